@@ -1,0 +1,3 @@
+use super::*;
+
+pub(super) const BUILTINS: &[Builtin] = &[];

@@ -1,0 +1,61 @@
+//! The table of built-ins. Checking, folding, both back ends, "did you mean" and the function
+//! reference all read it.
+
+mod additions;
+mod complex;
+mod drawing;
+mod entry;
+mod host;
+pub mod internal;
+mod matrices;
+mod scalars;
+mod special;
+mod strings;
+mod vectors;
+
+use std::{collections::HashMap, sync::LazyLock};
+
+pub use entry::*;
+pub use special::*;
+
+/// A chapter of the function reference.
+#[derive(Debug)]
+pub struct Family {
+    /// The chapter's heading.
+    pub title: &'static str,
+    /// Its entries.
+    pub builtins: &'static [Builtin],
+}
+
+/// The whole table.
+pub static FAMILIES: &[Family] = &[
+    Family { title: "Scalar functions", builtins: scalars::BUILTINS },
+    Family { title: "Vectors", builtins: vectors::BUILTINS },
+    Family { title: "Complex numbers", builtins: complex::BUILTINS },
+    Family { title: "Matrices", builtins: matrices::BUILTINS },
+    Family { title: "Strings", builtins: strings::BUILTINS },
+    Family { title: "Drawing and resizing", builtins: drawing::BUILTINS },
+    Family { title: "Vectors as images, and dynamic arrays", builtins: additions::BUILTINS },
+    Family { title: "The host", builtins: host::BUILTINS },
+];
+
+/// Every built-in.
+pub fn all() -> impl Iterator<Item = &'static Builtin> {
+    FAMILIES.iter().flat_map(|family| family.builtins)
+}
+
+/// The built-in of this name.
+pub fn find(name: &str) -> Option<&'static Builtin> {
+    static BY_NAME: LazyLock<HashMap<&str, &Builtin>> =
+        LazyLock::new(|| all().map(|builtin| (builtin.name, builtin)).collect());
+    BY_NAME.get(name).copied()
+}
+
+/// Every routine that a program can call, some more than once.
+pub fn routines() -> impl Iterator<Item = &'static Routine> {
+    let of_builtins = all().flat_map(|builtin| builtin.forms).filter_map(|form| match form.body {
+        Body::Routine(routine) => Some(routine),
+        _ => None,
+    });
+    of_builtins.chain(internal::ALL.iter().copied())
+}

@@ -1,0 +1,14 @@
+//! What gmath's compiler and runtime share: the table of built-ins, pure math kernels and errors.
+//!
+//! This crate is an implementation detail of `gmath-expr` and `gmath-dyn`, which re-export the
+//! parts that are stable.
+
+pub mod builtins;
+mod dialect;
+mod error;
+pub mod lanes;
+pub mod math;
+pub mod ops;
+
+pub use dialect::Dialect;
+pub use error::{Error, ErrorKind, Result, Span};

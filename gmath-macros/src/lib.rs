@@ -1,0 +1,1 @@
+//! gmath-macros.

@@ -1,0 +1,198 @@
+//! The world as one thread of a running formula sees it.
+#![allow(unsafe_code)]
+
+use std::{
+    cell::Cell,
+    sync::{Mutex, MutexGuard, PoisonError},
+};
+
+use gmath_core::lanes::Sample;
+
+use crate::{
+    Error, ErrorKind, Host, Image, Result, Variables,
+    pixels::Pixels,
+    watch::{Watch, zeroed},
+};
+
+/// Units of work (about one arithmetic operation each) between looks at the clock.
+pub const POLL_INTERVAL: i64 = 1 << 16;
+
+/// What all threads of a run share.
+pub struct Shared<'a> {
+    pub(crate) watch: Watch<'a>,
+    pub(crate) host: &'a dyn Host,
+    pub(crate) variables: &'a Mutex<Variables>,
+    pub(crate) sandboxed: bool,
+}
+
+/// Which image a formula means.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Which {
+    /// The last of the list. In a fill, reads may see it as it was before.
+    Associated,
+    /// `#index`, which wraps around the list.
+    Listed(f64),
+}
+
+/// The position in a list of `length` images that `#index` means.
+#[inline(always)]
+pub fn position(index: f64, length: usize) -> Option<usize> {
+    match index as i64 {
+        index if (index as usize) < length => Some(index as usize),
+        _ if length == 0 => None,
+        index => Some(index.rem_euclid(length as i64) as usize),
+    }
+}
+
+/// One thread's access to the images, the host and the limits.
+pub struct Env<'a> {
+    shared: &'a Shared<'a>,
+    /// Only the first thread has the list. While it does, pixels are reached through `views` alone.
+    list: Option<&'a mut Vec<Image>>,
+    views: Vec<Pixels<'a>>,
+    names: Vec<String>,
+    /// What reads of the associated image see, when that is not the last view.
+    snapshot: Option<Pixels<'a>>,
+    fuel: Cell<i64>,
+}
+
+impl<'a> Env<'a> {
+    pub(crate) fn new(shared: &'a Shared<'a>, list: &'a mut Vec<Image>) -> Self {
+        let names = list.iter().map(|image| image.name().to_owned()).collect();
+        let fuel = Cell::new(POLL_INTERVAL);
+        let mut env =
+            Self { shared, list: Some(list), views: Vec::new(), names, snapshot: None, fuel };
+        env.refresh_views();
+        env
+    }
+
+    fn refresh_views(&mut self) {
+        self.views.clear();
+        let images = self.list.iter_mut().flat_map(|list| list.iter_mut());
+        // SAFETY: views are only lent for as long as `self` is borrowed, and every method that
+        // touches the list takes `&mut self` and renews them.
+        self.views.extend(images.map(|image| unsafe { Pixels::of(image).unbound() }));
+    }
+
+    /// Counts `work` units, and now and then fails if the run must stop.
+    #[inline(always)]
+    pub fn tick(&self, work: usize) -> Result<()> {
+        let fuel = self.fuel.get() - work.min(POLL_INTERVAL as usize + 1) as i64;
+        self.fuel.set(fuel);
+        if fuel < 0 { self.poll() } else { Ok(()) }
+    }
+
+    /// Fails if the run was cancelled or its time is up.
+    #[cold]
+    pub fn poll(&self) -> Result<()> {
+        self.fuel.set(POLL_INTERVAL);
+        self.shared.watch.poll()
+    }
+
+    /// The run's limits.
+    pub fn watch(&self) -> &'a Watch<'a> {
+        &self.shared.watch
+    }
+
+    /// `count` default values, for the length of a call. Fails if they would pass the memory limit.
+    pub fn scratch<T: Clone + Default>(&self, count: usize) -> Result<Vec<T>> {
+        self.watch().admit(count.saturating_mul(size_of::<T>()))?;
+        self.tick(count)?;
+        zeroed(count)
+    }
+
+    /// A black image. Fails if it would pass the memory limit.
+    pub fn new_image(&self, shape: [usize; 4]) -> Result<Image> {
+        Image::from_planar(shape, self.scratch(crate::image::count(shape)?)?)
+    }
+
+    /// The host.
+    pub fn host(&self) -> &'a dyn Host {
+        self.shared.host
+    }
+
+    /// Whether files, the environment and `run()` are out of bounds.
+    pub fn is_sandboxed(&self) -> bool {
+        self.shared.sandboxed
+    }
+
+    /// The host variables.
+    pub fn variables(&self) -> MutexGuard<'a, Variables> {
+        self.shared.variables.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// How many images the list has.
+    #[inline(always)]
+    pub fn image_count(&self) -> usize {
+        self.views.len()
+    }
+
+    /// Where in the list an image is; `None` if the list is empty.
+    #[inline(always)]
+    pub fn position(&self, which: Which) -> Option<usize> {
+        match which {
+            Which::Associated => self.views.len().checked_sub(1),
+            Which::Listed(index) => position(index, self.views.len()),
+        }
+    }
+
+    /// An image for reading; empty if there is none.
+    #[inline(always)]
+    pub fn source(&self, which: Which) -> Pixels<'_> {
+        match (which, self.snapshot) {
+            (Which::Associated, Some(snapshot)) => snapshot,
+            _ => self.target(which),
+        }
+    }
+
+    /// An image as it is now, for writing; empty if there is none.
+    #[inline(always)]
+    pub fn target(&self, which: Which) -> Pixels<'_> {
+        self.position(which).and_then(|at| self.views.get(at).copied()).unwrap_or(Pixels::EMPTY)
+    }
+
+    /// An image's name.
+    pub fn name(&self, which: Which) -> &str {
+        self.position(which).and_then(|at| self.names.get(at)).map_or("", String::as_str)
+    }
+
+    /// A copy of an image as it is now.
+    pub fn copy_of(&self, which: Which) -> Result<Image> {
+        let pixels = self.target(which);
+        let mut copy = self.new_image(pixels.shape())?;
+        copy.data_mut()
+            .iter_mut()
+            .zip(pixels.samples().iter().map(Sample::get))
+            .for_each(|(to, from)| *to = from);
+        copy.set_name(self.name(which));
+        Ok(copy)
+    }
+
+    /// Gives an image the shape and values of `image`. For routines that reallocate.
+    pub fn replace_image(&mut self, which: Which, image: Image) -> Result<()> {
+        let at = self
+            .position(which)
+            .ok_or_else(|| Error::new(ErrorKind::Image, "there is no image"))?;
+        self.watch().release(size_of_val(self.target(which).samples()));
+        self.watch().charge(size_of_val(image.data()))?;
+        self.with_list(|list| {
+            list[at].replace_pixels(image);
+            Ok(())
+        })
+    }
+
+    /// Lends the list itself. For routines that reallocate.
+    pub fn with_list<R>(&mut self, work: impl FnOnce(&mut Vec<Image>) -> Result<R>) -> Result<R> {
+        let Some(list) = self.list.as_deref_mut() else {
+            return Err(Error::new(
+                ErrorKind::Image,
+                "images cannot be resized from several threads",
+            ));
+        };
+        self.views.clear();
+        let result = work(list);
+        self.names = list.iter().map(|image| image.name().to_owned()).collect();
+        self.refresh_views();
+        result
+    }
+}

@@ -1,0 +1,18 @@
+//! Images, contexts, the heavy built-ins and the fill driver behind gmath.
+
+mod env;
+mod host;
+mod image;
+mod pixels;
+#[doc(hidden)]
+pub mod routines;
+#[doc(hidden)]
+pub mod simd;
+mod variables;
+mod watch;
+
+pub use gmath_core::{Dialect, Error, ErrorKind, Result};
+pub use host::{Host, StandardHost};
+pub use image::Image;
+pub use variables::Variables;
+pub use watch::CancelHandle;
