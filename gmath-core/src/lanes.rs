@@ -1,5 +1,6 @@
 //! Numbers, one or many at a time. Kernels are written once against these traits, and give the same
 //! bits on every implementation (NaNs counting as equal).
+#![allow(unsafe_code)]
 
 use std::{
     ops::{Add, BitAnd, BitOr, Div, Mul, Neg, Not, Sub},
@@ -23,6 +24,25 @@ pub enum IntegerOp {
     /// An arithmetic right shift, by the count modulo 64.
     ShiftRight,
 }
+
+/// An operation on two bit patterns.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum BitsOp {
+    /// Bitwise and.
+    And,
+    /// Bitwise or.
+    Or,
+    /// Bitwise exclusive or.
+    Xor,
+    /// The sum, which wraps.
+    Add,
+    /// The product, which wraps.
+    Mul,
+}
+
+/// Adding this to a number within `±2^51` rounds it to an integer, which the lowest bits of the sum
+/// then hold in two's complement.
+pub const ROUNDER: f64 = (3u64 << 51) as f64;
 
 /// Branch-free IEEE arithmetic: all that a light kernel may use, so that the JIT can trace it.
 pub trait Real:
@@ -99,6 +119,38 @@ pub trait Lanes: Real<Flags: Send + Sync + 'static> + Send + Sync + 'static {
     fn store_samples(self, samples: &[Sample]);
     /// `table[index]` in each lane, with the index truncated; NaN where it is out of range.
     fn gather(table: &[f64], index: Self) -> Self;
+    /// Lane `k` of `rows[index]` in each lane `k`, with the index truncated; NaN where it is out of
+    /// range.
+    fn gather_lanes(rows: &[Self], index: Self) -> Self;
+    /// Writes where [`Lanes::gather_lanes`] reads, in the lanes of `mask` whose index is in range.
+    fn scatter_lanes(rows: &mut [Self], index: Self, value: Self, mask: Self::Flags);
+    /// The `N` samples from `index` on, in each lane, for `N` of 1, 2 or 4. A lane whose run is not
+    /// inside gets unspecified numbers. With several lanes, no other thread may be writing.
+    fn gather_samples<const N: usize>(samples: &[Sample], index: Self) -> [Self; N];
+
+    /// `self * factor + addend`, rounded once.
+    fn mul_add(self, factor: Self, addend: Self) -> Self;
+    /// Combines the bit patterns, as 64-bit unsigned integers.
+    fn combine_bits(self, other: Self, op: BitsOp) -> Self;
+    /// Shifts the bit pattern left, by less than 64.
+    fn shift_bits_left(self, count: u32) -> Self;
+    /// Shifts the bit pattern right, by less than 64, filling with zeros.
+    fn shift_bits_right(self, count: u32) -> Self;
+    /// Whether the sign bit is set.
+    fn has_sign(self) -> Self::Flags;
+    /// The entry that the lowest four bits of the pattern choose.
+    fn lookup(self, table: &[f64; 16]) -> Self;
+
+    /// `self * 2^exponent`, rounded once, for `self` within `2^±100` and a whole exponent within
+    /// ±1200. NaN stays NaN whatever the exponent.
+    #[inline(always)]
+    fn scale(self, exponent: Self) -> Self {
+        // The sums keep a biased exponent in their lowest bits. Either half of it fits a number.
+        let bias = Self::splat(ROUNDER + 1023.0);
+        let first = exponent.mul_add(Self::splat(0.5), bias);
+        let second = exponent - (first - bias) + bias;
+        self * first.shift_bits_left(52) * second.shift_bits_left(52)
+    }
 
     /// Applies a scalar function to each lane of several operands.
     #[inline(always)]
@@ -138,7 +190,26 @@ impl Sample {
 /// slice has.
 #[inline(always)]
 pub fn index(value: f64) -> usize {
-    if value > -1.0 { value as i64 as usize } else { usize::MAX }
+    #[cfg(all(target_arch = "x86_64", target_pointer_width = "64", target_feature = "sse2"))]
+    {
+        use std::arch::x86_64::{_mm_cvttsd_si64, _mm_set_sd};
+        // SAFETY: SSE2 is enabled. What does not fit becomes 2^63.
+        unsafe { _mm_cvttsd_si64(_mm_set_sd(value)) as usize }
+    }
+    #[cfg(not(all(target_arch = "x86_64", target_pointer_width = "64", target_feature = "sse2")))]
+    if value > -1.0 { value as usize } else { usize::MAX }
+}
+
+#[inline(never)]
+fn without_extensions<R>(work: impl FnOnce() -> R) -> R {
+    work()
+}
+
+#[cfg(target_arch = "x86_64")]
+#[inline(never)]
+#[target_feature(enable = "avx2,fma")]
+fn with_fma<R>(work: impl FnOnce() -> R) -> R {
+    work()
 }
 
 impl Real for f64 {
@@ -202,7 +273,12 @@ impl Lanes for f64 {
 
     #[inline(always)]
     fn outlined<R>(work: impl FnOnce() -> R) -> R {
-        work()
+        #[cfg(target_arch = "x86_64")]
+        if is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma") {
+            // SAFETY: the processor has both.
+            return unsafe { with_fma(work) };
+        }
+        without_extensions(work)
     }
     #[inline(always)]
     fn bits(flags: bool) -> u32 {
@@ -231,5 +307,53 @@ impl Lanes for f64 {
     #[inline(always)]
     fn gather(table: &[f64], at: Self) -> Self {
         table.get(index(at)).copied().unwrap_or(f64::NAN)
+    }
+    #[inline(always)]
+    fn gather_lanes(rows: &[Self], at: Self) -> Self {
+        Self::gather(rows, at)
+    }
+    #[inline(always)]
+    fn scatter_lanes(rows: &mut [Self], at: Self, value: Self, mask: bool) {
+        if mask && let Some(row) = rows.get_mut(index(at)) {
+            *row = value;
+        }
+    }
+    #[inline(always)]
+    fn gather_samples<const N: usize>(samples: &[Sample], at: Self) -> [Self; N] {
+        match samples.get(index(at)..).and_then(<[Sample]>::first_chunk::<N>) {
+            Some(run) => std::array::from_fn(|k| run[k].get().into()),
+            None => [0.0; N],
+        }
+    }
+    #[inline(always)]
+    fn mul_add(self, factor: Self, addend: Self) -> Self {
+        f64::mul_add(self, factor, addend)
+    }
+    #[inline(always)]
+    fn combine_bits(self, other: Self, op: BitsOp) -> Self {
+        let (a, b) = (self.to_bits(), other.to_bits());
+        f64::from_bits(match op {
+            BitsOp::And => a & b,
+            BitsOp::Or => a | b,
+            BitsOp::Xor => a ^ b,
+            BitsOp::Add => a.wrapping_add(b),
+            BitsOp::Mul => a.wrapping_mul(b),
+        })
+    }
+    #[inline(always)]
+    fn shift_bits_left(self, count: u32) -> Self {
+        f64::from_bits(self.to_bits() << count)
+    }
+    #[inline(always)]
+    fn shift_bits_right(self, count: u32) -> Self {
+        f64::from_bits(self.to_bits() >> count)
+    }
+    #[inline(always)]
+    fn has_sign(self) -> bool {
+        self.is_sign_negative()
+    }
+    #[inline(always)]
+    fn lookup(self, table: &[f64; 16]) -> Self {
+        table[self.to_bits() as usize % 16]
     }
 }

@@ -1,1 +1,114 @@
-//! The instruction sets.
+//! The instruction sets, and the choice among them at run time.
+//!
+//! The lane types are private. Outside code meets one only as the parameter of [`Job::run`], after
+//! the processor was found to have its instructions; that is what makes their methods safe.
+#![allow(unsafe_code)]
+
+/// Defines methods whose bodies are intrinsics of the lane type's instruction set.
+#[cfg(target_arch = "x86_64")]
+macro_rules! intrinsics {
+    ($(fn $name:ident($($params:tt)*) -> $result:ty { $body:expr })*) => {$(
+        #[inline(always)]
+        fn $name($($params)*) -> $result {
+            // SAFETY: the type is only ever instantiated on a processor that has its instructions.
+            unsafe { $body }
+        }
+    )*};
+}
+
+/// Implements binary operators of a newtype, each by one intrinsic.
+#[cfg(target_arch = "x86_64")]
+macro_rules! operators {
+    ($type:ty: $($operator:ident $name:ident $intrinsic:ident),*) => {$(
+        impl std::ops::$operator for $type {
+            type Output = Self;
+            intrinsics! { fn $name(self, other: Self) -> Self { Self($intrinsic(self.0, other.0)) } }
+        }
+    )*};
+}
+
+#[cfg(target_arch = "x86_64")]
+mod avx2;
+#[cfg(target_arch = "x86_64")]
+mod avx512;
+mod pair;
+
+use std::fmt;
+
+use gmath_core::lanes::Lanes;
+use pair::Pair;
+
+#[cfg(target_arch = "x86_64")]
+type Portable = Pair<f64>;
+#[cfg(not(target_arch = "x86_64"))]
+type Portable = Pair<Pair<f64>>;
+
+/// Work that can be done on any number of lanes.
+pub trait Job {
+    /// What it gives.
+    type Output;
+    /// Does the work. Its hot parts belong inside [`Lanes::outlined`].
+    fn run<L: Lanes>(self) -> Self::Output;
+}
+
+/// A family of vector instructions. All give the same results.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
+pub enum InstructionSet {
+    /// What every processor of the target has, such as SSE2 or NEON.
+    Baseline,
+    /// AVX2 with FMA.
+    Avx2,
+    /// AVX-512 F, DQ, VL and BW.
+    Avx512,
+}
+
+impl InstructionSet {
+    /// The fastest set that this processor has.
+    pub fn best() -> Self {
+        #[cfg(target_arch = "x86_64")]
+        if avx2::detected() {
+            return if avx512::detected() { Self::Avx512 } else { Self::Avx2 };
+        }
+        Self::Baseline
+    }
+
+    /// The sets that this processor has, slowest first.
+    pub fn available() -> impl Iterator<Item = Self> {
+        [Self::Baseline, Self::Avx2, Self::Avx512].into_iter().filter(|&set| set <= Self::best())
+    }
+
+    /// How many lanes [`InstructionSet::run`] gives a job.
+    pub fn lanes(self) -> usize {
+        struct Count;
+        impl Job for Count {
+            type Output = usize;
+            fn run<L: Lanes>(self) -> usize {
+                L::COUNT
+            }
+        }
+        self.run(Count)
+    }
+
+    /// Runs `job` on this set's lanes, or on the best ones if the processor lacks the set.
+    #[inline]
+    pub fn run<J: Job>(self, job: J) -> J::Output {
+        match self.min(Self::best()) {
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx512 => job.run::<Pair<avx512::Zmm>>(),
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx2 => job.run::<Pair<avx2::Ymm>>(),
+            _ => job.run::<Portable>(),
+        }
+    }
+}
+
+impl fmt::Display for InstructionSet {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Baseline => "baseline",
+            Self::Avx2 => "AVX2",
+            Self::Avx512 => "AVX-512",
+        })
+    }
+}

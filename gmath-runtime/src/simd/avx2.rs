@@ -1,0 +1,250 @@
+//! Four lanes in an AVX2 register.
+
+use std::{
+    arch::x86_64::*,
+    ops::{Neg, Not},
+};
+
+use gmath_core::lanes::{BitsOp, IntegerOp, Lanes, MAX_LANES, ROUNDER, Real, Sample};
+
+use super::pair::{self, Plain};
+
+pub(super) fn detected() -> bool {
+    is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma")
+}
+
+#[inline(never)]
+#[target_feature(enable = "avx2,fma")]
+fn with_avx2<R>(work: impl FnOnce() -> R) -> R {
+    work()
+}
+
+#[derive(Clone, Copy)]
+#[repr(transparent)]
+pub(super) struct Ymm(__m256d);
+
+/// All bits of a lane are set, or none.
+#[derive(Clone, Copy)]
+pub(super) struct Mask(__m256d);
+
+// SAFETY: the register is four `f64`.
+unsafe impl Plain for Ymm {}
+
+operators!(Ymm: Add add _mm256_add_pd, Sub sub _mm256_sub_pd, Mul mul _mm256_mul_pd, Div div _mm256_div_pd);
+operators!(Mask: BitAnd bitand _mm256_and_pd, BitOr bitor _mm256_or_pd);
+
+impl Neg for Ymm {
+    type Output = Self;
+    intrinsics! { fn neg(self) -> Self { Self(_mm256_xor_pd(self.0, _mm256_set1_pd(-0.0))) } }
+}
+
+impl Not for Mask {
+    type Output = Self;
+    intrinsics! {
+        fn not(self) -> Self { Self(_mm256_xor_pd(self.0, _mm256_castsi256_pd(_mm256_set1_epi64x(-1)))) }
+    }
+}
+
+impl Ymm {
+    intrinsics! {
+        fn pattern(self) -> __m256i { _mm256_castpd_si256(self.0) }
+        fn of_pattern(pattern: __m256i) -> Self { Self(_mm256_castsi256_pd(pattern)) }
+        // Each lane of `halves` names the two 32-bit halves of one of the first four entries.
+        fn permuted(entries: &[f64], halves: __m256i) -> __m256d {
+            Self::of_pattern(_mm256_permutevar8x32_epi32(Self::load(entries).pattern(), halves)).0
+        }
+    }
+
+    /// [`Real::integer`], if the operands are small enough to do without 64-bit conversions.
+    #[inline(always)]
+    fn small_integer(self, other: Self, op: IntegerOp) -> Option<Self> {
+        let (a, b, zero) = (self.trunc(), other.trunc(), Self::splat(0.0));
+        let (result, fits) = match op {
+            IntegerOp::And => a.small_bitwise(b, BitsOp::And),
+            IntegerOp::Or => a.small_bitwise(b, BitsOp::Or),
+            IntegerOp::Xor => a.small_bitwise(b, BitsOp::Xor),
+            IntegerOp::ShiftLeft | IntegerOp::ShiftRight => {
+                let exponent = if op == IntegerOp::ShiftLeft { b } else { -b };
+                let shifted = (a + zero).scale(exponent).floor();
+                let fits = a.abs().greater(shifted.abs()).less(Self::splat(i64::MAX as f64));
+                (shifted, fits & zero.at_most(b) & b.less(Self::splat(64.0)))
+            }
+        };
+        (Self::bits(fits) == 0b1111).then_some(result)
+    }
+
+    #[inline(always)]
+    fn small_bitwise(self, other: Self, op: BitsOp) -> (Self, Mask) {
+        let (rounder, limit) = (Self::splat(ROUNDER), Self::splat((1u64 << 51) as f64));
+        let less_rounder = Self::splat(f64::from_bits(ROUNDER.to_bits().wrapping_neg()));
+        let a = (self + rounder).combine_bits(less_rounder, BitsOp::Add);
+        let b = (other + rounder).combine_bits(less_rounder, BitsOp::Add);
+        let result = a.combine_bits(b, op).combine_bits(rounder, BitsOp::Add) - rounder;
+        (result, self.abs().less(limit) & other.abs().less(limit))
+    }
+}
+
+impl Real for Ymm {
+    type Flags = Mask;
+
+    intrinsics! {
+        fn splat(value: f64) -> Self { Self(_mm256_set1_pd(value)) }
+        fn abs(self) -> Self { Self(_mm256_andnot_pd(_mm256_set1_pd(-0.0), self.0)) }
+        fn sqrt(self) -> Self { Self(_mm256_sqrt_pd(self.0)) }
+        fn floor(self) -> Self { Self(_mm256_floor_pd(self.0)) }
+        fn ceil(self) -> Self { Self(_mm256_ceil_pd(self.0)) }
+        fn trunc(self) -> Self { Self(_mm256_round_pd::<_MM_FROUND_TRUNC>(self.0)) }
+        fn less(self, other: Self) -> Mask { Mask(_mm256_cmp_pd::<_CMP_LT_OQ>(self.0, other.0)) }
+        fn at_most(self, other: Self) -> Mask { Mask(_mm256_cmp_pd::<_CMP_LE_OQ>(self.0, other.0)) }
+        fn equal(self, other: Self) -> Mask { Mask(_mm256_cmp_pd::<_CMP_EQ_OQ>(self.0, other.0)) }
+        fn select(flags: Mask, yes: Self, no: Self) -> Self { Self(_mm256_blendv_pd(no.0, yes.0, flags.0)) }
+        fn lesser(self, other: Self) -> Self { Self(_mm256_min_pd(self.0, other.0)) }
+        fn greater(self, other: Self) -> Self { Self(_mm256_max_pd(self.0, other.0)) }
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn integer(self, other: Self, op: IntegerOp) -> Self {
+        match self.small_integer(other, op) {
+            Some(result) => result,
+            None => large_integer(self, other, op),
+        }
+    }
+}
+
+#[cold]
+#[inline(never)]
+fn large_integer(a: Ymm, b: Ymm, op: IntegerOp) -> Ymm {
+    Ymm::each_lane([a, b], |[a, b]| a.integer(b, op))
+}
+
+impl Lanes for Ymm {
+    const COUNT: usize = 4;
+
+    // Each pointer comes from a slice that was just cut to the length that is accessed.
+    intrinsics! {
+        fn load(values: &[f64]) -> Self { Self(_mm256_loadu_pd(values[..4].as_ptr())) }
+        fn store(self, values: &mut [f64]) -> () { _mm256_storeu_pd(values[..4].as_mut_ptr(), self.0) }
+        fn load_samples(samples: &[Sample]) -> Self { Self(_mm256_cvtps_pd(_mm_loadu_ps(samples[..4].as_ptr().cast()))) }
+        fn store_samples(self, samples: &[Sample]) -> () {
+            _mm_storeu_ps(samples[..4].as_ptr().cast_mut().cast(), _mm256_cvtpd_ps(self.0))
+        }
+        fn bits(flags: Mask) -> u32 { _mm256_movemask_pd(flags.0) as u32 }
+        fn flags(bits: u32) -> Mask {{
+            let own = _mm256_setr_epi64x(1, 2, 4, 8);
+            let present = _mm256_and_si256(_mm256_set1_epi64x(bits.into()), own);
+            Mask(_mm256_castsi256_pd(_mm256_cmpeq_epi64(present, own)))
+        }}
+        // Permutations, because gathers are slow on many processors.
+        fn lookup(self, table: &[f64; 16]) -> Self {{
+            let twice = _mm256_shuffle_epi32::<0b10_10_00_00>(self.shift_bits_left(1).pattern());
+            let halves = _mm256_or_si256(twice, _mm256_set1_epi64x(1 << 32));
+            let (four, eight) = (self.shift_bits_left(61).0, self.shift_bits_left(60).0);
+            let lower = _mm256_blendv_pd(Self::permuted(table, halves), Self::permuted(&table[4..], halves), four);
+            let upper = _mm256_blendv_pd(Self::permuted(&table[8..], halves), Self::permuted(&table[12..], halves), four);
+            Self(_mm256_blendv_pd(lower, upper, eight))
+        }}
+        fn mul_add(self, factor: Self, addend: Self) -> Self { Self(_mm256_fmadd_pd(self.0, factor.0, addend.0)) }
+        fn has_sign(self) -> Mask { Mask(_mm256_castsi256_pd(_mm256_cmpgt_epi64(_mm256_setzero_si256(), self.pattern()))) }
+        fn shift_bits_left(self, count: u32) -> Self {
+            Self::of_pattern(_mm256_sllv_epi64(self.pattern(), _mm256_set1_epi64x(count.into())))
+        }
+        fn shift_bits_right(self, count: u32) -> Self {
+            Self::of_pattern(_mm256_srlv_epi64(self.pattern(), _mm256_set1_epi64x(count.into())))
+        }
+        fn combine_bits(self, other: Self, op: BitsOp) -> Self {{
+            let (a, b) = (self.pattern(), other.pattern());
+            Self::of_pattern(match op {
+                BitsOp::And => _mm256_and_si256(a, b),
+                BitsOp::Or => _mm256_or_si256(a, b),
+                BitsOp::Xor => _mm256_xor_si256(a, b),
+                BitsOp::Add => _mm256_add_epi64(a, b),
+                BitsOp::Mul => {
+                    let high_low = _mm256_mul_epu32(_mm256_srli_epi64::<32>(a), b);
+                    let low_high = _mm256_mul_epu32(a, _mm256_srli_epi64::<32>(b));
+                    let middle = _mm256_slli_epi64::<32>(_mm256_add_epi64(high_low, low_high));
+                    _mm256_add_epi64(_mm256_mul_epu32(a, b), middle)
+                }
+            })
+        }}
+    }
+
+    #[inline(always)]
+    fn outlined<R>(work: impl FnOnce() -> R) -> R {
+        // SAFETY: the type is only ever instantiated on a processor that has these instructions.
+        unsafe { with_avx2(work) }
+    }
+    #[inline(always)]
+    fn gather(table: &[f64], at: Self) -> Self {
+        let mut values = [0.0; 4];
+        at.store(&mut values);
+        for value in &mut values {
+            *value = f64::gather(table, *value);
+        }
+        Self::load(&values)
+    }
+    #[inline(always)]
+    fn gather_lanes(rows: &[Self], at: Self) -> Self {
+        pair::gather_lanes(rows, at)
+    }
+    #[inline(always)]
+    fn scatter_lanes(rows: &mut [Self], at: Self, value: Self, mask: Mask) {
+        pair::scatter_lanes(rows, at, value, mask);
+    }
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn gather_samples<const N: usize>(samples: &[Sample], at: Self) -> [Self; N] {
+        let Some(last) = last_start::<N>(samples) else { return gather_singly(samples, at) };
+        let mut runs = [at; N];
+        // SAFETY: the processor has the instructions, and no run starts after `last`.
+        unsafe {
+            let starts = _mm_min_epu32(_mm256_cvttpd_epi32(at.0), _mm_set1_epi32(last));
+            let floats = load_runs::<N>(samples, starts);
+            for k in 0..N {
+                runs[k] = Self(_mm256_cvtps_pd(floats[k]));
+            }
+        }
+        runs
+    }
+}
+
+/// Where the last run of `N` samples starts, if there is one and 32 bits can say it.
+#[inline(always)]
+pub(super) fn last_start<const N: usize>(samples: &[Sample]) -> Option<i32> {
+    i32::try_from(samples.len().wrapping_sub(N)).ok()
+}
+
+/// [`Lanes::gather_samples`] without 32-bit indices.
+#[cold]
+#[inline(never)]
+pub(super) fn gather_singly<L: Lanes, const N: usize>(samples: &[Sample], at: L) -> [L; N] {
+    let mut starts = [0.0; MAX_LANES];
+    at.store(&mut starts);
+    let runs = starts.map(|start| f64::gather_samples::<N>(samples, start));
+    std::array::from_fn(|k| L::load(&runs.map(|run| run[k])))
+}
+
+/// Loads four runs of `N` samples and transposes them. One load a run beats gather instructions.
+///
+/// # Safety
+/// The processor must have AVX2, and each run must be inside `samples`.
+#[inline(always)]
+pub(super) unsafe fn load_runs<const N: usize>(samples: &[Sample], starts: __m128i) -> [__m128; N] {
+    const { assert!(matches!(N, 1 | 2 | 4)) };
+    // SAFETY: each load reads the `N` samples of one run.
+    unsafe {
+        let mut rows = [_mm_setzero_ps(); 4];
+        let starts: [u32; 4] = std::mem::transmute(starts);
+        for lane in 0..4 {
+            let run = samples.as_ptr().add(starts[lane] as usize).cast::<f32>();
+            rows[lane] = match N {
+                1 => _mm_load_ss(run),
+                2 => _mm_castsi128_ps(_mm_loadu_si64(run.cast())),
+                _ => _mm_loadu_ps(run),
+            };
+        }
+        let [mut a, mut b, mut c, mut d] = rows;
+        _MM_TRANSPOSE4_PS(&mut a, &mut b, &mut c, &mut d);
+        let mut columns = [a; N];
+        columns.copy_from_slice(&[a, b, c, d][..N]);
+        columns
+    }
+}

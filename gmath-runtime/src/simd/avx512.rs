@@ -1,0 +1,170 @@
+//! Eight lanes in an AVX-512 register.
+
+use std::{arch::x86_64::*, ops::Neg};
+
+use gmath_core::lanes::{BitsOp, IntegerOp, Lanes, Real, Sample};
+
+use super::{
+    avx2::{gather_singly, last_start, load_runs},
+    pair::{self, Plain},
+};
+
+pub(super) fn detected() -> bool {
+    is_x86_feature_detected!("avx512f")
+        && is_x86_feature_detected!("avx512dq")
+        && is_x86_feature_detected!("avx512vl")
+        && is_x86_feature_detected!("avx512bw")
+}
+
+#[inline(never)]
+#[target_feature(enable = "avx2,fma,avx512f,avx512dq,avx512vl,avx512bw")]
+fn with_avx512<R>(work: impl FnOnce() -> R) -> R {
+    work()
+}
+
+#[derive(Clone, Copy)]
+#[repr(transparent)]
+pub(super) struct Zmm(__m512d);
+
+// SAFETY: the register is eight `f64`.
+unsafe impl Plain for Zmm {}
+
+operators!(Zmm: Add add _mm512_add_pd, Sub sub _mm512_sub_pd, Mul mul _mm512_mul_pd, Div div _mm512_div_pd);
+
+impl Neg for Zmm {
+    type Output = Self;
+    intrinsics! { fn neg(self) -> Self { Self(_mm512_xor_pd(self.0, _mm512_set1_pd(-0.0))) } }
+}
+
+impl Zmm {
+    intrinsics! {
+        fn pattern(self) -> __m512i { _mm512_castpd_si512(self.0) }
+        fn of_pattern(pattern: __m512i) -> Self { Self(_mm512_castsi512_pd(pattern)) }
+        fn of_floats(floats: __m256) -> Self { Self(_mm512_cvtps_pd(floats)) }
+        // As `as i64`. The instruction alone gives `i64::MIN` for NaN and for all that is too large.
+        fn saturated(self) -> __m512i {
+            _mm512_mask_mov_epi64(
+                _mm512_maskz_cvttpd_epi64(self.equal(self), self.0),
+                Self::splat(i64::MAX as f64).at_most(self),
+                _mm512_set1_epi64(i64::MAX),
+            )
+        }
+    }
+}
+
+impl Real for Zmm {
+    type Flags = __mmask8;
+
+    intrinsics! {
+        fn splat(value: f64) -> Self { Self(_mm512_set1_pd(value)) }
+        fn abs(self) -> Self { Self(_mm512_abs_pd(self.0)) }
+        fn sqrt(self) -> Self { Self(_mm512_sqrt_pd(self.0)) }
+        fn floor(self) -> Self { Self(_mm512_roundscale_pd::<_MM_FROUND_FLOOR>(self.0)) }
+        fn ceil(self) -> Self { Self(_mm512_roundscale_pd::<_MM_FROUND_CEIL>(self.0)) }
+        fn trunc(self) -> Self { Self(_mm512_roundscale_pd::<_MM_FROUND_TRUNC>(self.0)) }
+        fn less(self, other: Self) -> u8 { _mm512_cmp_pd_mask::<_CMP_LT_OQ>(self.0, other.0) }
+        fn at_most(self, other: Self) -> u8 { _mm512_cmp_pd_mask::<_CMP_LE_OQ>(self.0, other.0) }
+        fn equal(self, other: Self) -> u8 { _mm512_cmp_pd_mask::<_CMP_EQ_OQ>(self.0, other.0) }
+        fn select(flags: u8, yes: Self, no: Self) -> Self { Self(_mm512_mask_blend_pd(flags, no.0, yes.0)) }
+        fn lesser(self, other: Self) -> Self { Self(_mm512_min_pd(self.0, other.0)) }
+        fn greater(self, other: Self) -> Self { Self(_mm512_max_pd(self.0, other.0)) }
+        fn integer(self, other: Self, op: IntegerOp) -> Self {{
+            let (a, b) = (self.saturated(), other.saturated());
+            let count = _mm512_and_si512(b, _mm512_set1_epi64(63));
+            Self(_mm512_cvtepi64_pd(match op {
+                IntegerOp::And => _mm512_and_si512(a, b),
+                IntegerOp::Or => _mm512_or_si512(a, b),
+                IntegerOp::Xor => _mm512_xor_si512(a, b),
+                IntegerOp::ShiftLeft => _mm512_sllv_epi64(a, count),
+                IntegerOp::ShiftRight => _mm512_srav_epi64(a, count),
+            }))
+        }}
+    }
+}
+
+impl Lanes for Zmm {
+    const COUNT: usize = 8;
+
+    // Each pointer comes from a slice that was just cut to the length that is accessed.
+    intrinsics! {
+        fn load(values: &[f64]) -> Self { Self(_mm512_loadu_pd(values[..8].as_ptr())) }
+        fn store(self, values: &mut [f64]) -> () { _mm512_storeu_pd(values[..8].as_mut_ptr(), self.0) }
+        fn load_samples(samples: &[Sample]) -> Self { Self::of_floats(_mm256_loadu_ps(samples[..8].as_ptr().cast())) }
+        fn store_samples(self, samples: &[Sample]) -> () {
+            _mm256_storeu_ps(samples[..8].as_ptr().cast_mut().cast(), _mm512_cvtpd_ps(self.0))
+        }
+        fn lookup(self, table: &[f64; 16]) -> Self {
+            Self(_mm512_permutex2var_pd(Self::load(table).0, self.pattern(), Self::load(&table[8..]).0))
+        }
+        fn mul_add(self, factor: Self, addend: Self) -> Self { Self(_mm512_fmadd_pd(self.0, factor.0, addend.0)) }
+        fn scale(self, exponent: Self) -> Self { Self(_mm512_scalef_pd(self.0, exponent.0)) }
+        fn has_sign(self) -> u8 { _mm512_movepi64_mask(self.pattern()) }
+        fn shift_bits_left(self, count: u32) -> Self {
+            Self::of_pattern(_mm512_sllv_epi64(self.pattern(), _mm512_set1_epi64(count.into())))
+        }
+        fn shift_bits_right(self, count: u32) -> Self {
+            Self::of_pattern(_mm512_srlv_epi64(self.pattern(), _mm512_set1_epi64(count.into())))
+        }
+        fn combine_bits(self, other: Self, op: BitsOp) -> Self {{
+            let (a, b) = (self.pattern(), other.pattern());
+            Self::of_pattern(match op {
+                BitsOp::And => _mm512_and_si512(a, b),
+                BitsOp::Or => _mm512_or_si512(a, b),
+                BitsOp::Xor => _mm512_xor_si512(a, b),
+                BitsOp::Add => _mm512_add_epi64(a, b),
+                BitsOp::Mul => _mm512_mullo_epi64(a, b),
+            })
+        }}
+    }
+
+    #[inline(always)]
+    fn outlined<R>(work: impl FnOnce() -> R) -> R {
+        // SAFETY: the type is only ever instantiated on a processor that has these instructions.
+        unsafe { with_avx512(work) }
+    }
+    #[inline(always)]
+    fn bits(flags: u8) -> u32 {
+        flags.into()
+    }
+    #[inline(always)]
+    fn flags(bits: u32) -> u8 {
+        bits as u8
+    }
+    #[inline(always)]
+    fn gather(table: &[f64], at: Self) -> Self {
+        // SAFETY: the processor has the instructions, and only lanes whose index is inside read.
+        unsafe {
+            let at = _mm512_cvttpd_epi64(at.0);
+            let inside = _mm512_cmplt_epu64_mask(at, _mm512_set1_epi64(table.len() as i64));
+            Self(_mm512_mask_i64gather_pd::<8>(
+                _mm512_set1_pd(f64::NAN),
+                inside,
+                at,
+                table.as_ptr(),
+            ))
+        }
+    }
+    #[inline(always)]
+    fn gather_lanes(rows: &[Self], at: Self) -> Self {
+        pair::gather_lanes(rows, at)
+    }
+    #[inline(always)]
+    fn scatter_lanes(rows: &mut [Self], at: Self, value: Self, mask: u8) {
+        pair::scatter_lanes(rows, at, value, mask);
+    }
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn gather_samples<const N: usize>(samples: &[Sample], at: Self) -> [Self; N] {
+        let Some(last) = last_start::<N>(samples) else { return gather_singly(samples, at) };
+        let mut runs = [at; N];
+        // SAFETY: the processor has the instructions, and no run starts after `last`.
+        unsafe {
+            let starts = _mm256_min_epu32(_mm512_cvttpd_epi32(at.0), _mm256_set1_epi32(last));
+            let lower = load_runs::<N>(samples, _mm256_castsi256_si128(starts));
+            let upper = load_runs::<N>(samples, _mm256_extracti128_si256::<1>(starts));
+            for k in 0..N {
+                runs[k] = Self::of_floats(_mm256_set_m128(upper[k], lower[k]));
+            }
+        }
+        runs
+    }
+}
