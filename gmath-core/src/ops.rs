@@ -3,7 +3,7 @@
 
 use crate::{
     lanes::{IntegerOp, Lanes, Real},
-    math,
+    math::{self, singles},
 };
 
 /// Receives an operation's kernel, so as to run it in a loop of its own.
@@ -105,6 +105,10 @@ operations! {
         Floor floor(a) { a.floor() }
         Ceil ceil(a) { a.ceil() }
         Trunc trunc(a) { a.trunc() }
+        Int int(a) { a.trunc() + L::splat(0.0) }
+        Round round(a) { (a + L::splat(0.5)).floor() }
+        RoundAway round_away(a) { L::select(a.less(L::splat(0.0)), L::splat(0.0) - round(-a), round(a)) }
+        Sign sign(a) { L::select(a.less(L::splat(0.0)), L::splat(-1.0), L::select(L::splat(0.0).less(a), L::splat(1.0), L::splat(0.0))) }
         Lesser lesser(a, b) { a.lesser(b) }
         Greater greater(a, b) { a.greater(b) }
         Cut cut(a, low, high) { L::select(a.less(low), low, high.lesser(a)) }
@@ -118,6 +122,40 @@ operations! {
     }
     heavy {
         Pow pow(a, b) { math::pow(a, b) }
+        Exp exp(a) { math::exp(a) }
+        Log log(a) { math::log(a) }
+        Log2 log2(a) { math::log2(a) }
+        Log10 log10(a) { math::log10(a) }
+        Cbrt cbrt(a) { math::cbrt(a) }
+        Sin sin(a) { math::sin(a) }
+        Cos cos(a) { math::cos(a) }
+        Tan tan(a) { math::tan(a) }
+        Sinc sinc(a) { math::sinc(a) }
+        Asin asin(a) { math::asin(a) }
+        Acos acos(a) { math::acos(a) }
+        Atan atan(a) { math::atan2(a, L::splat(1.0)) }
+        Atan2 atan2(a, b) { math::atan2(a, b) }
+        Sinh sinh(a) { math::sinh(a) }
+        Cosh cosh(a) { math::cosh(a) }
+        Tanh tanh(a) { math::tanh(a) }
+        RandomKey random_key(seed, stream) { math::random_key(seed, stream) }
+        Uniform uniform(key, count) { math::uniform(key, count) }
+        Gaussian gaussian(key, count) { math::gaussian(key, count) }
+        Asinh asinh(a) { L::each_lane([a], |[a]| libm::asinh(a)) }
+        Acosh acosh(a) { L::each_lane([a], |[a]| libm::acosh(a)) }
+        Atanh atanh(a) { L::each_lane([a], |[a]| libm::atanh(a)) }
+        Erf erf(a) { L::each_lane([a], |[a]| libm::erf(a)) }
+        Gamma gamma(a) { L::each_lane([a], |[a]| libm::tgamma(a)) }
+        Erfinv erfinv(a) { L::each_lane([a], |[a]| singles::erfinv(a)) }
+        Fact fact(a) { L::each_lane([a], |[a]| singles::factorial(a)) }
+        Fibo fibo(a) { L::each_lane([a], |[a]| singles::fibonacci(a)) }
+        Gcd gcd(a, b) { L::each_lane([a, b], |[a, b]| singles::gcd(a, b)) }
+        Lcm lcm(a, b) { L::each_lane([a, b], |[a, b]| singles::lcm(a, b)) }
+        Permut permut(a, b, c) { L::each_lane([a, b, c], |[a, b, c]| singles::permutations(a, b, c)) }
+        Rol rol(a, b) { L::each_lane([a, b], |[a, b]| singles::rotate_left(a, b)) }
+        Ror ror(a, b) { L::each_lane([a, b], |[a, b]| singles::rotate_left(a, -b)) }
+        F2ui f2ui(a) { L::each_lane([a], |[a]| singles::unpack_integer(a)) }
+        Ui2f ui2f(a) { L::each_lane([a], |[a]| singles::pack_integer(a)) }
     }
 }
 

@@ -15,6 +15,7 @@ mod vectors;
 
 use std::{collections::HashMap, sync::LazyLock};
 
+pub use complex::{COMPLEX_POWER, COMPLEX_PRODUCT, COMPLEX_QUOTIENT};
 pub use entry::*;
 pub use special::*;
 
