@@ -9,6 +9,7 @@ mod error;
 pub mod lanes;
 pub mod math;
 pub mod ops;
+pub mod text;
 
 pub use dialect::Dialect;
 pub use error::{Error, ErrorKind, Result, Span};

@@ -8,8 +8,10 @@ mod entry;
 mod host;
 pub mod internal;
 mod matrices;
+mod rules;
 mod scalars;
 mod special;
+mod statistic;
 mod strings;
 mod vectors;
 
@@ -18,6 +20,7 @@ use std::{collections::HashMap, sync::LazyLock};
 pub use complex::{COMPLEX_POWER, COMPLEX_PRODUCT, COMPLEX_QUOTIENT};
 pub use entry::*;
 pub use special::*;
+pub use statistic::Statistic;
 
 /// A chapter of the function reference.
 #[derive(Debug)]

@@ -1,5 +1,11 @@
 //! The heavy bodies that the table of built-ins names by path.
 
+pub mod clock;
+pub mod host;
+pub mod statistics;
+pub mod strings;
+mod support;
+
 use crate::{
     Result,
     env::{Env, Which},

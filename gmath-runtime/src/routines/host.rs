@@ -1,0 +1,288 @@
+//! Printing, display, host variables, files and `run()`.
+
+use std::{borrow::Cow, path::Path};
+
+use gmath_core::{builtins::Statistic, text::Digits};
+
+use super::{Arg, Args, statistics::statistic, strings, support::*};
+use crate::{Error, ErrorKind, FileFacts, Image, Job, Result, Variable, env::Env};
+
+/// What a call to the host costs, in units of work.
+const HOST_WORK: usize = 2000;
+/// The bytes that a variable is charged beside its name and its contents.
+const VARIABLE_OVERHEAD: usize = 2 * size_of::<(String, Variable)>();
+
+/// Hands a line to the host.
+pub(crate) fn print_line(env: &Env<'_>, line: &str) -> Result<()> {
+    env.tick(HOST_WORK + line.len())?;
+    if !env.is_sandboxed() {
+        env.host().print(line);
+        return Ok(());
+    }
+    let is_unsafe = |c: char| c.is_control() && c != '\n' && c != '\t';
+    let width = |c: char| if is_unsafe(c) { c.escape_default().len() } else { c.len_utf8() };
+    env.watch().charge(line.chars().map(width).sum::<usize>() + 1)?;
+    let mut safe = String::with_capacity(line.len());
+    for c in line.chars() {
+        if is_unsafe(c) { safe.extend(c.escape_default()) } else { safe.push(c) }
+    }
+    env.host().print(&safe);
+    Ok(())
+}
+
+/// The shortest text that reads back as `value`.
+fn shortest(value: f64) -> String {
+    match value.abs() {
+        0.0 | 1e-5..1e16 => value.to_string(),
+        _ if value.is_nan() => "nan".to_owned(),
+        _ => format!("{value:e}"),
+    }
+}
+
+/// `print(X)`: a label, then a value.
+pub fn print_value(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
+    let mut line = strings::text(args.vector(0)) + " = ";
+    if let Some(value) = args.optional(1) {
+        return print_line(env, &(line + &shortest(value)));
+    }
+    for (index, &value) in args.vector(1).iter().enumerate() {
+        env.tick(100)?;
+        env.watch().admit(line.len())?;
+        line += if index == 0 { "[" } else { ", " };
+        line += &shortest(value);
+    }
+    print_line(env, &(line + "]"))
+}
+
+/// `print(#ind)`
+pub fn print_image(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
+    let which = args.image(0);
+    let Some(position) = env.position(which) else {
+        return print_line(env, "there is no image");
+    };
+    let [w, h, d, s] = env.source(which).shape();
+    let mut line = format!("#{position} {:?}: {w}x{h}x{d}x{s}", env.name(which));
+    for (label, figure) in
+        [("min", Statistic::Min), ("max", Statistic::Max), ("mean", Statistic::Mean)]
+    {
+        line += &format!(", {label} {}", Digits::new(statistic(env, which, figure as usize)?, 7));
+    }
+    print_line(env, &line)
+}
+
+/// `echo(parts...)`
+pub fn echo(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
+    print_line(env, &String::from_utf8_lossy(&strings::joined(env, args.0)?))
+}
+
+/// `prints(X)`
+pub fn prints(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
+    put(out, args.vector(0).iter().copied());
+    print_line(env, &strings::text(args.vector(0)))
+}
+
+/// An image of `values`, cut short or padded, whose shape is in the four arguments from `at` on.
+fn laid_out(env: &Env<'_>, values: &[f64], args: Args<'_>, at: usize) -> Result<Image> {
+    let sizes: [f64; 4] =
+        std::array::from_fn(|axis| args.optional(at + axis).unwrap_or(values.len() as f64));
+    if !sizes.iter().all(|&size| size >= 0.0) {
+        return Err(bad_argument(format!("an image cannot have the shape {sizes:?}")));
+    }
+    let mut image = env.new_image(sizes.map(|size| size as usize))?;
+    image.data_mut().iter_mut().zip(values).for_each(|(to, &from)| *to = from as f32);
+    Ok(image)
+}
+
+fn show(env: &Env<'_>, image: &Image) -> Result<()> {
+    if env.is_sandboxed() {
+        env.watch().charge(size_of_val(image.data()))?;
+    }
+    env.host().display(image)?;
+    env.poll()
+}
+
+/// `display(#ind)`
+pub fn display_image(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
+    show(env, &env.copy_of(args.image(0))?)
+}
+
+/// `display(X, w, h, d, s)`
+pub fn display_vector(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
+    put(out, args.vector(0).iter().copied());
+    show(env, &laid_out(env, args.vector(0), args, 1)?)
+}
+
+fn assign(env: &Env<'_>, name: &[f64], value: Variable) -> Result<()> {
+    let name = strings::text(name);
+    env.tick(100 + name.len() + value.weight())?;
+    if !strings::is_name(name.as_bytes()) {
+        return Err(bad_argument(format!(
+            "a variable cannot be called `{:.80}`",
+            name.escape_debug().to_string()
+        ))
+        .with_help("a name is letters, digits and `_`, and does not start with a digit"));
+    }
+    let fixed = VARIABLE_OVERHEAD + name.len();
+    env.watch().charge(fixed + value.weight())?;
+    if let Some(old) = env.variables().set(name, value) {
+        env.watch().release(fixed + old.weight());
+    }
+    Ok(())
+}
+
+fn set(env: &Env<'_>, args: Args<'_>, name: usize, value: usize) -> Result<()> {
+    let value = match args.0.get(value) {
+        Some(&Arg::Scalar(number)) => Variable::Number(number),
+        _ => String::from_utf8(strings::bytes(args.vector(value)).collect())
+            .map_or_else(|error| Variable::Bytes(error.into_bytes()), Variable::Text),
+    };
+    assign(env, args.vector(name), value)
+}
+
+/// `set(value, name)`
+pub fn set_2_9(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
+    put(out, args.vector(0).iter().copied());
+    set(env, args, 1, 0)
+}
+
+/// `set(name, value)`
+pub fn set_4_0(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
+    set(env, args, 0, 1)
+}
+
+/// `store(A, name, w, h, d, s, compressed)`
+pub fn store_2_9(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
+    assign(env, args.vector(1), laid_out(env, args.vector(0), args, 2)?.into())
+}
+
+/// `store(name, A, w, h, d, s, compressed)`
+pub fn store_4_0(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
+    assign(env, args.vector(0), laid_out(env, args.vector(1), args, 2)?.into())
+}
+
+/// Hands the host variable `name`, or else the environment's, to `read`.
+fn look_up<R>(env: &Env<'_>, name: &str, read: impl FnOnce(&Variable) -> R) -> Option<R> {
+    let variables = env.variables();
+    let variable = match variables.get(name) {
+        Some(variable) => Cow::Borrowed(variable),
+        None if env.is_sandboxed() || !strings::is_name(name.as_bytes()) => return None,
+        None => Cow::Owned(env.host().environment(name)?.into()),
+    };
+    Some(read(&variable))
+}
+
+/// The bytes of a variable that is a string.
+fn string_of(variable: &Variable) -> Option<&[u8]> {
+    match variable {
+        Variable::Text(text) => Some(text.as_bytes()),
+        Variable::Bytes(bytes) => Some(bytes),
+        _ => None,
+    }
+}
+
+/// The numbers of a variable. In a string they stand between commas, and what is no number is NaN.
+fn numbers_of(variable: &Variable) -> Box<dyn Iterator<Item = f64> + '_> {
+    match variable {
+        Variable::Number(value) => Box::new(std::iter::once(*value)),
+        Variable::Vector(values) => Box::new(values.iter().copied()),
+        Variable::Image(image) => Box::new(image.data().iter().copied().map(f64::from)),
+        Variable::Text(_) | Variable::Bytes(_) => {
+            let items = string_of(variable).unwrap_or_default().split(|b| b",;".contains(b));
+            Box::new(items.map(|item| match strings::leading_number(item.trim_ascii_end()) {
+                Some((value, [])) => value,
+                _ => f64::NAN,
+            }))
+        }
+    }
+}
+
+/// `$name`: the first number of the host variable, else of the environment's, else NaN.
+pub(crate) fn host_number(env: &Env<'_>, name: &str) -> f64 {
+    let first = |variable: &Variable| match variable {
+        Variable::Image(_) => None,
+        _ => numbers_of(variable).next(),
+    };
+    look_up(env, name, first).flatten().unwrap_or(f64::NAN)
+}
+
+/// `$name`, from the name's bytes.
+pub fn dollar(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
+    env.tick(HOST_WORK)?;
+    give(out, host_number(env, &strings::text(args.vector(0))))
+}
+
+/// `get(name, size, as_string)`
+pub fn get(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
+    if args.scalar(1) == 0.0 {
+        return dollar(env, args, out);
+    }
+    let as_string = args.scalar(2) != 0.0;
+    let found = look_up(env, &strings::text(args.vector(0)), |variable| {
+        match string_of(variable) {
+            _ if !as_string => put(out, numbers_of(variable)),
+            Some(bytes) => strings::put_bytes(out, bytes),
+            None => {
+                let show = |value| Digits::all(value).to_string();
+                strings::put_numbers(env, out, numbers_of(variable), show)?;
+            }
+        }
+        env.tick(HOST_WORK + out.len() + variable.weight())
+    });
+    found.unwrap_or_else(|| give(out, f64::NAN))
+}
+
+/// `name(#ind, size)`
+pub fn name(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
+    strings::put_bytes(out, env.name(args.image(0)).as_bytes());
+    env.tick(out.len())
+}
+
+fn leave_sandbox(env: &Env<'_>, function: &str) -> Result<()> {
+    if env.is_sandboxed() {
+        let message = format!("`{function}()` cannot reach outside the sandbox");
+        return Err(Error::new(ErrorKind::Forbidden, message));
+    }
+    env.tick(HOST_WORK)
+}
+
+/// What is at `path`, for the built-in called `function`.
+pub(super) fn file(env: &Env<'_>, function: &str, path: &[f64]) -> Result<Option<FileFacts>> {
+    leave_sandbox(env, function)?;
+    Ok(env.host().file(Path::new(&strings::text(path))))
+}
+
+/// `fsize(path)`
+pub fn fsize(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
+    let size = file(env, "fsize", args.vector(0))?.and_then(|facts| facts.size);
+    give(out, size.map_or(-1.0, |size| size as f64))
+}
+
+/// `isfile(path)`
+pub fn isfile(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
+    give(out, file(env, "isfile", args.vector(0))?.is_some_and(|facts| facts.size.is_some()))
+}
+
+/// `isdir(path)`
+pub fn isdir(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
+    give(out, file(env, "isdir", args.vector(0))?.is_some_and(|facts| facts.size.is_none()))
+}
+
+/// `run(parts...)`
+pub fn run(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
+    leave_sandbox(env, "run")?;
+    let pipeline = strings::joined(env, args.0)?;
+    let pipeline = &String::from_utf8_lossy(&pipeline);
+    let (host, watch, variables) = (env.host(), env.watch(), &mut *env.variables());
+    env.with_list(|images| host.run(Job { pipeline, images, variables, watch }))?;
+    env.poll()
+}
+
+/// `breakpoint()`
+pub fn breakpoint(env: &mut Env<'_>, _: Args<'_>, _: &mut [f64]) -> Result<()> {
+    env.poll()
+}
+
+/// `abort()`
+pub fn abort(_: &mut Env<'_>, _: Args<'_>, _: &mut [f64]) -> Result<()> {
+    Err(Error::new(ErrorKind::Aborted, "the formula called `abort()`"))
+}

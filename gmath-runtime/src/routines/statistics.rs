@@ -1,0 +1,167 @@
+//! Statistics of images. Sums are grouped in one fixed way, so threads do not change them.
+
+use gmath_core::builtins::Statistic::{self, *};
+use rayon::prelude::*;
+
+use super::{Args, support::*};
+use crate::{
+    Result,
+    env::{Env, Which},
+};
+
+/// How many values a task takes.
+const BLOCK: usize = 1 << 14;
+/// Fewer blocks than this are not worth waking threads for.
+const THREADED_BLOCKS: usize = 16;
+/// Independent accumulators, which let the processor overlap its additions.
+const CHAINS: usize = 8;
+
+/// Values in the shape of an image.
+pub(super) struct Survey<'a, 'b, T> {
+    pub env: &'a Env<'b>,
+    pub values: &'a [T],
+    pub shape: [usize; 4],
+}
+
+impl<T: Value + Sync> Survey<'_, '_, T> {
+    /// Runs `work` on each block, and combines the results from first to last.
+    fn blocks<R: Send>(
+        &self,
+        work: impl Fn(&[T]) -> R + Sync,
+        combine: impl Fn(R, R) -> R,
+    ) -> Result<Option<R>> {
+        self.env.tick(self.values.len())?;
+        if self.values.len() < THREADED_BLOCKS * BLOCK {
+            return Ok(self.values.chunks(BLOCK).map(work).reduce(combine));
+        }
+        let watch = self.env.watch();
+        let results = self.values.par_chunks(BLOCK).map(|block| watch.poll().map(|()| work(block)));
+        Ok(results.collect::<Result<Vec<R>>>()?.into_iter().reduce(combine))
+    }
+
+    /// Combines `term` of every value.
+    fn fold(
+        &self,
+        start: f64,
+        term: impl Fn(f64) -> f64 + Sync,
+        combine: impl Fn(f64, f64) -> f64 + Sync + Copy,
+    ) -> Result<f64> {
+        let block = |block: &[T]| {
+            let mut chains = [start; CHAINS];
+            let (groups, rest) = block.as_chunks::<CHAINS>();
+            for group in groups {
+                chains = std::array::from_fn(|k| combine(chains[k], term(group[k].value())));
+            }
+            let rest = rest.iter().map(|value| term(value.value()));
+            chains.into_iter().chain(rest).fold(start, combine)
+        };
+        Ok(self.blocks(block, combine)?.unwrap_or(start))
+    }
+
+    fn sum(&self, term: impl Fn(f64) -> f64 + Sync) -> Result<f64> {
+        self.fold(0.0, term, |a, b| a + b)
+    }
+
+    /// The least value, or with a `sign` of -1 the greatest. NaN counts only if all are.
+    pub fn extreme(&self, sign: f64) -> Result<f64> {
+        let lesser = |a, b| if b < a { b } else { a };
+        let least = self.fold(f64::INFINITY, |value| sign * value, lesser)?;
+        let none = least == f64::INFINITY && self.values.iter().all(|v| v.value().is_nan());
+        Ok(if none { f64::NAN } else { sign * least })
+    }
+
+    /// The coordinates of the first value that equals `wanted`.
+    fn place_of(&self, wanted: f64) -> [f64; 4] {
+        let offset = self.values.iter().position(|value| value.value() == wanted);
+        let mut rest = offset.unwrap_or(0);
+        self.shape.map(|size| {
+            let coordinate = rest % size.max(1);
+            rest /= size.max(1);
+            coordinate as f64
+        })
+    }
+
+    fn mean(&self) -> Result<f64> {
+        Ok(self.sum(|value| value)? / self.values.len() as f64)
+    }
+
+    fn variance(&self, kind: Statistic) -> Result<f64> {
+        let mean = self.mean()?;
+        let divisor = self.values.len() - usize::from(kind == SampleVariance);
+        Ok(self.sum(|value| (value - mean) * (value - mean))? / divisor.max(1) as f64)
+    }
+
+    /// In single precision, since only images are asked for it. NaN is greatest.
+    fn median(&self) -> Result<f64> {
+        let mut copy = self.env.scratch::<f32>(self.values.len())?;
+        for (to, from) in copy.iter_mut().zip(self.values) {
+            *to = if from.value().is_nan() { f32::NAN.abs() } else { from.value() as f32 };
+        }
+        let (below, &mut middle, _) =
+            copy.select_nth_unstable_by(self.values.len() / 2, f32::total_cmp);
+        Ok(match below.iter().copied().max_by(f32::total_cmp) {
+            Some(other) if self.values.len().is_multiple_of(2) => {
+                f64::from(other).midpoint(middle.into())
+            }
+            _ => middle.into(),
+        })
+    }
+
+    /// One statistic; 0 if there are no values.
+    fn figure(&self, figure: Statistic) -> Result<f64> {
+        if self.values.is_empty() {
+            return Ok(0.0);
+        }
+        let coordinate = |sign, first: Statistic| {
+            Ok(self.place_of(self.extreme(sign)?)[figure as usize - first as usize])
+        };
+        match figure {
+            Min => self.extreme(1.0),
+            Max => self.extreme(-1.0),
+            Mean => self.mean(),
+            SampleVariance | PopulationVariance => self.variance(figure),
+            MinX | MinY | MinZ | MinC => coordinate(1.0, MinX),
+            MaxX | MaxY | MaxZ | MaxC => coordinate(-1.0, MaxX),
+            Sum => self.sum(|value| value),
+            Product => self.fold(1.0, |value| value, |a, b| a * b),
+            Norm => Ok(self.sum(|value| value * value)?.sqrt()),
+            Median => self.median(),
+        }
+    }
+
+    /// What `stats()` gives, as far as `out` goes.
+    pub fn report(&self, variance: Statistic, out: &mut [f64]) -> Result<()> {
+        let [min, max, mean, variance] = [Min, Max, Mean, variance].map(|k| self.figure(k));
+        let (min, max) = (min?, max?);
+        let totals = [self.figure(Sum)?, self.figure(Product)?, self.figure(Norm)?];
+        let head = [[min, max, mean?, variance?], self.place_of(min), self.place_of(max)];
+        put(out, head.into_iter().flatten().chain(totals));
+        Ok(())
+    }
+}
+
+fn survey<'a, 'b>(env: &'a Env<'b>, which: Which) -> Survey<'a, 'b, impl Value + Sync> {
+    let pixels = env.source(which);
+    Survey { env, values: pixels.samples(), shape: pixels.shape() }
+}
+
+/// The statistic of an image that has the index `k` in [`Statistic::ALL`].
+pub(crate) fn statistic(env: &Env<'_>, which: Which, k: usize) -> Result<f64> {
+    let unknown = || bad_argument(format!("there is no statistic number {k}"));
+    survey(env, which).figure(*Statistic::ALL.get(k).ok_or_else(unknown)?)
+}
+
+/// From an image and a statistic's index, to that statistic.
+pub fn one(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
+    give(out, statistic(env, args.image(0), args.scalar(1) as usize)?)
+}
+
+/// `stats(#ind)`
+pub fn of_image_2_9(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
+    survey(env, args.image(0)).report(SampleVariance, out)
+}
+
+/// `stats(#ind)`
+pub fn of_image_4_0(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
+    survey(env, args.image(0)).report(PopulationVariance, out)
+}
