@@ -7,6 +7,8 @@ mod pixels;
 #[doc(hidden)]
 pub mod routines;
 #[doc(hidden)]
+pub mod sample;
+#[doc(hidden)]
 pub mod simd;
 mod variables;
 mod watch;

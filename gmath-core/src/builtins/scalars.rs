@@ -101,9 +101,9 @@ pub(super) const BUILTINS: &[Builtin] = &[
     builtin("isnan", "Whether `x` is NaN.", &[form(X, Body::Each("x!=x"))]),
     addition(
         "lcm",
-        "The least common multiple of the integer parts.",
+        "The least common multiple of the integer parts of all the numbers given.",
         &[
-            form(&[any("a"), any("b")], Body::Op(Op::Lcm)),
+            form(&[scalar("a"), scalar("b")], Body::Op(Op::Lcm)),
             form(
                 &[any("values").rest()],
                 Body::Formula("m = 1; repeat (size(values), k, m = lcm(m, values[k])); m"),

@@ -1,0 +1,144 @@
+//! Pixel reads, with interpolation and boundary conditions.
+//!
+//! Every lane type gives the same bits. With one lane, other threads may be writing the image; with
+//! more, none may. An empty image reads as 0 everywhere.
+
+mod boundary;
+mod grid;
+
+pub use boundary::Boundary;
+use gmath_core::lanes::{Lanes, Sample, index};
+use grid::Grid;
+
+use crate::pixels::Pixels;
+
+/// How a read between pixels is made up. Channels are never interpolated.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub enum Interpolation {
+    /// Coordinates are truncated, or rounded down if the boundary is periodic.
+    #[default]
+    Nearest,
+    /// Two pixels along each axis.
+    Linear,
+    /// Four pixels along each axis, on a Catmull-Rom spline.
+    Cubic,
+}
+
+impl Interpolation {
+    /// The mode that a formula's number stands for; nearest if it stands for none.
+    #[inline(always)]
+    pub fn from_number(number: f64) -> Self {
+        match index(number) {
+            1 => Self::Linear,
+            2 => Self::Cubic,
+            _ => Self::Nearest,
+        }
+    }
+}
+
+/// The index of a single lane, unless the boundary has a say in how it is rounded.
+#[inline(always)]
+fn single_index<L: Lanes>(coordinate: L, boundary: Boundary) -> usize {
+    let mut value = [0.0];
+    coordinate.store(&mut value);
+    if boundary == Boundary::Periodic && value[0] < 0.0 { usize::MAX } else { index(value[0]) }
+}
+
+/// `i(x,y,z,c)`.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub fn read<L: Lanes>(
+    image: Pixels,
+    at: [L; 4],
+    interpolation: Interpolation,
+    boundary: Boundary,
+) -> L {
+    if L::COUNT == 1
+        && interpolation == Interpolation::Nearest
+        && let Some(sample) = image.at(at.map(|coordinate| single_index(coordinate, boundary)))
+    {
+        return L::splat(sample.get().into());
+    }
+    let mut out = [L::splat(0.0)];
+    Grid::of(image).read(&at, interpolation, boundary, &mut out);
+    out[0]
+}
+
+/// `I(x,y,z)`: [`read`] at channels 0, 1, 2... for each item of `out`.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub fn read_channels<L: Lanes>(
+    image: Pixels,
+    at: [L; 3],
+    interpolation: Interpolation,
+    boundary: Boundary,
+    out: &mut [L],
+) {
+    let [x, y, z] = at;
+    if L::COUNT == 1 && interpolation == Interpolation::Nearest {
+        for (channel, out) in out.iter_mut().enumerate() {
+            *out = read(image, [x, y, z, L::splat(channel as f64)], interpolation, boundary);
+        }
+    } else {
+        Grid::of(image).read(&[x, y, z, L::splat(0.0)], interpolation, boundary, out);
+    }
+}
+
+/// `i[offset]`.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub fn read_offset<L: Lanes>(image: Pixels, offset: L, boundary: Boundary) -> L {
+    read_row(image.samples(), offset, boundary)
+}
+
+/// One component of `I[offset]`, where the boundary applies within the channel. A channel that the
+/// image lacks reads as 0.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub fn read_channel_offset<L: Lanes>(
+    image: Pixels,
+    offset: L,
+    channel: f64,
+    boundary: Boundary,
+) -> L {
+    let [width, height, depth, channels] = image.shape();
+    let channel = index(channel);
+    if channel >= channels {
+        return L::splat(0.0);
+    }
+    let size = width.wrapping_mul(height).wrapping_mul(depth);
+    read_row(
+        image.samples().get(channel * size..(channel + 1) * size).unwrap_or_default(),
+        offset,
+        boundary,
+    )
+}
+
+#[cfg_attr(not(debug_assertions), inline(always))]
+fn read_row<L: Lanes>(row: &[Sample], offset: L, boundary: Boundary) -> L {
+    if L::COUNT == 1
+        && let Some(sample) = row.get(single_index(offset, Boundary::Dirichlet))
+    {
+        return L::splat(sample.get().into());
+    }
+    L::outlined(
+        #[inline(always)]
+        move || {
+            if row.is_empty() {
+                return L::splat(0.0);
+            }
+            let tap = boundary.tap(offset.trunc(), row.len() as f64);
+            let [value] = L::gather_samples(row, tap.index);
+            L::select(tap.inside, value, L::splat(0.0))
+        },
+    )
+}
+
+/// [`read`] of a vector that is seen as an image. Values that the vector lacks are NaN.
+pub fn read_vector(
+    values: &[f64],
+    shape: [usize; 4],
+    at: [f64; 4],
+    interpolation: Interpolation,
+    boundary: Boundary,
+) -> f64 {
+    let mut out = [0.0];
+    Grid { values, shape }.read(&at, interpolation, boundary, &mut out);
+    out[0]
+}
