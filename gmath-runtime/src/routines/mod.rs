@@ -1,10 +1,26 @@
 //! The heavy bodies that the table of built-ins names by path.
 
+pub mod arrays;
+mod brush;
 pub mod clock;
+mod detached;
+pub mod filters;
+pub mod fourier;
 pub mod host;
+pub mod images;
+pub mod layout;
+pub mod matrices;
+pub mod palettes;
+pub mod pursuit;
+pub mod random;
+pub mod resize;
+pub mod shapes;
+pub mod sprites;
 pub mod statistics;
 pub mod strings;
 mod support;
+pub mod vectors;
+pub mod warp;
 
 use crate::{
     Result,

@@ -17,10 +17,10 @@ const THREADED_BLOCKS: usize = 16;
 const CHAINS: usize = 8;
 
 /// Values in the shape of an image.
-pub(super) struct Survey<'a, 'b, T> {
-    pub env: &'a Env<'b>,
-    pub values: &'a [T],
-    pub shape: [usize; 4],
+struct Survey<'a, 'b, T> {
+    env: &'a Env<'b>,
+    values: &'a [T],
+    shape: Shape,
 }
 
 impl<T: Value + Sync> Survey<'_, '_, T> {
@@ -63,7 +63,7 @@ impl<T: Value + Sync> Survey<'_, '_, T> {
     }
 
     /// The least value, or with a `sign` of -1 the greatest. NaN counts only if all are.
-    pub fn extreme(&self, sign: f64) -> Result<f64> {
+    fn extreme(&self, sign: f64) -> Result<f64> {
         let lesser = |a, b| if b < a { b } else { a };
         let least = self.fold(f64::INFINITY, |value| sign * value, lesser)?;
         let none = least == f64::INFINITY && self.values.iter().all(|v| v.value().is_nan());
@@ -73,12 +73,7 @@ impl<T: Value + Sync> Survey<'_, '_, T> {
     /// The coordinates of the first value that equals `wanted`.
     fn place_of(&self, wanted: f64) -> [f64; 4] {
         let offset = self.values.iter().position(|value| value.value() == wanted);
-        let mut rest = offset.unwrap_or(0);
-        self.shape.map(|size| {
-            let coordinate = rest % size.max(1);
-            rest /= size.max(1);
-            coordinate as f64
-        })
+        coordinates(offset.unwrap_or(0), self.shape).map(|coordinate| coordinate as f64)
     }
 
     fn mean(&self) -> Result<f64> {
@@ -130,7 +125,7 @@ impl<T: Value + Sync> Survey<'_, '_, T> {
     }
 
     /// What `stats()` gives, as far as `out` goes.
-    pub fn report(&self, variance: Statistic, out: &mut [f64]) -> Result<()> {
+    fn report(&self, variance: Statistic, out: &mut [f64]) -> Result<()> {
         let [min, max, mean, variance] = [Min, Max, Mean, variance].map(|k| self.figure(k));
         let (min, max) = (min?, max?);
         let totals = [self.figure(Sum)?, self.figure(Product)?, self.figure(Norm)?];
@@ -164,4 +159,16 @@ pub fn of_image_2_9(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Resul
 /// `stats(#ind)`
 pub fn of_image_4_0(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
     survey(env, args.image(0)).report(PopulationVariance, out)
+}
+
+/// `stats(A, w, h, d, s)`
+pub fn of_vector_2_9(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
+    let (values, shape) = shaped_at(args, 0)?;
+    Survey { env, values, shape }.report(SampleVariance, out)
+}
+
+/// `stats(A, w, h, d, s)`
+pub fn of_vector_4_0(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
+    let (values, shape) = shaped_at(args, 0)?;
+    Survey { env, values, shape }.report(PopulationVariance, out)
 }

@@ -1,18 +1,50 @@
 //! What several families of routines share.
 
+use std::cell::Cell;
+
 use gmath_core::lanes::Sample;
 
+use super::Args;
 use crate::{Error, ErrorKind, Result};
+
+/// `[width, height, depth, channels]`.
+pub(super) type Shape = [usize; 4];
 
 /// A stored number: a component of a vector or a sample of an image.
 pub(super) trait Value {
     fn value(&self) -> f64;
 }
 
+/// A number that is stored by value.
+pub(super) trait Plain: Value + Copy + Default {
+    fn of(value: f64) -> Self;
+}
+
+/// A stored number that can be changed through a shared reference.
+pub(super) trait Slot: Value {
+    fn write(&self, value: f64);
+
+    /// Lays `value` over the number. A negative opacity adds to it.
+    #[inline(always)]
+    fn blend(&self, value: f64, opacity: f64) {
+        self.write(match opacity {
+            1.0 => value,
+            _ => opacity.abs() * value + (1.0 - opacity.max(0.0)) * self.value(),
+        });
+    }
+}
+
 impl Value for f64 {
     #[inline(always)]
     fn value(&self) -> f64 {
         *self
+    }
+}
+
+impl Value for f32 {
+    #[inline(always)]
+    fn value(&self) -> f64 {
+        (*self).into()
     }
 }
 
@@ -23,9 +55,106 @@ impl Value for Sample {
     }
 }
 
+impl Value for Cell<f64> {
+    #[inline(always)]
+    fn value(&self) -> f64 {
+        self.get()
+    }
+}
+
+impl Plain for f64 {
+    #[inline(always)]
+    fn of(value: f64) -> Self {
+        value
+    }
+}
+
+impl Plain for f32 {
+    #[inline(always)]
+    fn of(value: f64) -> Self {
+        value as f32
+    }
+}
+
+impl Slot for Sample {
+    #[inline(always)]
+    fn write(&self, value: f64) {
+        self.set(value as f32);
+    }
+}
+
+impl Slot for Cell<f64> {
+    #[inline(always)]
+    fn write(&self, value: f64) {
+        self.set(value);
+    }
+}
+
 /// The error of an argument whose value the function cannot take.
 pub(super) fn bad_argument(message: impl Into<String>) -> Error {
     Error::new(ErrorKind::Argument, message)
+}
+
+/// Fails unless a vector has the size that the call needs. Size rules catch this first.
+pub(super) fn expect_size(size: usize, wanted: usize) -> Result<()> {
+    if size == wanted && size > 0 {
+        return Ok(());
+    }
+    Err(Error::new(ErrorKind::Size, format!("a vector of size {wanted} is needed, not {size}")))
+}
+
+/// Into how many groups of `size` values `count` values divide. Size rules catch a remainder first.
+pub(super) fn groups(count: usize, size: usize) -> Result<usize> {
+    let groups = count.checked_div(size).unwrap_or(0).max(1);
+    expect_size(count, groups * size).map(|()| groups)
+}
+
+/// How many values a shape has; `usize::MAX` if that is too many to count.
+pub(super) fn volume(shape: &[usize]) -> usize {
+    shape.iter().fold(1, |count, &size| count.saturating_mul(size))
+}
+
+/// The shape in the four arguments from `at` on, which `count` values must fill.
+pub(super) fn shape_at(args: Args<'_>, at: usize, count: usize) -> Result<Shape> {
+    let shape = std::array::from_fn(|axis| args.scalar(at + axis) as usize);
+    expect_size(count, volume(&shape)).map(|()| shape)
+}
+
+/// The vector at `at`, with the shape that follows it.
+pub(super) fn shaped_at(args: Args<'_>, at: usize) -> Result<(&[f64], Shape)> {
+    Ok((args.vector(at), shape_at(args, at + 1, args.vector(at).len())?))
+}
+
+/// The coordinates of `offset` in an image of this shape.
+#[inline]
+pub(super) fn coordinates<const N: usize>(mut offset: usize, shape: [usize; N]) -> [usize; N] {
+    shape.map(|size| {
+        let coordinate = offset % size.max(1);
+        offset /= size.max(1);
+        coordinate
+    })
+}
+
+/// How far apart neighbours lie along each axis.
+pub(super) fn strides([w, h, d, _]: Shape) -> Shape {
+    [1, w, w * h, w * h * d]
+}
+
+/// `value` without its fraction, and small enough that sums of a few such cannot overflow.
+#[inline]
+pub(super) fn whole(value: f64) -> i64 {
+    (value as i64).clamp(-1 << 53, 1 << 53)
+}
+
+/// The nearest whole number; ties go up.
+#[inline]
+pub(super) fn nearest(value: f64) -> f64 {
+    (value + 0.5).floor()
+}
+
+/// The least and the greatest of `values`, leaving NaN out.
+pub(super) fn extremes(values: &[f64]) -> (f64, f64) {
+    values.iter().fold((f64::NAN, f64::NAN), |(min, max), &value| (min.min(value), max.max(value)))
 }
 
 /// Fills `out` with `values`, then with zeros.
@@ -38,4 +167,11 @@ pub(super) fn put(out: &mut [f64], values: impl IntoIterator<Item = f64>) {
 pub(super) fn give(out: &mut [f64], value: impl Into<f64>) -> Result<()> {
     out.fill(value.into());
     Ok(())
+}
+
+/// Exchanges two samples.
+pub(super) fn exchange(a: &Sample, b: &Sample) {
+    let kept = a.get();
+    a.set(b.get());
+    b.set(kept);
 }

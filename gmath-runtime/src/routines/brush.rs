@@ -1,0 +1,54 @@
+//! Painting pixels of an image in one colour.
+
+use std::ops::Range;
+
+use super::support::*;
+use crate::{Result, env::Env, pixels::Pixels};
+
+/// A colour, an opacity and the image that they go on.
+pub(super) struct Brush<'a, 'b> {
+    pub env: &'a Env<'b>,
+    pub image: Pixels<'a>,
+    color: Vec<f64>,
+    opacity: f64,
+}
+
+impl<'a, 'b> Brush<'a, 'b> {
+    /// A colour with too few values is repeated, and one with none is black.
+    pub fn new(
+        env: &'a Env<'b>,
+        image: Pixels<'a>,
+        opacity: f64,
+        color: impl Iterator<Item = f64> + Clone,
+    ) -> Result<Self> {
+        let mut channels = env.scratch(image.shape()[3])?;
+        put(&mut channels, color.cycle());
+        Ok(Self { env, image, color: channels, opacity: if opacity > 1.0 { 1.0 } else { opacity } })
+    }
+
+    /// Paints the pixels at these offsets.
+    pub fn paint(&self, offsets: Range<usize>) -> Result<()> {
+        let planes = self.image.samples().chunks(strides(self.image.shape())[3].max(1));
+        for (plane, &value) in planes.zip(&self.color) {
+            plane[offsets.clone()].iter().for_each(|sample| sample.blend(value, self.opacity));
+        }
+        self.env.tick((offsets.len() + 1) * self.color.len())
+    }
+
+    /// The whole numbers from `low` to `high` that are coordinates inside the image along `axis`.
+    pub fn clip(&self, axis: usize, low: f64, high: f64) -> Range<usize> {
+        let end = ((high.floor() + 1.0) as usize).min(self.image.shape()[axis]);
+        (low.ceil() as usize).min(end)..end
+    }
+
+    /// Paints row `y` of the first slice from `left` to `right`, as far as that is inside.
+    pub fn span(&self, y: usize, left: f64, right: f64) -> Result<()> {
+        let (columns, row) = (self.clip(0, left, right), y * self.image.shape()[0]);
+        self.paint(row + columns.start..row + columns.end)
+    }
+
+    /// Paints a pixel of the first slice, if it is inside.
+    pub fn point(&self, [x, y]: [f64; 2]) -> Result<()> {
+        self.clip(1, y, y).try_for_each(|y| self.span(y, x, x))
+    }
+}

@@ -1,0 +1,178 @@
+//! Correlation and convolution of vectors seen as images.
+
+use std::array::from_fn;
+
+use super::{Args, support::*};
+use crate::{
+    Result,
+    env::Env,
+    sample::{Boundary, Interpolation, read_vector},
+};
+
+/// Where the three arguments that follow the centre begin.
+const AFTER_CENTER: usize = 16;
+
+/// Which way the kernel faces.
+#[derive(Clone, Copy, PartialEq)]
+enum Facing {
+    Correlation,
+    Convolution,
+}
+
+/// Which places of the image are visited. The dialects give this differently.
+struct Walk {
+    start: [f64; 3],
+    stride: [f64; 3],
+    dilation: [f64; 3],
+    size: [usize; 3],
+    is_linear: bool,
+}
+
+fn triple(args: Args<'_>, at: usize) -> [f64; 3] {
+    from_fn(|axis| args.scalar(at + axis))
+}
+
+impl Walk {
+    /// From start, end, stride, dilation and interpolation.
+    fn of_2_9(args: Args<'_>) -> Self {
+        let start = triple(args, AFTER_CENTER).map(f64::trunc);
+        let end =
+            |axis| args.optional(AFTER_CENTER + 3 + axis).unwrap_or(args.scalar(1 + axis) - 1.0);
+        Self {
+            start,
+            size: from_fn(|axis| (end(axis).trunc() - start[axis] + 1.0) as usize),
+            stride: triple(args, AFTER_CENTER + 6),
+            dilation: triple(args, AFTER_CENTER + 9),
+            is_linear: args.scalar(AFTER_CENTER + 12) != 0.0,
+        }
+    }
+
+    /// From stride, dilation, offset and size.
+    fn of_4_0(args: Args<'_>) -> Self {
+        let stride = triple(args, AFTER_CENTER);
+        let steps = |axis: usize| (args.scalar(1 + axis) / stride[axis]).max(1.0);
+        Self {
+            stride,
+            dilation: triple(args, AFTER_CENTER + 3).map(f64::trunc),
+            start: triple(args, AFTER_CENTER + 6).map(f64::trunc),
+            size: from_fn(|axis| {
+                args.optional(AFTER_CENTER + 9 + axis).unwrap_or(steps(axis)) as usize
+            }),
+            is_linear: false,
+        }
+    }
+}
+
+struct Filter {
+    walk: Walk,
+    extent: [usize; 3],
+    kernel_extent: [usize; 3],
+    center: [f64; 3],
+    boundary: Boundary,
+    is_normalized: bool,
+}
+
+impl Filter {
+    /// Adds the response of one channel of the image to one of the kernel to `out`.
+    fn add(&self, env: &Env<'_>, image: &[f64], kernel: &[f64], out: &mut [f64]) -> Result<()> {
+        let Self { walk, extent: [w, h, d], kernel_extent: [kw, kh, kd], boundary, .. } = self;
+        let kernel_energy: f64 = kernel.iter().map(|weight| weight * weight).sum();
+        for (pixel, slot) in out.iter_mut().enumerate() {
+            let at = coordinates(pixel, walk.size);
+            let origin: [f64; 3] = from_fn(|k| walk.start[k] + at[k] as f64 * walk.stride[k]);
+            let place =
+                |k: usize, tap: usize| origin[k] + (tap as f64 - self.center[k]) * walk.dilation[k];
+            let (mut sum, mut energy) = (0.0, 0.0);
+            for (index, weights) in kernel.chunks_exact(*kw).enumerate() {
+                env.tick(8 * kw)?;
+                let [ky, kz] = coordinates(index, [*kh, *kd]);
+                let (y, z) = (place(1, ky), place(2, kz));
+                let row = boundary.resolve(whole(y), *h).zip(boundary.resolve(whole(z), *d));
+                let row = row.map(|(y, z)| &image[w * (y + h * z)..]);
+                for (kx, weight) in weights.iter().enumerate() {
+                    let x = place(0, kx);
+                    let value = if walk.is_linear {
+                        let at = [x, y, z, 0.0];
+                        read_vector(image, [*w, *h, *d, 1], at, Interpolation::Linear, *boundary)
+                    } else {
+                        row.zip(boundary.resolve(whole(x), *w)).map_or(0.0, |(row, x)| row[x])
+                    };
+                    sum += weight * value;
+                    energy += value * value;
+                }
+            }
+            *slot += match energy * kernel_energy {
+                _ if !self.is_normalized => sum,
+                0.0 => 0.0,
+                energies => sum / energies.sqrt(),
+            };
+        }
+        Ok(())
+    }
+}
+
+fn filter(
+    env: &Env<'_>,
+    args: Args<'_>,
+    mut walk: Walk,
+    facing: Facing,
+    out: &mut [f64],
+) -> Result<()> {
+    let (image, [w, h, d, channels]) = shaped_at(args, 0)?;
+    let (kernel, [kw, kh, kd, kernels]) = shaped_at(args, 5)?;
+    let (kernel_extent, pixels) = ([kw, kh, kd], volume(&walk.size));
+    groups(out.len(), pixels)?;
+    if facing == Facing::Convolution {
+        walk.dilation = walk.dilation.map(|step| -step);
+    }
+    let middle = |axis: usize| ((kernel_extent[axis] - 1) / 2) as f64;
+    let filter = Filter {
+        walk,
+        extent: [w, h, d],
+        kernel_extent,
+        center: from_fn(|axis| args.optional(13 + axis).map_or(middle(axis), f64::trunc)),
+        boundary: Boundary::from_number(args.scalar(10)),
+        is_normalized: args.scalar(11) != 0.0,
+    };
+
+    out.fill(0.0);
+    let (mode, fewer, more) = (args.scalar(12), channels.min(kernels), channels.max(kernels));
+    for (channel, out) in out.chunks_exact_mut(pixels).enumerate() {
+        let pairs = match mode {
+            2.0 => channel * fewer..(channel + 1) * fewer,
+            3.0 => 0..more,
+            _ => channel..channel + 1,
+        };
+        for pair in pairs {
+            let which = if mode == 0.0 { pair / channels } else { pair };
+            let image = &image[pair % channels * w * h * d..][..w * h * d];
+            filter.add(
+                env,
+                image,
+                &kernel[which % kernels * kw * kh * kd..][..kw * kh * kd],
+                out,
+            )?;
+        }
+    }
+    Ok(())
+}
+
+/// `correlate(I, w, h, d, s, K, wK, hK, dK, sK, ...)`
+pub fn correlate_2_9(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
+    filter(env, args, Walk::of_2_9(args), Facing::Correlation, out)
+}
+
+/// `correlate(I, w, h, d, s, K, wK, hK, dK, sK, ...)`
+pub fn correlate_4_0(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
+    filter(env, args, Walk::of_4_0(args), Facing::Correlation, out)
+}
+
+/// `convolve(I, w, h, d, s, K, wK, hK, dK, sK, ...)`
+pub fn convolve_2_9(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
+    filter(env, args, Walk::of_2_9(args), Facing::Convolution, out)
+}
+
+/// `convolve(I, w, h, d, s, K, wK, hK, dK, sK, ...)`
+pub fn convolve_4_0(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
+    filter(env, args, Walk::of_4_0(args), Facing::Convolution, out)
+}

@@ -1,0 +1,78 @@
+//! Drawing a vector in an image, or in another vector.
+
+use std::cell::Cell;
+
+use super::{Args, support::*};
+use crate::{Error, ErrorKind, Result, env::Env};
+
+/// Draws as `args` say: the sprite, coordinates and sizes, the opacity, the mask and its maximum.
+fn draw_in(env: &Env<'_>, target: &[impl Slot], shape: Shape, args: Args<'_>) -> Result<()> {
+    let axes = (args.0.len().saturating_sub(4) / 2).min(4);
+    let (sprite, mask) = (args.vector(0), args.vector(2 * axes + 2));
+    let (opacity, mask_max) = (args.scalar(2 * axes + 1), args.scalar(2 * axes + 3));
+    let (mut start, mut size) = ([0; 4], shape);
+    for axis in 0..axes {
+        start[axis] = whole(args.scalar(1 + axis));
+        size[axis] = match args.scalar(1 + axes + axis) {
+            given if given > -1.0 => given as usize,
+            -1.0 => shape[axis],
+            given => return Err(bad_argument(format!("a sprite cannot have the size {given}"))),
+        };
+    }
+    if size.contains(&0) {
+        return Ok(());
+    }
+    let plane = volume(&size[..3]);
+    let misfit = |what: &str, wanted: usize, count: usize| {
+        let message = format!("a {what} of shape {size:?} needs {wanted} values, but has {count}");
+        Err(Error::new(ErrorKind::Size, message))
+    };
+    if sprite.len() < volume(&size) {
+        return misfit("sprite", volume(&size), sprite.len());
+    }
+    if !mask.is_empty() && mask.len() < plane {
+        return misfit("mask", plane, mask.len());
+    }
+    if args.flattened(1).take(axes).any(f64::is_nan) {
+        return Ok(());
+    }
+
+    // The part of the sprite that lies inside the target.
+    let [xs, ys, zs, cs] = std::array::from_fn(|axis| {
+        let clip = |at: i64| at.clamp(0, size[axis] as i64) as usize;
+        clip(-start[axis])..clip(shape[axis] as i64 - start[axis])
+    });
+    if xs.is_empty() {
+        return Ok(());
+    }
+    let (from, to) = (strides(size), strides(shape));
+    let rows = cs.flat_map(|c| zs.clone().map(move |z| (z, c)));
+    for at in rows.flat_map(|(z, c)| ys.clone().map(move |y| [xs.start, y, z, c])) {
+        env.tick(4 * xs.len())?;
+        let source: usize = (0..4).map(|axis| at[axis] * from[axis]).sum();
+        let goal: usize = (0..4).map(|k| (at[k] as i64 + start[k]) as usize * to[k]).sum();
+        let pairs = target[goal..].iter().zip(&sprite[source..][..xs.len()]);
+        if mask.is_empty() {
+            let opacity = if opacity > 1.0 { 1.0 } else { opacity };
+            pairs.for_each(|(slot, &value)| slot.blend(value, opacity));
+        } else {
+            let weights = &mask[source % (mask.len() / plane * plane)..];
+            for ((slot, &value), weight) in pairs.zip(weights) {
+                slot.blend(value, weight * opacity / mask_max);
+            }
+        }
+    }
+    Ok(())
+}
+
+/// `draw(#ind, S, coordinates..., sizes..., opacity, M, max_M)`
+pub fn draw(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
+    let target = env.target(args.image(0));
+    draw_in(env, target.samples(), target.shape(), Args(args.rest(1)))
+}
+
+/// `draw(D, w, h, d, s, S, coordinates..., sizes..., opacity, M, max_M)`
+pub fn draw_in_vector(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
+    let shape = shape_at(args, 0, out.len())?;
+    draw_in(env, Cell::from_mut(out).as_slice_of_cells(), shape, Args(args.rest(4)))
+}

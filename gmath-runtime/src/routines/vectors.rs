@@ -1,0 +1,180 @@
+//! Sorting, comparing, searching and counting.
+
+use std::cmp::Ordering;
+
+use super::{Args, support::*};
+use crate::{Result, env::Env};
+
+/// Sorts in pieces, between which the run can be stopped.
+fn sort_by<T>(
+    env: &Env<'_>,
+    items: &mut [T],
+    compare: impl Fn(&T, &T) -> Ordering + Copy,
+) -> Result<()> {
+    const PIECE: usize = 1 << 16;
+    env.tick(8 * items.len())?;
+    if items.len() <= PIECE {
+        items.sort_unstable_by(compare);
+        return Ok(());
+    }
+    let (below, _, above) = items.select_nth_unstable_by(items.len() / 2, compare);
+    sort_by(env, below, compare)?;
+    sort_by(env, above, compare)
+}
+
+/// Which part of a vector is sorted, as the call gave it.
+struct Records {
+    start: f64,
+    count: Option<f64>,
+    size: f64,
+    key: f64,
+}
+
+fn sort(env: &Env<'_>, args: Args<'_>, records: Records, out: &mut [f64]) -> Result<()> {
+    let (values, increasing) = (args.vector(0), args.scalar(1) != 0.0);
+    expect_size(out.len(), values.len())?;
+    out.copy_from_slice(values);
+
+    let Records { start, count, size, key } = records;
+    let count = count.unwrap_or(((values.len() as f64 - start.trunc()) / size.trunc()).floor());
+    let end = start.trunc() + count.trunc() * size.trunc();
+    if !(start >= 0.0 && count >= 0.0 && size >= 1.0 && end <= values.len() as f64) {
+        return Err(bad_argument(format!(
+            "a vector of size {} does not hold {count} records of size {size} from index {start} on",
+            values.len()
+        )));
+    }
+    if !(0.0..size.trunc()).contains(&key) {
+        return Err(bad_argument(format!("a record of size {size} has no value number {key}")));
+    }
+
+    let compare = |a: &f64, b: &f64| {
+        let order = a.partial_cmp(b).unwrap_or_else(|| a.is_nan().cmp(&b.is_nan()));
+        if increasing { order } else { order.reverse() }
+    };
+    let (part, size, key) = (start as usize..end as usize, size as usize, key as usize);
+    if size == 1 {
+        return sort_by(env, &mut out[part], compare);
+    }
+    let mut few = [0; 32];
+    let mut many;
+    let order = match few.get_mut(..count as usize) {
+        Some(few) => few,
+        None => {
+            many = env.scratch(count as usize)?;
+            &mut many[..]
+        }
+    };
+    order.iter_mut().zip(part.clone().step_by(size)).for_each(|(slot, first)| *slot = first);
+    sort_by(env, order, |a, b| compare(&values[a + key], &values[b + key]).then(a.cmp(b)))?;
+    for (record, &first) in out[part].chunks_exact_mut(size).zip(&*order) {
+        record.copy_from_slice(&values[first..first + size]);
+    }
+    env.tick(values.len())
+}
+
+/// `sort(X, increasing, count, size)`
+pub fn sort_2_9(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
+    let records = Records { start: 0.0, count: args.optional(2), size: args.scalar(3), key: 0.0 };
+    sort(env, args, records, out)
+}
+
+/// `sort(X, increasing, start, count, size, key)`. A negative count means all.
+pub fn sort_4_0(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
+    let count = args.optional(3).filter(|&count| count >= 0.0 || count.is_nan());
+    let records =
+        Records { start: args.scalar(2), count, size: args.scalar(4), key: args.scalar(5) };
+    sort(env, args, records, out)
+}
+
+/// `same(A, B, count, case_sensitive)`
+pub fn same(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
+    let (a, b, count) = (args.vector(0), args.vector(1), args.scalar(2));
+    let has_scalar = args.optional(0).or(args.optional(1)).is_some();
+    let length = if has_scalar { a.len().max(b.len()) } else { a.len().min(b.len()) };
+    let length = match count {
+        0.0.. => length.min(count as usize),
+        _ if has_scalar || a.len() == b.len() => length,
+        _ => return give(out, false),
+    };
+    env.tick(length)?;
+    let fold = args.scalar(3) == 0.0;
+    let folded =
+        |&code: &f64| if fold && (65.0..=90.0).contains(&code) { code + 32.0 } else { code };
+    let mut pairs = a.iter().cycle().zip(b.iter().cycle()).take(length);
+    give(out, pairs.all(|(a, b)| folded(a) == folded(b)))
+}
+
+/// Where the argument at 1 stands in `values`, searching as the next two say. NaN finds NaN.
+fn search(env: &Env<'_>, values: &[impl Value], args: Args<'_>) -> Result<f64> {
+    let (wanted, step) = (args.vector(1), whole(args.scalar(3)));
+    let default = if step > 0 { 0 } else { values.len() as i64 - 1 };
+    let mut at = args.optional(2).filter(|start| !start.is_nan()).map_or(default, whole);
+    while step != 0 && (0..values.len() as i64).contains(&at) {
+        let pairs = values[at as usize..].iter().map(Value::value).zip(wanted);
+        let matched = pairs.take_while(|&(a, &b)| a == b || a.is_nan() && b.is_nan()).count();
+        env.tick(1 + matched)?;
+        if matched == wanted.len() {
+            return Ok(at as f64);
+        }
+        at += step;
+    }
+    Ok(-1.0)
+}
+
+/// `find(A, B, start, step)`
+pub fn find(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
+    give(out, search(env, args.vector(0), args)?)
+}
+
+/// `find(#ind, B, start, step)`
+pub fn find_in_image(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
+    give(out, search(env, env.source(args.image(0)).samples(), args)?)
+}
+
+/// Counts the values at 0 into `bins` between the limits at 2 and 3, and gives those in order.
+fn count_into(env: &Env<'_>, args: Args<'_>, bins: &mut [f64]) -> Result<(f64, f64)> {
+    let values = args.vector(0);
+    env.tick(4 * values.len() + bins.len())?;
+    let (min, max) = extremes(values);
+    let (low, high) = extremes(&[args.optional(2).unwrap_or(min), args.optional(3).unwrap_or(max)]);
+    let (levels, last) = (bins.len() as f64, bins.len().saturating_sub(1));
+    bins.fill(0.0);
+    for &value in values.iter().filter(|value| (low..=high).contains(value)) {
+        let bin =
+            if value == high { last } else { ((value - low) * levels / (high - low)) as usize };
+        if let Some(count) = bins.get_mut(bin.min(last)) {
+            *count += 1.0;
+        }
+    }
+    Ok((low, high))
+}
+
+/// `histogram(A, levels, min, max)`
+pub fn histogram(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
+    count_into(env, args, out).map(drop)
+}
+
+/// `equalize(A, levels, min, max)`
+pub fn equalize(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
+    let levels = args.scalar(1);
+    if levels as usize == 0 {
+        return Err(bad_argument(format!("`levels` must be at least 1, not {levels}")));
+    }
+    let mut bins = env.scratch(levels as usize)?;
+    let (low, high) = count_into(env, args, &mut bins)?;
+    let mut total = 0.0;
+    for bin in &mut bins {
+        total += *bin;
+        *bin = total;
+    }
+    let equalized = |&value: &f64| {
+        let bin = ((value - low) * (levels.trunc() - 1.0) / (high - low)) as usize;
+        match bins.get(bin) {
+            Some(below) if (low..=high).contains(&value) => low + (high - low) * below / total,
+            _ => value,
+        }
+    };
+    put(out, args.vector(0).iter().map(equalized));
+    Ok(())
+}
