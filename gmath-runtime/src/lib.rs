@@ -14,7 +14,7 @@ mod variables;
 mod watch;
 
 pub use gmath_core::{Dialect, Error, ErrorKind, Result};
-pub use host::{FileFacts, Host, Job, StandardHost};
+pub use host::{FileFacts, GmicHost, Host, Job, StandardHost};
 pub use image::Image;
 pub use variables::{Variable, Variables};
 pub use watch::CancelHandle;

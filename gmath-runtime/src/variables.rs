@@ -67,6 +67,12 @@ pub enum Variable {
 }
 
 impl Variable {
+    /// Whether a variable may be called `name`.
+    pub(crate) fn is_name(name: &[u8]) -> bool {
+        name.first().is_some_and(|first| !first.is_ascii_digit())
+            && name.iter().all(|&byte| byte.is_ascii_alphanumeric() || byte == b'_')
+    }
+
     /// The bytes that it holds on the heap.
     pub(crate) fn weight(&self) -> usize {
         match self {

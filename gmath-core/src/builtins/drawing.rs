@@ -238,7 +238,8 @@ pub(super) const BUILTINS: &[Builtin] = &[
         "Slides the kernel `K` over the image `I`. `boundary`: 0 zeros, 1 the edge, 2 periodic, \
          3 mirrored. `normalized` divides by the norms of the kernel and of what it covers. \
          `channel_mode`: 0 all pairs, 1 one for one, 2 partial sums, 3 the full sum. \
-         `interpolation`, for fractional steps: 0 none, 1 linear.",
+         `interpolation`, for fractional steps: 0 none, 1 linear. As in G'MIC, with boundary 1 \
+         and strides of 1, a flat kernel with sides of 2 or 3 is padded to 3x3 and always centred.",
         &[
             form(FILTER_2_9, Body::Routine(routine!(filters::correlate_2_9, Vector, Pure)))
                 .rule(filtered_2_9)

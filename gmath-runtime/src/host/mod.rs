@@ -1,5 +1,8 @@
 //! All that leaves a formula.
 
+mod gmic;
+mod transfer;
+
 use std::{
     io::Write,
     path::Path,
@@ -7,6 +10,7 @@ use std::{
 };
 
 use chrono::{DateTime, Local};
+pub use gmic::GmicHost;
 
 use crate::{Error, ErrorKind, Image, Result, Variables, watch::Watch};
 

@@ -91,7 +91,7 @@ impl Filter {
                 let row = row.map(|(y, z)| &image[w * (y + h * z)..]);
                 for (kx, weight) in weights.iter().enumerate() {
                     let x = place(0, kx);
-                    let value = if walk.is_linear {
+                    let value = if walk.is_linear && [x, y, z].iter().any(|at| at.fract() != 0.0) {
                         let at = [x, y, z, 0.0];
                         read_vector(image, [*w, *h, *d, 1], at, Interpolation::Linear, *boundary)
                     } else {
@@ -111,6 +111,17 @@ impl Filter {
     }
 }
 
+/// The 3x3 kernel that G'MIC puts in place of a flat one with sides of 2 or 3, when the boundary is
+/// the edge and no place is skipped. It is always centred, and all of it counts when normalizing.
+fn as_3x3(kernel: &[f64], [w, h]: [usize; 2], facing: Facing) -> [f64; 9] {
+    let [left, top] = if facing == Facing::Correlation { [3 - w, 3 - h] } else { [0, 0] };
+    let mut square = [0.0; 9];
+    for (row, weights) in square.chunks_mut(3).skip(top).zip(kernel.chunks(w)) {
+        row[left..left + w].copy_from_slice(weights);
+    }
+    square
+}
+
 fn filter(
     env: &Env<'_>,
     args: Args<'_>,
@@ -126,7 +137,7 @@ fn filter(
         walk.dilation = walk.dilation.map(|step| -step);
     }
     let middle = |axis: usize| ((kernel_extent[axis] - 1) / 2) as f64;
-    let filter = Filter {
+    let mut filter = Filter {
         walk,
         extent: [w, h, d],
         kernel_extent,
@@ -134,6 +145,13 @@ fn filter(
         boundary: Boundary::from_number(args.scalar(10)),
         is_normalized: args.scalar(11) != 0.0,
     };
+
+    let is_3x3 = matches!(kernel_extent, [2 | 3, 2 | 3, 1])
+        && filter.boundary == Boundary::Neumann
+        && filter.walk.stride == [1.0; 3];
+    if is_3x3 {
+        (filter.kernel_extent, filter.center) = ([3, 3, 1], [1.0, 1.0, 0.0]);
+    }
 
     out.fill(0.0);
     let (mode, fewer, more) = (args.scalar(12), channels.min(kernels), channels.max(kernels));
@@ -146,12 +164,9 @@ fn filter(
         for pair in pairs {
             let which = if mode == 0.0 { pair / channels } else { pair };
             let image = &image[pair % channels * w * h * d..][..w * h * d];
-            filter.add(
-                env,
-                image,
-                &kernel[which % kernels * kw * kh * kd..][..kw * kh * kd],
-                out,
-            )?;
+            let kernel = &kernel[which % kernels * kw * kh * kd..][..kw * kh * kd];
+            let square = is_3x3.then(|| as_3x3(kernel, [kw, kh], facing));
+            filter.add(env, image, square.as_ref().map_or(kernel, |square| square), out)?;
         }
     }
     Ok(())

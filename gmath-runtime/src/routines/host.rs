@@ -115,7 +115,7 @@ pub fn display_vector(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Res
 fn assign(env: &Env<'_>, name: &[f64], value: Variable) -> Result<()> {
     let name = strings::text(name);
     env.tick(100 + name.len() + value.weight())?;
-    if !strings::is_name(name.as_bytes()) {
+    if !Variable::is_name(name.as_bytes()) {
         return Err(bad_argument(format!(
             "a variable cannot be called `{:.80}`",
             name.escape_debug().to_string()
@@ -165,7 +165,7 @@ fn look_up<R>(env: &Env<'_>, name: &str, read: impl FnOnce(&Variable) -> R) -> O
     let variables = env.variables();
     let variable = match variables.get(name) {
         Some(variable) => Cow::Borrowed(variable),
-        None if env.is_sandboxed() || !strings::is_name(name.as_bytes()) => return None,
+        None if env.is_sandboxed() || !Variable::is_name(name.as_bytes()) => return None,
         None => Cow::Owned(env.host().environment(name)?.into()),
     };
     Some(read(&variable))

@@ -19,6 +19,8 @@ pub mod sprites;
 pub mod statistics;
 pub mod strings;
 mod support;
+#[cfg(test)]
+mod tests;
 pub mod vectors;
 pub mod warp;
 
@@ -100,29 +102,4 @@ impl<'a> Args<'a> {
     pub fn flattened(self, at: usize) -> impl Iterator<Item = f64> + Clone + 'a {
         self.rest(at).iter().flat_map(|arg| arg.values().iter().copied())
     }
-}
-
-/// Runs the routine at `path` on `images`, and gives its `size` outputs.
-#[cfg(test)]
-pub(crate) fn call(
-    path: &str,
-    images: &mut Vec<crate::Image>,
-    args: &[Arg<'_>],
-    size: usize,
-) -> Result<Vec<f64>> {
-    let (handle, variables) = Default::default();
-    let watch = crate::watch::Watch::new(&handle, None, None);
-    let shared = crate::env::Shared {
-        watch,
-        host: &crate::StandardHost,
-        variables: &variables,
-        sandboxed: false,
-    };
-    let mut out = vec![0.0; size];
-    find(path).expect("the routine is in the table")(
-        &mut Env::new(&shared, images),
-        Args(args),
-        &mut out,
-    )?;
-    Ok(out)
 }

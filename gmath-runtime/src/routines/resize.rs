@@ -72,7 +72,7 @@ fn on_grid(at: usize, old: usize, new: usize, centering: f64) -> Option<usize> {
         return Some(under(at, old, new));
     }
     let (old, new) = (old as f64, new as f64);
-    let scaled = at as f64 * old - centering * (new - old);
+    let scaled = at as f64 * old - nearest(centering * (new - old));
     let index = (scaled / new).floor();
     (index >= 0.0 && scaled - index * new < old).then_some(index as usize)
 }
@@ -100,19 +100,20 @@ fn weights(method: Method, t: f64) -> [f64; 4] {
 struct Stretch {
     old: usize,
     new: usize,
-    /// For each new value, the old one at 0 and [`weights`]. Empty when shrinking.
+    /// For each new value, the old one at 0 and [`weights`]. Empty when averaging.
     taps: Vec<(usize, [f64; 4])>,
 }
 
 impl Stretch {
     fn new(env: &Env<'_>, old: usize, new: usize, options: Options) -> Result<Self> {
-        let mut taps = env.scratch(if new > old { new } else { 0 })?;
+        let averages = new < old && options.method != Method::Nearest;
+        let mut taps = env.scratch(if averages { 0 } else { new })?;
         // With zeros outside, the ends of the line stay its ends.
         let ends = usize::from(options.boundary == Boundary::Dirichlet);
         for (at, tap) in taps.iter_mut().enumerate() {
             env.tick(50)?;
             let place = match options.method {
-                Method::Average => under(at, old, new) as f64,
+                Method::Nearest => under(at, old, new) as f64,
                 _ => (at as f64 * (old - ends) as f64 / (new - ends) as f64).min((old - 1) as f64),
             };
             *tap = (place as usize, weights(options.method, place.fract()));
@@ -169,8 +170,13 @@ fn stretch<T: Plain>(
 ) -> Result<()> {
     let mut axes: Vec<usize> = (0..4).filter(|&axis| shape[axis] != goal[axis]).collect();
     axes.sort_by_key(|&axis| goal[axis] > shape[axis]);
+    let last_grown = (0..4).rfind(|&axis| goal[axis] > shape[axis]);
     let mut between: Option<Vec<T>> = None;
     for axis in axes {
+        // G'MIC averages only along the axes that come after the last one that grows.
+        let picks = options.method == Method::Average && Some(axis) <= last_grown;
+        let options =
+            Options { method: if picks { Method::Nearest } else { options.method }, ..options };
         let (stretch, stride) =
             (Stretch::new(env, shape[axis], goal[axis], options)?, strides(shape)[axis]);
         shape[axis] = goal[axis];

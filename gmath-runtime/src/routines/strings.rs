@@ -3,7 +3,7 @@
 use gmath_core::text::Digits;
 
 use super::{Arg, Args, support::*};
-use crate::{Result, env::Env};
+use crate::{Result, Variable, env::Env};
 
 /// What writing one number costs, in units of work.
 const NUMBER_WORK: usize = 200;
@@ -108,12 +108,6 @@ fn decimal(text: &[u8]) -> Option<(f64, &[u8])> {
     Some((str::from_utf8(&text[..end]).ok()?.parse().ok()?, &text[end..]))
 }
 
-/// Whether a variable may be called `name`.
-pub(super) fn is_name(name: &[u8]) -> bool {
-    name.first().is_some_and(|first| !first.is_ascii_digit())
-        && name.iter().all(|&byte| byte.is_ascii_alphanumeric() || byte == b'_')
-}
-
 /// `stov(string, start, strict)`
 pub fn parse(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
     let (start, strict) = (args.scalar(1), args.scalar(2) != 0.0);
@@ -160,5 +154,5 @@ pub fn join(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
 pub fn isvarname(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
     let name: Vec<u8> = bytes(args.vector(0)).collect();
     env.tick(name.len())?;
-    give(out, is_name(&name))
+    give(out, Variable::is_name(&name))
 }

@@ -1,0 +1,187 @@
+//! A host that hands `run()` to G'MIC itself.
+
+use std::{
+    ffi::OsString,
+    fmt::{Display, Write},
+    fs::{self, File},
+    path::Path,
+    process::{Command, ExitStatus, Stdio},
+    thread,
+    time::{Duration, SystemTime},
+};
+
+use super::{FileFacts, Host, Job, StandardHost, transfer};
+use crate::{Error, ErrorKind, Image, Result, Variable};
+
+/// The G'MIC command that the pipeline becomes.
+const COMMAND: &str = "gmath_pipeline";
+const PATIENCE: Duration = Duration::from_millis(2);
+
+/// A host whose `run()` hands the pipeline and the images to an installed `gmic`, and takes the
+/// images back. Everything else goes to the host that it wraps.
+///
+/// **A pipeline can do all that the user can**, so keep this host for formulas that you trust.
+///
+/// No shell is involved, and `gmic` is killed if the run is cancelled or its time is up. The
+/// pipeline can read the variables that hold numbers or text, but its changes to them are lost. If
+/// it fails, the images stay as they were. They keep their names if their count stays the same.
+///
+/// ```
+/// use gmath_runtime::{GmicHost, StandardHost};
+///
+/// let host = GmicHost::new(StandardHost::default()).with_program("/opt/gmic/bin/gmic");
+/// ```
+#[derive(Clone, Debug)]
+pub struct GmicHost<H = StandardHost> {
+    inner: H,
+    program: OsString,
+}
+
+impl<H> GmicHost<H> {
+    /// Adds `run()` to `inner`, by way of the `gmic` on the search path.
+    pub fn new(inner: H) -> Self {
+        Self { inner, program: "gmic".into() }
+    }
+
+    /// Uses this program in place of `gmic`.
+    #[must_use]
+    pub fn with_program(self, program: impl Into<OsString>) -> Self {
+        Self { program: program.into(), ..self }
+    }
+
+    fn execute(
+        &self,
+        job: &Job<'_>,
+        [script, input, output, log]: [&Path; 4],
+    ) -> Result<ExitStatus> {
+        let log = File::create(log).map_err(failed("create a log"))?;
+        let mut command = Command::new(&self.program);
+        command.args(["verbose", "-", "command"]).arg(script);
+        if !job.images.is_empty() {
+            command.arg("input").arg(input);
+        }
+        let mut output = output.as_os_str().to_owned();
+        output.push(",float");
+        command.args([COMMAND, "output"]).arg(output).arg("remove");
+        command
+            .stdin(Stdio::null())
+            .stdout(log.try_clone().map_err(failed("create a log"))?)
+            .stderr(log);
+
+        let mut child = command.spawn().map_err(|why| {
+            failed(&format!("start `{}`", self.program.display()))(why)
+                .with_help("install G'MIC's command, such as Debian's package `gmic`")
+        })?;
+        loop {
+            match job.poll().and_then(|()| child.try_wait().map_err(failed("wait for gmic"))) {
+                Ok(Some(status)) => return Ok(status),
+                Ok(None) => thread::sleep(PATIENCE),
+                Err(error) => {
+                    // Either fails only if the child has gone already.
+                    _ = child.kill();
+                    _ = child.wait();
+                    return Err(error);
+                }
+            }
+        }
+    }
+}
+
+impl Default for GmicHost {
+    fn default() -> Self {
+        Self::new(StandardHost)
+    }
+}
+
+fn failed<E: Display>(action: &str) -> impl Fn(E) -> Error {
+    move |why| Error::new(ErrorKind::Host, format!("`run()` could not {action}: {why}"))
+}
+
+/// A command file that sets the variables and then runs the pipeline.
+fn script(job: &Job<'_>) -> String {
+    let mut script = format!("{COMMAND} :\n");
+    let variables = job.variables.iter().filter(|(name, _)| Variable::is_name(name.as_bytes()));
+    for (name, variable) in variables {
+        let value = match variable {
+            Variable::Number(value) => value.to_string(),
+            Variable::Vector(values) => {
+                values.iter().map(f64::to_string).collect::<Vec<_>>().join(",")
+            }
+            Variable::Text(text) => text.chars().fold(String::new(), |mut quoted, c| {
+                _ = match c {
+                    '$' | '{' | '}' | '"' | '\\' => write!(quoted, "\\{c}"),
+                    '#' | '\x01'..' ' => write!(quoted, "\\{:03o}", u32::from(c)),
+                    _ => write!(quoted, "{c}"),
+                };
+                quoted
+            }),
+            _ => continue,
+        };
+        script += &format!("{name}=\"{value}\"\n");
+    }
+    // On a line of its own, a word before a colon would define another command.
+    script + "skip 0 " + &job.pipeline.replace(['\n', '\r'], " ") + "\n"
+}
+
+/// The lines of a log, without their colours.
+fn plain_lines(log: &str) -> impl Iterator<Item = String> {
+    let plain = |line: &str| {
+        let mut pieces = line.split('\x1b');
+        let first = pieces.next().unwrap_or_default();
+        let rest = pieces.map(|piece| piece.split_once('m').map_or(piece, |(_, text)| text));
+        [first].into_iter().chain(rest).flat_map(str::chars).filter(|c| !c.is_control()).collect()
+    };
+    log.lines().map(plain).filter(|line: &String| !line.trim().is_empty())
+}
+
+impl<H: Host> Host for GmicHost<H> {
+    fn run(&self, job: Job<'_>) -> Result<()> {
+        let folder = tempfile::tempdir().map_err(failed("make a temporary folder"))?;
+        let paths =
+            ["pipeline.gmic", "in.cimg", "out.cimg", "log"].map(|name| folder.path().join(name));
+        let paths @ [script_path, input, output, log] = paths.each_ref().map(|path| path.as_path());
+        fs::write(script_path, script(&job)).map_err(failed("write the pipeline"))?;
+        transfer::write(input, job.images).map_err(failed("write the images"))?;
+
+        let status = self.execute(&job, paths)?;
+        let log = fs::read(log).map_err(failed("read the log"))?;
+        let log: Vec<_> = plain_lines(&String::from_utf8_lossy(&log)).collect();
+        if !status.success() {
+            let reason = log.iter().find(|line| line.contains("*** Error")).or(log.last());
+            let reason = reason.cloned().unwrap_or_else(|| status.to_string());
+            return Err(Error::new(ErrorKind::Host, format!("the pipeline failed: {reason}")));
+        }
+        log.iter().for_each(|line| self.print(line));
+
+        let mut images = transfer::read(output).map_err(failed("take the images back"))?;
+        if images.len() == job.images.len() {
+            images.iter_mut().zip(&*job.images).for_each(|(new, old)| new.set_name(old.name()));
+        }
+        *job.images = images;
+        Ok(())
+    }
+
+    fn print(&self, line: &str) {
+        self.inner.print(line);
+    }
+
+    fn display(&self, image: &Image) -> Result<()> {
+        self.inner.display(image)
+    }
+
+    fn file(&self, path: &Path) -> Option<FileFacts> {
+        self.inner.file(path)
+    }
+
+    fn environment(&self, name: &str) -> Option<String> {
+        self.inner.environment(name)
+    }
+
+    fn now(&self) -> SystemTime {
+        self.inner.now()
+    }
+
+    fn utc_offset(&self, time: SystemTime) -> i32 {
+        self.inner.utc_offset(time)
+    }
+}
