@@ -245,6 +245,9 @@ fn run_hands_the_images_to_a_program() {
     );
 }
 
+/// An argument unless it is absent: whether it is a vector, and its numbers.
+type Given = Option<(bool, Vec<f64>)>;
+
 /// Seeded choices.
 struct Dice(f64);
 
@@ -262,8 +265,8 @@ impl Dice {
         if self.pick(&[0, 1, 2, 3, 4, 5, 6, 7]) < wildness { wild } else { mild }
     }
 
-    /// Arguments of the right kinds; `None` is absent, and the flag marks a vector.
-    fn arguments(&mut self, form: &Form) -> Vec<(Kind, Option<(bool, Vec<f64>)>)> {
+    /// Arguments of the right kinds.
+    fn arguments(&mut self, form: &Form) -> Vec<(Kind, Given)> {
         let (wildness, mut arguments) = (self.pick(&[0, 1, 4]), Vec::new());
         let (usual_size, width) =
             self.pick(&[(1, 1.0), (4, 2.0), (4, 4.0), (9, 3.0), (16, 4.0), (6, 2.0)]);
