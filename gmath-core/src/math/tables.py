@@ -52,16 +52,24 @@ emit("POWER_TAILS", "What `POWER_HEADS` lack.", [power[1] for power in powers])
 
 # Sixteen intervals of equally many numbers cover [47/64, 47/32); the ninth has 1 in its middle.
 edges = [mpf(47 + 2 * k) / 64 for k in range(9)] + [mpf(33 + 2 * k) / 32 for k in range(8)]
-inverses, low, high = [], 0, 0
-for start, end in zip(edges, edges[1:]):
-    grid = 32 if start >= 1 else 16
-    inverse = nint(2 / (start + end) * grid) / grid
-    low, high = min(low, start * inverse - 1), max(high, end * inverse - 1)
-    inverses.append(inverse)
-assert max(-low, high) < 1 / 16 and inverses[8] == 1
+
+
+def best_inverse(start, end):
+    """Of those that leave a remainder of at most 53 bits, the one that leaves the least."""
+    reach = lambda inverse: max(1 - start * inverse, end * inverse - 1)
+    room = 2 if start >= 1 else 1
+    fitting = [mpf(k) / grid for grid in (16, 32, 64) for k in range(2 * grid) if reach(mpf(k) / grid) * grid <= room]
+    return min(fitting, key=reach)
+
+
+intervals = list(zip(edges, edges[1:]))
+inverses = [best_inverse(*interval) for interval in intervals]
+assert inverses[8] == 1
+low = min(start * inverse - 1 for (start, _), inverse in zip(intervals, inverses))
+high = max(end * inverse - 1 for (_, end), inverse in zip(intervals, inverses))
 emit("INVERSES", "For each interval of m, a number so short that m*inverse - 1 is exact.", inverses)
 emit("LOG_HEADS", "-ln of `INVERSES`, as multiples of 2^-42.", [coarse(-log(v))[0] for v in inverses])
 emit("LOG_TAILS", "What `LOG_HEADS` lack.", [coarse(-log(v))[1] for v in inverses])
 span = f"from {float(low):.4f} to {float(high):.4f}"
 fit("LOG", f"(ln(1+r) - r)/r², {span}.", lambda r: (log(1 + r) - r) / r**2, low, high, 9)
-fit("LOG_PRECISE", f"(ln(1+r) - r + r²/2)/r³, {span}.", lambda r: (log(1 + r) - r + r**2 / 2) / r**3, low, high, 10)
+fit("LOG_PRECISE", f"(ln(1+r) - r + r²/2)/r³, {span}.", lambda r: (log(1 + r) - r + r**2 / 2) / r**3, low, high, 9)

@@ -13,7 +13,6 @@ pub(super) fn detected() -> bool {
     is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma")
 }
 
-#[inline(never)]
 #[target_feature(enable = "avx2,fma")]
 fn with_avx2<R>(work: impl FnOnce() -> R) -> R {
     work()
@@ -168,7 +167,8 @@ impl Lanes for Ymm {
         }}
     }
 
-    #[inline(always)]
+    // The compiler drops `inline(never)` from a function with target features, so it stands here.
+    #[inline(never)]
     fn outlined<R>(work: impl FnOnce() -> R) -> R {
         // SAFETY: the type is only ever instantiated on a processor that has these instructions.
         unsafe { with_avx2(work) }
@@ -234,7 +234,9 @@ pub(super) unsafe fn load_runs<const N: usize>(samples: &[Sample], starts: __m12
         let mut rows = [_mm_setzero_ps(); 4];
         let starts: [u32; 4] = std::mem::transmute(starts);
         for lane in 0..4 {
-            let run = samples.as_ptr().add(starts[lane] as usize).cast::<f32>();
+            // Volatile, or the compiler extracts each index from its register, which is slower.
+            let start = std::ptr::read_volatile(&starts[lane]);
+            let run = samples.as_ptr().add(start as usize).cast::<f32>();
             rows[lane] = match N {
                 1 => _mm_load_ss(run),
                 2 => _mm_castsi128_ps(_mm_loadu_si64(run.cast())),

@@ -16,7 +16,6 @@ pub(super) fn detected() -> bool {
         && is_x86_feature_detected!("avx512bw")
 }
 
-#[inline(never)]
 #[target_feature(enable = "avx2,fma,avx512f,avx512dq,avx512vl,avx512bw")]
 fn with_avx512<R>(work: impl FnOnce() -> R) -> R {
     work()
@@ -117,7 +116,8 @@ impl Lanes for Zmm {
         }}
     }
 
-    #[inline(always)]
+    // The compiler drops `inline(never)` from a function with target features, so it stands here.
+    #[inline(never)]
     fn outlined<R>(work: impl FnOnce() -> R) -> R {
         // SAFETY: the type is only ever instantiated on a processor that has these instructions.
         unsafe { with_avx512(work) }
