@@ -83,10 +83,10 @@ pub fn permutations(k: f64, n: f64, ordered: f64) -> f64 {
     }
     let factors = if ordered { k } else { k.min(n - k) };
     let (mut exact, mut count) = (Some(1u128), 1.0);
-    // The count is at least 2^(step-1), so it overflows after about a thousand steps.
+    // The count doubles at each step on average, so it overflows within about a thousand.
     let mut step = 1.0;
     while step <= factors && count < f64::INFINITY {
-        let (factor, divisor) = (n - (factors - step), if ordered { 1.0 } else { step });
+        let (factor, divisor) = (n - (step - 1.0), if ordered { 1.0 } else { step });
         exact = exact
             .and_then(|exact| exact.checked_mul(factor as u128))
             .filter(|&product| product < u128::MAX)

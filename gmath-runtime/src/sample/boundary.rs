@@ -70,6 +70,12 @@ impl Boundary {
         Tap { index: clamped(moved, 0.0, size - 1.0), inside }
     }
 
+    /// The channel of an interpolated read. A mirror applies before the fraction is dropped.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(super) fn channel<L: Lanes>(self, at: L, size: f64) -> Tap<L> {
+        self.tap(if self == Self::Mirror { mirrored(at, size) } else { at }.floor(), size)
+    }
+
     /// The `N` taps around a coordinate, and how far it is past the one before the middle.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn taps<L: Lanes, const N: usize>(self, at: L, size: f64) -> ([Tap<L>; N], L) {

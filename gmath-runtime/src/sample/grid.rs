@@ -1,6 +1,8 @@
 //! Reads at coordinates, on lanes: a short way for the interior, and a general one that agrees with
 //! it bit for bit because both blend the same values with the same [`Weights`].
 
+use std::hint::black_box;
+
 use gmath_core::lanes::{Lanes, Sample};
 
 use super::{
@@ -64,7 +66,7 @@ impl<L: Lanes, const N: usize> Weights<L, N> {
     }
 }
 
-/// Planar values with their shape.
+/// Planar values, at least as many as the shape says.
 pub(super) struct Grid<'a, V> {
     pub values: &'a [V],
     pub shape: [usize; 4],
@@ -156,7 +158,7 @@ impl<V> Grid<'_, V> {
     where
         V: Value<L>,
     {
-        let ([x, y, z, c], [width, height, depth, channels]) = (*at, self.sizes());
+        let ([x, y, z, c], [width, height, depth, channels]) = (fetched(at), self.sizes());
         let before = Weights::<L, N>::BASE as f64;
         let interior = within(x, before, width - before - 1.0)
             & within(y, before, height - before - 1.0)
@@ -176,14 +178,19 @@ impl<V> Grid<'_, V> {
         if N > 2 {
             corner = corner - L::splat(before * (width + 1.0));
         }
-        for out in out {
-            let (mut rows, mut start) = ([x; N], corner);
-            for row in &mut rows {
-                *row = across.blend(V::run(self.values, start));
-                start = start + L::splat(width);
+        // Each row of each channel is the same indices into another window of the same length, so
+        // they are converted and checked only once.
+        let (row_step, channel_step) =
+            (self.shape[0], self.shape[0] * self.shape[1] * self.shape[2]);
+        let last_window = out.len().saturating_sub(1) * channel_step + (N - 1) * row_step;
+        let length = self.values.len() - last_window;
+        for (channel, out) in out.iter_mut().enumerate() {
+            let mut rows = [x; N];
+            for (k, row) in rows.iter_mut().enumerate() {
+                let window = &self.values[channel * channel_step + k * row_step..][..length];
+                *row = across.blend(V::run(window, corner));
             }
             *out = down.blend(rows);
-            corner = corner + L::splat(width * height * depth);
         }
     }
 
@@ -209,9 +216,9 @@ impl<V> Grid<'_, V> {
         let needed = if all::<L>(on_slice) { base..base + 1 } else { 0..N };
         let adjacent = are_adjacent(&columns);
 
-        let mut channel = if boundary == Boundary::Mirror { c.trunc() } else { c.floor() };
+        let mut channel = c;
         for out in out {
-            let of_channel = boundary.tap(channel, channels);
+            let of_channel = boundary.channel(channel, channels);
             let mut planes = [zero; N];
             for k in needed.clone() {
                 let slice = nested(of_channel, slices[k], depth);
@@ -257,6 +264,13 @@ impl<V> Grid<'_, V> {
         }
         values
     }
+}
+
+/// The coordinates. The caller has just stored them one by one, so a processor would stall if the
+/// compiler loaded single lanes together.
+#[inline(always)]
+fn fetched<L: Lanes>([x, y, z, c]: &[L; 4]) -> [L; 4] {
+    if L::COUNT == 1 { [*x, *black_box(y), *z, *black_box(c)] } else { [*x, *y, *z, *c] }
 }
 
 /// Whether each tap follows the one before it, in all lanes.

@@ -5,6 +5,8 @@
 
 mod boundary;
 mod grid;
+#[cfg(test)]
+mod tests;
 
 pub use boundary::Boundary;
 use gmath_core::lanes::{Lanes, Sample, index};
@@ -130,7 +132,7 @@ fn read_row<L: Lanes>(row: &[Sample], offset: L, boundary: Boundary) -> L {
     )
 }
 
-/// [`read`] of a vector that is seen as an image. Values that the vector lacks are NaN.
+/// [`read`] of a vector that is seen as an image. It is empty if it does not fill the shape.
 pub fn read_vector(
     values: &[f64],
     shape: [usize; 4],
@@ -138,6 +140,10 @@ pub fn read_vector(
     interpolation: Interpolation,
     boundary: Boundary,
 ) -> f64 {
+    let count = shape.iter().try_fold(1usize, |count, &size| count.checked_mul(size));
+    if count.is_none_or(|count| count > values.len()) {
+        return 0.0;
+    }
     let mut out = [0.0];
     Grid { values, shape }.read(&at, interpolation, boundary, &mut out);
     out[0]

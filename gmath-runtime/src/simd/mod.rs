@@ -32,6 +32,8 @@ mod avx2;
 #[cfg(target_arch = "x86_64")]
 mod avx512;
 mod pair;
+#[cfg(test)]
+pub(crate) mod tests;
 
 use std::fmt;
 

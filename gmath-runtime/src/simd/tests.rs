@@ -1,0 +1,172 @@
+//! Every instruction set against plain `f64`, bit for bit.
+
+use gmath_core::{
+    lanes::{Lanes, MAX_LANES, Sample},
+    ops::{self, Comparison, Op, Visitor},
+};
+
+use super::{InstructionSet, Job};
+
+#[rustfmt::skip]
+const SPECIAL: [f64; 28] = [
+    0.0, 5e-324, 1e-310, f64::MIN_POSITIVE, 1e-200, 0.25, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0, 4.0, 7.0, 63.0,
+    64.0, 255.0, 709.7, 745.0, 4294967297.0, 2e12, 2251799813685247.0, 2251799813685248.0,
+    9223372036854775808.0, 1e200, f64::MAX, f64::INFINITY, f64::NAN,
+];
+
+/// Seeded numbers in `[0, 1)`.
+pub(crate) fn chance(stream: f64) -> impl FnMut() -> f64 {
+    let (key, mut count) = (ops::random_key(1.0, stream), 0.0);
+    move || {
+        count += 1.0;
+        ops::uniform(key, count)
+    }
+}
+
+pub(crate) fn same(a: f64, b: f64) -> bool {
+    a.to_bits() == b.to_bits() || (a.is_nan() && b.is_nan())
+}
+
+pub(crate) fn on_every_set(job: impl Job<Output = ()> + Copy) {
+    InstructionSet::available().for_each(|set| set.run(job));
+}
+
+pub(crate) fn numbers<L: Lanes>(lanes: L) -> Vec<f64> {
+    let mut numbers = vec![0.0; L::COUNT];
+    lanes.store(&mut numbers);
+    numbers
+}
+
+/// All pairs of special numbers, then blocks of ordinary ones, then both kinds side by side.
+fn operands() -> [Vec<f64>; 3] {
+    let special: Vec<f64> = SPECIAL.iter().flat_map(|&x| [x, -x]).collect();
+    let count = special.len();
+    let mut next = chance(0.0);
+    [1, count, 5].map(|period| {
+        let mut column: Vec<f64> =
+            (0..count * count).map(|k| special[k / period % count]).collect();
+        for (low, high) in [(0.0, 1.0), (-9.0, 9.0), (0.0, 60.0), (-800.0, 800.0)] {
+            column.extend((0..256).map(|_| low + (high - low) * next()));
+        }
+        column.extend((0..512).map(|_| f64::from_bits((next() * u64::MAX as f64) as u64)));
+        column.extend((0..512).map(|_| {
+            if next() < 0.2 { special[(next() * count as f64) as usize] } else { 5.0 * next() }
+        }));
+        column
+    })
+}
+
+#[derive(Clone, Copy)]
+struct Operation<'a>(Op, &'a [Vec<f64>; 3]);
+
+impl<L: Lanes> Visitor<L> for Operation<'_> {
+    type Output = ();
+
+    fn visit<const N: usize>(self, kernel: impl Fn([L; N]) -> L) {
+        let Self(op, columns) = self;
+        for start in (0..columns[0].len()).step_by(L::COUNT) {
+            let results = kernel(std::array::from_fn(|k| L::load(&columns[k][start..])));
+            for (lane, got) in numbers(results).into_iter().enumerate() {
+                let operands = columns.each_ref().map(|column| column[start + lane]);
+                let want = op.apply(operands);
+                assert!(
+                    same(got, want),
+                    "{op:?}{operands:?} on {} lanes: {got:e}, not {want:e}",
+                    L::COUNT
+                );
+            }
+        }
+    }
+}
+
+impl Job for Operation<'_> {
+    type Output = ();
+
+    fn run<L: Lanes>(self) {
+        self.0.visit::<L, _>(self);
+    }
+}
+
+#[test]
+fn operations_give_the_same_bits() {
+    let columns = operands();
+    for &op in Op::ALL {
+        on_every_set(Operation(op, &columns));
+    }
+}
+
+macro_rules! lane_test {
+    (fn $name:ident<$lanes:ident>() $body:block) => {
+        #[test]
+        fn $name() {
+            #[derive(Clone, Copy)]
+            struct Test;
+            impl Job for Test {
+                type Output = ();
+                fn run<$lanes: Lanes>(self) $body
+            }
+            Test.run::<f64>();
+            on_every_set(Test);
+        }
+    };
+}
+pub(crate) use lane_test;
+
+lane_test! {
+    fn comparisons_become_bits_and_back<L>() {
+        let [a, b, _] = operands();
+        for (a, b) in a.chunks(L::COUNT).zip(b.chunks(L::COUNT)) {
+            for test in [Comparison::Less, Comparison::AtMost, Comparison::Equal, Comparison::NotEqual] {
+                let want = (0..L::COUNT).map(|k| u32::from(test.apply(a[k], b[k])) << k).sum();
+                assert_eq!(L::bits(test.apply(L::load(a), L::load(b))), want);
+                assert_eq!(L::bits(L::flags(want | u32::MAX << L::COUNT)), want);
+            }
+        }
+    }
+}
+
+lane_test! {
+    fn samples_are_single_precision<L>() {
+        let samples: [Sample; MAX_LANES + 1] = Default::default();
+        for values in operands()[0].chunks(L::COUNT) {
+            L::load(values).store_samples(&samples);
+            for (got, &value) in numbers(L::load_samples(&samples)).into_iter().zip(values) {
+                assert!(same(got, f64::from(value as f32)));
+            }
+            assert_eq!(samples[L::COUNT].get(), 0.0);
+        }
+    }
+}
+
+lane_test! {
+    fn indices_truncate_and_stay_in_range<L>() {
+        let indices = &operands()[0];
+        for size in [0, 1, 4, 8, 9, 64] {
+            let table: Vec<f64> = (0..size * L::COUNT).map(|k| k as f64).collect();
+            let rows: Vec<L> = table.chunks(L::COUNT).map(L::load).collect();
+            for at in indices[..56].iter().chain(&indices[3400..3464]).copied().collect::<Vec<_>>().windows(L::COUNT) {
+                let entries = numbers(L::gather(&table[..size], L::load(at)));
+                let own = numbers(L::gather_lanes(&rows, L::load(at)));
+                let (mut written, mut want) = (rows.clone(), table.clone());
+                L::scatter_lanes(&mut written, L::load(at), L::splat(-7.0), L::flags(0xBBBB));
+                for (lane, &at) in at.iter().enumerate() {
+                    let row = if at > -1.0 && at.trunc() < size as f64 { (at as usize) as f64 } else { f64::NAN };
+                    assert!(same(entries[lane], row), "{at} of {size}");
+                    assert!(same(own[lane], row * L::COUNT as f64 + lane as f64), "{at} of {size}");
+                    if !row.is_nan() && 0xBBBB >> lane & 1 != 0 {
+                        want[own[lane] as usize] = -7.0;
+                    }
+                }
+                assert_eq!(written.into_iter().flat_map(numbers).collect::<Vec<_>>(), want);
+            }
+        }
+    }
+}
+
+#[test]
+fn a_missing_set_falls_back() {
+    let best = InstructionSet::best();
+    assert_eq!(InstructionSet::available().last(), Some(best));
+    assert_eq!(InstructionSet::Avx512.lanes(), best.lanes());
+    assert!(best.lanes() <= MAX_LANES);
+}
