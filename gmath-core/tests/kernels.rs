@@ -124,7 +124,7 @@ fn short_exponents_match_their_rewrites() {
 
 #[test]
 fn counting_is_exact_and_ends() {
-    assert_eq!([5.7, 25.0, 171.0, 1e300].map(ops::fact), [120.0, 15511210043330985984e6, INF, INF]);
+    assert_eq!([5.7, 25.0, 171.0, 1e300].map(ops::fact), [120.0, 1.5511210043330986e25, INF, INF]);
     assert_eq!([0.0, 90.0, 1477.0].map(ops::fibo), [0.0, 2880067194370816120.0, INF]);
     assert!(ops::fact(170.0).is_finite() && ops::fibo(1476.0).is_finite());
     assert!(ops::fact(-1.0).is_nan() && ops::fibo(NAN).is_nan() && ops::gcd(INF, 2.0).is_nan());
