@@ -1,14 +1,24 @@
-use crate::{Error, ErrorKind, Result};
+use crate::{Depth, Error, ErrorKind, Result, files::Origin};
 
 /// An image of up to four dimensions: width, height, depth and channels.
 ///
 /// Values are planar: x varies fastest, then y, then z, then the channel. An image with a size of
 /// 0 along any axis is empty, and its shape is `[0; 4]`.
+///
+/// ```
+/// use gmath_runtime::Image;
+///
+/// let ramp = Image::from_planar([3, 1, 1, 1], vec![0.0, 127.5, 255.0])?;
+/// assert_eq!(ramp.shape(), [3, 1, 1, 1]);
+/// assert_eq!(ramp.data()[1], 127.5);
+/// # Ok::<(), gmath_runtime::Error>(())
+/// ```
 #[derive(Clone, Debug, Default)]
 pub struct Image<T = f32> {
     shape: [usize; 4],
     data: Vec<T>,
     name: String,
+    pub(crate) origin: Origin,
 }
 
 impl Image {
@@ -33,7 +43,14 @@ impl Image {
             );
             return Err(Error::new(ErrorKind::Image, message));
         }
-        Ok(Self { shape: if wanted == 0 { [0; 4] } else { shape }, data, name: String::new() })
+        let shape = if wanted == 0 { [0; 4] } else { shape };
+        Ok(Self { shape, data, ..Self::default() })
+    }
+
+    /// From the planar values of a buffer of this shape.
+    #[cfg(any(feature = "image", feature = "ndarray"))]
+    pub(crate) fn collect(shape: [usize; 4], values: impl Iterator<Item = f32>) -> Self {
+        Self::from_planar(shape, values.collect()).expect("a buffer is as long as its shape says")
     }
 
     /// Takes the shape and values of `other`, keeping the rest.
@@ -66,6 +83,11 @@ impl<T> Image<T> {
     /// What `name()` gives in a formula: the file's name for an opened image, else empty until set.
     pub fn name(&self) -> &str {
         &self.name
+    }
+
+    /// The number type of the file or buffer that the image came from, which saving keeps.
+    pub fn stored_depth(&self) -> Option<Depth> {
+        self.origin.depth
     }
 
     /// Renames the image.

@@ -1,6 +1,8 @@
 //! Images, contexts, the heavy built-ins and the fill driver behind gmath.
 
+mod convert;
 mod env;
+mod files;
 mod host;
 mod image;
 mod pixels;
@@ -13,8 +15,9 @@ pub mod simd;
 mod variables;
 mod watch;
 
+pub use self::image::Image;
+pub use files::{Depth, Losses, SaveOptions};
 pub use gmath_core::{Dialect, Error, ErrorKind, Result};
 pub use host::{FileFacts, GmicHost, Host, Job, StandardHost};
-pub use image::Image;
 pub use variables::{Variable, Variables};
 pub use watch::CancelHandle;

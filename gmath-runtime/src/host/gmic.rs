@@ -10,7 +10,7 @@ use std::{
     time::{Duration, SystemTime},
 };
 
-use super::{FileFacts, Host, Job, StandardHost, transfer};
+use super::{FileFacts, Host, Job, StandardHost};
 use crate::{Error, ErrorKind, Image, Result, Variable};
 
 /// The G'MIC command that the pipeline becomes.
@@ -141,7 +141,7 @@ impl<H: Host> Host for GmicHost<H> {
             ["pipeline.gmic", "in.cimg", "out.cimg", "log"].map(|name| folder.path().join(name));
         let paths @ [script_path, input, output, log] = paths.each_ref().map(|path| path.as_path());
         fs::write(script_path, script(&job)).map_err(failed("write the pipeline"))?;
-        transfer::write(input, job.images).map_err(failed("write the images"))?;
+        Image::save_list(job.images, input).map_err(failed("write the images"))?;
 
         let status = self.execute(&job, paths)?;
         let log = fs::read(log).map_err(failed("read the log"))?;
@@ -153,11 +153,13 @@ impl<H: Host> Host for GmicHost<H> {
         }
         log.iter().for_each(|line| self.print(line));
 
-        let mut images = transfer::read(output).map_err(failed("take the images back"))?;
+        let mut images = Image::open_list(output).map_err(failed("take the images back"))?;
         if images.len() == job.images.len() {
-            images.iter_mut().zip(&*job.images).for_each(|(new, old)| new.set_name(old.name()));
+            job.images.iter_mut().zip(images).for_each(|(old, new)| old.replace_pixels(new));
+        } else {
+            images.iter_mut().for_each(|image| image.set_name(""));
+            *job.images = images;
         }
-        *job.images = images;
         Ok(())
     }
 

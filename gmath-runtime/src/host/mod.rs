@@ -1,7 +1,6 @@
 //! All that leaves a formula.
 
 mod gmic;
-mod transfer;
 
 use std::{
     io::Write,

@@ -1,0 +1,6 @@
+//! Conversions to and from the types of other crates, each behind the feature of its name.
+
+#[cfg(feature = "image")]
+mod image;
+#[cfg(feature = "ndarray")]
+mod ndarray;

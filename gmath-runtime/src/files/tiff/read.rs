@@ -1,0 +1,162 @@
+//! Reads the pages of a TIFF file.
+
+use std::io::{Cursor, ErrorKind};
+
+use image::metadata::Orientation;
+use tiff::{
+    TiffError,
+    decoder::{Decoder, Limits},
+    tags::{ByteOrder, PhotometricInterpretation as Photometric, SampleFormat, Tag},
+};
+
+use super::colours;
+use crate::{
+    Depth, Error, Image, Result,
+    files::{
+        admit,
+        depth::{Endian, Family},
+        fault,
+        layout::Pages,
+        truncated,
+    },
+    watch::zeroed,
+};
+
+type File = Decoder<Cursor<Vec<u8>>>;
+
+/// The bit of `NewSubfileType` that marks a smaller copy of another page.
+const THUMBNAIL: u32 = 1;
+const ASSOCIATED_ALPHA: u16 = 1;
+
+fn broken(error: TiffError) -> Error {
+    match error {
+        TiffError::IoError(why) if why.kind() == ErrorKind::UnexpectedEof => truncated(),
+        _ => fault(error),
+    }
+}
+
+pub(in crate::files) fn decode(bytes: Vec<u8>) -> Result<Image> {
+    let mut limits = Limits::default();
+    limits.intermediate_buffer_size = limits.intermediate_buffer_size.max(bytes.len());
+    let mut file = Decoder::new(Cursor::new(bytes)).map_err(broken)?.with_limits(limits);
+    let (mut pages, mut thumbnail) = (Pages::default(), None);
+    let mut has_pages = false;
+    for index in 0.. {
+        if number::<u32>(&mut file, Tag::NewSubfileType)?.unwrap_or(0) & THUMBNAIL == 0 {
+            pages.push(page(&mut file, index)?)?;
+            has_pages = true;
+        } else {
+            thumbnail.get_or_insert(index);
+        }
+        if !file.more_images() {
+            break;
+        }
+        file.next_image().map_err(broken)?;
+    }
+    if let Some(index) = thumbnail.filter(|_| !has_pages) {
+        file.seek_to_image(index).map_err(broken)?;
+        pages.push(page(&mut file, index)?)?;
+    }
+    pages.into_volume()
+}
+
+fn number<T: TryFrom<u64>>(file: &mut File, tag: Tag) -> Result<Option<T>> {
+    file.find_tag_unsigned(tag).map_err(broken)
+}
+
+fn numbers<T: TryFrom<u64>>(file: &mut File, tag: Tag) -> Result<Vec<T>> {
+    Ok(file.find_tag_unsigned_vec(tag).map_err(broken)?.unwrap_or_default())
+}
+
+fn page(file: &mut File, index: usize) -> Result<Image> {
+    let photometric = number(file, Tag::PhotometricInterpretation)?.and_then(Photometric::from_u16);
+    if matches!(photometric, Some(Photometric::RGB | Photometric::RGBPalette | Photometric::CMYK)) {
+        declare_grey(file, index)?;
+    }
+    let bits = file.colortype().map_err(broken)?.bit_depth();
+    let mut image = samples(file, bits)?;
+    let white = image.stored_depth().and_then(Depth::range).map_or(1.0, |(_, most)| most as f32);
+    match photometric {
+        Some(Photometric::RGBPalette) => {
+            colours::look_up(&mut image, &numbers(file, Tag::ColorMap)?)?;
+        }
+        _ if bits < 8 => {
+            let scale = white / f32::from((1_u8 << bits) - 1);
+            image.data_mut().iter_mut().for_each(|value| *value = (*value * scale).round());
+        }
+        Some(Photometric::CMYK) => colours::from_inks(&mut image, white)?,
+        Some(Photometric::YCbCr) => colours::from_luma_and_chroma(&mut image, white),
+        Some(Photometric::IccLab) => return Err(fault("its colours are L*a*b*")),
+        _ => {}
+    }
+    if numbers::<u16>(file, Tag::ExtraSamples)? == [ASSOCIATED_ALPHA] {
+        colours::divide_by_alpha(&mut image, white);
+    }
+    let profile = file.get_tag_u8_vec(Tag::IccProfile).ok();
+    image.origin.profile = profile.map(Into::into);
+    let orientation =
+        number(file, Tag::Orientation).ok().flatten().and_then(Orientation::from_exif);
+    image.oriented(orientation.unwrap_or(Orientation::NoTransforms))
+}
+
+/// Relabels the page, in our copy of the file, as plain bands. The decoder refuses palettes and
+/// drops the extra channels of a colour page, but hands bands over as they are.
+fn declare_grey(file: &mut File, index: usize) -> Result<()> {
+    let little = file.byte_order() == ByteOrder::LittleEndian;
+    let short = |value: u16| if little { value.to_le_bytes() } else { value.to_be_bytes() };
+    let directory = file.ifd_pointer().map_or(0, |pointer| pointer.0 as usize);
+    let bytes = file.inner().get_mut();
+    let is_big = bytes.get(2..4) == Some(&short(43));
+    let (count_bytes, entry_bytes, value_at) = if is_big { (8, 20, 12) } else { (2, 12, 8) };
+    let entries = bytes.get_mut(directory.saturating_add(count_bytes)..).unwrap_or_default();
+    let wanted = [Tag::PhotometricInterpretation.to_u16(), tiff::tags::Type::SHORT.to_u16()];
+    let wanted = wanted.map(short).concat();
+    let mut entries = entries.chunks_exact_mut(entry_bytes);
+    if let Some(entry) = entries.find(|entry| entry[..2] == wanted[..2])
+        && entry.starts_with(&wanted)
+    {
+        entry[value_at..][..2].copy_from_slice(&short(Photometric::BlackIsZero.to_u16()));
+    }
+    file.seek_to_image(index).map_err(broken)
+}
+
+/// The page's numbers, as they are stored.
+fn samples(file: &mut File, bits: u8) -> Result<Image> {
+    let (width, height) = file.dimensions().map_err(broken)?;
+    let (width, height) = (width as usize, height as usize);
+    let channels = usize::from(file.colortype().map_err(broken)?.num_samples());
+    let shape = [width, height, 1, channels];
+    admit(shape)?;
+    let layout = file.image_buffer_layout().map_err(broken)?;
+    let family = match layout.sample_format {
+        SampleFormat::Int => Family::Signed,
+        SampleFormat::IEEEFP => Family::Float,
+        _ => Family::Unsigned,
+    };
+    let depth = match bits {
+        1 | 2 | 4 => Some(Depth::U8),
+        8 | 16 | 32 | 64 => Depth::of(family, usize::from(bits / 8)),
+        _ => None,
+    };
+    let depth = depth.ok_or_else(|| fault(format!("samples of {bits} bits cannot be read")))?;
+    let mut bytes = zeroed(layout.complete_len)?;
+    file.read_image_bytes(&mut bytes).map_err(broken)?;
+    if bits < 8 {
+        bytes = unpack(&bytes, bits, width * channels / layout.planes.max(1));
+    }
+    if layout.planes > 1 {
+        let mut image = Image::new(shape)?.stored_as(depth);
+        depth.decode(Endian::NATIVE, &bytes, image.data_mut());
+        Ok(image)
+    } else {
+        Image::from_interleaved(shape, depth, Endian::NATIVE, &bytes)
+    }
+}
+
+/// A byte for each sample, from rows of `row` samples that are padded to whole bytes.
+fn unpack(bytes: &[u8], bits: u8, row: usize) -> Vec<u8> {
+    let bits = usize::from(bits);
+    let sample = |bytes: &[u8], at: usize| bytes[at * bits / 8] << (at * bits % 8) >> (8 - bits);
+    let rows = bytes.chunks_exact((row * bits).div_ceil(8).max(1));
+    rows.flat_map(|bytes| (0..row).map(move |at| sample(bytes, at))).collect()
+}
