@@ -10,7 +10,7 @@ const LONGEST_LINE: usize = 256;
 
 /// The names of each number type, first the one that every version of G'MIC reads.
 const TYPES: &[(Depth, &[&str])] = &[
-    (Depth::U8, &["unsigned_char", "uchar", "uint8", BOOL]),
+    (Depth::U8, &["unsigned_char", "uchar", "uint8", "bool"]),
     (Depth::U16, &["unsigned_short", "ushort", "uint16"]),
     (Depth::U32, &["unsigned_int", "uint", "uint32"]),
     (Depth::U64, &["unsigned_int64", "uint64", "unsigned_long", "ulong"]),
@@ -21,13 +21,10 @@ const TYPES: &[(Depth, &[&str])] = &[
     (Depth::F32, &["float", "float32"]),
     (Depth::F64, &["double", "float64"]),
 ];
-/// The type whose values are packed eight to a byte.
-const BOOL: &str = "bool";
 
 struct Header {
     images: usize,
     depth: Depth,
-    packed: bool,
     endian: Endian,
 }
 
@@ -57,7 +54,7 @@ fn header(line: &str) -> Option<Header> {
         Some("big_endian") => Endian::Big,
         Some(_) => return None,
     };
-    Some(Header { images, depth, packed: name == BOOL, endian })
+    Some(Header { images, depth, endian })
 }
 
 pub(super) fn recognises(mut start: &[u8]) -> bool {
@@ -77,16 +74,14 @@ fn entry(line: &str) -> Option<([usize; 4], Option<usize>)> {
 pub(super) fn decode(mut bytes: &[u8]) -> Result<Vec<Image>> {
     let unexpected = |line: &str| fault(format!("`{line}` is not a header of a .cimg file"));
     let first = line(&mut bytes)?;
-    let Header { images, depth, packed, endian } =
-        header(&first).ok_or_else(|| unexpected(&first))?;
+    let Header { images, depth, endian } = header(&first).ok_or_else(|| unexpected(&first))?;
     let mut unpacked = 0;
     let decode_image = |_| {
         let line = line(&mut bytes)?;
         let (shape, compressed) = entry(&line).ok_or_else(|| unexpected(&line))?;
-        let values = count(shape)?;
-        let length = if packed { values.div_ceil(8) } else { values.saturating_mul(depth.bytes()) };
+        let length = count(shape)?.saturating_mul(depth.bytes());
         // Plain values need no limit, as the file's own length bounds them.
-        if compressed.is_some() || packed || length > bytes.len() {
+        if compressed.is_some() || length > bytes.len() {
             unpacked += admit(shape)?;
             admit([unpacked, 1, 1, 1])?;
         }
@@ -96,25 +91,10 @@ pub(super) fn decode(mut bytes: &[u8]) -> Result<Vec<Image>> {
             None => Cow::Borrowed(stored),
         };
         let mut image = Image::new(shape)?.stored_as(depth);
-        if packed {
-            for (at, value) in image.data_mut().iter_mut().enumerate() {
-                // The bits of a last, partial byte are its lowest.
-                let bits = (values - at / 8 * 8).min(8);
-                *value = f32::from(stored[at / 8] >> (bits - 1 - at % 8) & 1);
-            }
-        } else {
-            depth.decode(endian, &stored, image.data_mut());
-        }
+        depth.decode(endian, &stored, image.data_mut());
         Ok(image)
     };
-    let mut images: Vec<_> = (0..images).map(decode_image).collect::<Result<_>>()?;
-    images.pop_if(|last| is_name_list(last));
-    Ok(images)
-}
-
-/// Whether this is the column of characters, starting with `GMZ`, in which G'MIC appends names.
-fn is_name_list(image: &Image) -> bool {
-    matches!(image.shape(), [1, _, 1, 1]) && image.data().starts_with(&b"GMZ\0".map(f32::from))
+    (0..images).map(decode_image).collect()
 }
 
 pub(super) fn encode(

@@ -5,7 +5,7 @@ use std::io::{Cursor, ErrorKind};
 use image::metadata::Orientation;
 use tiff::{
     TiffError,
-    decoder::{Decoder, Limits},
+    decoder::{ChunkType, Decoder, Limits},
     tags::{ByteOrder, PhotometricInterpretation as Photometric, SampleFormat, Tag},
 };
 
@@ -39,6 +39,11 @@ pub(in crate::files) fn decode(bytes: Vec<u8>) -> Result<Image> {
     let mut limits = Limits::default();
     limits.intermediate_buffer_size = limits.intermediate_buffer_size.max(bytes.len());
     let mut file = Decoder::new(Cursor::new(bytes)).map_err(broken)?.with_limits(limits);
+    let description = file.get_tag_ascii_string(Tag::ImageDescription).unwrap_or_default();
+    let stack = description.lines().find_map(|line| line.strip_prefix("images="));
+    if let Some(count) = stack.filter(|&count| count != "1" && !file.more_images()) {
+        return Err(fault(format!("it is an ImageJ stack of {count} images in a single page")));
+    }
     let (mut pages, mut thumbnail) = (Pages::default(), None);
     let mut has_pages = false;
     for index in 0.. {
@@ -139,6 +144,9 @@ fn samples(file: &mut File, bits: u8) -> Result<Image> {
         _ => None,
     };
     let depth = depth.ok_or_else(|| fault(format!("samples of {bits} bits cannot be read")))?;
+    if layout.planes > 1 && bits >= 8 && file.get_chunk_type() == ChunkType::Tile {
+        return planar_tiles(file, shape, depth);
+    }
     let mut bytes = zeroed(layout.complete_len)?;
     file.read_image_bytes(&mut bytes).map_err(broken)?;
     if bits < 8 {
@@ -151,6 +159,29 @@ fn samples(file: &mut File, bits: u8) -> Result<Image> {
     } else {
         Image::from_interleaved(shape, depth, Endian::NATIVE, &bytes)
     }
+}
+
+/// The decoder can read these only one by one, as it misjudges the padding after the first plane.
+fn planar_tiles(file: &mut File, shape: [usize; 4], depth: Depth) -> Result<Image> {
+    let [width, height, ..] = shape;
+    let (tile_width, tile_height) = file.chunk_dimensions();
+    let mut image = Image::new(shape)?.stored_as(depth);
+    let mut index = 0;
+    for plane in image.data_mut().chunks_mut(width * height) {
+        for band in plane.chunks_mut(width.saturating_mul(tile_height as usize)) {
+            for left in (0..width).step_by(tile_width as usize) {
+                let mut tile = file.read_chunk(index).map_err(broken)?;
+                let columns = file.chunk_data_dimensions(index).0 as usize;
+                let tile = tile.as_buffer(0);
+                let rows = tile.as_bytes().chunks(columns * depth.bytes());
+                for (row, bytes) in band.chunks_mut(width).zip(rows) {
+                    depth.decode(Endian::NATIVE, bytes, &mut row[left..]);
+                }
+                index += 1;
+            }
+        }
+    }
+    Ok(image)
 }
 
 /// A byte for each sample, from rows of `row` samples that are padded to whole bytes.

@@ -1,0 +1,81 @@
+//! Files that other programs wrote; `fixtures/make.py` says how.
+
+use std::{fs, path::PathBuf};
+
+use gmath_runtime::Image;
+
+use crate::{Folder, assert_refused, open_bytes, pattern};
+
+const RED: [u8; 6] = [255, 0, 0, 255, 0, 255];
+const GREEN: [u8; 6] = [0, 255, 0, 255, 0, 255];
+const BLUE: [u8; 6] = [0, 0, 255, 255, 0, 0];
+
+pub fn fixture(name: &str) -> PathBuf {
+    [env!("CARGO_MANIFEST_DIR"), "tests/files/fixtures", name].iter().collect()
+}
+
+#[track_caller]
+fn assert_shows(name: &str, slices: usize, planes: &[[u8; 6]]) {
+    let image = Image::open(fixture(name)).unwrap();
+    assert_eq!(image.shape(), [3, 2, slices, planes.len() / slices], "{name}");
+    let tolerance = if name.ends_with("jpg") { 4.0 } else { 0.0 };
+    for (value, &wanted) in image.data().iter().zip(planes.as_flattened()) {
+        assert!((value - f32::from(wanted)).abs() <= tolerance, "{name}: {image:?}");
+    }
+}
+
+#[test]
+fn pictures_read_as_a_viewer_shows_them() {
+    let names = "palette.png palette.tif palette.gif palette.bmp progressive.jpg cmyk.jpg cmyk.tif \
+                 planar-tiles.tif fortran.npy turned.jpg turned.png turned.tif";
+    for name in names.split(' ') {
+        assert_shows(name, 1, &[RED, GREEN, BLUE]);
+    }
+    assert_shows("transparent.png", 1, &[RED, GREEN, BLUE, [0, 255, 255, 255, 255, 255]]);
+    for name in ["bits.png", "bits.tif", "bits.pbm"] {
+        assert_shows(name, 1, &[RED]);
+    }
+}
+
+#[test]
+fn pages_and_frames_are_slices() {
+    let both = |plane: [u8; 6]| [plane, std::array::from_fn(|at| plane[5 - at])];
+    for name in ["frames.gif", "frames.tif"] {
+        assert_shows(name, 2, [RED, GREEN, BLUE].map(both).as_flattened());
+    }
+    assert_refused(Image::open(fixture("uneven.tif")), "page 2 is 4x4");
+}
+
+#[test]
+fn a_pnm_file_gives_its_stored_numbers_and_keeps_its_white() {
+    let image = open_bytes(b"P2 # ten bits\n3 1 1023\n0 511 1023\n").unwrap();
+    assert_eq!(image.data(), [0.0, 511.0, 1023.0]);
+    let folder = Folder::new();
+    image.save(folder.path("a.pgm")).unwrap();
+    assert_eq!(fs::read(folder.path("a.pgm")).unwrap(), b"P5\n3 1\n1023\n\0\0\x01\xff\x03\xff");
+}
+
+#[test]
+fn a_file_cut_anywhere_is_an_error() {
+    let folder = Folder::new();
+    for extension in ["png", "jpg", "tif", "webp", "bmp", "ppm", "exr", "npy", "cimg", "cimgz"] {
+        let path = folder.path("whole").with_extension(extension);
+        pattern([8, 4, 1, 3]).save(&path).unwrap();
+        let bytes = fs::read(path).unwrap();
+        for length in (0..bytes.len()).rev().step_by(3) {
+            let error = open_bytes(&bytes[..length]).expect_err(&format!("{extension} {length}"));
+            assert!(!error.message().contains("decoder failed"), "{error}");
+        }
+    }
+}
+
+#[test]
+fn a_header_beyond_the_limit_is_refused() {
+    assert_refused(open_bytes(b"P6 60000 60000 255\n"), "limit");
+    let header = "{'descr': '<f4', 'fortran_order': False, 'shape': (99999, 99999), }\n";
+    let npy = [b"\x93NUMPY\x01\0", &[header.len() as u8, 0][..], header.as_bytes()].concat();
+    assert_refused(open_bytes(&npy), "limit");
+    let mut bmp = fs::read(fixture("palette.bmp")).unwrap();
+    bmp[18..26].copy_from_slice([60000_u32.to_le_bytes(); 2].as_flattened());
+    assert_refused(open_bytes(&bmp), "limit");
+}
