@@ -8,7 +8,11 @@ mod dialect;
 mod error;
 pub mod lanes;
 pub mod math;
+pub mod merge;
 pub mod ops;
+pub mod plan;
+pub mod requirement;
+pub mod selection;
 pub mod text;
 
 pub use dialect::Dialect;

@@ -112,7 +112,12 @@ operations! {
         Lesser lesser(a, b) { a.lesser(b) }
         Greater greater(a, b) { a.greater(b) }
         Cut cut(a, low, high) { L::select(a.less(low), low, high.lesser(a)) }
-        Mod modulo(a, b) { L::select(b.abs().equal(L::splat(f64::INFINITY)), a, a - b * (a / b).floor()) }
+        Mod modulo(a, b) {
+            // As in G'MIC, what is not finite leaves 0 as a dividend, and the dividend as a divisor.
+            let infinity = L::splat(f64::INFINITY);
+            let finite = L::select(a.abs().less(infinity), a, L::splat(0.0));
+            L::select(b.abs().less(infinity), finite - b * (finite / b).floor(), a)
+        }
         BitAnd bit_and(a, b) { a.integer(b, IntegerOp::And) }
         BitOr bit_or(a, b) { a.integer(b, IntegerOp::Or) }
         BitXor bit_xor(a, b) { a.integer(b, IntegerOp::Xor) }

@@ -3,14 +3,19 @@
 
 use std::{
     cell::Cell,
-    sync::{Mutex, MutexGuard, PoisonError},
+    sync::{Mutex, MutexGuard, PoisonError, atomic::AtomicBool},
 };
 
-use gmath_core::lanes::Sample;
+use gmath_core::{
+    lanes::Sample,
+    plan::{Fact, Measure},
+};
 
 use crate::{
     Error, ErrorKind, Host, Image, Result, Variables,
+    engine::{Callbacks, Frame},
     pixels::Pixels,
+    routines,
     watch::{Watch, zeroed},
 };
 
@@ -23,7 +28,32 @@ pub struct Shared<'a> {
     pub(crate) host: &'a dyn Host,
     pub(crate) variables: &'a Mutex<Variables>,
     pub(crate) sandboxed: bool,
+    pub(crate) callbacks: &'a dyn Callbacks,
+    /// Whether a thread is inside `critical()`.
+    pub(crate) critical: AtomicBool,
 }
+
+impl<'a> Shared<'a> {
+    /// What a run needs outside a sandbox, if its formula has no callbacks.
+    pub(crate) fn new(
+        watch: Watch<'a>,
+        host: &'a dyn Host,
+        variables: &'a Mutex<Variables>,
+    ) -> Self {
+        Self {
+            watch,
+            host,
+            variables,
+            sandboxed: false,
+            callbacks: &(),
+            critical: AtomicBool::new(false),
+        }
+    }
+}
+
+/// Room for views, kept between runs so that they need not allocate. It is always empty.
+#[derive(Debug, Default)]
+pub(crate) struct ViewStorage(Vec<Pixels<'static>>);
 
 /// Which image a formula means.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -49,21 +79,109 @@ pub struct Env<'a> {
     shared: &'a Shared<'a>,
     /// Only the first thread has the list. While it does, pixels are reached through `views` alone.
     list: Option<&'a mut Vec<Image>>,
-    views: Vec<Pixels<'a>>,
+    views: Vec<Pixels<'static>>,
+    /// The images' names, on the threads that do not have the list.
     names: Vec<String>,
     /// What reads of the associated image see, when that is not the last view.
     snapshot: Option<Pixels<'a>>,
+    /// The owner of the first thread's snapshot.
+    snapshot_values: Vec<f32>,
     fuel: Cell<i64>,
+    /// How many `critical()` this thread is inside.
+    pub(crate) locks: usize,
+    /// What the other threads ended with, for `merge()`.
+    pub(crate) peers: Vec<Frame>,
 }
 
 impl<'a> Env<'a> {
-    pub(crate) fn new(shared: &'a Shared<'a>, list: &'a mut Vec<Image>) -> Self {
-        let names = list.iter().map(|image| image.name().to_owned()).collect();
-        let fuel = Cell::new(POLL_INTERVAL);
-        let mut env =
-            Self { shared, list: Some(list), views: Vec::new(), names, snapshot: None, fuel };
+    pub(crate) fn new(
+        shared: &'a Shared<'a>,
+        list: &'a mut Vec<Image>,
+        storage: ViewStorage,
+    ) -> Self {
+        let mut env = Self { list: Some(list), views: storage.0, ..Self::without_images(shared) };
         env.refresh_views();
         env
+    }
+
+    pub(crate) fn without_images(shared: &'a Shared<'a>) -> Self {
+        Self {
+            shared,
+            list: None,
+            views: Vec::new(),
+            names: Vec::new(),
+            snapshot: None,
+            snapshot_values: Vec::new(),
+            fuel: Cell::new(POLL_INTERVAL),
+            locks: 0,
+            peers: Vec::new(),
+        }
+    }
+
+    pub(crate) fn into_storage(mut self) -> ViewStorage {
+        self.views.clear();
+        ViewStorage(self.views)
+    }
+
+    /// The same world for another thread, which cannot reallocate. With `source`, reads of the
+    /// associated image see that instead.
+    pub(crate) fn fork<'b>(&'b self, source: Option<Pixels<'b>>) -> Env<'b> {
+        let names = (0..self.views.len())
+            .map(|at| self.name(Which::Listed(at as f64)).to_owned())
+            .collect();
+        Env {
+            views: self.views.clone(),
+            names,
+            snapshot: source.or(self.snapshot),
+            ..Env::without_images(self.shared)
+        }
+    }
+
+    /// Makes reads of the associated image see it as it is now, until `drop_snapshot`.
+    pub(crate) fn take_snapshot(&mut self) -> Result<()> {
+        self.drop_snapshot();
+        let live = self.target(Which::Associated);
+        let (shape, mut values) = (live.shape(), crate::buffers::fresh(live.samples().len())?);
+        crate::buffers::copy(live.samples(), Pixels::of_slice(shape, &mut values).samples());
+        self.snapshot_values = values;
+        // SAFETY: the view is only lent for as long as `self` is borrowed, and the values are not
+        // touched again until `drop_snapshot` has removed it.
+        self.snapshot =
+            Some(unsafe { Pixels::of_slice(shape, &mut self.snapshot_values).unbound() });
+        Ok(())
+    }
+
+    pub(crate) fn drop_snapshot(&mut self) {
+        self.snapshot = None;
+        self.snapshot_values = Vec::new();
+    }
+
+    pub(crate) fn shared(&self) -> &'a Shared<'a> {
+        self.shared
+    }
+
+    /// A size of an image as it is now.
+    pub fn measure(&self, which: Which, measure: Measure) -> usize {
+        match measure {
+            Measure::Images => self.views.len(),
+            Measure::MostChannels => {
+                self.views.iter().map(|view| view.shape()[3]).max().unwrap_or(0)
+            }
+            axis => self.target(which).shape()[axis as usize],
+        }
+    }
+
+    /// The present value of a constant of the language.
+    pub fn fact(&self, fact: &Fact) -> Result<f64> {
+        match *fact {
+            Fact::Measure(image, measure) => {
+                Ok(self.measure(Which::Listed(image as f64), measure) as f64)
+            }
+            Fact::Statistic(image, figure) => {
+                routines::statistics::statistic(self, Which::Listed(image as f64), figure)
+            }
+            Fact::Variable(ref name) => Ok(routines::host::host_number(self, name)),
+        }
     }
 
     fn refresh_views(&mut self) {
@@ -153,7 +271,11 @@ impl<'a> Env<'a> {
 
     /// An image's name.
     pub fn name(&self, which: Which) -> &str {
-        self.position(which).and_then(|at| self.names.get(at)).map_or("", String::as_str)
+        let name = |at: usize| match &self.list {
+            Some(list) => list.get(at).map(Image::name),
+            None => self.names.get(at).map(String::as_str),
+        };
+        self.position(which).and_then(name).unwrap_or_default()
     }
 
     /// A copy of an image as it is now.
@@ -191,7 +313,6 @@ impl<'a> Env<'a> {
         };
         self.views.clear();
         let result = work(list);
-        self.names = list.iter().map(|image| image.name().to_owned()).collect();
         self.refresh_views();
         result
     }

@@ -1,8 +1,13 @@
 //! Images, contexts, the heavy built-ins and the fill driver behind gmath.
 
+mod buffers;
+mod context;
 mod convert;
+#[doc(hidden)]
+pub mod engine;
 mod env;
 mod files;
+mod fill;
 mod host;
 mod image;
 mod pixels;
@@ -12,12 +17,15 @@ pub mod routines;
 pub mod sample;
 #[doc(hidden)]
 pub mod simd;
+mod value;
 mod variables;
 mod watch;
 
 pub use self::image::Image;
+pub use context::{Context, Formula};
 pub use files::{Depth, Losses, SaveOptions};
 pub use gmath_core::{Dialect, Error, ErrorKind, Result};
 pub use host::{FileFacts, GmicHost, Host, Job, StandardHost};
+pub use value::Value;
 pub use variables::{Variable, Variables};
 pub use watch::CancelHandle;

@@ -33,8 +33,11 @@ impl CancelHandle {
         (rows > 0).then(|| (self.0.rows_done.load(Relaxed) as f64 / rows as f64).min(1.0))
     }
 
-    pub(crate) fn reset(&self) {
-        self.0.cancelled.store(false, Relaxed);
+    /// A request is spent once a run has ended for it.
+    pub(crate) fn acknowledge(&self, error: &Error) {
+        if error.kind() == ErrorKind::Cancelled {
+            self.0.cancelled.store(false, Relaxed);
+        }
     }
 
     pub(crate) fn expect_rows(&self, rows: usize) {
@@ -54,6 +57,8 @@ pub struct Watch<'a> {
     time_limit: Option<(Instant, Duration)>,
     memory_limit: Option<usize>,
     memory_used: AtomicUsize,
+    /// Whether one thread has failed, so that the others should stop.
+    pub(crate) has_failed: AtomicBool,
 }
 
 impl<'a> Watch<'a> {
@@ -64,14 +69,25 @@ impl<'a> Watch<'a> {
         memory_limit: Option<usize>,
     ) -> Self {
         let time_limit = time_limit.map(|limit| (Instant::now(), limit));
-        Self { handle, time_limit, memory_limit, memory_used: AtomicUsize::new(0) }
+        Self {
+            handle,
+            time_limit,
+            memory_limit,
+            memory_used: AtomicUsize::new(0),
+            has_failed: AtomicBool::new(false),
+        }
+    }
+
+    pub(crate) fn poll_cancellation(&self) -> Result<()> {
+        if self.handle.0.cancelled.load(Relaxed) || self.has_failed.load(Relaxed) {
+            return Err(Error::new(ErrorKind::Cancelled, "the work was cancelled"));
+        }
+        Ok(())
     }
 
     /// Fails if the run was cancelled or its time is up.
     pub fn poll(&self) -> Result<()> {
-        if self.handle.0.cancelled.load(Relaxed) {
-            return Err(Error::new(ErrorKind::Cancelled, "the work was cancelled"));
-        }
+        self.poll_cancellation()?;
         match self.time_limit {
             Some((start, limit)) if start.elapsed() > limit => {
                 let message = format!("the time limit of {} s was reached", limit.as_secs_f64());

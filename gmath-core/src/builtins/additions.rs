@@ -84,17 +84,6 @@ fn fourier_sizes(args: &[Known]) -> Size {
 }
 
 pub(super) const BUILTINS: &[Builtin] = &[
-    builtin(
-        "crop",
-        "A box out of a vector seen as an image; an axis that is left out is taken whole. \
-         `boundary`: 0 zeros, 1 the edge, 2 periodic, 3 mirrored.",
-        &CROP_VECTOR,
-    ),
-    builtin(
-        "swap",
-        "Exchanges the values, or with `is_vector` the pixels, at two offsets of an image.",
-        &[SWAP_PIXELS],
-    ),
     addition(
         "mirror",
         "Flips a vector seen as an image along each of `axes`, a string of x, y, z and c.",

@@ -1,7 +1,7 @@
 //! What an entry of the table consists of.
 
 use super::Special;
-use crate::{Dialect, ops::Op};
+use crate::{Dialect, Error, ErrorKind, ops::Op};
 
 /// A built-in function.
 #[derive(Debug)]
@@ -60,6 +60,15 @@ impl Form {
         self.dialect.is_none_or(|only| only == dialect)
     }
 
+    /// Applies the size rule to a call of the built-in `name`.
+    pub fn size(&self, name: &str, arguments: &[Known]) -> Result<usize, Error> {
+        let size = self.rule.map_or(Ok(0), |rule| rule(arguments));
+        size.map_err(|why| {
+            Error::new(ErrorKind::Size, format!("in `{name}`, {why}"))
+                .with_help(format!("the form is `{}`", self.signature(name)))
+        })
+    }
+
     /// The form as the reference and error messages show it, such as `sort(X, increasing = 1)`.
     pub fn signature(&self, name: &str) -> String {
         let shown = self.params.iter().filter(|param| param.kind != Kind::RandomKey).map(|param| {
@@ -96,6 +105,22 @@ impl Known {
             Self::Scalar | Self::Constant(_) => 1,
             Self::Vector(size) => size,
         }
+    }
+
+    /// Which variant it is, as a number that a program can pass on.
+    pub fn tag(self) -> usize {
+        match self {
+            Self::Absent => 0,
+            Self::Scalar => 1,
+            Self::Constant(_) => 2,
+            Self::Vector(_) => 3,
+        }
+    }
+
+    /// The variant with this tag, holding `number`.
+    pub fn decode(tag: usize, number: f64) -> Self {
+        let variants = [Self::Scalar, Self::Constant(number), Self::Vector(number as usize)];
+        variants.into_iter().find(|variant| variant.tag() == tag).unwrap_or(Self::Absent)
     }
 
     /// The constant's value.
@@ -259,7 +284,9 @@ pub enum Returns {
 pub enum Effect {
     /// Nothing.
     Pure,
-    /// It reads its image argument.
+    /// It reads the shape of an image.
+    ReadsShape,
+    /// It reads the image that is its first argument.
     ReadsImage,
     /// It talks to the host, so the order of calls shows.
     Host,

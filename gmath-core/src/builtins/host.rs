@@ -25,8 +25,10 @@ pub(super) const BUILTINS: &[Builtin] = &[
     ),
     builtin(
         "display",
-        "Has the host show an image, or `X` laid out as one (a row by default) and then gives `X`.",
+        "Has the host show an image, or `X` laid out as one (a row by default) and then gives `X`. \
+         Without arguments, lists the variables.",
         &[
+            reductions::eager(&[], Eager::ListVariables),
             form(&[IMAGE], Body::Routine(routine!(host::display_image, Nothing, Host))),
             form(
                 &[any("X"), W, H, D, S],

@@ -2,15 +2,58 @@
 
 use super::*;
 
-/// Prints a label (a vector of bytes) and a scalar or a vector.
-pub const PRINT_VALUE: &Routine = routine!(host::print_value, Nothing, Host);
-/// Prints a description of an image.
-pub const PRINT_IMAGE: &Routine = routine!(host::print_image, Nothing, Host);
-/// Prints a vector of bytes.
-pub const PRINT_TEXT: &Routine = routine!(host::echo, Nothing, Host);
-/// `$name`, from the name's bytes.
-pub const DOLLAR: &Routine = routine!(host::dollar, Scalar, Host);
-/// From an image and a [`Statistic`] as a number, to that statistic.
-pub const STATISTIC: &Routine = routine!(statistics::one, Scalar, ReadsImage);
+macro_rules! internal {
+    ($($(#[$doc:meta])* $name:ident = $routine:expr;)*) => {
+        $($(#[$doc])* pub const $name: &Routine = $routine;)*
+        pub(super) const ALL: &[&Routine] = &[$($name),*];
+    };
+}
 
-pub(super) const ALL: &[&Routine] = &[PRINT_VALUE, PRINT_IMAGE, PRINT_TEXT, DOLLAR, STATISTIC];
+internal! {
+    /// Prints a label (a vector of bytes) and a scalar or a vector.
+    PRINT_VALUE = routine!(host::print_value, Nothing, Host);
+    /// Prints a description of an image.
+    PRINT_IMAGE = routine!(host::print_image, Nothing, Host);
+    /// Prints a vector of bytes.
+    PRINT_TEXT = routine!(host::echo, Nothing, Host);
+    /// `$name`, from the name's bytes.
+    DOLLAR = routine!(host::dollar, Scalar, Host);
+    /// From an image and a [`Statistic`] as a number, to that statistic.
+    STATISTIC = routine!(statistics::one, Scalar, ReadsImage);
+    /// The same, from a vector and its shape.
+    VECTOR_STATISTIC = routine!(statistics::one_of_vector, Scalar, Pure);
+    /// From an image and a [`crate::plan::Measure`] as a number, to that size.
+    MEASURE = routine!(binding::measure, Scalar, ReadsShape);
+    /// Tests a [`crate::requirement::Requirement`], as a number, on two numbers.
+    REQUIRE = routine!(binding::require, Nothing, Host);
+    /// From a built-in's name, a form's position and a tag and a number for each [`Known`], to the
+    /// size that the form's rule gives.
+    SIZE_RULE = routine!(binding::size_rule, Scalar, Host);
+    /// From a scalar or a vector, a start and a count, assigns that part of the output.
+    PASTE = routine!(memory::paste, Updates, Pure);
+    /// `copy()` between vectors. The arguments are the source (absent if it is the output) and its
+    /// start, the target image and its start, the count, both steps and the opacity.
+    COPY = routine!(memory::copy, Updates, Pure);
+    /// As [`COPY`], from an image.
+    COPY_FROM_IMAGE = routine!(memory::copy_from_image, Updates, ReadsImage);
+    /// As [`COPY`], from a vector or an image to an image.
+    COPY_TO_IMAGE = routine!(memory::copy_to_image, Nothing, WritesImage);
+    /// From an image, a start, a shape and a boundary, to that box.
+    CROP = routine!(memory::crop, Vector, ReadsImage);
+    /// From a vector, its shape, coordinates, an interpolation and a boundary, to a value.
+    SAMPLE_VECTOR = routine!(memory::sample_vector, Scalar, Pure);
+    /// From a vector and positions, to what sorting would put there.
+    RANKED = routine!(memory::ranked, Vector, Pure);
+    /// Enters `critical()`.
+    LOCK = routine!(threads::lock, Nothing, Host);
+    /// Leaves `critical()`.
+    UNLOCK = routine!(threads::unlock, Nothing, Host);
+    /// From a [`crate::merge::Merge`], a variable's number and its value, to the merged value.
+    MERGE_VAR = routine!(threads::merge_var, Scalar, Host);
+    /// The same for an array, in place.
+    MERGE_ARRAY = routine!(threads::merge_array, Updates, Host);
+    /// From the number of one of the application's functions and its arguments, to its result.
+    FUNCTION = routine!(binding::function, Scalar, Pure);
+    /// `expr()` on text that is known only now: the text, the shape, the depth and a random key.
+    EXPR = routine!(binding::expr, Updates, Reallocates);
+}

@@ -3,11 +3,16 @@
 
 mod additions;
 mod complex;
+mod control;
 mod drawing;
 mod entry;
 mod host;
 pub mod internal;
+mod making;
 mod matrices;
+mod pixels;
+mod predefined;
+mod reductions;
 mod rules;
 mod scalars;
 mod special;
@@ -19,6 +24,7 @@ use std::{collections::HashMap, sync::LazyLock};
 
 pub use complex::{COMPLEX_POWER, COMPLEX_PRODUCT, COMPLEX_QUOTIENT};
 pub use entry::*;
+pub use predefined::*;
 pub use special::*;
 pub use statistic::Statistic;
 
@@ -34,10 +40,15 @@ pub struct Family {
 /// The whole table.
 pub static FAMILIES: &[Family] = &[
     Family { title: "Scalar functions", builtins: scalars::BUILTINS },
+    Family { title: "Functions of many arguments", builtins: reductions::BUILTINS },
+    Family { title: "Control flow, variables and tests", builtins: control::BUILTINS },
+    Family { title: "Making vectors and random numbers", builtins: making::BUILTINS },
     Family { title: "Vectors", builtins: vectors::BUILTINS },
     Family { title: "Complex numbers", builtins: complex::BUILTINS },
     Family { title: "Matrices", builtins: matrices::BUILTINS },
     Family { title: "Strings", builtins: strings::BUILTINS },
+    Family { title: "Pixels", builtins: pixels::BUILTINS },
+    Family { title: "Properties of images", builtins: pixels::PROPERTIES },
     Family { title: "Drawing and resizing", builtins: drawing::BUILTINS },
     Family { title: "Vectors as images, and dynamic arrays", builtins: additions::BUILTINS },
     Family { title: "The host", builtins: host::BUILTINS },

@@ -137,11 +137,14 @@ impl Error {
         self
     }
 
-    /// Marks a second place.
+    /// Marks another place. Of a long series, the first ones and the last are kept.
     #[doc(hidden)]
     #[must_use]
     pub fn with_note(mut self, span: Span, note: impl Into<String>) -> Self {
-        self.0.notes.push((span, note.into()));
+        if self.0.span != Some(span) && self.0.notes.iter().all(|(noted, _)| *noted != span) {
+            self.0.notes.truncate(2);
+            self.0.notes.push((span, note.into()));
+        }
         self
     }
 

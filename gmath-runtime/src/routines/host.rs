@@ -65,7 +65,7 @@ pub fn print_image(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<(
     for (label, figure) in
         [("min", Statistic::Min), ("max", Statistic::Max), ("mean", Statistic::Mean)]
     {
-        line += &format!(", {label} {}", Digits::new(statistic(env, which, figure as usize)?, 7));
+        line += &format!(", {label} {}", Digits::new(statistic(env, which, figure)?, 7));
     }
     print_line(env, &line)
 }

@@ -1,6 +1,7 @@
 //! The heavy bodies that the table of built-ins names by path.
 
 pub mod arrays;
+pub mod binding;
 mod brush;
 pub mod clock;
 mod detached;
@@ -10,6 +11,7 @@ pub mod host;
 pub mod images;
 pub mod layout;
 pub mod matrices;
+pub mod memory;
 pub mod palettes;
 pub mod pursuit;
 pub mod random;
@@ -21,6 +23,7 @@ pub mod strings;
 mod support;
 #[cfg(test)]
 mod tests;
+pub mod threads;
 pub mod vectors;
 pub mod warp;
 

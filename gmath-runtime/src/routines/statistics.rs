@@ -140,15 +140,20 @@ fn survey<'a, 'b>(env: &'a Env<'b>, which: Which) -> Survey<'a, 'b, impl Value +
     Survey { env, values: pixels.samples(), shape: pixels.shape() }
 }
 
-/// The statistic of an image that has the index `k` in [`Statistic::ALL`].
-pub(crate) fn statistic(env: &Env<'_>, which: Which, k: usize) -> Result<f64> {
-    let unknown = || bad_argument(format!("there is no statistic number {k}"));
-    survey(env, which).figure(*Statistic::ALL.get(k).ok_or_else(unknown)?)
+/// One statistic of an image.
+pub(crate) fn statistic(env: &Env<'_>, which: Which, statistic: Statistic) -> Result<f64> {
+    survey(env, which).figure(statistic)
 }
 
 /// From an image and a statistic's index, to that statistic.
 pub fn one(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    give(out, statistic(env, args.image(0), args.scalar(1) as usize)?)
+    give(out, statistic(env, args.image(0), member(&Statistic::ALL, args.scalar(1))?)?)
+}
+
+/// From a vector, its shape and a statistic's index, to that statistic.
+pub fn one_of_vector(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
+    let (values, shape) = shaped_at(args, 0)?;
+    give(out, Survey { env, values, shape }.figure(member(&Statistic::ALL, args.scalar(5))?)?)
 }
 
 /// `stats(#ind)`

@@ -175,3 +175,10 @@ pub(super) fn exchange(a: &Sample, b: &Sample) {
     a.set(b.get());
     b.set(kept);
 }
+
+/// The member of an enum that a program passes as a number.
+pub(super) fn member<T: Copy>(all: &[T], number: f64) -> Result<T> {
+    all.get(number as usize)
+        .copied()
+        .ok_or_else(|| bad_argument(format!("there is no mode {number}")))
+}

@@ -74,15 +74,13 @@ struct Rig<H = Mock> {
 impl<H: Host> Rig<H> {
     /// Runs the routine at `path`, and gives its `size` outputs.
     fn call(&mut self, path: &str, args: &[Arg<'_>], size: usize) -> Result<Vec<f64>> {
-        let shared = Shared {
-            watch: Watch::new(&self.handle, self.time_limit, self.memory_limit),
-            host: &self.host,
-            variables: &self.variables,
-            sandboxed: self.sandboxed,
-        };
+        let watch = Watch::new(&self.handle, self.time_limit, self.memory_limit);
+        let shared =
+            Shared { sandboxed: self.sandboxed, ..Shared::new(watch, &self.host, &self.variables) };
         let mut out = vec![0.0; size];
         let routine = super::find(path).expect("the routine is in the table");
-        routine(&mut Env::new(&shared, &mut self.images), Args(args), &mut out).map(|()| out)
+        routine(&mut Env::new(&shared, &mut self.images, Default::default()), Args(args), &mut out)
+            .map(|()| out)
     }
 
     fn with_text(&mut self, path: &str, text: &str) -> Result<f64> {

@@ -132,6 +132,43 @@ fn read_row<L: Lanes>(row: &[Sample], offset: L, boundary: Boundary) -> L {
     )
 }
 
+/// Where the row at `[y, z, c]` starts, for a nearest read; -1 if it reads as 0.
+#[inline(always)]
+pub fn row_start(image: Pixels, at: [f64; 3], boundary: Boundary) -> f64 {
+    let [width, sizes @ ..] = image.shape();
+    let mut start = 0;
+    for (coordinate, size) in at.into_iter().zip(sizes).rev() {
+        let mut resolved = single_index(coordinate, boundary);
+        if resolved >= size {
+            let Some(moved) = outside(coordinate, size, boundary) else { return -1.0 };
+            resolved = moved;
+        }
+        start = start * size + resolved;
+    }
+    (start * width) as i64 as f64
+}
+
+#[cold]
+fn outside(coordinate: f64, size: usize, boundary: Boundary) -> Option<usize> {
+    let whole =
+        if boundary == Boundary::Periodic { coordinate.floor() } else { coordinate.trunc() };
+    let tap = (size > 0).then(|| boundary.tap(whole, size as f64))?;
+    tap.inside.then_some(tap.index as usize)
+}
+
+/// The samples of the row at a [`row_start`]; none for -1.
+#[inline(always)]
+pub fn row(image: Pixels<'_>, start: f64) -> &[Sample] {
+    let rest = image.samples().get(index(start)..).unwrap_or_default();
+    rest.get(..image.shape()[0]).unwrap_or_default()
+}
+
+/// A nearest [`read`] along a [`row`].
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub fn read_in_row<L: Lanes>(row: &[Sample], x: L, boundary: Boundary) -> L {
+    read_row(row, if boundary == Boundary::Periodic { x.floor() } else { x }, boundary)
+}
+
 /// [`read`] of a vector that is seen as an image. It is empty if it does not fill the shape.
 pub fn read_vector(
     values: &[f64],

@@ -1,0 +1,250 @@
+//! Places, and what assigns them.
+
+use gmath_core::{
+    Error, ErrorKind, Result,
+    builtins::{self, Body, Gives, Lazy, Special},
+    ops::Op,
+    requirement::Requirement,
+};
+
+use super::{Checker, Scalar, Term, Vector, pixels::Pixel};
+use crate::{
+    ir::{Array, Var},
+    syntax::{Binary, Kind, Node, Text},
+};
+
+/// Something that can be assigned.
+pub enum Place {
+    Var(Var),
+    Array(Array),
+    Component(Array, Scalar),
+    Pixel(Pixel),
+}
+
+/// What an expression turns out to be where a place is welcome.
+pub enum Found {
+    Place(Place),
+    Value(Term),
+}
+
+impl Checker<'_> {
+    pub(super) fn find_place(&mut self, node: &Node<'_>) -> Result<Found> {
+        self.at(node.text, |cx| {
+            let term = match &node.kind {
+                Kind::Group(text) => return cx.with_nested(*text, Self::find_place),
+                Kind::Sequence(nodes) => {
+                    nodes[..nodes.len() - 1].iter().try_for_each(|node| cx.node(node).map(drop))?;
+                    return cx.find_place(&nodes[nodes.len() - 1]);
+                }
+                Kind::Call(name, arguments) => {
+                    if let Some(form) = pixel_form(name.as_str()) {
+                        cx.check_count(*name, *arguments)?;
+                        return Ok(Found::Place(Place::Pixel(
+                            cx.pixel_at(form, &arguments.arguments())?,
+                        )));
+                    }
+                    match cx.find_macro(*name, &arguments.arguments())? {
+                        Some(found) => {
+                            return cx.expand(
+                                &found,
+                                *name,
+                                &arguments.arguments(),
+                                Self::find_place,
+                            );
+                        }
+                        None => cx.node(node)?,
+                    }
+                }
+                Kind::Index(base, index) => {
+                    if let Some(form) = cx.pixel_form_of(base, *index) {
+                        return Ok(Found::Place(Place::Pixel(cx.pixel_by_offset(form, *index)?)));
+                    }
+                    if index.arguments().len() != 1 {
+                        return cx.node(node).map(Found::Value);
+                    }
+                    let vector = cx.indexed_vector(base)?;
+                    let index = cx.component_index(&vector, *index)?;
+                    return Ok(match vector {
+                        Term::Vector(Vector::Memory(array)) if cx.shared.contains(&array) => {
+                            Found::Place(Place::Component(array, index))
+                        }
+                        _ => Found::Value(cx.component(&vector, index).into()),
+                    });
+                }
+                _ => cx.node(node)?,
+            };
+            Ok(cx.as_place(&term).map_or(Found::Value(term), Found::Place))
+        })
+    }
+
+    fn as_place(&self, term: &Term) -> Option<Place> {
+        match *term {
+            Term::Scalar(Scalar::Var(var)) => Some(Place::Var(var)),
+            Term::Scalar(Scalar::Component(array, index)) => {
+                Some(Place::Component(array, Scalar::count(index)))
+            }
+            Term::Vector(Vector::Memory(array)) if self.shared.contains(&array) => {
+                Some(Place::Array(array))
+            }
+            _ => None,
+        }
+    }
+
+    pub(super) fn place_of(&self, term: Term, text: Text<'_>) -> Result<Place> {
+        self.as_place(&term).ok_or_else(|| not_assignable(&term, text))
+    }
+
+    pub(super) fn place(&mut self, node: &Node<'_>) -> Result<Place> {
+        match self.find_place(node)? {
+            Found::Place(place) => Ok(place),
+            Found::Value(term) => Err(not_assignable(&term, node.text)),
+        }
+    }
+
+    pub(super) fn load(&mut self, place: &Place) -> Result<Term> {
+        Ok(match place {
+            Place::Var(var) => Scalar::Var(*var).into(),
+            Place::Array(array) => Term::memory(*array),
+            Place::Component(array, index) => self.component(&Term::memory(*array), *index).into(),
+            Place::Pixel(pixel) => self.read_pixel(pixel)?,
+        })
+    }
+
+    /// Assigns a place, and gives the value of the assignment.
+    pub(super) fn store_in(&mut self, place: &Place, value: &Term) -> Result<Term> {
+        match (place, value.scalar()) {
+            (Place::Var(var), Some(scalar)) => self.set(*var, scalar),
+            (Place::Component(array, index), Some(scalar)) => {
+                let scalar = self.snapshot(scalar);
+                self.store(*array, *index, scalar);
+                return Ok(scalar.into());
+            }
+            (Place::Array(array), _) => {
+                if value.is_vector() {
+                    self.require(Requirement::HasSize, self.size(value), self.array_size(*array))?;
+                }
+                self.overwrite(*array, value);
+            }
+            (Place::Pixel(pixel), _) => {
+                return self.write_pixel(pixel, value).map(|()| value.clone());
+            }
+            (_, None) => {
+                let error = self.error(
+                    ErrorKind::Type,
+                    format!("{} cannot be assigned to a scalar", self.describe(value)),
+                );
+                return Err(error.with_help(
+                    "a variable keeps the kind and size of its first value, until `unref`",
+                ));
+            }
+        }
+        self.load(place)
+    }
+
+    pub(super) fn assign(&mut self, target: &Node<'_>, value: &Node<'_>) -> Result<Term> {
+        if let Some(name) = target.text.unwrapped().name() {
+            let value = self.node(value)?;
+            return self.assign_name(name, target.text, value);
+        }
+        // As in G'MIC, a pixel's value comes before its coordinates, but an index before its value.
+        let is_pixel = match &target.kind {
+            Kind::Call(name, _) => pixel_form(name.as_str()).is_some(),
+            Kind::Index(base, index) => self.pixel_form_of(base, *index).is_some(),
+            _ => false,
+        };
+        let (place, value) = if is_pixel {
+            let value = self.node(value)?;
+            (self.place(target)?, value)
+        } else {
+            (self.place(target)?, self.node(value)?)
+        };
+        self.store_in(&place, &value)
+    }
+
+    pub(super) fn update(
+        &mut self,
+        target: &Node<'_>,
+        updates: &[(Binary, Node<'_>)],
+    ) -> Result<Term> {
+        let place = self.place(target)?;
+        let mut value = self.load(&place)?;
+        for (operator, operand) in updates {
+            let operand = self.node(operand)?;
+            let result = match operator {
+                Binary::Mul => self.map_op(Op::Mul, &[value, operand])?,
+                _ => self.binary(*operator, value, operand)?,
+            };
+            value = self.store_in(&place, &result)?;
+        }
+        Ok(value)
+    }
+
+    pub(super) fn step(
+        &mut self,
+        target: &Node<'_>,
+        operator: Binary,
+        gives_old: bool,
+    ) -> Result<Term> {
+        let place = self.place(target)?;
+        let mut old = self.load(&place)?;
+        if gives_old {
+            old = self.detached(old);
+        }
+        let new = self.binary(operator, old.clone(), 1.0.into())?;
+        let new = self.store_in(&place, &new)?;
+        Ok(if gives_old { old } else { new })
+    }
+
+    /// The term's present value, which later assignments leave alone.
+    fn detached(&mut self, term: Term) -> Term {
+        match term {
+            Term::Scalar(scalar) => self.snapshot(scalar).into(),
+            Term::Vector(_) => self.concatenate(&[term]),
+        }
+    }
+
+    pub(super) fn swap(&mut self, first: Text<'_>, second: Text<'_>, gives: Gives) -> Result<Term> {
+        let mut places =
+            [self.with_nested(first, Self::place)?, self.with_nested(second, Self::place)?];
+        for place in &mut places {
+            // The first store must not move the second place, as in `swap(k, V[k])`.
+            match place {
+                Place::Component(_, index) => *index = self.snapshot(*index),
+                Place::Pixel(pixel) => self.settle(pixel),
+                Place::Var(_) | Place::Array(_) => {}
+            }
+        }
+        let (a, b) = (self.load(&places[0])?, self.load(&places[1])?);
+        if a.is_vector() != b.is_vector() {
+            let message =
+                format!("{} cannot be swapped with {}", self.describe(&a), self.describe(&b));
+            return Err(self.error(ErrorKind::Type, message));
+        }
+        let a = self.detached(a);
+        let value = self.store_in(&places[0], &b)?;
+        let value = if matches!(places[0], Place::Pixel(_)) { self.detached(value) } else { value };
+        self.store_in(&places[1], &a)?;
+        Ok(if gives == Gives::Value { value } else { Term::NAN })
+    }
+}
+
+/// Which of `i`, `j`, `I` and `J` a name is.
+pub(super) fn pixel_form(name: &str) -> Option<builtins::PixelForm> {
+    match builtins::find(name)?.forms[0].body {
+        Body::Special(Special::Lazy(Lazy::Pixel(form))) => Some(form),
+        _ => None,
+    }
+}
+
+fn not_assignable(term: &Term, text: Text<'_>) -> Error {
+    let error = |message| Error::new(ErrorKind::Assignment, message).at(text.span());
+    match text.unwrapped().name() {
+        Some(name) if term.scalar().is_some_and(Scalar::is_constant) => {
+            error(format!("`{name}` is a constant, so it cannot be changed"))
+        }
+        Some(name) => error(format!("`{name}` is predefined, so it cannot be changed in place"))
+            .with_help(format!("make it a variable first, with `{name} = {name}`")),
+        None => error("this cannot be assigned".to_owned())
+            .with_help("only variables, their components and pixels can; to compare, write `==`"),
+    }
+}

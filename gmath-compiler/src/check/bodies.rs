@@ -1,0 +1,212 @@
+//! Emitting a built-in's body, once its arguments are checked.
+
+use gmath_core::{
+    ErrorKind, Result,
+    builtins::{Body, Builtin, Effect, Form, Kind, Presence, Returns, Routine, Special},
+    ops::Comparison,
+};
+
+use super::{
+    Checker, Scalar, Term, Vector,
+    scope::{Origin, Scope, Symbol},
+};
+use crate::{ir::Argument, syntax::Source};
+
+impl Checker<'_> {
+    /// `values` has one entry for each parameter, then the rest; `size` is what the rule gave.
+    pub(super) fn apply(
+        &mut self,
+        builtin: &Builtin,
+        form: &Form,
+        values: Vec<Option<Term>>,
+        size: Option<Scalar>,
+    ) -> Result<Term> {
+        let given = |values: Vec<Option<Term>>| values.into_iter().flatten().collect::<Vec<_>>();
+        match form.body {
+            Body::Op(op) => self.map_op(op, &given(values)),
+            Body::Each(body) => self.inline_each(body, form, &given(values)),
+            Body::Formula(body) => {
+                let mut values = values;
+                if let Some(rest) =
+                    form.params.iter().position(|param| param.presence == Presence::Rest)
+                {
+                    let parts = given(values.split_off(rest));
+                    values.push(Some(if parts.is_empty() {
+                        0.0.into()
+                    } else {
+                        self.concatenate(&parts)
+                    }));
+                }
+                self.inline(&self.body_source(body)?, form, values)
+            }
+            Body::Routine(routine) => self.call_routine(builtin, form, routine, values, size),
+            Body::Special(Special::Eager(what)) => self.eager(what, values, None, None),
+            Body::Special(Special::Lazy(_)) => {
+                Err(self.error(ErrorKind::Argument, "these arguments fit no form"))
+            }
+        }
+    }
+
+    /// A body's tokens, all placed at the call.
+    fn body_source(&self, body: &'static str) -> Result<Source<'static>> {
+        Source::new(body, usize::MAX, |_| self.span)
+    }
+
+    pub(super) fn inline_each(
+        &mut self,
+        body: &'static str,
+        form: &Form,
+        terms: &[Term],
+    ) -> Result<Term> {
+        let source = self.body_source(body)?;
+        self.map(terms, |cx, scalars| {
+            let value = cx.inline(
+                &source,
+                form,
+                scalars.iter().map(|&scalar| Some(scalar.into())).collect(),
+            )?;
+            Ok(value.scalar().unwrap_or(Scalar::NAN))
+        })
+    }
+
+    fn inline(
+        &mut self,
+        body: &Source<'_>,
+        form: &Form,
+        values: Vec<Option<Term>>,
+    ) -> Result<Term> {
+        let mut scope = Scope { origin: Origin::Builtin, ..Scope::default() };
+        for (param, value) in form.params.iter().zip(values) {
+            let Some(term) = value else { continue };
+            let term = term.scalar().map_or(term, |scalar| self.snapshot(scalar).into());
+            scope.symbols.insert(param.name.into(), Symbol { term, only_under: None, input: None });
+        }
+        let first_own = self.names.arrays.len();
+        let outer = std::mem::replace(&mut self.scope, scope);
+        let depth = std::mem::take(&mut self.depth);
+        let value =
+            crate::syntax::parse(body.all(), 0, usize::MAX).and_then(|tree| self.node(&tree));
+        (self.scope, self.depth) = (outer, depth);
+        Ok(match value? {
+            Term::Scalar(scalar) => self.snapshot(scalar).into(),
+            Term::Vector(Vector::Memory(array)) if array.index() >= first_own => {
+                self.shared.remove(&array);
+                Term::memory(array)
+            }
+            vector @ Term::Vector(Vector::Memory(_)) => self.concatenate(&[vector]),
+            list => list,
+        })
+    }
+
+    fn call_routine(
+        &mut self,
+        builtin: &Builtin,
+        form: &Form,
+        routine: &'static Routine,
+        values: Vec<Option<Term>>,
+        size: Option<Scalar>,
+    ) -> Result<Term> {
+        let kind = |at: usize| {
+            form.params.get(at).or(form.params.last()).map_or(Kind::Any, |param| param.kind)
+        };
+        let image = (0..values.len())
+            .find(|&at| kind(at) == Kind::Image)
+            .map(|at| values[at].as_ref().and_then(Term::scalar));
+        if matches!(image, Some(None)) && self.scope.canvas.is_some() {
+            let message = format!("inside `expr()`, `{}` needs an image of the list", builtin.name);
+            return Err(self
+                .error(ErrorKind::Image, message)
+                .with_help("give it `#ind` as its first argument"));
+        }
+        self.report.reallocates |= routine.effect == Effect::Reallocates;
+
+        let updated: Vec<Term> = values
+            .iter()
+            .enumerate()
+            .filter(|&(at, _)| kind(at) == Kind::Updated)
+            .filter_map(|(_, value)| value.clone())
+            .collect();
+        let out = match (routine.returns, &updated[..]) {
+            (Returns::Nothing, _) => None,
+            (Returns::Updates, [Term::Vector(Vector::Memory(array))]) => Some(*array),
+            (Returns::Updates, _) => {
+                let joined = self.concatenate(&updated);
+                Some(if let Term::Vector(Vector::Memory(array)) = joined {
+                    array
+                } else {
+                    self.copy_of(&joined)
+                })
+            }
+            _ => {
+                let size = self.result_size(routine.returns, size, image.flatten(), &values)?;
+                Some(self.new_array(size.unwrap_or(Scalar::ONE)))
+            }
+        };
+        let mut arguments = Vec::with_capacity(values.len());
+        for (at, value) in values.iter().enumerate() {
+            arguments.push(match (kind(at), value) {
+                (Kind::RandomKey, _) => self.random_key(),
+                (Kind::Updated, _) => continue,
+                (_, None) => Argument::Absent,
+                (_, Some(term @ Term::Vector(Vector::Memory(array)))) if out == Some(*array) => {
+                    Argument::Array(self.copy_of(term))
+                }
+                (_, Some(term)) => self.term_argument(term),
+            });
+        }
+        self.call(routine, arguments, out);
+
+        let Some(out) = out else { return Ok(Term::NAN) };
+        if routine.returns != Returns::Updates {
+            let is_vector =
+                self.result_size(routine.returns, size, image.flatten(), &values)?.is_some();
+            return Ok(if is_vector {
+                Term::memory(out)
+            } else {
+                self.snapshot(Scalar::Component(out, 0)).into()
+            });
+        }
+        if updated.len() > 1 {
+            let mut start = Scalar::ZERO;
+            for term in &updated {
+                if let Term::Vector(Vector::Memory(array)) = *term {
+                    let part =
+                        self.slice(&Term::memory(out), start, self.size(term), Scalar::ONE)?;
+                    self.overwrite(array, &part);
+                }
+                start = self.shifted(start, self.size(term));
+            }
+        }
+        Ok(Term::NAN)
+    }
+
+    /// The size of a routine's result; `None` for a scalar.
+    fn result_size(
+        &mut self,
+        returns: Returns,
+        rule: Option<Scalar>,
+        image: Option<Scalar>,
+        values: &[Option<Term>],
+    ) -> Result<Option<Scalar>> {
+        let (size, scalar_below) = match (returns, rule) {
+            (Returns::Vector, Some(size)) => return self.size_from(size).map(Some),
+            // A size that follows a vector's is never 0.
+            (Returns::ScalarOrVector, Some(size @ Scalar::Bound(_)))
+                if values
+                    .iter()
+                    .flatten()
+                    .all(|term| !matches!(term.scalar(), Some(Scalar::Bound(_)))) =>
+            {
+                return self.size_from(size).map(Some);
+            }
+            (Returns::ScalarOrVector, Some(size)) => (size, 1.0),
+            (Returns::Pixel, _) => (self.channels(image)?, 2.0),
+            _ => return Ok(None),
+        };
+        match self.compare(Comparison::Less, size, Scalar::Const(scalar_below)).known() {
+            Some(0.0) => self.size_from(size).map(Some),
+            Some(_) => Ok(None),
+            None => Err(self.needs_images("whether this is a scalar or a vector")),
+        }
+    }
+}

@@ -1,0 +1,311 @@
+//! Calls: choosing between macros, the application's functions and built-ins, and a built-in's form.
+
+use std::rc::Rc;
+
+use gmath_core::{
+    ErrorKind, Result,
+    builtins::{self, Body, Builtin, Form, Kind, Param, Presence, Special, internal},
+    requirement::Requirement,
+};
+
+use super::{Checker, Scalar, Term, emit};
+use crate::{
+    limits,
+    syntax::{Node, Text, macros::Macro},
+};
+
+/// The built-in that a name means, and the number that it ends with, as `vector3` does.
+pub(super) fn find_builtin(name: &str) -> Option<(&'static Builtin, Option<f64>)> {
+    if let Some(builtin) = builtins::find(name) {
+        return Some((builtin, None));
+    }
+    ["vector", "norm"].into_iter().find_map(|stem| {
+        let digits = name.strip_prefix(stem)?;
+        let is_number = digits.bytes().all(|byte| byte.is_ascii_digit()) || name == "norminf";
+        Some((builtins::find(stem)?, Some(digits.parse().ok().filter(|_| is_number)?)))
+    })
+}
+
+/// For each parameter of a form, and each argument of its rest, which argument stands there.
+type Matching = Vec<(&'static Param, Option<usize>)>;
+
+/// Matches arguments to parameters by their count and their `#` marks.
+pub(super) fn matching(form: &'static Form, arguments: &[Text<'_>]) -> Option<Matching> {
+    let (mut matched, mut next) = (Vec::with_capacity(form.params.len()), 0);
+    for param in form.params {
+        let wants_hash = matches!(param.kind, Kind::Image | Kind::Size);
+        let fits = |at: usize| {
+            param.kind != Kind::RandomKey
+                && arguments.get(at).is_some_and(|text| text.after_hash().is_some() == wants_hash)
+        };
+        if param.presence == Presence::Rest {
+            while fits(next) {
+                matched.push((param, Some(next)));
+                next += 1;
+            }
+        } else if fits(next) {
+            matched.push((param, Some(next)));
+            next += 1;
+        } else if param.presence != Presence::Required || param.kind == Kind::RandomKey {
+            matched.push((param, None));
+        } else {
+            return None;
+        }
+    }
+    (next == arguments.len()).then_some(matched)
+}
+
+impl Checker<'_> {
+    pub(super) fn forms(
+        &self,
+        builtin: &'static Builtin,
+    ) -> impl Iterator<Item = &'static Form> + use<> {
+        let dialect = self.options.dialect;
+        builtin.forms.iter().filter(move |form| form.holds_in(dialect))
+    }
+
+    /// The user's macro that a call means, unless a built-in comes first.
+    pub(super) fn find_macro(
+        &mut self,
+        name: Text<'_>,
+        arguments: &[Text<'_>],
+    ) -> Result<Option<Rc<Macro>>> {
+        let Some(overloads) = self.scope.macros.get(name.as_str()) else { return Ok(None) };
+        let accepting =
+            overloads.iter().filter(|definition| definition.body.accepts(arguments.len()));
+        let Some(found) = accepting
+            .max_by_key(|definition| (!definition.body.is_variadic, definition.body.arity))
+        else {
+            return Ok(None);
+        };
+        if let Some((builtin, _)) = find_builtin(name.as_str())
+            && builtin.since <= self.options.dialect
+            && self.forms(builtin).any(|form| matching(form, arguments).is_some())
+        {
+            return Ok(None);
+        }
+        if found.only_under.is_some_and(|guard| !self.guards.contains(&guard)) {
+            return Err(self.needs_images(format_args!("what `{}` means here", name.as_str())));
+        }
+        Ok(Some(found.body.clone()))
+    }
+
+    pub(super) fn count_expansion(&mut self, bytes: usize) -> Result<()> {
+        self.expanded = self.expanded.saturating_add(bytes);
+        let limit = self.options.limits.expansion.min(limits::LONGEST_TEXT);
+        if self.expanded > limit {
+            return Err(limits::too_long("the macros expand past the", limit).at(self.span));
+        }
+        Ok(())
+    }
+
+    /// Expands a macro, and hands the tree of the expansion to `visit`.
+    pub(super) fn expand<R>(
+        &mut self,
+        found: &Macro,
+        name: Text<'_>,
+        arguments: &[Text<'_>],
+        visit: impl FnOnce(&mut Self, &Node<'_>) -> Result<R>,
+    ) -> Result<R> {
+        let nesting = self.options.limits.nesting;
+        if self.macro_depth >= nesting {
+            let help = "a macro that calls itself must stop on a constant condition";
+            return Err(limits::too_deep(nesting).at(self.span).with_help(help));
+        }
+        self.count_expansion(found.length(arguments))?;
+        let call = self.span;
+        self.macro_depth += 1;
+        let result =
+            found.expand(arguments, nesting).and_then(|source| self.with_tree(source.all(), visit));
+        self.macro_depth -= 1;
+        result
+            .map_err(|error| error.with_note(call, format!("in this call of `{}`", name.as_str())))
+    }
+
+    pub(super) fn call_by_name(&mut self, name: Text<'_>, inside: Text<'_>) -> Result<Term> {
+        let arguments = inside.arguments();
+        if let Some(found) = self.find_macro(name, &arguments)? {
+            return self.expand(&found, name, &arguments, Self::node);
+        }
+        let functions = if self.scope.origin == super::scope::Origin::Builtin {
+            &[][..]
+        } else {
+            &self.options.functions
+        };
+        if let Some(index) = functions.iter().position(|function| function.name == name.as_str()) {
+            return self.call_function(index, &arguments);
+        }
+        let Some((builtin, suffix)) = find_builtin(name.as_str()) else {
+            return Err(self.unknown_function(name, arguments.len()));
+        };
+        let candidates: Vec<_> = self
+            .forms(builtin)
+            .filter_map(|form| Some((form, matching(form, &arguments)?)))
+            .collect();
+        match candidates.first() {
+            None => return Err(self.wrong_count(name, builtin, &arguments)),
+            Some((form @ Form { body: Body::Special(Special::Lazy(what)), .. }, _)) => {
+                return self.lazy(*what, form, &arguments);
+            }
+            Some(_) => {}
+        }
+        let terms = arguments
+            .iter()
+            .map(|text| self.text(text.after_hash().unwrap_or(*text)))
+            .collect::<Result<Vec<_>>>()?;
+
+        // The error to report is that of the first form whose kinds fit, or else of the first.
+        let mut refusal: Option<(bool, gmath_core::Error)> = None;
+        for (form, matched) in &candidates {
+            let kinds_fit =
+                matched.iter().all(|&(param, at)| at.is_none_or(|at| suits(param, &terms[at])));
+            let prepared = self.prepare(matched, &terms, &arguments);
+            match prepared
+                .and_then(|values| Ok((self.rule(builtin, form, matched, &values)?, values)))
+            {
+                Ok((_, values)) if let Body::Special(Special::Eager(what)) = form.body => {
+                    return self.eager(what, values, suffix, arguments.first().copied());
+                }
+                Ok((size, values)) => return self.apply(builtin, form, values, size),
+                Err(error) if refusal.as_ref().is_none_or(|&(fit, _)| kinds_fit && !fit) => {
+                    refusal = Some((kinds_fit, error))
+                }
+                Err(_) => {}
+            }
+        }
+        let error =
+            refusal.map_or_else(|| self.wrong_count(name, builtin, &arguments), |(_, error)| error);
+        Err(self.with_dialect_hint(error, builtin, &terms, &arguments))
+    }
+
+    /// Fails unless some form of the built-in takes this many arguments.
+    pub(super) fn check_count(&self, name: Text<'_>, inside: Text<'_>) -> Result<()> {
+        let arguments = inside.arguments();
+        match find_builtin(name.as_str()) {
+            Some((builtin, _))
+                if self.forms(builtin).all(|form| matching(form, &arguments).is_none()) =>
+            {
+                Err(self.wrong_count(name, builtin, &arguments))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// The value of each parameter, checked against its kind.
+    pub(super) fn prepare(
+        &mut self,
+        matched: &Matching,
+        terms: &[Term],
+        texts: &[Text<'_>],
+    ) -> Result<Vec<Option<Term>>> {
+        if let Some((param, at)) = matched.iter().find_map(|&(param, at)| {
+            at.filter(|&at| !suits(param, &terms[at])).map(|at| (param, at))
+        }) {
+            if terms[at].is_vector() {
+                self.expect_scalar(&terms[at], texts[at])?;
+            } else if param.kind != Kind::Any {
+                self.expect_vector(&terms[at], texts[at])?;
+            }
+        }
+        let value = |&(param, at): &(&Param, Option<usize>)| {
+            let Some(at) = at else {
+                return Ok(if let Presence::Default(value) = param.presence {
+                    Some(value.into())
+                } else {
+                    None
+                });
+            };
+            let term = terms[at].clone();
+            self.at(texts[at], |cx| {
+                match (param.kind, term.scalar()) {
+                    (Kind::Constant | Kind::Size, Some(scalar)) => {
+                        _ = cx.expect_constant(scalar, texts[at])?
+                    }
+                    (Kind::VectorOf(size), _) => {
+                        cx.require(Requirement::HasSize, cx.size(&term), Scalar::count(size))?
+                    }
+                    (Kind::Complex, _) => return cx.as_complex(term).map(Some),
+                    _ => {}
+                }
+                Ok(Some(term))
+            })
+        };
+        matched.iter().map(value).collect()
+    }
+
+    /// Applies the form's size rule, now or on binding.
+    pub(super) fn rule(
+        &mut self,
+        builtin: &'static Builtin,
+        form: &'static Form,
+        matched: &Matching,
+        values: &[Option<Term>],
+    ) -> Result<Option<Scalar>> {
+        if form.rule.is_none() {
+            return Ok(None);
+        }
+        let describe = |(&(param, _), value): (&(&Param, _), &Option<Term>)| match value {
+            None => (builtins::Known::Absent, Scalar::ZERO),
+            Some(Term::Scalar(value)) if matches!(param.kind, Kind::Constant | Kind::Size) => {
+                (builtins::Known::Constant(0.0), *value)
+            }
+            Some(Term::Scalar(_)) => (builtins::Known::Scalar, Scalar::ZERO),
+            Some(vector) => (builtins::Known::Vector(0), self.size(vector)),
+        };
+        let described: Vec<_> = matched.iter().zip(values).map(describe).collect();
+        let known: Option<Vec<_>> = described
+            .iter()
+            .map(|(kind, number)| Some(builtins::Known::decode(kind.tag(), number.known()?)))
+            .collect();
+        if let Some(known) = known {
+            return Ok(Some(Scalar::count(
+                form.size(builtin.name, &known).map_err(|error| error.at(self.span))?,
+            )));
+        }
+        let size = self.on_binding(|_| Scalar::ONE);
+        self.guarded_on_binding(|cx| {
+            let position =
+                builtin.forms.iter().position(|other| std::ptr::eq(other, form)).unwrap_or(0);
+            let mut arguments = vec![emit::bytes(builtin.name), emit::number(position)];
+            for (kind, number) in described {
+                arguments.extend([emit::number(kind.tag()), cx.argument(number)]);
+            }
+            let value = cx.call_for_scalar(internal::SIZE_RULE, arguments);
+            cx.set(size, value);
+        });
+        Ok(Some(Scalar::Bound(size)))
+    }
+
+    /// Calls one of the application's functions.
+    fn call_function(&mut self, index: usize, arguments: &[Text<'_>]) -> Result<Term> {
+        let function = &self.options.functions[index];
+        if arguments.len() != function.arity {
+            let message = super::diagnostics::count_mismatch(
+                &function.name,
+                &function.arity.to_string(),
+                arguments.len(),
+            );
+            return Err(self.error(ErrorKind::ArgumentCount, message));
+        }
+        self.report.functions_used[index] = true;
+        let terms = arguments.iter().map(|&text| self.text(text)).collect::<Result<Vec<_>>>()?;
+        self.map(&terms, |cx, values| {
+            let arguments = [emit::number(index)]
+                .into_iter()
+                .chain(values.iter().map(|&value| cx.argument(value)))
+                .collect();
+            Ok(cx.call_for_scalar(internal::FUNCTION, arguments))
+        })
+    }
+}
+
+/// Whether the term is a scalar or a vector, as the parameter wants.
+pub(super) fn suits(param: &Param, term: &Term) -> bool {
+    match param.kind {
+        Kind::Scalar | Kind::Constant | Kind::Image | Kind::Size | Kind::RandomKey => {
+            !term.is_vector()
+        }
+        Kind::Vector | Kind::VectorOf(_) | Kind::Updated => term.is_vector(),
+        Kind::Any | Kind::Complex => true,
+    }
+}

@@ -1,0 +1,203 @@
+//! The walk over a formula's tree.
+
+use gmath_core::{
+    ErrorKind, Result,
+    builtins::{self, Body, Lazy, Special},
+    plan::{Fact, Section},
+    requirement::Requirement,
+};
+
+use super::{Checker, Scalar, Term};
+use crate::{
+    limits,
+    syntax::{Kind, Node, Text, Token, parse},
+};
+
+/// The most operations that a program may have.
+const MOST_STEPS: usize = 1 << 24;
+
+impl Checker<'_> {
+    /// Parses `text` and hands its tree to `visit`.
+    pub(super) fn with_tree<R>(
+        &mut self,
+        text: Text<'_>,
+        visit: impl FnOnce(&mut Self, &Node<'_>) -> Result<R>,
+    ) -> Result<R> {
+        visit(self, &parse(text, self.depth, self.options.limits.nesting)?)
+    }
+
+    /// As `with_tree`, for text that stands inside brackets.
+    pub(super) fn with_nested<R>(
+        &mut self,
+        text: Text<'_>,
+        visit: impl FnOnce(&mut Self, &Node<'_>) -> Result<R>,
+    ) -> Result<R> {
+        // A built-in's own brackets are not the user's.
+        let levels = usize::from(self.scope.origin != super::scope::Origin::Builtin);
+        if self.depth + levels > self.options.limits.nesting {
+            return Err(limits::too_deep(self.options.limits.nesting).at(text.span()));
+        }
+        self.depth += levels;
+        let result = self.with_tree(text, visit);
+        self.depth -= levels;
+        result
+    }
+
+    /// Checks what stands inside brackets.
+    pub(super) fn text(&mut self, text: Text<'_>) -> Result<Term> {
+        self.with_nested(text, Self::node)
+    }
+
+    pub(super) fn scalar_text(&mut self, text: Text<'_>) -> Result<Scalar> {
+        let term = self.text(text)?;
+        self.expect_scalar(&term, text)
+    }
+
+    pub(super) fn constant_text(&mut self, text: Text<'_>) -> Result<Scalar> {
+        let scalar = self.scalar_text(text)?;
+        self.expect_constant(scalar, text)
+    }
+
+    pub(super) fn scalar_node(&mut self, node: &Node<'_>) -> Result<Scalar> {
+        let term = self.node(node)?;
+        self.expect_scalar(&term, node.text)
+    }
+
+    /// Runs `check` with errors and calls placed at `text`.
+    pub(super) fn at<R>(
+        &mut self,
+        text: Text<'_>,
+        check: impl FnOnce(&mut Self) -> Result<R>,
+    ) -> Result<R> {
+        let outer = std::mem::replace(&mut self.span, text.span());
+        let before = self.steps;
+        self.steps += 1;
+        let result = crate::with_stack(|| check(self)).and_then(|result| {
+            if self.steps > MOST_STEPS {
+                let message = format!("the formula passes the limit of {MOST_STEPS} operations");
+                return Err(self.error(ErrorKind::TooLarge, message));
+            }
+            if before >> 10 != self.steps >> 10 {
+                self.world.poll()?;
+            }
+            Ok(result)
+        });
+        self.span = outer;
+        result
+    }
+
+    pub(super) fn node(&mut self, node: &Node<'_>) -> Result<Term> {
+        self.at(node.text, |cx| match &node.kind {
+            Kind::Number(value) => Ok((*value).into()),
+            Kind::String(bytes) if bytes.is_empty() => Ok(0.0.into()),
+            Kind::String(bytes) => {
+                Ok(Term::list(bytes.iter().map(|&byte| Scalar::Const(byte.into()))))
+            }
+            Kind::Name(name) => cx.variable(name),
+            Kind::HostVariable(name) => cx.fact(Fact::Variable((*name).to_owned())).map(Term::from),
+            Kind::OfImage(name, index) => {
+                let index = cx.scalar_node(index)?;
+                cx.variable_of_image(name.as_str(), index)
+            }
+            Kind::Group(text) => cx.text(*text),
+            Kind::Vector(text) => cx.vector_literal(*text),
+            Kind::Call(name, arguments) => cx.call_by_name(*name, *arguments),
+            Kind::Index(base, index) => match cx.pixel_form_of(base, *index) {
+                Some(form) => {
+                    cx.pixel_by_offset(form, *index).and_then(|pixel| cx.read_pixel(&pixel))
+                }
+                None => cx.index(base, *index),
+            },
+            Kind::Unary(operator, operand) => {
+                let operand = cx.node(operand)?;
+                cx.unary(*operator, operand)
+            }
+            Kind::Chain(operator, operands) => cx.chain(*operator, operands),
+            Kind::Choice(arms, otherwise) => {
+                let arms: Vec<_> = arms
+                    .iter()
+                    .map(|(condition, branch)| (condition.into(), branch.into()))
+                    .collect();
+                cx.choice(&arms, otherwise.as_deref().map(Into::into))
+            }
+            Kind::Step { target, operator, gives_old } => cx.step(target, *operator, *gives_old),
+            Kind::Update(target, updates) => cx.update(target, updates),
+            Kind::Assign(target, value) => cx.assign(target, value),
+            Kind::Constant(name, value) => cx.define_constant(*name, value),
+            Kind::Macro { name, parameters, body } => cx.define_macro(*name, *parameters, *body),
+            Kind::Sequence(nodes) => {
+                let mut last = Term::NAN;
+                for node in nodes {
+                    let term = cx.node(node)?;
+                    if !runs_at_end(node) {
+                        last = term;
+                    }
+                }
+                Ok(last)
+            }
+        })
+    }
+
+    fn vector_literal(&mut self, text: Text<'_>) -> Result<Term> {
+        if text.is_empty() || (text.token(0) == Some(Token::String) && text.as_str() == "''") {
+            return Ok(0.0.into());
+        }
+        let parts =
+            text.arguments().into_iter().map(|part| self.text(part)).collect::<Result<Vec<_>>>()?;
+        Ok(self.concatenate(&parts))
+    }
+
+    /// Checks the base of `base[...]`.
+    pub(super) fn indexed_vector(&mut self, base: &Node<'_>) -> Result<Term> {
+        let vector = self.node(base)?;
+        if !vector.is_vector() {
+            let message = format!("`{}` is a scalar, so it has no components", base.text.as_str());
+            return Err(self.error(ErrorKind::Type, message));
+        }
+        Ok(vector)
+    }
+
+    /// Checks the index of one component.
+    pub(super) fn component_index(&mut self, vector: &Term, text: Text<'_>) -> Result<Scalar> {
+        let index = self.scalar_text(text)?;
+        // A built-in's body may hold an index that is out of range where it is dead.
+        if index.is_constant() && self.scope.origin != super::scope::Origin::Builtin {
+            self.require(Requirement::Index, index, self.size(vector))?;
+        }
+        Ok(index)
+    }
+
+    fn index(&mut self, base: &Node<'_>, index: Text<'_>) -> Result<Term> {
+        let vector = self.indexed_vector(base)?;
+        match index.arguments()[..] {
+            [] | [_] => {
+                let index = self.component_index(&vector, index)?;
+                Ok(self.component(&vector, index).into())
+            }
+            [start, size, ref step @ ..] if step.len() <= 1 => {
+                let (start, size) = (self.scalar_text(start)?, self.constant_text(size)?);
+                let step = step.first().map_or(Ok(Scalar::ONE), |step| self.scalar_text(*step))?;
+                self.slice(&vector, start, size, step)
+            }
+            ref all => {
+                let error = self.error(
+                    ErrorKind::ArgumentCount,
+                    format!("a vector cannot take {} indices", all.len()),
+                );
+                Err(error.with_help("write `V[index]`, `V[start, size]` or `V[start, size, step]`"))
+            }
+        }
+    }
+}
+
+/// Whether the node is `end(...)` or `end_t(...)`, which leave a sequence's value alone.
+fn runs_at_end(node: &Node<'_>) -> bool {
+    let Kind::Call(name, _) = &node.kind else { return false };
+    builtins::find(name.as_str()).is_some_and(|builtin| {
+        use Section::{End, EndThread};
+        matches!(
+            builtin.forms[0].body,
+            Body::Special(Special::Lazy(Lazy::InSection(End | EndThread)))
+        )
+    })
+}

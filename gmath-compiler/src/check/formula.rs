@@ -1,0 +1,287 @@
+//! A formula as a whole: its prefix, its inputs, its result and its sections.
+
+use gmath_core::{
+    Error, ErrorKind, Result, Span,
+    ops::Op,
+    plan::{ArraySize, Prefix, Register, Section},
+};
+
+use super::{Checker, Scalar, Term, Vector, scope::Canvas, vectors::array_size};
+use crate::{
+    Checked, Defined, Input, Options, Refusal, UsedInput, World,
+    ir::{Array, Block, Expr, Program, Slot, Stmt},
+    limits,
+    syntax::{Binary, Source, Text, Token},
+};
+
+/// What the checker notices on its way.
+#[derive(Default)]
+pub struct Report {
+    pub inputs: Vec<UsedInput>,
+    pub input_count: usize,
+    pub functions_used: Vec<bool>,
+    pub definitions: Vec<(String, Defined)>,
+    /// How many tests were left to the binding section.
+    pub deferred_tests: usize,
+    /// Whether an error arose in code that some images leave dead.
+    pub failed_under_guard: bool,
+    /// Whether errors are being swallowed, so that wording them well is wasted.
+    pub is_tentative: bool,
+    pub assumes_fixed_images: bool,
+    pub reallocates: bool,
+}
+
+pub(crate) fn check(
+    text: &str,
+    options: &Options,
+    world: &mut dyn World,
+) -> Result<Checked, Refusal> {
+    let certain = |error| Refusal { error, on_any_image: true };
+    let longest = options.limits.text.min(limits::LONGEST_TEXT);
+    if text.len() > longest {
+        return Err(certain(limits::too_long(
+            &format!("the formula has {} bytes, which passes the text", text.len()),
+            longest,
+        )));
+    }
+    let source = Source::new(text, options.limits.nesting, |place| place).map_err(certain)?;
+    let mut images_change = false;
+    loop {
+        let mut checker = Checker::new(options, world, images_change);
+        match checker.formula(source.all()) {
+            Err(error) => {
+                let on_any_image =
+                    !checker.report.failed_under_guard && error.kind() != ErrorKind::NeedsImages;
+                return Err(Refusal { error, on_any_image });
+            }
+            Ok(_)
+                if checker.report.assumes_fixed_images
+                    && checker.report.reallocates
+                    && !images_change =>
+            {
+                images_change = true
+            }
+            Ok(program) => {
+                let Report { inputs, functions_used, definitions, .. } = checker.report;
+                return Ok(Checked { program, inputs, functions_used, definitions });
+            }
+        }
+    }
+}
+
+pub(super) fn split_prefix(text: Text<'_>) -> (Prefix, Text<'_>) {
+    let prefix = match text.token(0) {
+        Some(Token::Binary(Binary::Greater)) => Prefix::Forward,
+        Some(Token::Binary(Binary::Less)) => Prefix::Backward,
+        Some(Token::Binary(Binary::Mul)) => Prefix::Threads,
+        Some(Token::Colon) => Prefix::ThreadsInPlace,
+        Some(Token::Binary(Binary::Add))
+            if !text.as_str().starts_with("++") || text.as_str().starts_with("+++") =>
+        {
+            Prefix::OneThread
+        }
+        _ => return (Prefix::None, text),
+    };
+    (prefix, text.skip(1))
+}
+
+/// The numbers of a formula such as `1,2,3`.
+fn number_list(text: Text<'_>) -> Option<Vec<Scalar>> {
+    let (mut numbers, mut sign, mut has_comma, mut wants_number) = (Vec::new(), 1.0, false, true);
+    for token in (0..text.len()).filter_map(|at| text.token(at)) {
+        match (token, wants_number) {
+            (Token::Binary(Binary::Sub), true) => sign = -sign,
+            (Token::Binary(Binary::Add), true) => {}
+            (Token::Number(value), true) => {
+                numbers.push(Scalar::Const(sign * value));
+                (sign, wants_number) = (1.0, false);
+            }
+            (Token::Comma | Token::Semicolon, false) => {
+                (has_comma, wants_number) = (has_comma || token == Token::Comma, true)
+            }
+            _ => return None,
+        }
+    }
+    has_comma.then_some(numbers)
+}
+
+impl<'a> Checker<'a> {
+    fn new(options: &'a Options, world: &'a mut dyn World, images_change: bool) -> Self {
+        Self {
+            options,
+            world,
+            images_change,
+            names: Default::default(),
+            prefix: Prefix::None,
+            scope: Default::default(),
+            sections: Default::default(),
+            block: Vec::with_capacity(32),
+            section: Section::Body,
+            merges: Vec::new(),
+            guards: Vec::new(),
+            bound: Default::default(),
+            facts: Default::default(),
+            shared: Default::default(),
+            random: None,
+            span: Span::default(),
+            depth: 0,
+            macro_depth: 0,
+            expanded: 0,
+            steps: 0,
+            report: Report {
+                functions_used: vec![false; options.functions.len()],
+                ..Report::default()
+            },
+            exposed: Vec::new(),
+            origins: Vec::new(),
+            first_write: None,
+        }
+    }
+
+    /// Makes a variable that starts with the caller's value.
+    pub(super) fn declare_input(&mut self, input: Input) {
+        let start = self.report.input_count;
+        self.report.input_count += input.size.unwrap_or(1);
+        let variable = self.in_section(Section::Bind, |cx| match input.size {
+            None => Scalar::Var(cx.new_var(Scalar::Component(Array::INPUTS, start))).into(),
+            Some(size) => {
+                let array = cx.new_array(Scalar::count(size));
+                cx.steps_over(Scalar::count(size), |cx, k| {
+                    let index = cx.shifted(Scalar::count(start), k);
+                    let value = cx.component(&Term::memory(Array::INPUTS), index);
+                    cx.store(array, k, value);
+                });
+                Term::memory(array)
+            }
+        });
+        self.bind_name(&input.name, variable);
+        if let Some(symbol) = self.scope.symbols.get_mut(input.name.as_str()) {
+            (symbol.input, symbol.only_under) = (Some(self.report.inputs.len()), None);
+        }
+        self.report.inputs.push(UsedInput { input, is_used: false });
+    }
+
+    /// The value that a fill gives a pixel, and whether the text is a list of numbers.
+    pub(super) fn pixel_value(&mut self, text: Text<'_>) -> Result<(Term, bool)> {
+        let Some(numbers) = number_list(text) else {
+            return Ok((self.with_tree(text, Self::node)?, false));
+        };
+        let coordinates = self.coordinates();
+        let offset = self.offset_of(None, coordinates)?;
+        let index = self.op(Op::Mod, &[offset, Scalar::count(numbers.len())]);
+        Ok((self.component(&Term::list(numbers), index).into(), true))
+    }
+
+    /// What an `expr()` whose text arrived at run time gives: its first input, filled.
+    fn filled_input(&mut self, text: Text<'_>, shape: [usize; 4]) -> Result<Term> {
+        self.report.input_count = shape.iter().product();
+        self.names.arrays[Array::INPUTS.index()] = ArraySize::Known(self.report.input_count);
+        self.nested_fill(
+            text,
+            Canvas {
+                source: Array::INPUTS,
+                target: Array::INPUTS,
+                shape: shape.map(Scalar::count),
+            },
+        )?;
+        Ok(Term::memory(Array::INPUTS))
+    }
+
+    fn formula(&mut self, whole: Text<'_>) -> Result<Program> {
+        self.span = whole.span();
+        if whole.is_empty() {
+            return Err(Error::new(ErrorKind::Syntax, "the formula is empty"));
+        }
+        self.options.inputs.iter().for_each(|input| self.declare_input(input.clone()));
+        if !self.options.prelude.is_empty() {
+            let start = Span { start: self.span.start, end: self.span.start };
+            let prelude =
+                Source::new(self.options.prelude.as_str(), self.options.limits.nesting, |_| start)?;
+            self.with_tree(prelude.all(), Self::node)?;
+        }
+        let (prefix, text) =
+            if self.options.canvas.is_some() { (Prefix::None, whole) } else { split_prefix(whole) };
+        self.prefix = prefix;
+        let (gives_vector, is_list) = self.with_exits(None, |cx| {
+            let (value, is_list) = match cx.options.canvas {
+                Some(shape) => (cx.filled_input(text, shape)?, false),
+                None => cx.pixel_value(text)?,
+            };
+            let count = cx.count(&value);
+            cx.names.arrays[Array::RESULT.index()] = array_size(count);
+            let components = cx.ready_for(&value, count);
+            cx.steps_over(count, |cx, channel| {
+                let component = cx.component(&components, channel);
+                let (channel, component) = (cx.operand(channel), cx.operand(component));
+                cx.push(Stmt::Output(channel, component));
+            });
+            Ok((value.is_vector(), is_list))
+        })?;
+        self.names.arrays[Array::INPUTS.index()] = ArraySize::Known(self.report.input_count);
+        if self.options.lists_definitions {
+            self.list_definitions();
+        }
+        self.sections[Section::Body as usize] = std::mem::take(&mut self.block);
+        self.sections[Section::End as usize].splice(..0, std::mem::take(&mut self.merges));
+
+        let sections = Section::ALL.map(|section| {
+            let code = std::mem::take(&mut self.sections[section as usize]);
+            if code.is_empty() || section == Section::Bind {
+                return Block(code);
+            }
+            let (mut block, ()) = self.collect(|cx| cx.prelude(section));
+            if block.is_empty() {
+                return Block(code);
+            }
+            block.extend(code);
+            block
+        });
+        Ok(Program {
+            sections,
+            names: std::mem::take(&mut self.names),
+            prefix,
+            gives_vector,
+            is_list,
+            exposed: std::mem::take(&mut self.exposed),
+            origins: std::mem::take(&mut self.origins),
+            first_write: self.first_write,
+        })
+    }
+
+    fn list_definitions(&mut self) {
+        for (name, symbol) in std::mem::take(&mut self.scope.symbols) {
+            let slot = match symbol.term {
+                Term::Scalar(Scalar::Const(value)) => {
+                    let text = format!("const {name} = {value:?}");
+                    self.report.definitions.push((name.into(), Defined::Text(text)));
+                    continue;
+                }
+                Term::Vector(Vector::Memory(array)) => Slot::Array(array),
+                term => {
+                    let value = self.component(&term, Scalar::ZERO);
+                    Slot::Var(self.in_section(Section::End, |cx| cx.new_var(value)))
+                }
+            };
+            self.exposed.push(slot);
+            self.report.definitions.push((name.into(), Defined::Variable(slot)));
+        }
+        for (name, overloads) in &self.scope.macros {
+            let text = |definition: &super::scope::Definition| {
+                (name.to_string(), Defined::Text(definition.body.text.clone()))
+            };
+            self.report.definitions.extend(overloads.iter().map(text));
+        }
+    }
+
+    /// What a section starts with.
+    fn prelude(&mut self, section: Section) {
+        self.start_stream(section);
+        if let (Section::Body, Some([x, y, z, c])) = (section, self.scope.coordinates) {
+            let column = self.define(Expr::Column);
+            self.set(x, column);
+            for (var, register) in [(y, Register::Y), (z, Register::Z), (c, Register::C)] {
+                self.set(var, Scalar::Var(register.into()));
+            }
+        }
+    }
+}

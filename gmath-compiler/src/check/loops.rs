@@ -1,0 +1,246 @@
+//! Loops, and what leaves them.
+
+use gmath_core::{
+    ErrorKind, Result,
+    builtins::{Gives, internal},
+    ops::Comparison,
+};
+
+use super::{Checker, Scalar, Term, Vector, assignment::Place, scope::Exits};
+use crate::{
+    ir::{Block, Label, Stmt},
+    syntax::Text,
+};
+
+/// Where a loop's value is found once it has ended.
+enum Outcome {
+    /// In this term, which the body left alone if it never ran.
+    Kept(Term),
+    /// In this variable or constant, if the other variable says that the body ran.
+    IfRan(Scalar, crate::ir::Var),
+}
+
+impl Checker<'_> {
+    /// Runs `build` with `continue()` going to its end, and `break()` to `on_break` or else there too.
+    pub(super) fn with_exits<R>(
+        &mut self,
+        on_break: Option<Label>,
+        build: impl FnOnce(&mut Self) -> Result<R>,
+    ) -> Result<R> {
+        let label = self.names.label();
+        let locks = self.scope.locks;
+        self.scope.exits.push(Exits {
+            on_break: on_break.unwrap_or(label),
+            on_continue: label,
+            continues: false,
+            locks,
+        });
+        let start = self.block.len();
+        let result = build(self);
+        if self.scope.exits.pop().is_some_and(|exits| exits.continues) {
+            let body = Block(self.block.split_off(start));
+            self.push(Stmt::Block(label, body));
+        }
+        result
+    }
+
+    pub(super) fn leave(&mut self, is_break: bool) -> Term {
+        if let Some(exits) = self.scope.exits.last_mut() {
+            let label = if is_break { exits.on_break } else { exits.on_continue };
+            exits.continues |= label == exits.on_continue;
+            for _ in exits.locks..self.scope.locks {
+                self.call(internal::UNLOCK, Vec::new(), None);
+            }
+            self.push(Stmt::Exit(label));
+        }
+        Term::NAN
+    }
+
+    /// Emits a loop around `turn`, which returns where its value is.
+    fn looped(
+        &mut self,
+        turn: impl FnOnce(&mut Self, Label, &mut Block) -> Result<Outcome>,
+    ) -> Result<Term> {
+        let (label, mut before) = (self.names.label(), Block::default());
+        let (body, outcome) =
+            self.collect(|cx| cx.with_exits(Some(label), |cx| turn(cx, label, &mut before)));
+        let outcome = outcome?;
+        self.block.extend(before.into_vec());
+        self.push(Stmt::Loop(label, body));
+        Ok(match outcome {
+            Outcome::Kept(term) => term,
+            Outcome::IfRan(value, ran) => self.select(Scalar::Var(ran), value, Scalar::NAN).into(),
+        })
+    }
+
+    /// Checks a loop's body, and arranges for its value to outlive the loop.
+    fn body(&mut self, label: Label, before: &mut Block, body: Text<'_>) -> Result<Outcome> {
+        let ran = self.resume(before, |cx| cx.new_var(Scalar::ZERO));
+        self.set(ran, Scalar::ONE);
+        self.with_exits(Some(label), |cx| {
+            Ok(match cx.text(body)? {
+                Term::Scalar(value @ Scalar::Computed(_)) => {
+                    let kept = cx.resume(before, |cx| cx.new_var(Scalar::NAN));
+                    cx.set(kept, value);
+                    Outcome::Kept(Scalar::Var(kept).into())
+                }
+                // As in G'MIC, a variable is read after the loop, like any other operand.
+                Term::Scalar(value) => Outcome::IfRan(value, ran),
+                vector => {
+                    let kept = cx.new_array(cx.size(&vector));
+                    cx.resume(before, |cx| cx.overwrite(kept, &Term::NAN));
+                    cx.overwrite(kept, &vector);
+                    Outcome::Kept(Term::memory(kept))
+                }
+            })
+        })
+    }
+
+    fn test(&mut self, condition: Text<'_>, label: Label) -> Result<()> {
+        let condition = self.scalar_text(condition)?;
+        self.exit_unless(condition, label);
+        Ok(())
+    }
+
+    pub(super) fn while_loop(
+        &mut self,
+        condition: Text<'_>,
+        step: Option<Text<'_>>,
+        body: Text<'_>,
+    ) -> Result<Term> {
+        self.looped(|cx, label, before| {
+            cx.test(condition, label)?;
+            let outcome = cx.body(label, before, body)?;
+            if let Some(step) = step {
+                cx.text(step)?;
+            }
+            Ok(outcome)
+        })
+    }
+
+    /// `do()`. Without a condition it tests the body's value if `tests_body`, and else never ends.
+    pub(super) fn do_loop(
+        &mut self,
+        body: Text<'_>,
+        condition: Option<Text<'_>>,
+        tests_body: bool,
+    ) -> Result<Term> {
+        self.looped(|cx, label, before| {
+            let outcome = cx.body(label, before, body)?;
+            match (condition, &outcome) {
+                (Some(condition), _) => cx.test(condition, label)?,
+                (None, _) if !tests_body => {}
+                (None, Outcome::IfRan(value, _)) => cx.exit_unless(*value, label),
+                (None, Outcome::Kept(value)) => {
+                    let value = cx.expect_scalar(value, body)?;
+                    cx.exit_unless(value, label);
+                }
+            }
+            Ok(outcome)
+        })
+    }
+
+    /// A loop that counts up to `count`, showing the count in a variable that cannot disturb it.
+    fn counted(
+        &mut self,
+        count: Scalar,
+        name: Option<Text<'_>>,
+        turn: impl FnOnce(&mut Self, Scalar, Label, &mut Block) -> Result<Outcome>,
+    ) -> Result<Term> {
+        let count = self.snapshot(count);
+        let shown = name.map(|name| self.loop_variable(name)).transpose()?;
+        let counter = self.new_var(Scalar::ZERO);
+        self.looped(|cx, label, before| {
+            let index = cx.snapshot(Scalar::Var(counter));
+            if let Some(shown) = &shown {
+                cx.store_in(shown, &index.into())?;
+            }
+            let more = cx.compare(Comparison::Less, index, count);
+            cx.exit_unless(more, label);
+            let outcome = turn(cx, index, label, before)?;
+            let next = cx.add(index, Scalar::ONE);
+            cx.set(counter, next);
+            Ok(outcome)
+        })
+    }
+
+    fn loop_variable(&mut self, text: Text<'_>) -> Result<Place> {
+        let name = self.expect_name(text)?;
+        self.at(text, |cx| {
+            let variable = cx.assign_name(name, text, 0.0.into())?;
+            cx.expect_scalar(&variable, text)?;
+            cx.place_of(variable, text)
+        })
+    }
+
+    pub(super) fn repeat(
+        &mut self,
+        count: Text<'_>,
+        name: Option<Text<'_>>,
+        body: Text<'_>,
+        gives: Gives,
+    ) -> Result<Term> {
+        let count = self.scalar_text(count)?;
+        let value =
+            self.counted(count, name, |cx, _, label, before| cx.body(label, before, body))?;
+        Ok(if gives == Gives::Value { value } else { Term::NAN })
+    }
+
+    pub(super) fn fill(
+        &mut self,
+        target: Text<'_>,
+        name: Option<Text<'_>>,
+        value: Text<'_>,
+        gives: Gives,
+    ) -> Result<Term> {
+        let mut filled = self.text(target)?;
+        if let Term::Vector(Vector::List(_)) = filled {
+            filled = Term::memory(self.copy_of(&filled));
+        }
+        if filled
+            .scalar()
+            .is_some_and(|scalar| !matches!(scalar, Scalar::Var(_) | Scalar::Component(..)))
+        {
+            return Err(self.at(target, |cx| {
+                Ok(cx.error(ErrorKind::Assignment, "only a variable or a vector can be filled"))
+            })?);
+        }
+        let start = self.block.len();
+        let mut is_whole = false;
+        self.counted(self.count(&filled), name, |cx, index, label, _| {
+            let from = cx.block.len();
+            cx.with_exits(Some(label), |cx| {
+                let value = cx.scalar_text(value)?;
+                match filled {
+                    Term::Vector(Vector::Memory(array)) => cx.store(array, index, value),
+                    _ => {
+                        let place = cx.place_of(filled.clone(), target)?;
+                        cx.store_in(&place, &value.into())?;
+                    }
+                }
+                Ok(())
+            })?;
+            if let Term::Vector(Vector::Memory(array)) = filled {
+                is_whole = assigns_all(&cx.block[from..], array, label);
+            }
+            Ok(Outcome::Kept(Term::NAN))
+        })?;
+        if let (true, Term::Vector(Vector::Memory(array))) = (is_whole, &filled) {
+            self.block.insert(start, Stmt::Discard(*array));
+        }
+        Ok(if gives == Gives::Value { filled } else { Term::NAN })
+    }
+}
+
+/// Whether each turn of a `fill` stores its component, without looking at the old ones.
+fn assigns_all(turn: &[Stmt], array: crate::ir::Array, label: Label) -> bool {
+    let mut is_plain = matches!(turn.last(), Some(Stmt::Store(..)));
+    for stmt in turn {
+        stmt.walk(&mut |stmt| {
+            stmt.reads(&mut |slot| is_plain &= slot != crate::ir::Slot::Array(array));
+            is_plain &= !matches!(stmt, Stmt::Exit(left) if *left == label);
+            is_plain &= !matches!(stmt, Stmt::Call(call) if call.out == Some(array));
+        });
+    }
+    is_plain
+}

@@ -1,0 +1,175 @@
+//! `copy()` and `merge()`, which work on where values are kept.
+
+use gmath_core::{
+    ErrorKind, Result,
+    builtins::{Gives, internal},
+    merge::Merge,
+    plan::Section,
+};
+
+use super::{
+    Checker, Scalar, Term, Vector,
+    assignment::{Found, Place},
+    constants::Which,
+    emit,
+    pixels::Location,
+    scope::Origin,
+};
+use crate::{
+    ir::{Argument, Array, Slot, Var},
+    syntax::Text,
+};
+
+/// Where one side of a copy starts.
+enum Pointer {
+    Array(Array, Scalar),
+    Image(Which, Scalar),
+}
+
+impl Checker<'_> {
+    /// The start of a place, and the variable that it is a stand-in for.
+    fn pointer(&mut self, found: &Found, is_target: bool) -> Result<(Pointer, Option<Var>)> {
+        let pointer = match found {
+            Found::Place(Place::Var(var)) => {
+                let stand_in = self.copy_of(&Scalar::Var(*var).into());
+                return Ok((Pointer::Array(stand_in, Scalar::ZERO), Some(*var)));
+            }
+            Found::Place(Place::Array(array)) => Pointer::Array(*array, Scalar::ZERO),
+            Found::Place(Place::Component(array, index)) => Pointer::Array(*array, *index),
+            Found::Place(Place::Pixel(pixel)) => {
+                let offset = match pixel.location {
+                    Location::At { coordinates, .. } => self.offset_of(pixel.image, coordinates)?,
+                    Location::Offset(offset) => offset,
+                };
+                match (pixel.image, self.scope.canvas) {
+                    (None, Some(canvas)) => Pointer::Array(
+                        if is_target { canvas.target } else { canvas.source },
+                        offset,
+                    ),
+                    _ => Pointer::Image(pixel.image, offset),
+                }
+            }
+            Found::Value(Term::Scalar(Scalar::Component(array, index))) => {
+                Pointer::Array(*array, Scalar::count(*index))
+            }
+            Found::Value(term @ Term::Vector(Vector::Memory(_))) => {
+                Pointer::Array(self.in_memory(term), Scalar::ZERO)
+            }
+            Found::Value(term) => Pointer::Array(self.copy_of(term), Scalar::ZERO),
+        };
+        Ok((pointer, None))
+    }
+
+    pub(super) fn copy(&mut self, arguments: &[Text<'_>], gives: Gives) -> Result<Term> {
+        let to = self.with_nested(arguments[0], Self::find_place)?;
+        let from = self.with_nested(arguments[1], Self::find_place)?;
+        let count = match &from {
+            Found::Place(Place::Array(array)) => self.array_size(*array),
+            Found::Place(Place::Pixel(pixel)) if pixel.all_channels => {
+                self.channels(pixel.image)?
+            }
+            Found::Place(_) => Scalar::ONE,
+            Found::Value(term) => self.count(term),
+        };
+        // The count, the two steps and the opacity.
+        let mut settings = [count, Scalar::ONE, Scalar::ONE, Scalar::ONE];
+        for (setting, &text) in settings.iter_mut().zip(&arguments[2..]) {
+            *setting = self.scalar_text(text)?;
+        }
+        let ((target, variable), (source, _)) =
+            (self.pointer(&to, true)?, self.pointer(&from, false)?);
+
+        let (out, target_image, target_start) = match target {
+            Pointer::Array(array, start) => (Some(array), Argument::Absent, start),
+            Pointer::Image(image, start) => (None, self.image_argument(image), start),
+        };
+        let (source, source_start, routine) = match source {
+            Pointer::Array(array, start) if out == Some(array) => {
+                (Argument::Absent, start, internal::COPY)
+            }
+            Pointer::Array(array, start) if out.is_some() => {
+                (Argument::Array(array), start, internal::COPY)
+            }
+            Pointer::Array(array, start) => {
+                (Argument::Array(array), start, internal::COPY_TO_IMAGE)
+            }
+            Pointer::Image(image, start) if out.is_some() => {
+                (self.image_argument(image), start, internal::COPY_FROM_IMAGE)
+            }
+            Pointer::Image(image, start) => {
+                (self.image_argument(image), start, internal::COPY_TO_IMAGE)
+            }
+        };
+        let mut operands =
+            vec![source, self.argument(source_start), target_image, self.argument(target_start)];
+        operands.extend(settings.map(|setting| self.argument(setting)));
+        self.call(routine, operands, out);
+        if let (Some(var), Some(stand_in)) = (variable, out) {
+            self.set(var, Scalar::Component(stand_in, 0));
+        }
+        match (gives, to) {
+            (Gives::Nan, _) => Ok(Term::NAN),
+            (Gives::Value, Found::Place(place)) => self.load(&place),
+            (Gives::Value, Found::Value(Term::Vector(_))) => {
+                Ok(out.map_or(Term::NAN, Term::memory))
+            }
+            (Gives::Value, Found::Value(_)) => {
+                Ok(out.map_or(Term::NAN, |out| Scalar::Component(out, 0).into()))
+            }
+        }
+    }
+
+    /// `merge()`, which acts where it stands if `here`, and else before `end()`.
+    pub(super) fn merge(
+        &mut self,
+        variable: Text<'_>,
+        operator: Text<'_>,
+        here: bool,
+    ) -> Result<Term> {
+        if here && self.section != Section::End {
+            let error =
+                self.error(ErrorKind::Syntax, "in dialect 4.0, `merge` must stand inside `end()`");
+            return Err(error.with_help("it may stand anywhere in dialect 2.9"));
+        }
+        let Some(merge) =
+            Merge::ALL.into_iter().find(|merge| merge.symbol() == operator.unwrapped().as_str())
+        else {
+            let error = gmath_core::Error::new(
+                ErrorKind::Argument,
+                format!("`{}` cannot merge", operator.as_str()),
+            );
+            return Err(error
+                .at(operator.span())
+                .with_help(format!("use one of {}", Merge::ALL.map(Merge::symbol).join(" "))));
+        };
+        let slot = match self.with_nested(variable, Self::place)? {
+            Place::Var(var) => Slot::Var(var),
+            Place::Array(array) => Slot::Array(array),
+            _ => return Err(self.error(ErrorKind::Type, "only a whole variable can be merged")),
+        };
+        if !self.prefix.forces_threads() || self.scope.origin != Origin::User {
+            return Ok(Term::NAN);
+        }
+        self.exposed.push(slot);
+        let (block, ()) = self.collect(|cx| match slot {
+            Slot::Array(array) => {
+                cx.call(
+                    internal::MERGE_ARRAY,
+                    vec![emit::number(merge as usize), emit::number(array.index())],
+                    Some(array),
+                );
+            }
+            Slot::Var(var) => {
+                let arguments = vec![
+                    emit::number(merge as usize),
+                    emit::number(var.index()),
+                    cx.argument(Scalar::Var(var)),
+                ];
+                let merged = cx.call_for_scalar(internal::MERGE_VAR, arguments);
+                cx.set(var, merged);
+            }
+        });
+        if here { &mut self.block } else { &mut self.merges }.extend(block.into_vec());
+        Ok(Term::NAN)
+    }
+}

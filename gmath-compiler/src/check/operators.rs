@@ -1,0 +1,160 @@
+//! Unary and binary operators, on scalars and vectors.
+
+use gmath_core::{
+    Result,
+    builtins::{self, Builtin},
+    ops::{Comparison, Op},
+    requirement::Requirement,
+};
+
+use super::{Checker, Scalar, Term};
+use crate::syntax::{Binary, Node, Unary};
+
+impl Checker<'_> {
+    pub(super) fn unary(&mut self, operator: Unary, operand: Term) -> Result<Term> {
+        match operator {
+            Unary::Plus => Ok(operand),
+            Unary::Minus => self.map_op(Op::Neg, &[operand]),
+            Unary::BitNot => self.map_op(Op::BitNot, &[operand]),
+            Unary::Not => self.map_comparison(Comparison::Equal, operand, 0.0.into()),
+            Unary::Percent => self.map_op(Op::Div, &[operand, 100.0.into()]),
+            Unary::Degrees => {
+                let turned = self.map_op(Op::Mul, &[operand, std::f64::consts::PI.into()])?;
+                self.map_op(Op::Div, &[turned, 180.0.into()])
+            }
+        }
+    }
+
+    pub(super) fn chain(&mut self, operator: Binary, operands: &[Node<'_>]) -> Result<Term> {
+        if matches!(operator, Binary::And | Binary::Or) {
+            return self.short_circuit(operands, operator == Binary::Or);
+        }
+        let mut result = self.node(&operands[0])?;
+        for operand in &operands[1..] {
+            let right = self.node(operand)?;
+            result = self.at(operands[0].text.through(operand.text), |cx| {
+                cx.binary(operator, result, right)
+            })?;
+        }
+        Ok(result)
+    }
+
+    pub(super) fn binary(&mut self, operator: Binary, a: Term, b: Term) -> Result<Term> {
+        let both_vectors = a.is_vector() && b.is_vector();
+        let op = match operator {
+            Binary::Equal => return Ok(self.equal(&a, &b).into()),
+            Binary::NotEqual => {
+                let equal = self.equal(&a, &b);
+                return Ok(self.compare(Comparison::Equal, equal, Scalar::ZERO).into());
+            }
+            Binary::Less => return self.map_comparison(Comparison::Less, a, b),
+            Binary::AtMost => return self.map_comparison(Comparison::AtMost, a, b),
+            Binary::Greater => {
+                return self.map(&[a, b], |cx, x| Ok(cx.compare(Comparison::Less, x[1], x[0])));
+            }
+            Binary::AtLeast => {
+                return self.map(&[a, b], |cx, x| Ok(cx.compare(Comparison::AtMost, x[1], x[0])));
+            }
+            Binary::Mul if both_vectors => return self.vector_product(a, b),
+            Binary::ComplexMul if both_vectors => {
+                return self.complex(&builtins::COMPLEX_PRODUCT, a, b);
+            }
+            Binary::ComplexDiv if b.is_vector() => {
+                return self.complex(&builtins::COMPLEX_QUOTIENT, a, b);
+            }
+            Binary::ComplexPow => return self.complex(&builtins::COMPLEX_POWER, a, b),
+            Binary::ComplexMul | Binary::ComplexDiv => {
+                for term in [&a, &b].into_iter().filter(|term| term.is_vector()) {
+                    self.require(Requirement::HasSize, self.size(term), Scalar::Const(2.0))?;
+                }
+                if operator == Binary::ComplexMul { Op::Mul } else { Op::Div }
+            }
+            // `&&` and `||` never come here, since they do not always evaluate both sides.
+            Binary::BitOr | Binary::Or => Op::BitOr,
+            Binary::BitAnd | Binary::And => Op::BitAnd,
+            Binary::ShiftLeft => Op::ShiftLeft,
+            Binary::ShiftRight => Op::ShiftRight,
+            Binary::Add => Op::Add,
+            Binary::Sub => Op::Sub,
+            Binary::Mul => Op::Mul,
+            Binary::Div => Op::Div,
+            Binary::Mod => Op::Mod,
+            Binary::Pow => Op::Pow,
+        };
+        self.map_op(op, &[a, b])
+    }
+
+    fn map_comparison(&mut self, comparison: Comparison, a: Term, b: Term) -> Result<Term> {
+        self.map(&[a, b], |cx, operands| Ok(cx.compare(comparison, operands[0], operands[1])))
+    }
+
+    fn complex(&mut self, operator: &'static Builtin, a: Term, b: Term) -> Result<Term> {
+        let arguments = vec![Some(self.as_complex(a)?), Some(self.as_complex(b)?)];
+        self.apply(operator, &operator.forms[0], arguments, None)
+    }
+
+    pub(super) fn as_complex(&mut self, term: Term) -> Result<Term> {
+        if let Some(real) = term.scalar() {
+            return Ok(Term::list([self.snapshot(real), Scalar::ZERO]));
+        }
+        self.require(Requirement::HasSize, self.size(&term), Scalar::Const(2.0))?;
+        Ok(term)
+    }
+
+    /// 1 if the terms are equal: vectors as wholes, a scalar to every component.
+    pub(super) fn equal(&mut self, a: &Term, b: &Term) -> Scalar {
+        let (vector, other) = match (a, b) {
+            (Term::Scalar(a), Term::Scalar(b)) => return self.compare(Comparison::Equal, *a, *b),
+            (Term::Scalar(_), _) => (b, a),
+            _ => (a, b),
+        };
+        let size = self.size(vector);
+        let fits = if other.is_vector() {
+            self.compare(Comparison::Equal, size, self.size(other))
+        } else {
+            Scalar::ONE
+        };
+        let (vector, other) = (self.ready_for(vector, size), self.ready_for(other, size));
+        // Comparing vectors gives no constant, even where their sizes settle it.
+        let equal = self.new_var(fits);
+        self.steps_over(size, |cx, k| {
+            let (a, b) = (cx.component(&vector, k), cx.component(&other, k));
+            let same = cx.compare(Comparison::Equal, a, b);
+            let still = cx.select(same, Scalar::Var(equal), Scalar::ZERO);
+            cx.set(equal, still);
+        });
+        self.snapshot(Scalar::Var(equal))
+    }
+
+    /// `a*b`: a matrix times a vector if `a` is square in the size of `b`, else by components.
+    fn vector_product(&mut self, a: Term, b: Term) -> Result<Term> {
+        let (entries, size) = (self.size(&a), self.size(&b));
+        if entries.is(size) {
+            return self.map_op(Op::Mul, &[a, b]);
+        }
+        self.require(Requirement::Product, entries, size)?;
+        // By components, each row has one term: the diagonal of a matrix that is not stored.
+        let by_components = self.compare(Comparison::Equal, entries, size);
+        let terms = self.select(by_components, Scalar::ONE, size);
+        let is_direct = self.unrolled_up_to(size, 8).is_some() && by_components.known().is_some();
+        let (a, b) = if is_direct { (a, b) } else { (self.indexable(&a), self.indexable(&b)) };
+        self.generate(size, |cx, row| {
+            let (first_of_a, first_of_b) =
+                (cx.mul(row, terms), cx.select(by_components, row, Scalar::ZERO));
+            let sum = cx.new_var(Scalar::Const(-0.0));
+            let step = |cx: &mut Self, k| {
+                let (in_a, in_b) = (cx.shifted(first_of_a, k), cx.shifted(first_of_b, k));
+                let (a, b) = (cx.component(&a, in_a), cx.component(&b, in_b));
+                let product = cx.mul(a, b);
+                let total = cx.add(Scalar::Var(sum), product);
+                cx.set(sum, total);
+            };
+            if is_direct {
+                cx.steps_over(terms, step)
+            } else {
+                cx.counting_loop(terms, step)
+            }
+            Ok(Scalar::Var(sum))
+        })
+    }
+}

@@ -1,0 +1,224 @@
+//! Functions of any number of arguments.
+
+use gmath_core::{
+    Result,
+    builtins::{Divisor, Extreme, Reduction, internal},
+    ops::{Comparison, Op},
+    selection::{LONGEST_NETWORK, sorting_network},
+};
+
+use super::{Checker, Scalar, Term};
+
+/// Adding to this changes nothing, not even the sign of a zero.
+const EMPTY_SUM: Scalar = Scalar::Const(-0.0);
+
+impl Checker<'_> {
+    /// `order` is the number in a name such as `norm3`.
+    pub(super) fn reduce(
+        &mut self,
+        reduction: Reduction,
+        terms: &[Term],
+        order: Option<f64>,
+    ) -> Scalar {
+        let first = self.component(&terms[0], Scalar::ZERO);
+        let first = self.snapshot(first);
+        match reduction {
+            Reduction::Extreme(Extreme::Least) => {
+                self.accumulate(terms, first, Op::Lesser, |_, x| x)
+            }
+            Reduction::Extreme(Extreme::Greatest) => {
+                self.accumulate(terms, first, Op::Greater, |_, x| x)
+            }
+            Reduction::Extreme(extreme) => self.extreme(extreme, terms, first)[0],
+            Reduction::PositionOf(extreme) => self.extreme(extreme, terms, first)[1],
+            Reduction::Sum => self.accumulate(terms, EMPTY_SUM, Op::Add, |_, x| x),
+            Reduction::Product => self.accumulate(terms, Scalar::ONE, Op::Mul, |_, x| x),
+            Reduction::Gcd => self.accumulate(terms, Scalar::ZERO, Op::Gcd, |_, x| x),
+            Reduction::Mean => {
+                let (sum, count) =
+                    (self.reduce(Reduction::Sum, terms, None), self.total_count(terms));
+                self.op(Op::Div, &[sum, count])
+            }
+            Reduction::Variance(divisor) => {
+                let (mean, count) =
+                    (self.reduce(Reduction::Mean, terms, None), self.total_count(terms));
+                let squares = self.accumulate(terms, EMPTY_SUM, Op::Add, |cx, x| {
+                    let distance = cx.sub(x, mean);
+                    cx.mul(distance, distance)
+                });
+                let divisor =
+                    if divisor == Divisor::Sample { self.sub(count, Scalar::ONE) } else { count };
+                self.op(Op::Div, &[squares, divisor])
+            }
+            Reduction::Deviation(divisor) => {
+                let variance = self.reduce(Reduction::Variance(divisor), terms, None);
+                self.op(Op::Sqrt, &[variance])
+            }
+            Reduction::Norm => self.norm(terms, first, order.unwrap_or(2.0)),
+            Reduction::Median => self.median(terms),
+            Reduction::Kth => self.kth(first, &terms[1..]),
+            Reduction::PositionOfKth(base) => {
+                let wanted = self.kth(first, &terms[1..]);
+                let position = self.position(wanted, &terms[1..]);
+                self.add(position, Scalar::Const(base.into()))
+            }
+        }
+    }
+
+    pub(super) fn reduce_each(&mut self, reduction: Reduction, terms: &[Term]) -> Result<Term> {
+        self.map(terms, |cx, components| {
+            let components: Vec<Term> =
+                components.iter().map(|&component| component.into()).collect();
+            Ok(cx.reduce(reduction, &components, None))
+        })
+    }
+
+    fn accumulate(
+        &mut self,
+        terms: &[Term],
+        start: Scalar,
+        op: Op,
+        mut map: impl FnMut(&mut Self, Scalar) -> Scalar,
+    ) -> Scalar {
+        let [total] = self.fold(terms, [start], |cx, [total], x| {
+            let x = map(cx, x);
+            [cx.op(op, &[x, total])]
+        });
+        total
+    }
+
+    /// The first extreme and its position.
+    fn extreme(&mut self, extreme: Extreme, terms: &[Term], first: Scalar) -> [Scalar; 3] {
+        self.fold(terms, [first, Scalar::ZERO, Scalar::ZERO], |cx, [best, position, index], x| {
+            let mut pair = [x, best];
+            if matches!(extreme, Extreme::LeastMagnitude | Extreme::GreatestMagnitude) {
+                pair = pair.map(|value| cx.op(Op::Abs, &[value]));
+            }
+            if matches!(extreme, Extreme::Greatest | Extreme::GreatestMagnitude) {
+                pair.reverse();
+            }
+            let wins = cx.compare(Comparison::Less, pair[0], pair[1]);
+            [cx.select(wins, x, best), cx.select(wins, index, position), cx.add(index, Scalar::ONE)]
+        })
+    }
+
+    fn norm(&mut self, terms: &[Term], first: Scalar, order: f64) -> Scalar {
+        let magnitude = |cx: &mut Self, x| cx.op(Op::Abs, &[x]);
+        match order {
+            0.0 => self.accumulate(terms, Scalar::ZERO, Op::Add, |cx, x| {
+                cx.compare(Comparison::NotEqual, x, Scalar::ZERO)
+            }),
+            _ if matches!(terms, [Term::Scalar(_)]) => magnitude(self, first),
+            1.0 => self.accumulate(terms, EMPTY_SUM, Op::Add, magnitude),
+            2.0 => {
+                let squares = self.accumulate(terms, EMPTY_SUM, Op::Add, |cx, x| cx.mul(x, x));
+                self.op(Op::Sqrt, &[squares])
+            }
+            f64::INFINITY => self.accumulate(terms, Scalar::ZERO, Op::Greater, magnitude),
+            _ => {
+                let powers = self.accumulate(terms, EMPTY_SUM, Op::Add, |cx, x| {
+                    let x = magnitude(cx, x);
+                    cx.op(Op::Pow, &[x, Scalar::Const(order)])
+                });
+                self.op(Op::Pow, &[powers, Scalar::Const(1.0 / order)])
+            }
+        }
+    }
+
+    /// Where `wanted` first is among the components; -1 if nowhere.
+    pub(super) fn position(&mut self, wanted: Scalar, terms: &[Term]) -> Scalar {
+        let wanted = self.snapshot(wanted);
+        let [position, _] =
+            self.fold(terms, [Scalar::Const(-1.0), Scalar::ZERO], |cx, [position, index], x| {
+                let is_match = cx.compare(Comparison::Equal, x, wanted);
+                [cx.first_match(position, is_match, index), cx.add(index, Scalar::ONE)]
+            });
+        position
+    }
+
+    /// Where `wanted` first is among the candidates, taken whole; -1 if nowhere.
+    pub(super) fn position_of_whole(&mut self, wanted: &Term, candidates: &[Term]) -> Scalar {
+        let alike = candidates
+            .iter()
+            .enumerate()
+            .filter(|(_, candidate)| candidate.is_vector() == wanted.is_vector());
+        alike.fold(Scalar::Const(-1.0), |position, (index, candidate)| {
+            let is_match = self.equal(wanted, candidate);
+            self.first_match(position, is_match, Scalar::count(index))
+        })
+    }
+
+    fn first_match(&mut self, position: Scalar, is_match: Scalar, index: Scalar) -> Scalar {
+        let (is_open, found) = (
+            self.compare(Comparison::Less, position, Scalar::ZERO),
+            self.select(is_match, index, position),
+        );
+        self.select(is_open, found, position)
+    }
+
+    fn median(&mut self, terms: &[Term]) -> Scalar {
+        let count = self.total_count(terms);
+        let (last, half) = (self.sub(count, Scalar::ONE), Scalar::Const(0.5));
+        let middle = self.mul(last, half);
+        let ranks = [self.op(Op::Floor, &[middle]), self.op(Op::Ceil, &[middle])];
+        let [low, high] = self.ranked(terms, ranks);
+        let (is_odd, sum) =
+            (self.compare(Comparison::Equal, ranks[0], ranks[1]), self.add(low, high));
+        let mean = self.mul(sum, half);
+        self.select(is_odd, low, mean)
+    }
+
+    fn kth(&mut self, k: Scalar, terms: &[Term]) -> Scalar {
+        let (k, count) = (self.op(Op::Trunc, &[k]), self.total_count(terms));
+        let is_negative = self.compare(Comparison::Less, k, Scalar::ZERO);
+        let (from_end, from_start, last) =
+            (self.add(count, k), self.sub(k, Scalar::ONE), self.sub(count, Scalar::ONE));
+        let rank = self.select(is_negative, from_end, from_start);
+        let rank = self.op(Op::Greater, &[rank, Scalar::ZERO]);
+        let rank = self.op(Op::Lesser, &[rank, last]);
+        self.ranked(terms, [rank])[0]
+    }
+
+    /// The components that sorting would put at these positions.
+    fn ranked<const N: usize>(&mut self, terms: &[Term], ranks: [Scalar; N]) -> [Scalar; N] {
+        let (all, count) = (self.concatenate(terms), self.total_count(terms));
+        let is_constant = terms.iter().all(|term| term.scalar().is_some_and(Scalar::is_constant));
+        let unrolled = self.unrolled_up_to(count, LONGEST_NETWORK);
+        let short_constants = count
+            .known()
+            .map(|count| count as usize)
+            .filter(|&count| is_constant && count <= LONGEST_NETWORK);
+        let Some(count) = unrolled.or(short_constants) else {
+            let mut arguments = vec![self.term_argument(&all)];
+            arguments.extend(ranks.map(|rank| self.argument(rank)));
+            let out = self.new_array(Scalar::count(N));
+            self.call(internal::RANKED, arguments, Some(out));
+            return std::array::from_fn(|k| self.snapshot(Scalar::Component(out, k)));
+        };
+        let mut sorted: Vec<_> =
+            (0..count).map(|k| self.component(&all, Scalar::count(k))).collect();
+        sorting_network(count, |low, high| {
+            let pair = [sorted[low], sorted[high]];
+            (sorted[low], sorted[high]) = (self.op(Op::Lesser, &pair), self.op(Op::Greater, &pair));
+        });
+        ranks.map(|rank| self.pick(rank, &sorted, Scalar::NAN))
+    }
+
+    /// `choices[index]`, or `otherwise`.
+    fn pick(&mut self, index: Scalar, choices: &[Scalar], otherwise: Scalar) -> Scalar {
+        choices.iter().enumerate().fold(otherwise, |picked, (k, &choice)| {
+            let is_this = self.compare(Comparison::Equal, index, Scalar::count(k));
+            self.select(is_this, choice, picked)
+        })
+    }
+
+    /// `arg()` and its kin, where the first choice has the number `base`.
+    pub(super) fn pick_argument(&mut self, k: Scalar, choices: &[Term], base: u8) -> Result<Term> {
+        let k = self.op(Op::Trunc, &[k]);
+        let is_negative = self.compare(Comparison::Less, k, Scalar::ZERO);
+        let (from_end, from_start) =
+            (self.add(k, Scalar::count(choices.len())), self.sub(k, Scalar::Const(base.into())));
+        let index = self.select(is_negative, from_end, from_start);
+        self.map(choices, |cx, choices| Ok(cx.pick(index, choices, Scalar::ZERO)))
+    }
+}

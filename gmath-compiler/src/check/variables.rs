@@ -1,0 +1,237 @@
+//! Names: reading them, and defining variables, constants and macros.
+
+use std::rc::Rc;
+
+use gmath_core::{
+    ErrorKind, Result,
+    builtins::{self, Body, Eager, Meaning, Property, Special},
+    ops::Op,
+    plan::{Measure, Section},
+};
+
+use super::{
+    Checker, Scalar, Term, Vector,
+    constants::Which,
+    scope::{Definition, Origin, Symbol},
+};
+use crate::{
+    ir::{Slot, Var},
+    syntax::{Node, Text, macros::Macro},
+};
+
+impl Checker<'_> {
+    /// What the formula, or the caller, has made a name mean.
+    pub(super) fn symbol(&mut self, name: &str) -> Result<Option<Term>> {
+        let Some(symbol) = self.scope.symbols.get(name) else { return Ok(None) };
+        if symbol.only_under.is_some_and(|guard| !self.guards.contains(&guard)) {
+            return Err(self.needs_images(format_args!("what `{name}` means here")));
+        }
+        if let Some(input) = symbol.input {
+            self.report.inputs[input].is_used = true;
+        }
+        Ok(Some(symbol.term.clone()))
+    }
+
+    pub(super) fn variable(&mut self, name: &str) -> Result<Term> {
+        if let Some(term) = self.symbol(name)? {
+            return Ok(term);
+        }
+        if let Some(term) = self.predefined(name, None)? {
+            return Ok(term);
+        }
+        if self.options.free_inputs && self.scope.origin == Origin::User {
+            self.declare_input(crate::Input { name: name.to_owned(), size: None });
+            return self.variable(name);
+        }
+        Err(self.unknown_variable(name))
+    }
+
+    pub(super) fn variable_of_image(&mut self, name: &str, index: Scalar) -> Result<Term> {
+        let takes_image =
+            builtins::predefined(name).is_none_or(|variable| variable.meaning.takes_image());
+        let term = if takes_image { self.predefined(name, Some(index))? } else { None };
+        term.ok_or_else(|| {
+            let error = self.error(
+                ErrorKind::UnknownName,
+                format!("`{name}` is not something that an image has"),
+            );
+            error.with_help("`#` follows names such as `i`, `I`, `R`, `w` and `ia`")
+        })
+    }
+
+    /// The property of images that has this name.
+    pub(super) fn property_named(&self, name: &str) -> Option<Property> {
+        let mut forms = builtins::find(name)?.forms.iter();
+        match forms.find(|form| form.holds_in(self.options.dialect))?.body {
+            Body::Special(Special::Eager(Eager::Current(property))) => Some(property),
+            _ => None,
+        }
+    }
+
+    pub(super) fn is_predefined(&self, name: &str) -> bool {
+        builtins::predefined(name).is_some() || self.property_named(name).is_some()
+    }
+
+    fn predefined(&mut self, name: &str, image: Which) -> Result<Option<Term>> {
+        let Some(variable) = builtins::predefined(name) else {
+            let property = self.property_named(name);
+            return property
+                .map(|property| self.property(image, property, false).map(Term::from))
+                .transpose();
+        };
+        Ok(Some(match variable.meaning {
+            Meaning::Number(value) => value.into(),
+            Meaning::Shared => 0.0.into(),
+            Meaning::Coordinate(axis) => self.coordinates()[axis].into(),
+            Meaning::Channel(channel) => self.current_value(image, channel)?.into(),
+            Meaning::Pixel => self.current_pixel(image)?,
+            Meaning::PixelOf(value) => match self.pixel_size(image)? {
+                Some(size) => self.repeated(size, &[value.into()])?,
+                None => value.into(),
+            },
+            Meaning::ImageIndex => {
+                let images = self.measure(None, Measure::Images)?;
+                let last = self.sub(images, Scalar::ONE);
+                self.op(Op::Greater, &[last, Scalar::ZERO]).into()
+            }
+            Meaning::Threading(register, _) if self.prefix.forces_threads() => {
+                self.snapshot(Scalar::Var(register.into())).into()
+            }
+            Meaning::Threading(_, alone) => Scalar::Var(self.new_var(Scalar::Const(alone))).into(),
+            Meaning::Uniform => self.draw(Op::Uniform).into(),
+            Meaning::Gaussian => self.draw(Op::Gaussian).into(),
+            Meaning::Coin => {
+                let draw = self.draw(Op::Uniform);
+                self.op(Op::Round, &[draw]).into()
+            }
+        }))
+    }
+
+    /// x, y, z and c. They are 0 until the first pixel.
+    pub(super) fn coordinates(&mut self) -> [Scalar; 4] {
+        let vars = match self.scope.coordinates {
+            Some(vars) => vars,
+            None => self.in_section(Section::Bind, |cx| [(); 4].map(|()| cx.new_var(Scalar::ZERO))),
+        };
+        self.scope.coordinates = Some(vars);
+        vars.map(Scalar::Var)
+    }
+
+    /// Makes a name mean a term that outlives the block it was computed in.
+    pub(super) fn bind_name(&mut self, name: &str, term: Term) {
+        // Where a dead branch would leave the name with another meaning, binding decides which holds.
+        let is_ambiguous = term.scalar().is_some_and(Scalar::is_constant)
+            || self.scope.symbols.contains_key(name)
+            || (!self.guards.is_empty() && self.is_predefined(name));
+        let only_under = self
+            .guards
+            .last()
+            .copied()
+            .filter(|_| is_ambiguous && self.scope.origin != Origin::Builtin);
+        let slot = match term {
+            Term::Scalar(Scalar::Var(var)) => Some(Slot::Var(var)),
+            Term::Vector(Vector::Memory(array)) => {
+                self.shared.insert(array);
+                Some(Slot::Array(array))
+            }
+            _ => None,
+        };
+        if self.scope.origin == Origin::User {
+            self.origins.extend(slot.map(|slot| (slot, self.span)));
+        }
+        self.scope.symbols.insert(name.into(), Symbol { term, only_under, input: None });
+    }
+
+    /// The term in a variable or an array of its own.
+    pub(super) fn owned(&mut self, term: Term) -> Term {
+        match term {
+            Term::Scalar(scalar) => Scalar::Var(self.new_var(scalar)).into(),
+            Term::Vector(Vector::Memory(array)) if !self.shared.contains(&array) => term,
+            Term::Vector(_) => Term::memory(self.copy_of(&term)),
+        }
+    }
+
+    /// The term, made to outlive the block that it was computed in.
+    pub(super) fn lasting(&mut self, term: Term) -> Term {
+        match term {
+            Term::Scalar(Scalar::Computed(_)) | Term::Vector(Vector::List(_)) => self.owned(term),
+            _ => term,
+        }
+    }
+
+    /// `name = value`.
+    pub(super) fn assign_name(
+        &mut self,
+        name: &str,
+        target: Text<'_>,
+        value: Term,
+    ) -> Result<Term> {
+        if self.scope.origin == Origin::Builtin && name.starts_with('_') {
+            let value = value.scalar().map_or(value, |scalar| self.snapshot(scalar).into());
+            self.bind_name(name, value.clone());
+            return Ok(value);
+        }
+        let Some(symbol) = self.scope.symbols.get_mut(name) else {
+            let variable = self.owned(value);
+            self.at(target, |cx| {
+                cx.bind_name(name, variable.clone());
+                Ok(())
+            })?;
+            return Ok(variable);
+        };
+        // From here on the name is a variable, whichever branch came before.
+        if symbol.only_under.is_some_and(|guard| !self.guards.contains(&guard)) {
+            symbol.only_under = self.guards.last().copied();
+        }
+        let variable = symbol.term.clone();
+        let place = self.place_of(variable.clone(), target)?;
+        self.store_in(&place, &value)?;
+        Ok(variable)
+    }
+
+    pub(super) fn define_constant(&mut self, target: Text<'_>, value: &Node<'_>) -> Result<Term> {
+        let (name, scalar) = (target.as_str(), self.scalar_node(value)?);
+        let scalar = self.expect_constant(scalar, value.text)?;
+        let is_live =
+            |symbol: &Symbol| symbol.only_under.is_none_or(|guard| self.guards.contains(&guard));
+        if self.scope.symbols.get(name).is_some_and(is_live) {
+            let error = gmath_core::Error::new(
+                ErrorKind::Assignment,
+                format!("`{name}` is defined already"),
+            );
+            return Err(error
+                .at(target.span())
+                .with_help(format!("choose another name, or call `unref({name})` first")));
+        }
+        self.bind_name(name, scalar.into());
+        Ok(scalar.into())
+    }
+
+    pub(super) fn define_macro(
+        &mut self,
+        name: Text<'_>,
+        parameters: Text<'_>,
+        body: Text<'_>,
+    ) -> Result<Term> {
+        let body = Rc::new(Macro::new(name.as_str(), parameters, body)?);
+        let only_under: Option<Var> = self.guards.last().copied();
+        let overloads = self.scope.macros.entry(name.as_str().into()).or_default();
+        overloads
+            .retain(|old| (old.body.arity, old.body.is_variadic) != (body.arity, body.is_variadic));
+        overloads.push(Definition { body, only_under });
+        Ok(Term::NAN)
+    }
+
+    pub(super) fn unref(&mut self, names: &[Text<'_>]) -> Result<Term> {
+        for &text in names {
+            let name = self.expect_name(text)?;
+            let Some(symbol) = self.scope.symbols.remove(name) else { continue };
+            if self.guards.last().is_some_and(|&guard| symbol.only_under != Some(guard))
+                && self.is_predefined(name)
+            {
+                return Err(self.needs_images(format_args!("whether `{name}` is forgotten")));
+            }
+        }
+        Ok(Term::NAN)
+    }
+}

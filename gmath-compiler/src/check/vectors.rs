@@ -1,0 +1,365 @@
+//! Building vectors. Small ones of known size are lists of scalars; the rest are arrays and loops.
+
+use gmath_core::{
+    Result,
+    builtins::internal,
+    ops::{Comparison, Op},
+    plan::{ArraySize, Section},
+    requirement::Requirement,
+};
+
+use super::{Checker, Scalar, Term, Vector};
+use crate::ir::{Argument, Array, Block, Expr, Stmt};
+
+/// The most components that are computed one by one rather than in a loop.
+const LONGEST_LIST: usize = 32;
+/// From this size on, whole arrays are filled and copied by a routine.
+const SHORTEST_BULK: usize = 256;
+/// After this many steps nothing more is unrolled, so that code stays proportional to text.
+const UNROLLING_ENDS: usize = 1 << 18;
+
+impl Checker<'_> {
+    /// A vector's size; 0 for a scalar.
+    pub(super) fn size(&self, term: &Term) -> Scalar {
+        match term {
+            Term::Scalar(_) => Scalar::ZERO,
+            Term::Vector(Vector::List(list)) => Scalar::count(list.len()),
+            Term::Vector(Vector::Memory(array)) => self.array_size(*array),
+        }
+    }
+
+    /// How many numbers a term holds.
+    pub(super) fn count(&self, term: &Term) -> Scalar {
+        if term.is_vector() { self.size(term) } else { Scalar::ONE }
+    }
+
+    pub(super) fn total_count(&mut self, terms: &[Term]) -> Scalar {
+        terms.iter().fold(Scalar::ZERO, |total, term| self.shifted(total, self.count(term)))
+    }
+
+    pub(super) fn array_size(&self, array: Array) -> Scalar {
+        match self.names.arrays[array.index()] {
+            ArraySize::Known(size) => Scalar::count(size),
+            ArraySize::Bound(var) => Scalar::Bound(crate::ir::Var(var)),
+        }
+    }
+
+    pub(super) fn new_array(&mut self, size: Scalar) -> Array {
+        self.names.array(array_size(size))
+    }
+
+    /// The count, if it is at most `longest` and so few steps are to be written out.
+    pub(super) fn unrolled_up_to(&self, count: Scalar, longest: usize) -> Option<usize> {
+        let longest = if self.steps < UNROLLING_ENDS { longest } else { 4 };
+        count.known().map(|count| count as usize).filter(|&count| count <= longest)
+    }
+
+    pub(super) fn unrolled(&self, count: Scalar) -> Option<usize> {
+        self.unrolled_up_to(count, LONGEST_LIST)
+    }
+
+    /// The component at `index`, or NaN. A scalar is all of its own components.
+    pub(super) fn component(&mut self, term: &Term, index: Scalar) -> Scalar {
+        let position = index.known().map(gmath_core::lanes::index);
+        match (term, position) {
+            (Term::Scalar(scalar), _) => *scalar,
+            (Term::Vector(Vector::List(list)), Some(at)) => {
+                list.get(at).copied().unwrap_or(Scalar::NAN)
+            }
+            (Term::Vector(Vector::Memory(array)), Some(at)) if at < 1 << 48 => {
+                Scalar::Component(*array, at)
+            }
+            _ => {
+                let (array, index) = (self.in_memory(term), self.operand(index));
+                self.define(Expr::Load(array, index))
+            }
+        }
+    }
+
+    /// An array that holds the term, for reading.
+    pub(super) fn in_memory(&mut self, term: &Term) -> Array {
+        match term {
+            Term::Vector(Vector::Memory(array)) => *array,
+            Term::Vector(Vector::List(list))
+                if list.iter().all(|component| component.is_constant()) =>
+            {
+                let array = self.in_section(Section::Bind, |cx| cx.copy_of(term));
+                self.shared.insert(array);
+                array
+            }
+            _ => self.copy_of(term),
+        }
+    }
+
+    /// A new array that holds the term.
+    pub(super) fn copy_of(&mut self, term: &Term) -> Array {
+        let array = self.new_array(self.count(term));
+        self.overwrite(array, term);
+        array
+    }
+
+    /// The term, made cheap to index in a loop.
+    pub(super) fn indexable(&mut self, term: &Term) -> Term {
+        match term {
+            Term::Scalar(scalar) => self.snapshot(*scalar).into(),
+            Term::Vector(_) => Term::memory(self.in_memory(term)),
+        }
+    }
+
+    /// The term, ready for `count` steps that index it.
+    pub(super) fn ready_for(&mut self, term: &Term, count: Scalar) -> Term {
+        if self.unrolled(count).is_some() && term.is_vector() {
+            term.clone()
+        } else {
+            self.indexable(term)
+        }
+    }
+
+    pub(super) fn store(&mut self, array: Array, index: Scalar, value: Scalar) {
+        let (index, value) = (self.operand(index), self.operand(value));
+        self.push(Stmt::Store(array, index, value));
+    }
+
+    /// Assigns a whole array from a vector of its size, or from a scalar.
+    pub(super) fn overwrite(&mut self, array: Array, value: &Term) {
+        let value = match value {
+            Term::Vector(Vector::Memory(source)) if *source == array => return,
+            Term::Scalar(scalar) => &self.snapshot(*scalar).into(),
+            _ => value,
+        };
+        self.push(Stmt::Discard(array));
+        self.paste(array, Scalar::ZERO, self.array_size(array), value);
+    }
+
+    /// Assigns `count` components from `start` on.
+    fn paste(&mut self, array: Array, start: Scalar, count: Scalar, value: &Term) {
+        let is_bulk = count.known().is_some_and(|count| count >= SHORTEST_BULK as f64);
+        match value {
+            Term::Vector(Vector::List(list)) if !is_bulk || value.known_components().is_none() => {
+                for (k, &component) in list.iter().enumerate() {
+                    let index = self.shifted(start, Scalar::count(k));
+                    self.store(array, index, component);
+                }
+            }
+            _ if is_bulk => {
+                let arguments =
+                    vec![self.term_argument(value), self.argument(start), self.argument(count)];
+                self.call(internal::PASTE, arguments, Some(array));
+            }
+            _ => self.steps_over(count, |cx, k| {
+                let (index, component) = (cx.shifted(start, k), cx.component(value, k));
+                cx.store(array, index, component);
+            }),
+        }
+    }
+
+    pub(super) fn term_argument(&mut self, term: &Term) -> Argument {
+        match (term, term.known_components()) {
+            (Term::Scalar(scalar), _) => self.argument(*scalar),
+            (_, Some(components)) => Argument::Constants(components.into()),
+            // A small variable that no routine sees can live in registers.
+            _ if self.unrolled(self.size(term)).is_some() => Argument::Array(self.copy_of(term)),
+            _ => Argument::Array(self.in_memory(term)),
+        }
+    }
+
+    /// Appends `step` for each index below `count`, a constant.
+    pub(super) fn steps_over(&mut self, count: Scalar, mut step: impl FnMut(&mut Self, Scalar)) {
+        match self.unrolled(count) {
+            Some(count) => (0..count).for_each(|k| step(self, Scalar::count(k))),
+            None => self.counting_loop(count, step),
+        }
+    }
+
+    /// Appends a loop that does `step` for each index below `count`.
+    pub(super) fn counting_loop<R>(
+        &mut self,
+        count: Scalar,
+        step: impl FnOnce(&mut Self, Scalar) -> R,
+    ) -> R {
+        let (counter, label) = (self.new_var(Scalar::ZERO), self.names.label());
+        let (body, result) = self.collect(|cx| {
+            let index = cx.snapshot(Scalar::Var(counter));
+            let more = cx.compare(Comparison::Less, index, count);
+            cx.exit_unless(more, label);
+            let result = step(cx, index);
+            let next = cx.add(index, Scalar::ONE);
+            cx.set(counter, next);
+            result
+        });
+        self.push(Stmt::Loop(label, body));
+        result
+    }
+
+    pub(super) fn exit_unless(&mut self, condition: Scalar, label: crate::ir::Label) {
+        let holds = self.truth(condition);
+        self.push(Stmt::If(holds, Block::default(), Block(vec![Stmt::Exit(label)])));
+    }
+
+    /// The vector whose components `component` gives.
+    pub(super) fn generate(
+        &mut self,
+        size: Scalar,
+        mut component: impl FnMut(&mut Self, Scalar) -> Result<Scalar>,
+    ) -> Result<Term> {
+        if let Some(size) = self.unrolled(size) {
+            let list = (0..size)
+                .map(|k| component(self, Scalar::count(k)).map(|value| self.snapshot(value)));
+            return Ok(Term::list(list.collect::<Result<Vec<_>>>()?));
+        }
+        let array = self.new_array(size);
+        self.push(Stmt::Discard(array));
+        self.counting_loop(size, |cx, k| component(cx, k).map(|value| cx.store(array, k, value)))?;
+        Ok(Term::memory(array))
+    }
+
+    /// The size that all vectors among `terms` must have, if there are any.
+    pub(super) fn common_size(&mut self, terms: &[Term]) -> Result<Option<Scalar>> {
+        let mut common: Option<Scalar> = None;
+        for term in terms.iter().filter(|term| term.is_vector()) {
+            let size = self.size(term);
+            if let Some(common) = common {
+                self.require(Requirement::SameSize, common, size)?;
+            }
+            if common.is_none_or(|common| common.known().is_none()) {
+                common = Some(size);
+            }
+        }
+        Ok(common)
+    }
+
+    /// Applies a function of scalars to each component, if any of the terms is a vector.
+    pub(super) fn map(
+        &mut self,
+        terms: &[Term],
+        mut function: impl FnMut(&mut Self, &[Scalar]) -> Result<Scalar>,
+    ) -> Result<Term> {
+        let Some(size) = self.common_size(terms)? else {
+            let scalars: Vec<_> = terms.iter().filter_map(Term::scalar).collect();
+            return function(self, &scalars).map(Term::from);
+        };
+        let terms: Vec<_> = terms.iter().map(|term| self.ready_for(term, size)).collect();
+        self.generate(size, |cx, k| {
+            let components: Vec<_> = terms.iter().map(|term| cx.component(term, k)).collect();
+            function(cx, &components)
+        })
+    }
+
+    pub(super) fn map_op(&mut self, op: Op, terms: &[Term]) -> Result<Term> {
+        match terms {
+            [Term::Scalar(a), Term::Scalar(b)] => Ok(self.op(op, &[*a, *b]).into()),
+            _ => self.map(terms, |cx, operands| Ok(cx.op(op, operands))),
+        }
+    }
+
+    /// Runs `step` over all components of `terms` in order, carrying `state` along.
+    pub(super) fn fold<const N: usize>(
+        &mut self,
+        terms: &[Term],
+        mut state: [Scalar; N],
+        mut step: impl FnMut(&mut Self, [Scalar; N], Scalar) -> [Scalar; N],
+    ) -> [Scalar; N] {
+        for term in terms {
+            let count = self.count(term);
+            let written_out = match term {
+                Term::Vector(Vector::List(list)) => Some(list.len()),
+                _ => self.unrolled(count),
+            };
+            if let Some(count) = written_out {
+                for k in 0..count {
+                    let component = self.component(term, Scalar::count(k));
+                    let component = self.snapshot(component);
+                    state = step(self, state, component);
+                }
+                continue;
+            }
+            let vars = state.map(|value| self.new_var(value));
+            self.counting_loop(count, |cx, k| {
+                let (before, component) =
+                    (vars.map(|var| cx.snapshot(Scalar::Var(var))), cx.component(term, k));
+                let after = step(cx, before, component);
+                vars.into_iter().zip(after).for_each(|(var, value)| cx.set(var, value));
+            });
+            state = vars.map(|var| self.snapshot(Scalar::Var(var)));
+        }
+        state
+    }
+
+    /// All components of `terms` as one vector.
+    pub(super) fn concatenate(&mut self, terms: &[Term]) -> Term {
+        let is_long = |term: &Term| {
+            matches!(term, Term::Vector(Vector::Memory(_)))
+                && self.unrolled(self.size(term)).is_none()
+        };
+        if !terms.iter().any(is_long) {
+            let mut list = Vec::with_capacity(terms.len());
+            self.fold(terms, [], |_, [], component| {
+                list.push(component);
+                []
+            });
+            return Term::list(list);
+        }
+        let total = self.total_count(terms);
+        let array = self.new_array(total);
+        self.push(Stmt::Discard(array));
+        terms.iter().fold(Scalar::ZERO, |start, term| {
+            self.paste(array, start, self.count(term), term);
+            self.shifted(start, self.count(term))
+        });
+        Term::memory(array)
+    }
+
+    /// A vector of `size` that repeats the components of `values`, or is all 0 without any.
+    pub(super) fn repeated(&mut self, size: Scalar, values: &[Term]) -> Result<Term> {
+        let pattern = match values {
+            [] => Term::from(0.0),
+            [Term::Scalar(_)] => values[0].clone(),
+            _ => self.concatenate(values),
+        };
+        if !pattern.is_vector() && self.unrolled(size).is_none() {
+            let array = self.new_array(size);
+            self.overwrite(array, &pattern);
+            return Ok(Term::memory(array));
+        }
+        let (period, pattern) = (self.count(&pattern), self.ready_for(&pattern, size));
+        self.generate(size, |cx, k| {
+            let index = cx.op(Op::Mod, &[k, period]);
+            Ok(cx.component(&pattern, index))
+        })
+    }
+
+    /// `vector[start, size, step]`.
+    pub(super) fn slice(
+        &mut self,
+        vector: &Term,
+        start: Scalar,
+        size: Scalar,
+        step: Scalar,
+    ) -> Result<Term> {
+        let (size, start, step) =
+            (self.size_from(size)?, self.op(Op::Trunc, &[start]), self.op(Op::Trunc, &[step]));
+        let index = |cx: &mut Self, k| {
+            let distance = cx.mul(k, step);
+            cx.shifted(start, distance)
+        };
+        if start.is_constant() && step.is_constant() {
+            let last = self.sub(size, Scalar::ONE);
+            for end in [start, index(self, last)] {
+                self.require(Requirement::Index, end, self.size(vector))?;
+            }
+        }
+        let is_direct = start.known().is_some() && step.known().is_some();
+        let vector = if is_direct { self.ready_for(vector, size) } else { self.indexable(vector) };
+        self.generate(size, |cx, k| {
+            let index = index(cx, k);
+            Ok(cx.component(&vector, index))
+        })
+    }
+}
+
+pub(super) fn array_size(size: Scalar) -> ArraySize {
+    match size {
+        Scalar::Bound(var) => ArraySize::Bound(var.0),
+        _ => ArraySize::Known(size.known().unwrap_or(0.0) as usize),
+    }
+}

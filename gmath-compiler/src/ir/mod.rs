@@ -1,0 +1,370 @@
+//! The IR: arithmetic on single-assignment values, mutable variables and arrays, structured control
+//! flow, pixel access and calls to routines.
+
+mod walk;
+
+use std::{
+    hash::{Hash, Hasher},
+    ops::{Deref, DerefMut},
+    sync::Arc,
+};
+
+use gmath_core::{
+    Span,
+    builtins::Routine,
+    ops::{Comparison, Op},
+    plan::{ArraySize, Prefix, Register},
+};
+pub use walk::Slot;
+
+macro_rules! ids {
+    ($($(#[$doc:meta])* $name:ident),*) => {$(
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        pub struct $name(pub u32);
+
+        impl $name {
+            /// The number, for indexing tables.
+            pub fn index(self) -> usize {
+                self.0 as usize
+            }
+        }
+    )*};
+}
+
+ids! {
+    /// A number or a flag that is computed once, and visible in the rest of its block.
+    Value,
+    /// A mutable number. It starts as NaN and keeps its value between sections.
+    Var,
+    /// A mutable vector of fixed size. It starts as NaNs and keeps its values between sections.
+    Array,
+    /// The name of a block or loop that an exit leaves.
+    Label
+}
+
+impl From<Register> for Var {
+    fn from(register: Register) -> Self {
+        Var(register as u32)
+    }
+}
+
+impl Array {
+    /// Where an evaluation leaves its value.
+    pub const RESULT: Array = Array(gmath_core::plan::RESULT_ARRAY as u32);
+    /// The caller's inputs, end to end.
+    pub const INPUTS: Array = Array(gmath_core::plan::INPUT_ARRAY as u32);
+}
+
+/// What an operation works on. A constant flag is 0 or 1.
+#[derive(Clone, Copy, Debug)]
+#[allow(missing_docs)]
+pub enum Operand {
+    Const(f64),
+    Value(Value),
+}
+
+impl Operand {
+    /// The flag that is set, and the number 1.
+    pub const ONE: Operand = Operand::Const(1.0);
+    /// The flag that is clear, and the number 0.
+    pub const ZERO: Operand = Operand::Const(0.0);
+
+    /// The constant, if it is one.
+    pub fn constant(self) -> Option<f64> {
+        match self {
+            Operand::Const(value) => Some(value),
+            Operand::Value(_) => None,
+        }
+    }
+
+    /// The value, if it is one.
+    pub fn value(self) -> Option<Value> {
+        match self {
+            Operand::Const(_) => None,
+            Operand::Value(value) => Some(value),
+        }
+    }
+
+    fn key(self) -> (bool, u64) {
+        match self {
+            Operand::Const(value) => (true, value.to_bits()),
+            Operand::Value(value) => (false, value.0.into()),
+        }
+    }
+}
+
+impl PartialEq for Operand {
+    fn eq(&self, other: &Self) -> bool {
+        self.key() == other.key()
+    }
+}
+
+impl Eq for Operand {}
+
+impl Hash for Operand {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        // Small whole numbers differ only in their high bits.
+        let bits = self.key().1;
+        state.write_u64(bits ^ (bits >> 32));
+    }
+}
+
+/// A computation without side effects, which cannot fail.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Expr {
+    /// A variable's present value.
+    Get(Var),
+    /// An operation; operands beyond its arity are zero.
+    Op(Op, [Operand; 3]),
+    /// A flag from two numbers.
+    Compare(Comparison, Operand, Operand),
+    /// Both flags.
+    And(Operand, Operand),
+    /// Either flag.
+    Or(Operand, Operand),
+    /// The opposite flag.
+    Not(Operand),
+    /// Whether a flag is set in any lane.
+    Any(Operand),
+    /// The second operand where the flag is set, else the third.
+    Select(Operand, Operand, Operand),
+    /// A component; NaN if the index is out of range.
+    Load(Array, Operand),
+    /// The x of the pixel being computed.
+    Column,
+    /// A pixel's value.
+    Read(Box<Access>),
+    /// Where a row starts in its image, or -1 if the boundary leaves it outside.
+    RowStart(Box<Row>),
+}
+
+impl Expr {
+    /// An operation on as many operands as it takes.
+    pub fn op(op: Op, operands: &[Operand]) -> Self {
+        Expr::Op(op, std::array::from_fn(|k| operands.get(k).copied().unwrap_or(Operand::ZERO)))
+    }
+}
+
+/// Which image is read or written.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum ImageRef {
+    /// The associated image as reads see it.
+    Source,
+    /// The image at this index of the list, as it is now.
+    Listed(Operand),
+}
+
+impl ImageRef {
+    /// The associated image as it is now.
+    pub const TARGET: ImageRef = ImageRef::Listed(Operand::Const(-1.0));
+}
+
+/// A place in an image.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[allow(missing_docs)]
+pub struct Access {
+    pub image: ImageRef,
+    pub position: Position,
+    /// Writes ignore it.
+    pub boundary: Operand,
+}
+
+/// The ways to name a place in an image.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[allow(missing_docs)]
+pub enum Position {
+    At {
+        coordinates: [Operand; 4],
+        interpolation: Operand,
+    },
+    Offset(Operand),
+    /// An offset within one channel's plane.
+    InChannel {
+        offset: Operand,
+        channel: Operand,
+    },
+    /// The pixel `x` of the row that starts at an [`Expr::RowStart`].
+    InRow {
+        start: Operand,
+        x: Operand,
+    },
+    /// On lanes only: as `InRow`, at the column plus a shift that all lanes share.
+    Beside {
+        start: Operand,
+        shift: Operand,
+    },
+}
+
+/// A row of an image.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[allow(missing_docs)]
+pub struct Row {
+    pub image: ImageRef,
+    /// y, z and c.
+    pub coordinates: [Operand; 3],
+    pub boundary: Operand,
+}
+
+/// A call of a routine.
+#[derive(Clone, Debug)]
+#[allow(missing_docs)]
+pub struct Call {
+    pub routine: &'static Routine,
+    /// None of them is `out`.
+    pub arguments: Vec<Argument>,
+    pub out: Option<Array>,
+    /// On lanes, the lanes that make the call.
+    pub mask: Operand,
+    pub span: Span,
+}
+
+/// An argument of a routine.
+#[derive(Clone, Debug)]
+#[allow(missing_docs)]
+pub enum Argument {
+    Absent,
+    Scalar(Operand),
+    Array(Array),
+    Constants(Arc<[f64]>),
+}
+
+/// One step of a program.
+#[derive(Clone, Debug)]
+pub enum Stmt {
+    /// Defines a value.
+    Let(Value, Expr),
+    /// On lanes only: defines the values of a read in channels 0, 1 and so on.
+    LetChannels(Vec<Value>, Box<Access>),
+    /// Assigns a variable.
+    Set(Var, Operand),
+    /// Assigns the component at an index, if there is one.
+    Store(Array, Operand, Operand),
+    /// Promises that every component is assigned before any is read again.
+    Discard(Array),
+    /// Assigns a pixel, if there is one.
+    Write(Box<Access>, Operand),
+    /// Gives the formula's result for a channel, counted from the row's.
+    Output(Operand, Operand),
+    /// Calls a routine.
+    Call(Box<Call>),
+    /// Runs the first block where the flag is set, else the second.
+    If(Operand, Block, Block),
+    /// Runs a block once.
+    Block(Label, Block),
+    /// Runs a block until it is left.
+    Loop(Label, Block),
+    /// Goes to the end of a block or past a loop.
+    Exit(Label),
+}
+
+/// Statements in order. Cloning and dropping do not overflow the stack, however deep it is.
+#[derive(Debug, Default)]
+pub struct Block(pub Vec<Stmt>);
+
+impl Block {
+    /// Takes the statements out.
+    pub fn into_vec(mut self) -> Vec<Stmt> {
+        std::mem::take(&mut self.0)
+    }
+}
+
+impl Clone for Block {
+    fn clone(&self) -> Self {
+        crate::with_stack(|| Block(self.0.clone()))
+    }
+}
+
+impl Drop for Block {
+    fn drop(&mut self) {
+        if !self.0.is_empty() {
+            crate::with_stack(|| self.0.clear());
+        }
+    }
+}
+
+impl Deref for Block {
+    type Target = Vec<Stmt>;
+
+    fn deref(&self) -> &Vec<Stmt> {
+        &self.0
+    }
+}
+
+impl DerefMut for Block {
+    fn deref_mut(&mut self) -> &mut Vec<Stmt> {
+        &mut self.0
+    }
+}
+
+/// The numbering of a program's values, variables, arrays and labels.
+#[derive(Clone, Debug)]
+#[allow(missing_docs)]
+pub struct Names {
+    pub values: u32,
+    pub vars: u32,
+    pub labels: u32,
+    pub arrays: Vec<ArraySize>,
+}
+
+impl Default for Names {
+    fn default() -> Self {
+        Self {
+            values: 0,
+            vars: Register::COUNT as u32,
+            labels: 0,
+            arrays: vec![ArraySize::Known(0); 2],
+        }
+    }
+}
+
+#[allow(missing_docs)]
+impl Names {
+    pub fn value(&mut self) -> Value {
+        self.values += 1;
+        Value(self.values - 1)
+    }
+
+    pub fn var(&mut self) -> Var {
+        self.vars += 1;
+        Var(self.vars - 1)
+    }
+
+    pub fn label(&mut self) -> Label {
+        self.labels += 1;
+        Label(self.labels - 1)
+    }
+
+    pub fn array(&mut self, size: ArraySize) -> Array {
+        self.arrays.push(size);
+        Array(self.arrays.len() as u32 - 1)
+    }
+
+    /// Appends the definition of a new value to `block`.
+    pub fn define(&mut self, block: &mut Vec<Stmt>, expr: Expr) -> Operand {
+        let value = self.value();
+        block.push(Stmt::Let(value, expr));
+        Operand::Value(value)
+    }
+}
+
+/// A checked formula.
+#[derive(Clone, Debug, Default)]
+pub struct Program {
+    /// The code, indexed by [`gmath_core::plan::Section`]. The body is that of one pixel.
+    pub sections: [Block; 6],
+    /// What the code refers to.
+    pub names: Names,
+    /// The formula's first character.
+    pub prefix: Prefix,
+    /// Whether the result is a vector, even of one component.
+    pub gives_vector: bool,
+    /// Whether the formula is a list of numbers, which only a fill accepts.
+    pub is_list: bool,
+    /// What is read from outside the code: by `merge`, or by the caller afterwards.
+    pub exposed: Vec<Slot>,
+    /// Where the formula first names each variable and array, for explanations.
+    pub origins: Vec<(Slot, Span)>,
+    /// Where the formula first assigns a pixel.
+    pub first_write: Option<Span>,
+}

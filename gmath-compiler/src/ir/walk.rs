@@ -1,0 +1,234 @@
+//! Ways through the IR that every pass shares.
+
+use gmath_core::builtins::{Effect, Returns};
+
+use super::*;
+
+/// Something mutable.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[allow(missing_docs)]
+pub enum Slot {
+    Var(Var),
+    Array(Array),
+}
+
+/// Writes a visitor of operands twice, for `&` and for `&mut`.
+macro_rules! operand_visitors {
+    ($name:ident $(, $mutable:tt)?) => {
+        impl ImageRef {
+            fn $name(&$($mutable)? self, visit: &mut impl FnMut(&$($mutable)? Operand)) {
+                if let ImageRef::Listed(index) = self {
+                    visit(index);
+                }
+            }
+        }
+
+        impl Access {
+            /// Visits each operand.
+            pub fn $name(&$($mutable)? self, visit: &mut impl FnMut(&$($mutable)? Operand)) {
+                self.image.$name(visit);
+                visit(&$($mutable)? self.boundary);
+                match &$($mutable)? self.position {
+                    Position::At { coordinates: [x, y, z, c], interpolation } => {
+                        [x, y, z, c, interpolation].into_iter().for_each(visit)
+                    }
+                    Position::Offset(offset) => visit(offset),
+                    Position::InChannel { offset: a, channel: b }
+                    | Position::InRow { start: a, x: b }
+                    | Position::Beside { start: a, shift: b } => [a, b].into_iter().for_each(visit),
+                }
+            }
+        }
+
+        impl Expr {
+            /// Visits each operand.
+            pub fn $name(&$($mutable)? self, visit: &mut impl FnMut(&$($mutable)? Operand)) {
+                match self {
+                    Expr::Get(_) | Expr::Column => {}
+                    Expr::Not(a) | Expr::Any(a) | Expr::Load(_, a) => visit(a),
+                    Expr::Compare(_, a, b) | Expr::And(a, b) | Expr::Or(a, b) => [a, b].into_iter().for_each(visit),
+                    Expr::Op(_, [a, b, c]) | Expr::Select(a, b, c) => [a, b, c].into_iter().for_each(visit),
+                    Expr::Read(access) => access.$name(visit),
+                    Expr::RowStart(row) => {
+                        let Row { image, coordinates: [y, z, c], boundary } = &$($mutable)? **row;
+                        image.$name(visit);
+                        [y, z, c, boundary].into_iter().for_each(visit);
+                    }
+                }
+            }
+        }
+
+        impl Stmt {
+            /// Visits each operand, but not those of nested statements.
+            pub fn $name(&$($mutable)? self, visit: &mut impl FnMut(&$($mutable)? Operand)) {
+                match self {
+                    Stmt::Let(_, expr) => expr.$name(visit),
+                    Stmt::LetChannels(_, access) => access.$name(visit),
+                    Stmt::Set(_, a) | Stmt::If(a, ..) => visit(a),
+                    Stmt::Store(_, a, b) | Stmt::Output(a, b) => [a, b].into_iter().for_each(visit),
+                    Stmt::Write(access, value) => {
+                        access.$name(visit);
+                        visit(value);
+                    }
+                    Stmt::Call(call) => {
+                        visit(&$($mutable)? call.mask);
+                        for argument in &$($mutable)? call.arguments {
+                            if let Argument::Scalar(operand) = argument {
+                                visit(operand);
+                            }
+                        }
+                    }
+                    Stmt::Discard(_) | Stmt::Block(..) | Stmt::Loop(..) | Stmt::Exit(_) => {}
+                }
+            }
+        }
+    };
+}
+
+operand_visitors!(operands);
+operand_visitors!(operands_mut, mut);
+
+impl Call {
+    /// Whether the routine sees, and may keep, what its output held.
+    pub fn updates(&self) -> bool {
+        self.routine.returns == Returns::Updates
+    }
+
+    /// The arrays among the arguments.
+    pub fn arrays(&self) -> impl Iterator<Item = Array> {
+        self.arguments.iter().filter_map(|argument| match argument {
+            Argument::Array(array) => Some(*array),
+            _ => None,
+        })
+    }
+}
+
+impl Stmt {
+    /// The blocks directly inside.
+    pub fn blocks(&self) -> impl Iterator<Item = &Block> {
+        let blocks = match self {
+            Stmt::If(_, yes, no) => [Some(yes), Some(no)],
+            Stmt::Block(_, body) | Stmt::Loop(_, body) => [Some(body), None],
+            _ => [None, None],
+        };
+        blocks.into_iter().flatten()
+    }
+
+    /// The blocks directly inside.
+    pub fn blocks_mut(&mut self) -> impl Iterator<Item = &mut Block> {
+        let blocks = match self {
+            Stmt::If(_, yes, no) => [Some(yes), Some(no)],
+            Stmt::Block(_, body) | Stmt::Loop(_, body) => [Some(body), None],
+            _ => [None, None],
+        };
+        blocks.into_iter().flatten()
+    }
+
+    /// What the statement itself assigns, in whole or in part.
+    pub fn written(&self) -> Option<Slot> {
+        match self {
+            Stmt::Set(var, _) => Some(Slot::Var(*var)),
+            Stmt::Store(array, ..) | Stmt::Discard(array) => Some(Slot::Array(*array)),
+            Stmt::Call(call) => call.out.map(Slot::Array),
+            _ => None,
+        }
+    }
+
+    /// What the statement itself does to the world, its reads of pixels aside.
+    pub fn effect(&self) -> Effect {
+        match self {
+            Stmt::Write(..) => Effect::WritesImage,
+            Stmt::Call(call) => call.routine.effect,
+            _ => Effect::Pure,
+        }
+    }
+
+    /// Visits what the statement itself reads, its own output aside.
+    pub fn reads(&self, visit: &mut impl FnMut(Slot)) {
+        match self {
+            Stmt::Let(_, Expr::Get(var)) => visit(Slot::Var(*var)),
+            Stmt::Let(_, Expr::Load(array, _)) => visit(Slot::Array(*array)),
+            Stmt::Call(call) => call.arrays().map(Slot::Array).for_each(visit),
+            _ => {}
+        }
+    }
+
+    /// Visits this statement and all inside it, in order.
+    pub fn walk<'a>(&'a self, visit: &mut impl FnMut(&'a Stmt)) {
+        visit(self);
+        self.blocks().for_each(|block| block.walk(visit));
+    }
+}
+
+impl Block {
+    /// Visits every statement, nested ones too, in order.
+    pub fn walk<'a>(&'a self, visit: &mut impl FnMut(&'a Stmt)) {
+        crate::with_stack(|| self.iter().for_each(|stmt| stmt.walk(visit)));
+    }
+
+    /// Whether any statement, nested or not, passes the test.
+    pub fn contains(&self, mut test: impl FnMut(&Stmt) -> bool) -> bool {
+        let mut found = false;
+        self.walk(&mut |stmt| found = found || test(stmt));
+        found
+    }
+
+    /// Whether there is a loop anywhere in it.
+    pub fn has_loops(&self) -> bool {
+        self.contains(|stmt| matches!(stmt, Stmt::Loop(..)))
+    }
+
+    /// The expression that defines each value.
+    pub fn definitions(&self, names: &Names) -> Vec<Option<&Expr>> {
+        let mut definitions = vec![None; names.values as usize];
+        self.walk(&mut |stmt| {
+            if let Stmt::Let(value, expr) = stmt {
+                definitions[value.index()] = Some(expr);
+            }
+        });
+        definitions
+    }
+
+    /// How many statements there are, nested ones too.
+    pub fn size(&self) -> usize {
+        let mut size = 0;
+        self.walk(&mut |_| size += 1);
+        size
+    }
+
+    /// Replaces every statement by what `rewrite` appends for it, inner statements first.
+    pub fn rewrite(&mut self, rewrite: &mut impl FnMut(Stmt, &mut Vec<Stmt>)) {
+        crate::with_stack(|| {
+            let room = Vec::with_capacity(self.len());
+            for mut stmt in std::mem::replace(&mut self.0, room) {
+                stmt.blocks_mut().for_each(|block| block.rewrite(rewrite));
+                rewrite(stmt, &mut self.0);
+            }
+        });
+    }
+
+    /// What a pass through the block's statements costs, in additions, counting inner loops once.
+    pub fn cost(&self) -> usize {
+        let mut cost = 0;
+        self.walk(&mut |stmt| cost += stmt.cost());
+        cost
+    }
+}
+
+impl Stmt {
+    /// What the statement itself costs, in additions.
+    pub fn cost(&self) -> usize {
+        match self {
+            Stmt::Let(_, Expr::Get(_) | Expr::Column) | Stmt::Set(..) | Stmt::Discard(_) => 0,
+            Stmt::Let(_, Expr::Op(op, _)) if !op.is_light() => 30,
+            Stmt::Let(_, Expr::Op(Op::Div | Op::Sqrt | Op::Mod, _)) => 5,
+            Stmt::Let(_, Expr::Read(access)) => match access.position {
+                Position::At { interpolation, .. } if interpolation != Operand::ZERO => 40,
+                _ => 4,
+            },
+            Stmt::Write(..) => 4,
+            Stmt::Call(_) | Stmt::LetChannels(..) => 50,
+            _ => 1,
+        }
+    }
+}

@@ -1,0 +1,267 @@
+//! From a program's body to what a back end runs: one evaluation, a loop over a row, or a kernel for
+//! lanes.
+
+use gmath_core::{
+    ops::{Comparison, Op},
+    plan::{Register, Section},
+};
+
+pub use crate::passes::divergence::Varying;
+use crate::{
+    Obstacle,
+    ir::{
+        Access, Array, Block, Expr, ImageRef, Names, Operand, Position, Program, Row, Slot, Stmt,
+        Value, Var,
+    },
+    passes::{
+        divergence, hoist,
+        liveness::{self, Liveness, Slots},
+        masks,
+        simplify::{Tuning, simplify},
+    },
+};
+
+/// Code without [`Stmt::Output`] or [`Expr::Column`].
+#[derive(Clone, Debug)]
+#[allow(missing_docs)]
+pub struct Scalar {
+    pub code: Block,
+    pub names: Names,
+}
+
+/// Code for a block of pixels, all of whose jumps are uniform.
+#[derive(Clone, Debug)]
+pub struct Kernel {
+    /// What runs once for each row. Its values are visible in `pixels`.
+    pub row: Block,
+    /// What runs for each block of pixels.
+    pub pixels: Block,
+    /// What the code refers to.
+    pub names: Names,
+    /// What differs between lanes.
+    pub varying: Varying,
+    /// This variable and all after it hold flags.
+    pub first_flag: Var,
+}
+
+impl Kernel {
+    /// The arrays that each lane has its own copy of.
+    pub fn lane_arrays(&self) -> Vec<u32> {
+        (0..self.names.arrays.len() as u32)
+            .filter(|&array| self.varying.slot(Slot::Array(Array(array))))
+            .collect()
+    }
+}
+
+/// What becomes of a row's results.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Results {
+    /// They go to the image.
+    Stored,
+    /// They go to the result array.
+    Kept,
+    /// As [`Register::Storing`] says.
+    Either,
+}
+
+/// Takes out a section, with its loops relieved of what does not change in them.
+pub fn take_section(program: &mut Program, section: Section, optimised: bool) -> Block {
+    let mut code = std::mem::take(&mut program.sections[section as usize]);
+    if optimised && code.has_loops() && code.size() <= crate::passes::LARGEST_OPTIMISED {
+        hoist::hoist(&mut code, &program.names);
+    }
+    code
+}
+
+/// Makes the body that of one evaluation, in place.
+pub fn single(program: &mut Program) {
+    program.sections[Section::Body as usize].rewrite(&mut |stmt, out| {
+        out.push(match stmt {
+            Stmt::Let(value, Expr::Column) => Stmt::Let(value, Expr::Get(Register::Column.into())),
+            Stmt::Output(channel, value) => Stmt::Store(Array::RESULT, channel, value),
+            _ => stmt,
+        });
+    });
+}
+
+/// The body in a loop over the columns of a row.
+pub fn row_loop(program: &Program, results: Results, optimised: bool) -> Scalar {
+    let mut names = program.names.clone();
+    let mut turn = Vec::new();
+    let [column, end] = [Register::Column, Register::EndColumn]
+        .map(|register| get(&mut names, &mut turn, register));
+    let (label, is_done) =
+        (names.label(), names.define(&mut turn, Expr::Compare(Comparison::Equal, column, end)));
+    turn.push(Stmt::If(is_done, Block(vec![Stmt::Exit(label)]), Block::default()));
+
+    let mut body = program.sections[Section::Body as usize].clone();
+    body.rewrite(&mut |stmt, out| match stmt {
+        Stmt::Let(value, Expr::Column) => {
+            out.push(Stmt::Let(value, Expr::Get(Register::Column.into())))
+        }
+        Stmt::Output(channel, value) => {
+            let (kept, mut stored) = (Stmt::Store(Array::RESULT, channel, value), Vec::new());
+            let [y, z, c] = [Register::Y, Register::Z, Register::C]
+                .map(|register| get(&mut names, &mut stored, register));
+            let coordinates =
+                [column, y, z, names.define(&mut stored, Expr::op(Op::Add, &[c, channel]))];
+            let position = Position::At { coordinates, interpolation: Operand::ZERO };
+            stored.push(Stmt::Write(
+                Box::new(Access { image: ImageRef::TARGET, position, boundary: Operand::ZERO }),
+                value,
+            ));
+            match results {
+                Results::Stored => out.extend(stored),
+                Results::Kept => out.push(kept),
+                Results::Either => {
+                    let storing = get(&mut names, out, Register::Storing);
+                    let storing = names
+                        .define(out, Expr::Compare(Comparison::NotEqual, storing, Operand::ZERO));
+                    out.push(Stmt::If(storing, Block(stored), Block(vec![kept])));
+                }
+            }
+        }
+        _ => out.push(stmt),
+    });
+    turn.extend(body.into_vec());
+    let step = get(&mut names, &mut turn, Register::Step);
+    let next = names.define(&mut turn, Expr::op(Op::Add, &[column, step]));
+    turn.push(Stmt::Set(Register::Column.into(), next));
+
+    let mut code = Block(vec![Stmt::Loop(label, Block(turn))]);
+    if optimised && !crate::passes::is_too_large(program) {
+        split_rows(&mut code, &mut names, |_| true, |_| None);
+        simplify(&mut code, &mut names, Tuning::NO_TRADES, &[]);
+        prune(&mut code, &names, &Slots::all(&names));
+        hoist::hoist(&mut code, &names);
+    }
+    Scalar { code, names }
+}
+
+/// The body on lanes. The program must be optimised, and its pixels independent.
+pub fn kernel(program: &Program) -> Result<Kernel, Obstacle> {
+    let (mut names, mut pixels) =
+        (program.names.clone(), program.sections[Section::Body as usize].clone());
+    let tidy = |code: &mut Block, names: &mut Names, tuning| {
+        simplify(code, names, tuning, &[]);
+        prune(code, names, &Slots::none(names));
+    };
+    let first_flag = Var(names.vars);
+    if pixels.iter().any(|stmt| stmt.blocks().next().is_some()) {
+        tidy(&mut pixels, &mut names, Tuning::LANES);
+        pixels = masks::apply(&pixels, &mut names);
+        tidy(&mut pixels, &mut names, Tuning::NO_TRADES);
+    }
+
+    let varying = divergence::analyse(&[&pixels], &names, None);
+    if pixels.contains(|stmt| has_varying_mode(stmt, &varying)) {
+        return Err(Obstacle::VaryingMode);
+    }
+    let definitions: Vec<_> =
+        pixels.definitions(&names).into_iter().map(Option::<&Expr>::cloned).collect();
+    let definition = |operand: Operand| definitions[operand.value()?.index()].as_ref();
+    let is_column = |operand| definition(operand) == Some(&Expr::Column);
+    let shift = |x: Operand| match *definition(x)? {
+        Expr::Column => Some((Op::Add, Operand::ZERO)),
+        Expr::Op(op @ (Op::Add | Op::Sub), [a, b, _]) if is_column(a) && !varying.operand(b) => {
+            Some((op, b))
+        }
+        Expr::Op(Op::Add, [a, b, _]) if is_column(b) && !varying.operand(a) => Some((Op::Add, a)),
+        _ => None,
+    };
+    split_rows(&mut pixels, &mut names, |operand| !varying.operand(operand), shift);
+    tidy(&mut pixels, &mut names, Tuning::NO_TRADES);
+
+    let row = hoist::hoist_from_row(&mut pixels, &names);
+    let varying = divergence::analyse(&[&row, &pixels], &names, None);
+    group_channels(&mut pixels, &varying);
+    Ok(Kernel { row, pixels, names, varying, first_flag })
+}
+
+fn get(names: &mut Names, block: &mut Vec<Stmt>, register: Register) -> Operand {
+    names.define(block, Expr::Get(register.into()))
+}
+
+fn prune(code: &mut Block, names: &Names, at_end: &Slots) {
+    let liveness = Liveness::of(code, names, at_end, false);
+    liveness::prune(code, &liveness);
+}
+
+fn has_varying_mode(stmt: &Stmt, varying: &Varying) -> bool {
+    let access = match stmt {
+        Stmt::Let(_, Expr::Read(access)) => access,
+        Stmt::Output(channel, _) => return varying.operand(*channel),
+        _ => return false,
+    };
+    let index = if let ImageRef::Listed(index) = access.image { index } else { Operand::ZERO };
+    let mode = match access.position {
+        Position::At { interpolation: mode, .. } | Position::InChannel { channel: mode, .. } => {
+            mode
+        }
+        _ => Operand::ZERO,
+    };
+    [index, mode, access.boundary].into_iter().any(|operand| varying.operand(operand))
+}
+
+/// Splits each nearest-pixel access whose row `is_shared` into finding the row, which can be hoisted,
+/// and a step along it. `shift` tells if an x is the column plus or minus something shared.
+fn split_rows(
+    code: &mut Block,
+    names: &mut Names,
+    is_shared: impl Fn(Operand) -> bool,
+    shift: impl Fn(Operand) -> Option<(Op, Operand)>,
+) {
+    code.rewrite(&mut |mut stmt, out| {
+        if let Stmt::Let(_, Expr::Read(access)) | Stmt::Write(access, _) = &mut stmt
+            && let Position::At { coordinates: [x, y, z, c], interpolation: Operand::Const(0.0) } =
+                access.position
+            && [y, z, c].into_iter().all(&is_shared)
+        {
+            let row =
+                Row { image: access.image, coordinates: [y, z, c], boundary: access.boundary };
+            let start = names.define(out, Expr::RowStart(Box::new(row)));
+            access.position = match shift(x) {
+                Some((Op::Sub, shift)) => Position::Beside {
+                    start,
+                    shift: names.define(out, Expr::op(Op::Neg, &[shift])),
+                },
+                Some((_, shift)) => Position::Beside { start, shift },
+                None => Position::InRow { start, x },
+            };
+        }
+        out.push(stmt);
+    });
+}
+
+/// Joins neighbouring reads of channels 0, 1... at one place, so that they share their coordinates.
+fn group_channels(code: &mut Block, varying: &Varying) {
+    let in_channel = |access: &Access, channel: usize| match access.position {
+        Position::At { coordinates: [x, y, z, _], interpolation } => {
+            let coordinates = [x, y, z, Operand::Const(channel as f64)];
+            Some(Access { position: Position::At { coordinates, interpolation }, ..*access })
+        }
+        _ => None,
+    };
+    code.rewrite(&mut |stmt, out| {
+        let Stmt::Let(value, Expr::Read(access)) = &stmt else { return out.push(stmt) };
+        let follows = |first: &Access, channel| {
+            in_channel(first, 0).as_ref() == Some(first)
+                && in_channel(first, channel).as_ref() == Some(access)
+        };
+        match out.last_mut() {
+            Some(Stmt::LetChannels(values, first)) if follows(first, values.len()) => {
+                values.push(*value)
+            }
+            Some(last) => match last {
+                Stmt::Let(before, Expr::Read(first))
+                    if varying.operand(Operand::Value(*before)) && follows(first, 1) =>
+                {
+                    let values: Vec<Value> = vec![*before, *value];
+                    *last = Stmt::LetChannels(values, first.clone());
+                }
+                _ => out.push(stmt),
+            },
+            None => out.push(stmt),
+        }
+    });
+}

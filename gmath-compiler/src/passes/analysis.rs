@@ -1,0 +1,231 @@
+//! The effects of a program's body, and so how a fill may run it.
+
+use std::collections::BTreeMap;
+
+use gmath_core::{
+    Span,
+    builtins::Effect,
+    ops::Op,
+    plan::{Plan, Reach, Register, Section},
+};
+
+use super::liveness::{Liveness, Slots, of_program};
+use crate::ir::{Access, Argument, Block, Expr, ImageRef, Operand, Position, Program, Slot, Stmt};
+
+/// What a loop of unknown length is taken to repeat.
+const ASSUMED_TURNS: usize = 16;
+
+/// How a program may be run.
+#[derive(Clone, Debug)]
+pub struct Analysis {
+    /// What the driver needs.
+    pub plan: Plan,
+    /// What makes the pixels depend on each other, if anything does.
+    pub obstacle: Option<Obstacle>,
+}
+
+/// What keeps a body off lanes, or off threads too.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Obstacle {
+    /// A variable, first named here, carries a value to another pixel or to `end()`.
+    Carried(Option<Span>),
+    /// A pixel is assigned.
+    Writes(Option<Span>),
+    /// A call must happen in order.
+    Ordered(Span),
+    /// The formula is too large to analyse.
+    TooLarge,
+    /// The image, interpolation or boundary of a read differs from pixel to pixel.
+    VaryingMode,
+}
+
+/// The plan that assumes the worst, which is all that one evaluation needs.
+pub fn unanalysed(program: &Program) -> Plan {
+    let body = &program.sections[Section::Body as usize];
+    Plan {
+        prefix: program.prefix,
+        vars: program.names.vars as usize,
+        arrays: program.names.arrays.clone().into(),
+        lane_arrays: Default::default(),
+        gives_vector: program.gives_vector,
+        is_list: program.is_list,
+        independent: false,
+        writes_images: body.contains(|stmt| stmt.effect() >= Effect::WritesImage),
+        reallocates: body.contains(|stmt| stmt.effect() == Effect::Reallocates),
+        is_point_function: false,
+        source_reach: Reach::Anywhere,
+        listed_reach: Default::default(),
+        cost: 0,
+    }
+}
+
+/// Finds what a body reads, writes and carries from pixel to pixel.
+pub fn analyse(program: &Program) -> Analysis {
+    let body = &program.sections[Section::Body as usize];
+    let obstacle =
+        if super::is_too_large(program) { Some(Obstacle::TooLarge) } else { obstacle(program) };
+    let reads =
+        Reads { definitions: body.definitions(&program.names), gives_vector: program.gives_vector };
+    let (mut source_reach, mut listed) = (Reach::Nowhere, BTreeMap::new());
+    body.walk(&mut |stmt| {
+        let (image, reach) = match stmt {
+            Stmt::Let(_, Expr::Read(access)) => (access.image, reads.reach(access)),
+            Stmt::Call(call) if call.routine.effect == Effect::ReadsImage => {
+                match call.arguments.first() {
+                    Some(&Argument::Scalar(index)) => (ImageRef::Listed(index), Reach::Anywhere),
+                    _ => (ImageRef::Source, Reach::Anywhere),
+                }
+            }
+            Stmt::Call(call) if call.routine.effect > Effect::ReadsImage => {
+                (ImageRef::Source, Reach::Anywhere)
+            }
+            _ => return,
+        };
+        let known = match image {
+            ImageRef::Source => &mut source_reach,
+            ImageRef::Listed(index) => {
+                listed.entry(index.constant().map(|index| index as i64)).or_insert(reach)
+            }
+        };
+        *known = reach.max(*known);
+    });
+    let is_own = obstacle.is_none() && source_reach == Reach::OwnPixel && listed.is_empty();
+    let plan = Plan {
+        independent: obstacle.is_none(),
+        is_point_function: is_own && reads.is_point_function(body),
+        source_reach,
+        listed_reach: listed.into_iter().collect(),
+        cost: cost(body),
+        ..unanalysed(program)
+    };
+    Analysis { plan, obstacle }
+}
+
+fn cost(block: &Block) -> usize {
+    let of = |stmt: &Stmt| {
+        let inner = stmt.blocks().map(cost).fold(stmt.cost(), usize::saturating_add);
+        inner.saturating_mul(if matches!(stmt, Stmt::Loop(..)) { ASSUMED_TURNS } else { 1 })
+    };
+    crate::with_stack(|| block.iter().map(of).fold(0, usize::saturating_add)).min(1 << 30)
+}
+
+fn obstacle(program: &Program) -> Option<Obstacle> {
+    let body = &program.sections[Section::Body as usize];
+    let [.., Some(Liveness { at_start: needed, .. }), _, _] = &of_program(program) else {
+        return None;
+    };
+    let needed: &Slots = needed;
+    let origin = |slot: Slot| {
+        program.origins.iter().find(|(named, _)| *named == slot).map(|&(_, span)| span)
+    };
+    let mut found = None;
+    body.walk(&mut |stmt| {
+        found = found.or_else(|| match stmt {
+            Stmt::Write(..) => Some(Obstacle::Writes(program.first_write)),
+            Stmt::Call(call) if call.routine.effect >= Effect::WritesImage => {
+                Some(Obstacle::Writes(Some(call.span)))
+            }
+            Stmt::Call(call) if call.routine.effect == Effect::Host => {
+                Some(Obstacle::Ordered(call.span))
+            }
+            _ => stmt
+                .written()
+                .filter(|&slot| needed.contains(slot))
+                .map(|slot| Obstacle::Carried(origin(slot))),
+        });
+    });
+    found
+}
+
+struct Reads<'a> {
+    definitions: Vec<Option<&'a Expr>>,
+    gives_vector: bool,
+}
+
+/// What of the pixel a value depends on.
+#[derive(Clone, Copy, PartialEq)]
+enum Dependence {
+    Nothing,
+    Channel(Operand),
+    More,
+}
+
+impl Dependence {
+    fn and(self, other: Self) -> Self {
+        match (self, other) {
+            (Self::Nothing, only) | (only, Self::Nothing) => only,
+            _ if self == other => self,
+            _ => Self::More,
+        }
+    }
+}
+
+impl Reads<'_> {
+    /// By how much an operand is certain to differ from the coordinate that `base` gives.
+    fn shift(&self, operand: Operand, base: &Expr) -> Option<f64> {
+        match self.definitions[operand.value()?.index()]? {
+            Expr::Op(Op::Add, [inner, Operand::Const(shift), _])
+                if self.definitions[inner.value()?.index()]? == base =>
+            {
+                Some(*shift)
+            }
+            expr => (expr == base).then_some(0.0),
+        }
+    }
+
+    fn reach(&self, access: &Access) -> Reach {
+        let Position::At { coordinates: [x, y, z, c], interpolation } = access.position else {
+            return Reach::Anywhere;
+        };
+        let along = |operand, register: Register| self.shift(operand, &Expr::Get(register.into()));
+        let (Some(rows), Some(0.0)) = (along(y, Register::Y), along(z, Register::Z)) else {
+            return Reach::Anywhere;
+        };
+        let is_own_channel = self.gives_vector || along(c, Register::C) == Some(0.0);
+        let is_nearest = interpolation == Operand::ZERO;
+        match rows.abs().ceil() + if is_nearest { 0.0 } else { 2.0 } {
+            0.0 if is_own_channel && self.shift(x, &Expr::Column) == Some(0.0) => Reach::OwnPixel,
+            // Interpolation may look into the next slice too, but only with a weight of zero.
+            rows @ ..=64.0 => Reach::Rows(rows as u16),
+            _ => Reach::Anywhere,
+        }
+    }
+
+    /// Whether each result depends only on the value that it replaces. All reads are of the own pixel.
+    fn is_point_function(&self, body: &Block) -> bool {
+        let mut values = vec![Dependence::Nothing; self.definitions.len()];
+        // All that is assigned, and all branches, are taken as one.
+        let (mut state, mut outputs) = (Dependence::Nothing, Vec::new());
+        let position = [Register::Y, Register::Z].map(|register| Expr::Get(register.into()));
+        body.walk(&mut |stmt| {
+            let mut dependence = Dependence::Nothing;
+            stmt.operands(&mut |operand| {
+                dependence = dependence.and(
+                    operand.value().map_or(Dependence::Nothing, |value| values[value.index()]),
+                );
+            });
+            match stmt {
+                Stmt::Let(value, expr) => {
+                    values[value.index()] = match expr {
+                        Expr::Read(access) => match access.position {
+                            Position::At { coordinates: [.., c @ Operand::Const(_)], .. } => {
+                                Dependence::Channel(c)
+                            }
+                            _ if self.gives_vector => Dependence::More,
+                            _ => Dependence::Channel(Operand::ZERO),
+                        },
+                        _ if *expr == Expr::Column || position.contains(expr) => Dependence::More,
+                        _ => dependence,
+                    };
+                }
+                Stmt::Output(channel, _) => outputs.push((*channel, dependence)),
+                // A call could fail on a value that the image does not have, and a loop could hang.
+                Stmt::Call(_) | Stmt::Loop(..) => state = Dependence::More,
+                _ => state = state.and(dependence),
+            }
+        });
+        outputs.into_iter().all(|(channel, own)| {
+            own.and(state).and(Dependence::Channel(channel)) != Dependence::More
+        })
+    }
+}

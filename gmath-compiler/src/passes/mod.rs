@@ -1,0 +1,64 @@
+//! Rewritings that keep every result bit for bit, and the analyses behind them.
+
+pub mod analysis;
+pub mod divergence;
+pub mod hoist;
+pub mod liveness;
+pub mod masks;
+mod rules;
+mod scalarise;
+pub mod simplify;
+
+use gmath_core::plan::Section;
+use simplify::{Tuning, simplify};
+
+use crate::ir::{Program, Slot};
+
+/// Programs of more statements are left as they are, so that compiling takes linear time.
+pub const LARGEST_OPTIMISED: usize = 60_000;
+
+pub fn is_too_large(program: &Program) -> bool {
+    program.sections.iter().map(|section| section.size()).sum::<usize>() > LARGEST_OPTIMISED
+}
+
+/// Folds constants, unrolls small loops, keeps small vectors in variables, shares common
+/// subexpressions and removes dead code.
+pub fn optimise(program: &mut Program) {
+    if is_too_large(program) {
+        return;
+    }
+    scalarise::scalarise(program);
+    simplify_sections(program);
+    if scalarise::scalarise(program) {
+        simplify_sections(program);
+    }
+    // Without their dead assignments, more branches are cheap enough to become selections.
+    liveness::prune_program(program);
+    simplify_sections(program);
+    liveness::prune_program(program);
+}
+
+fn simplify_sections(program: &mut Program) {
+    let mut constants = Vec::new();
+    for (section, block) in Section::ALL.into_iter().zip(&mut program.sections) {
+        if block.is_empty() {
+            continue;
+        }
+        constants.resize(program.names.vars as usize, None);
+        // The body runs any number of times, so what it assigns is known neither in it nor after it.
+        let mut assigned = Vec::new();
+        if section == Section::Body {
+            block.walk(&mut |stmt| assigned.extend(stmt.written()));
+        }
+        let forget = |constants: &mut Vec<Option<f64>>| {
+            for slot in &assigned {
+                if let Slot::Var(var) = slot {
+                    constants[var.index()] = None;
+                }
+            }
+        };
+        forget(&mut constants);
+        constants = simplify(block, &mut program.names, Tuning::SCALAR, &constants);
+        forget(&mut constants);
+    }
+}

@@ -1,0 +1,267 @@
+//! Algebraic rules. Each holds bit for bit, for signed zeros and infinities too.
+
+use gmath_core::{
+    ops::{Comparison, Op},
+    plan::Register,
+};
+
+use super::simplify::Simplifier;
+use crate::ir::{Expr, Operand, Operand::Const};
+
+/// Shifts of a coordinate up to this size add without rounding.
+const LARGEST_SHIFT: f64 = 1e9;
+
+/// What is certain about a number.
+#[derive(Clone, Copy, Default)]
+pub struct Properties {
+    /// It has no fraction.
+    is_whole: bool,
+    /// It is +0, positive or NaN.
+    is_unsigned: bool,
+    /// It is a coordinate of the current pixel, plus a whole constant.
+    is_coordinate: bool,
+}
+
+/// A rule gives the result, or else the expression to keep.
+type Outcome = Result<Operand, Expr>;
+
+fn flag(holds: bool) -> Operand {
+    Const(u8::from(holds).into())
+}
+
+impl Simplifier<'_> {
+    fn definition(&self, operand: Operand) -> Option<&Expr> {
+        operand.value().map(|value| &self.definitions[value.index()].expr)
+    }
+
+    fn properties(&self, operand: Operand) -> Properties {
+        match operand {
+            Const(value) => Properties {
+                is_whole: value.fract() == 0.0,
+                is_unsigned: value.is_sign_positive(),
+                is_coordinate: false,
+            },
+            Operand::Value(value) => self.definitions[value.index()].properties,
+        }
+    }
+
+    pub(super) fn properties_of(&self, expr: &Expr) -> Properties {
+        let coordinate = Properties { is_whole: true, is_unsigned: true, is_coordinate: true };
+        let (op, a, b) = match *expr {
+            Expr::Column => return coordinate,
+            Expr::Get(var)
+                if [Register::Y, Register::Z, Register::C].map(Into::into).contains(&var) =>
+            {
+                return coordinate;
+            }
+            Expr::Select(_, a, b) => (Op::Lesser, a, b),
+            Expr::Op(op, [a, b, _]) => (op, a, b),
+            _ => return Properties::default(),
+        };
+        let (first, second) = (self.properties(a), self.properties(b));
+        Properties {
+            is_whole: match op {
+                Op::Floor
+                | Op::Ceil
+                | Op::Trunc
+                | Op::Int
+                | Op::Round
+                | Op::BitAnd
+                | Op::BitOr
+                | Op::BitXor => true,
+                Op::Add | Op::Sub | Op::Mul | Op::Neg | Op::Abs | Op::Lesser | Op::Greater => {
+                    first.is_whole && second.is_whole
+                }
+                _ => false,
+            },
+            is_unsigned: match op {
+                Op::Abs | Op::Exp => true,
+                Op::Mul if a == b => true,
+                Op::Add | Op::Mul | Op::Div | Op::Sqrt | Op::Floor | Op::Lesser | Op::Greater => {
+                    first.is_unsigned && second.is_unsigned
+                }
+                _ => false,
+            },
+            is_coordinate: op == Op::Add
+                && first.is_coordinate
+                && b.constant().is_some_and(is_shift),
+        }
+    }
+
+    fn op(&mut self, op: Op, operands: &[Operand]) -> Operand {
+        self.build(Expr::op(op, operands))
+    }
+
+    fn not(&mut self, flag: Operand) -> Operand {
+        self.build(Expr::Not(flag))
+    }
+
+    pub(super) fn apply_rules(&mut self, expr: Expr) -> Outcome {
+        match expr {
+            Expr::Op(op, [Const(a), Const(b), Const(c)]) => Ok(Const(op.apply([a, b, c]))),
+            Expr::Op(op, operands) => self.arithmetic(op, operands),
+            Expr::Compare(comparison, a, b) => self.comparison(comparison, a, b),
+            Expr::Select(flag, yes, no) => self.selection(flag, yes, no),
+            Expr::Not(Const(holds)) => Ok(flag(holds == 0.0)),
+            Expr::Any(constant @ Const(_)) => Ok(constant),
+            Expr::Not(inner) => match self.definition(inner) {
+                Some(&Expr::Not(flag)) => Ok(flag),
+                Some(&Expr::Compare(Comparison::Equal, a, b)) => {
+                    Err(Expr::Compare(Comparison::NotEqual, a, b))
+                }
+                Some(&Expr::Compare(Comparison::NotEqual, a, b)) => {
+                    Err(Expr::Compare(Comparison::Equal, a, b))
+                }
+                _ => Err(expr),
+            },
+            Expr::And(Const(holds), other) | Expr::And(other, Const(holds)) => {
+                Ok(if holds != 0.0 { other } else { Operand::ZERO })
+            }
+            Expr::Or(Const(holds), other) | Expr::Or(other, Const(holds)) => {
+                Ok(if holds != 0.0 { Operand::ONE } else { other })
+            }
+            Expr::And(a, b) | Expr::Or(a, b) if a == b => Ok(a),
+            _ => Err(expr),
+        }
+    }
+
+    fn negated(&self, operand: Operand) -> Option<Operand> {
+        match self.definition(operand) {
+            Some(&Expr::Op(Op::Neg, [inner, ..])) => Some(inner),
+            _ => None,
+        }
+    }
+
+    fn arithmetic(&mut self, op: Op, [a, b, c]: [Operand; 3]) -> Outcome {
+        let first = self.properties(a);
+        Ok(match (op, a, b) {
+            // One order of operands, with a constant last, lets equal sums and products be shared.
+            (Op::Add | Op::Mul, Const(_), _) => self.op(op, &[b, a]),
+            (Op::Add | Op::Mul, Operand::Value(x), Operand::Value(y)) if x > y => {
+                self.op(op, &[b, a])
+            }
+            (Op::Sub, _, Const(k)) => self.op(Op::Add, &[a, Const(-k)]),
+            (Op::Add, _, Const(k @ 0.0))
+                if k.is_sign_negative() || first.is_unsigned || first.is_coordinate =>
+            {
+                a
+            }
+            (Op::Add, _, Const(k)) if first.is_coordinate && is_shift(k) => {
+                match self.definition(a) {
+                    Some(&Expr::Op(Op::Add, [base, Const(shift), _])) => {
+                        self.op(Op::Add, &[base, Const(shift + k)])
+                    }
+                    _ => return Err(Expr::Op(op, [a, b, c])),
+                }
+            }
+            (Op::Add, ..) if let Some(b) = self.negated(b) => self.op(Op::Sub, &[a, b]),
+            (Op::Add, ..) if let Some(a) = self.negated(a) => self.op(Op::Sub, &[b, a]),
+            (Op::Sub, ..) if let Some(b) = self.negated(b) => self.op(Op::Add, &[a, b]),
+            (Op::Neg, ..) if let Some(a) = self.negated(a) => a,
+            (Op::Mul | Op::Div, _, Const(_)) if let (Some(a), Const(k)) = (self.negated(a), b) => {
+                self.op(op, &[a, Const(-k)])
+            }
+            (Op::Mul | Op::Pow, _, Const(1.0)) => a,
+            (Op::Mul, _, Const(-1.0)) => self.op(Op::Neg, &[a]),
+            (Op::Div, _, Const(k)) if is_power_of_two(k) && is_power_of_two(1.0 / k) => {
+                self.op(Op::Mul, &[a, Const(1.0 / k)])
+            }
+            (Op::Lesser | Op::Greater, ..) if a == b => a,
+            (Op::Floor | Op::Ceil | Op::Trunc, ..) if first.is_whole => a,
+            (Op::Abs, ..) if first.is_unsigned => a,
+            // The kernel promises exactly these.
+            (Op::Pow, _, Const(0.0)) => Operand::ONE,
+            (Op::Pow, _, Const(0.5)) => self.op(Op::Sqrt, &[a]),
+            (Op::Pow, _, Const(-1.0)) => self.op(Op::Div, &[Operand::ONE, a]),
+            (Op::Pow, _, Const(exponent @ (2.0 | 3.0 | 4.0 | -2.0))) => {
+                let square = self.op(Op::Mul, &[a, a]);
+                match exponent {
+                    2.0 => square,
+                    3.0 => self.op(Op::Mul, &[square, a]),
+                    4.0 => self.op(Op::Mul, &[square, square]),
+                    _ => self.op(Op::Div, &[Operand::ONE, square]),
+                }
+            }
+            _ => return Err(Expr::Op(op, [a, b, c])),
+        })
+    }
+
+    fn comparison(&mut self, comparison: Comparison, a: Operand, b: Operand) -> Outcome {
+        let (varying, constant, is_flipped) = match (a, b) {
+            (Const(a), Const(b)) => return Ok(flag(comparison.apply(a, b))),
+            (_, Const(constant)) => (a, constant, false),
+            (Const(constant), _) => (b, constant, true),
+            _ => return Err(Expr::Compare(comparison, a, b)),
+        };
+        let holds = |value: f64| {
+            if is_flipped {
+                comparison.apply(constant, value)
+            } else {
+                comparison.apply(value, constant)
+            }
+        };
+        match self.definition(varying) {
+            Some(&Expr::Select(condition, Const(yes), Const(no))) => {
+                Ok(match (holds(yes), holds(no)) {
+                    (true, false) => condition,
+                    (false, true) => self.not(condition),
+                    (always, _) => flag(always),
+                })
+            }
+            // The square root never falls, so the test can be made on the square.
+            Some(&Expr::Op(Op::Sqrt, [square, ..]))
+                if matches!(comparison, Comparison::Less | Comparison::AtMost)
+                    && self.properties(square).is_unsigned
+                    && (1e-100..1e100).contains(&constant) =>
+            {
+                let mut edge = (constant * constant) * (1.0 - 1e-15);
+                while holds(edge.sqrt()) != is_flipped {
+                    edge = edge.next_up();
+                }
+                Err(match is_flipped {
+                    true => Expr::Compare(Comparison::AtMost, Const(edge), square),
+                    false => Expr::Compare(Comparison::Less, square, Const(edge)),
+                })
+            }
+            _ => Err(Expr::Compare(comparison, a, b)),
+        }
+    }
+
+    fn selection(&mut self, flag: Operand, yes: Operand, no: Operand) -> Outcome {
+        if let Const(holds) = flag {
+            return Ok(if holds != 0.0 { yes } else { no });
+        }
+        if yes == no {
+            return Ok(yes);
+        }
+        if let Some(&Expr::Not(opposite)) = self.definition(flag) {
+            return Ok(self.build(Expr::Select(opposite, no, yes)));
+        }
+        // A selection within a selection that shares an outcome with it is one selection.
+        for (inner, other, is_in_yes) in [(yes, no, true), (no, yes, false)] {
+            let Some(&Expr::Select(second, a, b)) = self.definition(inner) else { continue };
+            if second == flag {
+                return Ok(self.build(if is_in_yes {
+                    Expr::Select(flag, a, no)
+                } else {
+                    Expr::Select(flag, yes, b)
+                }));
+            }
+            if other == a || other == b {
+                let reached = if is_in_yes { flag } else { self.not(flag) };
+                let (differs, rare) = if other == b { (second, a) } else { (self.not(second), b) };
+                let both = self.build(Expr::And(reached, differs));
+                return Ok(self.build(Expr::Select(both, rare, other)));
+            }
+        }
+        Err(Expr::Select(flag, yes, no))
+    }
+}
+
+fn is_shift(value: f64) -> bool {
+    value.fract() == 0.0 && value.abs() < LARGEST_SHIFT
+}
+
+fn is_power_of_two(value: f64) -> bool {
+    value.is_normal() && value.to_bits() << 12 == 0
+}

@@ -1,0 +1,167 @@
+//! Textual macros.
+
+use gmath_core::{Result, Span};
+
+use super::{
+    Source, Text, Token,
+    lexer::{name_length, syntax},
+};
+
+/// A user's macro.
+pub struct Macro {
+    /// How many parameters it has, a variadic one included.
+    pub arity: usize,
+    /// Whether the last parameter takes all remaining arguments.
+    pub is_variadic: bool,
+    /// How it was declared, such as `f(x, y)`.
+    pub signature: String,
+    /// Its whole definition.
+    pub text: String,
+    parts: Vec<Part>,
+}
+
+enum Part {
+    Literal(Snippet),
+    Argument { index: usize, bare: bool, origin: Span },
+}
+
+/// Text, with where each stretch of it comes from in the user's formula.
+#[derive(Default)]
+struct Snippet {
+    text: String,
+    origins: Vec<(u32, Span)>,
+}
+
+impl Snippet {
+    fn of(text: Text<'_>) -> Self {
+        let lexemes = &text.source.lexemes[text.start..text.end];
+        let base = lexemes.first().map_or(0, |first| first.place.start);
+        let origins =
+            lexemes.iter().map(|lexeme| (lexeme.place.start - base, lexeme.origin)).collect();
+        Self { text: text.as_str().to_owned(), origins }
+    }
+
+    fn origin(&self, at: usize) -> Span {
+        let after = self.origins.partition_point(|&(start, _)| start as usize <= at);
+        self.origins.get(after.saturating_sub(1)).map_or_else(Span::default, |&(_, origin)| origin)
+    }
+
+    fn slice(&self, start: usize, end: usize) -> Self {
+        let first = self.origins.partition_point(|&(at, _)| at as usize <= start);
+        let inside = self.origins[first..].iter().take_while(|&&(at, _)| (at as usize) < end);
+        let origins = [(0, self.origin(start))]
+            .into_iter()
+            .chain(inside.map(|&(at, span)| (at - start as u32, span)));
+        Self { text: self.text[start..end].to_owned(), origins: origins.collect() }
+    }
+
+    fn append(&mut self, other: &Snippet) {
+        let base = self.text.len() as u32;
+        self.origins.extend(other.origins.iter().map(|&(at, origin)| (base + at, origin)));
+        self.text.push_str(&other.text);
+    }
+
+    fn push(&mut self, character: char, origin: Span) {
+        self.origins.push((self.text.len() as u32, origin));
+        self.text.push(character);
+    }
+}
+
+impl Macro {
+    pub fn new(name: &str, parameters: Text<'_>, body: Text<'_>) -> Result<Self> {
+        let list = parameters.arguments();
+        let is_variadic = list
+            .last()
+            .is_some_and(|last| last.len() == 2 && last.token(1) == Some(Token::Ellipsis));
+        let mut names = rustc_hash::FxHashMap::default();
+        for (index, parameter) in list.iter().enumerate() {
+            let name = if is_variadic && index + 1 == list.len() {
+                parameter.slice(0, 1)
+            } else {
+                *parameter
+            };
+            let name = name
+                .name()
+                .ok_or_else(|| syntax("expected the name of a parameter", parameter.span()))?;
+            names.entry(name).or_insert(index);
+        }
+
+        // Parameters are replaced inside strings too, so this goes by characters and not by tokens.
+        let body = Snippet::of(body);
+        let (mut parts, mut copied, mut at) = (Vec::new(), 0, 0);
+        while let Some(next) = body.text[at..].chars().next() {
+            let end = at + name_length(&body.text[at..]).max(next.len_utf8());
+            if let Some(&index) = names.get(&body.text[at..end]) {
+                let before = body.text[copied..at].ends_with('#');
+                let after = body.text[end..].starts_with('#');
+                parts.push(Part::Literal(body.slice(copied, at - usize::from(before))));
+                let bare = before || after || (is_variadic && index + 1 == list.len());
+                parts.push(Part::Argument { index, bare, origin: body.origin(at) });
+                copied = end + usize::from(after);
+            }
+            at = end.max(copied);
+        }
+        parts.push(Part::Literal(body.slice(copied, at)));
+        let signature = format!("{name}({})", parameters.as_str());
+        Ok(Self {
+            arity: list.len(),
+            is_variadic,
+            text: format!("{signature} = {}", body.text),
+            signature,
+            parts,
+        })
+    }
+
+    pub fn accepts(&self, count: usize) -> bool {
+        if self.is_variadic { count + 1 >= self.arity } else { count == self.arity }
+    }
+
+    fn argument<'s>(&self, arguments: &[Text<'s>], index: usize) -> Option<Text<'s>> {
+        let (first, last) = (arguments.get(index)?, arguments.last()?);
+        Some(if self.is_variadic && index + 1 == self.arity {
+            first.through(*last)
+        } else {
+            *first
+        })
+    }
+
+    /// The length in bytes of the expansion.
+    pub fn length(&self, arguments: &[Text<'_>]) -> usize {
+        let length = |part: &Part| match part {
+            Part::Literal(snippet) => snippet.text.len(),
+            Part::Argument { index, bare, .. } => {
+                self.argument(arguments, *index).map_or(0, |text| text.as_str().len())
+                    + if *bare { 0 } else { 2 }
+            }
+        };
+        self.parts.iter().map(length).fold(0, usize::saturating_add)
+    }
+
+    pub fn expand(&self, arguments: &[Text<'_>], nesting: usize) -> Result<Source<'static>> {
+        let mut expansion = Snippet::default();
+        for part in &self.parts {
+            match *part {
+                Part::Literal(ref snippet) => expansion.append(snippet),
+                Part::Argument { index, bare, origin } => {
+                    if !bare {
+                        expansion.push('(', origin);
+                    }
+                    if let Some(argument) = self.argument(arguments, index) {
+                        expansion.append(&Snippet::of(argument));
+                    }
+                    if !bare {
+                        expansion.push(')', origin);
+                    }
+                }
+            }
+        }
+        let Snippet { text, origins } = expansion;
+        let (mut origins, mut current) = (origins.into_iter().peekable(), Span::default());
+        Source::new(text, nesting, |place| {
+            while let Some((_, origin)) = origins.next_if(|&(start, _)| start <= place.start) {
+                current = origin;
+            }
+            current
+        })
+    }
+}

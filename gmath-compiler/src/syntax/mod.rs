@@ -1,0 +1,17 @@
+//! From text to trees, one level of brackets at a time.
+//!
+//! What stands between brackets is parsed only when the checker asks, because dead branches, unused
+//! macro arguments and the arguments of `isexpr` need not parse.
+
+mod lexer;
+mod literals;
+pub mod macros;
+mod parser;
+mod text;
+mod tree;
+
+pub use lexer::{Bracket, Source, Token};
+pub use literals::unescape;
+pub use parser::parse;
+pub use text::Text;
+pub use tree::*;

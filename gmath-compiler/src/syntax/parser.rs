@@ -1,0 +1,359 @@
+//! From tokens to the tree of one level.
+
+use gmath_core::{Error, Result};
+
+use super::{
+    Binary, Bracket, Kind, Node, Text, Token, Unary,
+    lexer::{stray, syntax},
+    unescape,
+};
+
+/// Parses `text`, which stands `depth` levels deep where `limit` are allowed.
+pub fn parse(text: Text<'_>, depth: usize, limit: usize) -> Result<Node<'_>> {
+    Parser { text, at: 0, depth, limit }.sequence()
+}
+
+struct Parser<'s> {
+    text: Text<'s>,
+    at: usize,
+    depth: usize,
+    limit: usize,
+}
+
+impl<'s> Parser<'s> {
+    fn peek(&self) -> Option<Token> {
+        self.text.token(self.at)
+    }
+
+    fn eat(&mut self, token: Token) -> bool {
+        let found = self.peek() == Some(token);
+        self.at += usize::from(found);
+        found
+    }
+
+    /// Passes one token, or one pair of brackets.
+    fn take(&mut self) -> Text<'s> {
+        let start = self.at;
+        self.at = self.text.after(start);
+        self.text.slice(start, self.at)
+    }
+
+    fn take_inside(&mut self) -> Text<'s> {
+        let bracketed = self.take();
+        bracketed.slice(1, bracketed.len() - 1)
+    }
+
+    fn node(&self, start: usize, kind: Kind<'s>) -> Node<'s> {
+        Node { text: self.text.slice(start, self.at), kind }
+    }
+
+    fn deepen(&mut self) -> Result<()> {
+        self.depth += 1;
+        if self.depth > self.limit {
+            return Err(crate::limits::too_deep(self.limit)
+                .at(self.text.slice(self.at, self.at + 1).span()));
+        }
+        Ok(())
+    }
+
+    fn nested(&mut self, parse: impl FnOnce(&mut Self) -> Result<Node<'s>>) -> Result<Node<'s>> {
+        self.deepen()?;
+        let node = crate::with_stack(|| parse(self));
+        self.depth -= 1;
+        node
+    }
+
+    fn unexpected(&self, wanted: &str) -> Error {
+        let found = self.text.slice(self.at, self.at + 1);
+        match self.peek() {
+            Some(Token::Stray) => stray(found.as_str(), found.span()),
+            Some(token) => {
+                let error =
+                    syntax(format!("expected {wanted}, found `{}`", found.as_str()), found.span());
+                match token {
+                    Token::Comma => error
+                        .with_help("separate expressions with `;`, or make a vector with `[a, b]`"),
+                    Token::Hash => error.with_help("a comment's `#` needs a space on each side"),
+                    _ if self.starts_operand(self.at) && self.at > 0 => {
+                        error.with_help("write `*` to multiply, or `;` to start another expression")
+                    }
+                    _ => error,
+                }
+            }
+            None if self.at == 0 => {
+                syntax(format!("expected {wanted}, found nothing"), found.span())
+            }
+            None => {
+                let last = self.text.skip(self.at - 1);
+                syntax(format!("expected {wanted} after `{}`", last.as_str()), last.span())
+            }
+        }
+    }
+
+    fn sequence(&mut self) -> Result<Node<'s>> {
+        let mut nodes = Vec::new();
+        while self.eat(Token::Semicolon) {}
+        let last = loop {
+            let node = self.assignment()?;
+            if self.peek().is_some_and(|token| token != Token::Semicolon) {
+                return Err(self.unexpected("an operator"));
+            }
+            while self.eat(Token::Semicolon) {}
+            if self.peek().is_none() {
+                break node;
+            }
+            nodes.push(node);
+        };
+        if nodes.is_empty() {
+            return Ok(last);
+        }
+        nodes.push(last);
+        Ok(self.node(0, Kind::Sequence(nodes)))
+    }
+
+    fn assignment(&mut self) -> Result<Node<'s>> {
+        let start = self.at;
+        if let Some(definition) = self.definition()? {
+            return Ok(self.node(start, definition));
+        }
+        let target = self.choice()?;
+        let mut updates = Vec::new();
+        while let Some(Token::InPlace(operator)) = self.peek() {
+            self.at += 1;
+            let start = self.at;
+            let operand = self.choice()?;
+            updates.push((operator, self.assigned(start, operand)?));
+        }
+        if updates.is_empty() {
+            return self.assigned(start, target);
+        }
+        Ok(self.node(start, Kind::Update(Box::new(target), updates)))
+    }
+
+    /// `target`, or an assignment to it if `=` follows.
+    fn assigned(&mut self, start: usize, target: Node<'s>) -> Result<Node<'s>> {
+        if !self.eat(Token::Assign) {
+            return Ok(target);
+        }
+        let value = self.nested(Self::assignment)?;
+        Ok(self.node(start, Kind::Assign(Box::new(target), Box::new(value))))
+    }
+
+    /// The definition of a constant or a macro, if one starts here.
+    fn definition(&mut self) -> Result<Option<Kind<'s>>> {
+        let first = self.text.slice(self.at, self.at + 1);
+        match (first.name(), self.text.token(self.at + 1)) {
+            (Some("const"), Some(Token::Name)) => {
+                self.at += 1;
+                let name = self.take();
+                if !self.eat(Token::Assign) {
+                    return Err(self.unexpected("`=`"));
+                }
+                Ok(Some(Kind::Constant(name, Box::new(self.nested(Self::assignment)?))))
+            }
+            (Some(name), Some(Token::Open(Bracket::Round, _)))
+                if !matches!(name, "i" | "j" | "I" | "J") =>
+            {
+                let end = self.text.after(self.at + 1);
+                let parameters = self.text.slice(self.at + 2, end - 1);
+                let lists_names = |at| {
+                    matches!(
+                        parameters.token(at),
+                        Some(Token::Name | Token::Comma | Token::Ellipsis)
+                    )
+                };
+                if self.text.token(end) != Some(Token::Assign)
+                    || !(0..parameters.len()).all(lists_names)
+                {
+                    return Ok(None);
+                }
+                self.at = end + 1;
+                while self.peek().is_some_and(|token| token != Token::Semicolon) {
+                    self.take();
+                }
+                if self.at == end + 1 {
+                    return Err(self.unexpected("the macro's body"));
+                }
+                Ok(Some(Kind::Macro {
+                    name: first,
+                    parameters,
+                    body: self.text.slice(end + 1, self.at),
+                }))
+            }
+            _ => Ok(None),
+        }
+    }
+
+    fn choice(&mut self) -> Result<Node<'s>> {
+        let start = self.at;
+        let mut condition = self.binary(None)?;
+        if self.peek() != Some(Token::Question) {
+            return Ok(condition);
+        }
+        let mut arms = Vec::new();
+        let otherwise = loop {
+            self.at += 1;
+            arms.push((condition, self.nested(Self::assignment)?));
+            if !self.eat(Token::Colon) {
+                break None;
+            }
+            let next = self.at;
+            condition = self.binary(None)?;
+            match self.peek() {
+                Some(Token::Question) => {}
+                Some(Token::Assign | Token::InPlace(_)) => {
+                    self.at = next;
+                    break Some(Box::new(self.nested(Self::assignment)?));
+                }
+                _ => break Some(Box::new(condition)),
+            }
+        };
+        Ok(self.node(start, Kind::Choice(arms, otherwise)))
+    }
+
+    /// An expression whose operators are all tighter than `floor`.
+    fn binary(&mut self, floor: Option<Binary>) -> Result<Node<'s>> {
+        let start = self.at;
+        let mut left = self.prefixed(floor.max(Some(Binary::Mod)))?;
+        while let Some(Token::Binary(operator)) = self.peek()
+            && Some(operator) > floor
+        {
+            let mut operands = vec![left];
+            while self.eat(Token::Binary(operator)) {
+                operands.push(self.binary(Some(operator))?);
+            }
+            left = self.node(start, Kind::Chain(operator, operands));
+        }
+        Ok(left)
+    }
+
+    /// `++` or `--`, if one stands here.
+    fn step(&self) -> Option<Binary> {
+        let Some(Token::Binary(operator @ (Binary::Add | Binary::Sub))) = self.peek() else {
+            return None;
+        };
+        (self.text.token(self.at + 1) == self.peek() && self.text.is_joined(self.at))
+            .then_some(operator)
+    }
+
+    fn prefixed(&mut self, floor: Option<Binary>) -> Result<Node<'s>> {
+        let start = self.at;
+        if let Some(operator) = self.step()
+            && matches!(self.text.token(start + 2), Some(Token::Name | Token::Open(..)))
+        {
+            self.at += 2;
+            let target = Box::new(self.indexed()?);
+            let step = self.node(start, Kind::Step { target, operator, gives_old: false });
+            return self.postfixed(start, step);
+        }
+        let operator = match self.peek() {
+            Some(Token::Binary(Binary::Add)) => Unary::Plus,
+            Some(Token::Binary(Binary::Sub)) => Unary::Minus,
+            Some(Token::Not) => Unary::Not,
+            Some(Token::Tilde) => Unary::BitNot,
+            _ => {
+                let operand = self.indexed()?;
+                return self.postfixed(start, operand);
+            }
+        };
+        self.at += 1;
+        let operand = self.nested(|parser| parser.binary(floor))?;
+        Ok(self.node(start, Kind::Unary(operator, Box::new(operand))))
+    }
+
+    fn starts_operand(&self, at: usize) -> bool {
+        use Token::*;
+        match self.text.token(at) {
+            Some(Binary(operator)) => matches!(operator, super::Binary::Add | super::Binary::Sub),
+            Some(token) => matches!(
+                token,
+                Number(_) | Name | String | Character | HostVariable | Open(..) | Not | Tilde
+            ),
+            None => false,
+        }
+    }
+
+    /// As in G'MIC, `%`, `++` and `--` are postfix only where no operand could follow them.
+    fn postfixed(&mut self, start: usize, mut node: Node<'s>) -> Result<Node<'s>> {
+        let depth = self.depth;
+        loop {
+            let (length, kind) = match (self.peek(), self.step()) {
+                (Some(Token::Degrees), _) => (1, Kind::Unary(Unary::Degrees, Box::new(node))),
+                (Some(Token::Binary(Binary::Mod)), _) if !self.starts_operand(self.at + 1) => {
+                    (1, Kind::Unary(Unary::Percent, Box::new(node)))
+                }
+                (_, Some(operator)) if !self.starts_operand(self.at + 2) => {
+                    (2, Kind::Step { target: Box::new(node), operator, gives_old: true })
+                }
+                _ => break,
+            };
+            self.deepen()?;
+            self.at += length;
+            node = self.node(start, kind);
+        }
+        self.depth = depth;
+        Ok(node)
+    }
+
+    fn indexed(&mut self) -> Result<Node<'s>> {
+        let (start, depth) = (self.at, self.depth);
+        let mut node = self.primary()?;
+        while let Some(Token::Open(Bracket::Square, _)) = self.peek() {
+            self.deepen()?;
+            let index = self.take_inside();
+            node = self.node(start, Kind::Index(Box::new(node), index));
+        }
+        self.depth = depth;
+        Ok(node)
+    }
+
+    fn primary(&mut self) -> Result<Node<'s>> {
+        let start = self.at;
+        let quoted = |text: &str, from: usize| unescape(&text[from..text.len() - 1]);
+        let kind = match self.peek() {
+            Some(Token::Number(value)) => {
+                self.at += 1;
+                Kind::Number(value)
+            }
+            Some(Token::String) => Kind::String(quoted(self.take().as_str(), 1)),
+            Some(Token::Character) => {
+                let text = self.take();
+                match quoted(text.as_str(), 2)[..] {
+                    [byte] => Kind::Number(byte.into()),
+                    ref bytes => {
+                        let error = syntax(
+                            format!("`_'...'` takes one byte, but this has {}", bytes.len()),
+                            text.span(),
+                        );
+                        return Err(error.with_help("for a string, leave out the `_`"));
+                    }
+                }
+            }
+            Some(Token::HostVariable) => Kind::HostVariable(&self.take().as_str()[1..]),
+            Some(Token::Open(Bracket::Round, _)) => Kind::Group(self.take_inside()),
+            Some(Token::Open(Bracket::Square, _)) => Kind::Vector(self.take_inside()),
+            Some(Token::Name) => {
+                let name = self.take();
+                match self.peek() {
+                    Some(Token::Open(Bracket::Round, _)) => Kind::Call(name, self.take_inside()),
+                    Some(Token::Hash) => {
+                        self.at += 1;
+                        Kind::OfImage(name, Box::new(self.nested(Self::image_index)?))
+                    }
+                    _ => Kind::Name(name.as_str()),
+                }
+            }
+            _ => return Err(self.unexpected("a value")),
+        };
+        Ok(self.node(start, kind))
+    }
+
+    fn image_index(&mut self) -> Result<Node<'s>> {
+        let start = self.at;
+        if !self.eat(Token::Binary(Binary::Sub)) {
+            return self.primary();
+        }
+        let index = self.primary()?;
+        Ok(self.node(start, Kind::Unary(Unary::Minus, Box::new(index))))
+    }
+}

@@ -1,0 +1,177 @@
+//! What the compiler tells the runtime about a program, and what it may ask about the images.
+
+use std::borrow::Cow;
+
+use crate::builtins::Statistic;
+
+/// The array in which an evaluation leaves its value.
+pub const RESULT_ARRAY: usize = 0;
+/// The array that holds the caller's inputs.
+pub const INPUT_ARRAY: usize = 1;
+
+/// The parts of a program, in the order that they run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Section {
+    /// Works out sizes and constants from the images, and checks them.
+    Bind,
+    /// `begin()`.
+    Begin,
+    /// `begin_t()`.
+    BeginThread,
+    /// The formula proper.
+    Body,
+    /// `end_t()`.
+    EndThread,
+    /// `end()`.
+    End,
+}
+
+impl Section {
+    /// All sections, in order.
+    pub const ALL: [Section; 6] =
+        [Self::Bind, Self::Begin, Self::BeginThread, Self::Body, Self::EndThread, Self::End];
+}
+
+/// The first variables of every program, which the driver sets.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Register {
+    /// The first x of the row.
+    Column,
+    /// The x at which the row ends.
+    EndColumn,
+    /// 1 or -1.
+    Step,
+    /// The row's y.
+    Y,
+    /// The row's z.
+    Z,
+    /// The row's c.
+    C,
+    /// 1 if results go to the image, 0 if to the result array.
+    Storing,
+    /// The seed of the run's random numbers.
+    Seed,
+    /// `t`.
+    Thread,
+    /// `n`.
+    Threads,
+}
+
+impl Register {
+    /// How many there are.
+    pub const COUNT: usize = Self::Threads as usize + 1;
+}
+
+/// The character that starts a formula and chooses how it fills.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Prefix {
+    /// None.
+    #[default]
+    None,
+    /// `>`.
+    Forward,
+    /// `<`.
+    Backward,
+    /// `*`.
+    Threads,
+    /// `:`.
+    ThreadsInPlace,
+    /// `+`.
+    OneThread,
+}
+
+impl Prefix {
+    /// Whether reads of the associated image see the fill's own results.
+    pub fn is_in_place(self) -> bool {
+        matches!(self, Self::Forward | Self::Backward | Self::ThreadsInPlace)
+    }
+
+    /// Whether the formula asks for threads, whatever that does to its result.
+    pub fn forces_threads(self) -> bool {
+        matches!(self, Self::Threads | Self::ThreadsInPlace)
+    }
+}
+
+/// How many components an array has.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum ArraySize {
+    /// This many.
+    Known(usize),
+    /// As many as this variable says once [`Section::Bind`] has run.
+    Bound(u32),
+}
+
+/// How far from the pixel being computed a formula reads an image, from nearest to furthest.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Reach {
+    /// It does not read it.
+    Nowhere,
+    /// Only the values that this evaluation will replace.
+    OwnPixel,
+    /// Within this many rows, in the same slice.
+    Rows(u16),
+    /// Further.
+    Anywhere,
+}
+
+/// What the driver needs to know to run a program.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Plan {
+    /// The formula's first character.
+    pub prefix: Prefix,
+    /// How many variables there are.
+    pub vars: usize,
+    /// The arrays.
+    pub arrays: Cow<'static, [ArraySize]>,
+    /// The arrays that a body on lanes has one of in each lane.
+    pub lane_arrays: Cow<'static, [u32]>,
+    /// Whether the result is a vector.
+    pub gives_vector: bool,
+    /// Whether the formula is a list of numbers.
+    pub is_list: bool,
+    /// Whether no pixel passes anything to another, except through the image being filled.
+    pub independent: bool,
+    /// Whether the body changes images other than by its result.
+    pub writes_images: bool,
+    /// Whether the body may change the shape of an image.
+    pub reallocates: bool,
+    /// Whether the result depends on nothing but the pixel's own value and its channel.
+    pub is_point_function: bool,
+    /// How the body reads the associated image.
+    pub source_reach: Reach,
+    /// How it reads images by `#index`; `None` stands for a computed index.
+    pub listed_reach: Cow<'static, [(Option<i64>, Reach)]>,
+    /// The rough cost of one pixel, in additions.
+    pub cost: usize,
+}
+
+/// A size of an image, or of the list.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[allow(missing_docs)]
+pub enum Measure {
+    Width,
+    Height,
+    Depth,
+    Channels,
+    /// The length of the list.
+    Images,
+    /// The most channels that any image of the list has.
+    MostChannels,
+}
+
+impl Measure {
+    /// All of them, each at the position that it converts to.
+    pub const ALL: [Measure; 6] =
+        [Self::Width, Self::Height, Self::Depth, Self::Channels, Self::Images, Self::MostChannels];
+}
+
+/// A constant of the language that comes from outside the formula. Image -1 is the associated one.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Fact {
+    /// A size of an image.
+    Measure(i64, Measure),
+    /// A statistic of an image.
+    Statistic(i64, Statistic),
+    /// `$name`.
+    Variable(String),
+}

@@ -1,0 +1,217 @@
+//! A formula specialised for the constants that it read, and the engines that run it.
+
+use std::sync::OnceLock;
+
+use gmath_compiler::{
+    Analysis, Checked, Defined, Obstacle, World,
+    ir::Program,
+    lower::{self, Results},
+};
+use gmath_core::plan::{Fact, Plan, Section};
+use gmath_runtime::engine::{Engine, Env, Frame, InstructionSet, Stretch};
+
+use crate::{Result, Tuning, lanes::LaneCode, tiers::Tiered};
+
+/// The world of a run's images.
+pub struct Bound<'e, 'a> {
+    env: &'e Env<'a>,
+    /// What the checker asked, with the answers.
+    pub asked: Vec<(Fact, f64)>,
+    /// Statistics are too slow to work out twice.
+    statistics: Vec<(Fact, f64)>,
+}
+
+impl<'e, 'a> Bound<'e, 'a> {
+    pub fn new(env: &'e Env<'a>) -> Self {
+        Self { env, asked: Vec::new(), statistics: Vec::new() }
+    }
+
+    fn value(&mut self, fact: &Fact) -> Result<f64> {
+        if let Some(&(_, value)) = self.statistics.iter().find(|(known, _)| known == fact) {
+            return Ok(value);
+        }
+        let value = self.env.fact(fact)?;
+        if matches!(fact, Fact::Statistic(..)) && self.statistics.len() < 64 {
+            self.statistics.push((fact.clone(), value));
+        }
+        Ok(value)
+    }
+
+    pub fn agrees_with(&mut self, binding: &Binding) -> Result<bool> {
+        for (fact, assumed) in &binding.facts {
+            if self.value(fact)?.to_bits() != assumed.to_bits() {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
+    pub fn check(&mut self, text: &str, options: &gmath_compiler::Options) -> Result<Checked> {
+        gmath_compiler::check(text, options, self).map_err(|refusal| refusal.error)
+    }
+}
+
+impl World for Bound<'_, '_> {
+    fn fact(&mut self, fact: &Fact) -> Result<Option<f64>> {
+        let value = self.value(fact)?;
+        self.asked.push((fact.clone(), value));
+        Ok(Some(value))
+    }
+
+    fn poll(&mut self) -> Result<()> {
+        self.env.poll()
+    }
+}
+
+pub struct Binding {
+    facts: Vec<(Fact, f64)>,
+    program: Program,
+    pub definitions: Vec<(String, Defined)>,
+    tuning: Tuning,
+    evaluation: OnceLock<Evaluation>,
+    /// Without and with storing.
+    fills: [OnceLock<Fill>; 2],
+}
+
+impl Binding {
+    pub fn new(
+        Checked { program, definitions, .. }: Checked,
+        facts: Vec<(Fact, f64)>,
+        tuning: Tuning,
+    ) -> Self {
+        Self {
+            facts,
+            program,
+            definitions,
+            tuning,
+            evaluation: OnceLock::new(),
+            fills: Default::default(),
+        }
+    }
+
+    pub fn evaluation(&self) -> &Evaluation {
+        self.evaluation.get_or_init(|| Evaluation::new(self.program.clone(), self.tuning))
+    }
+
+    pub fn fill(&self, stores: bool) -> &Fill {
+        self.fills[usize::from(stores)]
+            .get_or_init(|| Fill::new(self.program.clone(), stores, self.tuning))
+    }
+}
+
+fn section(program: &mut Program, section: Section, tuning: Tuning) -> Tiered {
+    Tiered::new(lower::take_section(program, section, tuning.optimises), &program.names, tuning.jit)
+}
+
+/// A program for evaluating once.
+pub struct Evaluation {
+    pub plan: Plan,
+    sections: [Tiered; 6],
+}
+
+impl Evaluation {
+    pub fn new(mut program: Program, tuning: Tuning) -> Self {
+        if tuning.optimises {
+            gmath_compiler::optimise(&mut program);
+        }
+        lower::single(&mut program);
+        Self {
+            plan: gmath_compiler::unanalysed(&program),
+            sections: Section::ALL.map(|which| section(&mut program, which, tuning)),
+        }
+    }
+}
+
+impl Engine for Evaluation {
+    fn plan(&self) -> &Plan {
+        &self.plan
+    }
+
+    fn run(&self, section: Section, frame: &mut Frame, env: &mut Env<'_>) -> Result<()> {
+        self.sections[section as usize].run(frame, env)
+    }
+
+    fn has_lanes(&self) -> bool {
+        false
+    }
+
+    fn run_lanes(
+        &self,
+        _: InstructionSet,
+        _: &mut Frame,
+        _: &mut Env<'_>,
+        _: &Stretch<'_>,
+    ) -> Result<()> {
+        Ok(())
+    }
+}
+
+/// A program for running at each pixel.
+pub struct Fill {
+    plan: Plan,
+    pub lanes: std::result::Result<LaneCode, Obstacle>,
+    /// The body is made only if lanes cannot be used.
+    sections: [OnceLock<Tiered>; 6],
+    program: Program,
+    results: Results,
+    tuning: Tuning,
+}
+
+impl Fill {
+    fn new(mut program: Program, stores: bool, tuning: Tuning) -> Self {
+        let Analysis { mut plan, obstacle } = if tuning.optimises {
+            gmath_compiler::optimise(&mut program);
+            gmath_compiler::analyse(&program)
+        } else {
+            Analysis {
+                plan: gmath_compiler::unanalysed(&program),
+                obstacle: Some(Obstacle::TooLarge),
+            }
+        };
+        let lanes = obstacle.map_or_else(|| lower::kernel(&program), Err).map(|kernel| {
+            plan.lane_arrays = kernel.lane_arrays().into();
+            LaneCode::new(kernel)
+        });
+        let sections = Section::ALL.map(|which| match which {
+            Section::Body => OnceLock::new(),
+            _ => section(&mut program, which, tuning).into(),
+        });
+        Self {
+            plan,
+            lanes,
+            sections,
+            program,
+            results: if stores { Results::Stored } else { Results::Kept },
+            tuning,
+        }
+    }
+}
+
+impl Engine for Fill {
+    fn plan(&self) -> &Plan {
+        &self.plan
+    }
+
+    fn run(&self, section: Section, frame: &mut Frame, env: &mut Env<'_>) -> Result<()> {
+        let body = || {
+            let lower::Scalar { code, names } =
+                lower::row_loop(&self.program, self.results, self.tuning.optimises);
+            Tiered::new(code, &names, self.tuning.jit)
+        };
+        self.sections[section as usize].get_or_init(body).run(frame, env)
+    }
+
+    fn has_lanes(&self) -> bool {
+        self.lanes.is_ok()
+    }
+
+    fn run_lanes(
+        &self,
+        set: InstructionSet,
+        frame: &mut Frame,
+        env: &mut Env<'_>,
+        stretch: &Stretch<'_>,
+    ) -> Result<()> {
+        self.lanes.as_ref().map_or(Ok(()), |code| code.run(set, frame, env, stretch))
+    }
+}

@@ -1,0 +1,107 @@
+//! The IR laid out flat, with jumps for its control flow.
+
+use gmath_compiler::ir::{Block, Call, Label, Names, Operand, Stmt};
+use gmath_runtime::routines::{self, Routine};
+
+/// One step. A jump's target is a label until [`resolve`] has made it a position.
+pub enum Step {
+    /// A statement without blocks, other than a call or an exit.
+    Do(Stmt),
+    Call(Routine, Box<Call>),
+    Jump(Jump),
+    /// Where a label is. It is gone after [`resolve`].
+    Mark(Label),
+}
+
+#[derive(Clone, Copy)]
+pub struct Jump {
+    pub when: When,
+    pub target: u32,
+}
+
+#[derive(Clone, Copy)]
+pub enum When {
+    Always,
+    /// When the flag has this value.
+    Flag(Operand, bool),
+    /// Always, back to the start of a loop of so many steps.
+    Repeating(i64),
+}
+
+/// Lays out `block`, with labels as targets. It may add labels to `labels`, their count.
+pub fn flatten(block: Block, labels: &mut u32, steps: &mut Vec<Step>) {
+    let jump = |when, label: Label| Step::Jump(Jump { when, target: label.0 });
+    let new_label = |labels: &mut u32| Label(std::mem::replace(labels, *labels + 1));
+    let inner = |block, labels: &mut u32, steps: &mut Vec<Step>| {
+        gmath_compiler::with_stack(|| flatten(block, labels, steps))
+    };
+    for stmt in block.into_vec() {
+        match stmt {
+            Stmt::Discard(_) => {}
+            // The table and the map from its paths are built together, so each path is found.
+            Stmt::Call(call) => steps
+                .extend(routines::find(call.routine.path).map(|routine| Step::Call(routine, call))),
+            Stmt::Exit(label) => steps.push(jump(When::Always, label)),
+            Stmt::If(flag, yes, no) => match (&yes[..], &no[..]) {
+                ([Stmt::Exit(label)], []) => steps.push(jump(When::Flag(flag, true), *label)),
+                ([], [Stmt::Exit(label)]) => steps.push(jump(When::Flag(flag, false), *label)),
+                _ => {
+                    let (second, end) = (new_label(labels), new_label(labels));
+                    steps.push(jump(When::Flag(flag, false), second));
+                    inner(yes, labels, steps);
+                    steps.extend((!no.is_empty()).then(|| jump(When::Always, end)));
+                    steps.push(Step::Mark(second));
+                    inner(no, labels, steps);
+                    steps.push(Step::Mark(end));
+                }
+            },
+            Stmt::Block(label, body) => {
+                inner(body, labels, steps);
+                steps.push(Step::Mark(label));
+            }
+            Stmt::Loop(label, body) => {
+                let (head, start) = (new_label(labels), steps.len());
+                steps.push(Step::Mark(head));
+                inner(body, labels, steps);
+                steps.push(jump(When::Repeating((steps.len() - start) as i64), head));
+                steps.push(Step::Mark(label));
+            }
+            _ => steps.push(Step::Do(stmt)),
+        }
+    }
+}
+
+/// Removes the marks, and makes the targets positions. `step` finds the scalar step in an item.
+pub fn resolve<T>(items: &mut Vec<T>, labels: u32, step: impl Fn(&mut T) -> Option<&mut Step>) {
+    let (mut positions, mut kept) = (vec![0; labels as usize], 0);
+    items.retain_mut(|item| {
+        if let Some(Step::Mark(label)) = step(item) {
+            positions[label.index()] = kept;
+            return false;
+        }
+        kept += 1;
+        true
+    });
+    for item in items {
+        if let Some(Step::Jump(jump)) = step(item) {
+            jump.target = positions[jump.target as usize];
+        }
+    }
+}
+
+/// Scalar code, ready to run.
+pub struct Code {
+    pub steps: Vec<Step>,
+    pub values: usize,
+}
+
+impl Code {
+    pub fn new(block: Block, names: &Names) -> Self {
+        let (mut steps, mut labels) = (Vec::with_capacity(block.len()), names.labels);
+        if !block.is_empty() {
+            flatten(block, &mut labels, &mut steps);
+            resolve(&mut steps, labels, |step| Some(step));
+        }
+        Self { steps, values: names.values as usize }
+    }
+}

@@ -1,0 +1,306 @@
+use std::{
+    fmt,
+    ops::Range,
+    sync::{Arc, OnceLock, PoisonError, RwLock},
+};
+
+use gmath_compiler::{Checked, Refusal, World};
+use gmath_core::plan::{Fact, Measure, RESULT_ARRAY};
+use gmath_runtime::engine::{Callbacks, Env, ExprRequest, Frame, Run, Watch};
+
+use crate::{
+    Error, ErrorKind, Formula, Options, Result, Tuning,
+    binding::{self, Binding, Evaluation},
+};
+
+/// How many specialisations a formula keeps.
+const MOST_BINDINGS: usize = 8;
+
+/// A formula that is ready to run, any number of times, on any images and from any thread.
+///
+/// Clones share their code, and each has its own inputs.
+#[derive(Clone)]
+pub struct Compiled {
+    pub(crate) shared: Arc<Shared>,
+    pub(crate) values: Vec<f64>,
+}
+
+pub(crate) struct Shared {
+    pub text: Arc<str>,
+    pub options: Options,
+    inputs: Vec<Input>,
+    /// The one binding of a formula that asks nothing about the images.
+    only: OnceLock<Binding>,
+    /// The latest is last.
+    bindings: RwLock<Vec<Arc<Binding>>>,
+}
+
+struct Input {
+    name: String,
+    numbers: Range<usize>,
+    is_used: bool,
+}
+
+/// A world without images yet, or with one made-up image.
+struct Unbound<'w> {
+    watch: Option<&'w Watch<'w>>,
+    is_made_up: bool,
+    was_asked: bool,
+}
+
+impl World for Unbound<'_> {
+    fn fact(&mut self, fact: &Fact) -> Result<Option<f64>> {
+        self.was_asked = true;
+        Ok(self.is_made_up.then_some(match fact {
+            Fact::Measure(_, Measure::Channels | Measure::MostChannels) => 3.0,
+            _ => 1.0,
+        }))
+    }
+
+    fn poll(&mut self) -> Result<()> {
+        self.watch.map_or(Ok(()), Watch::poll)
+    }
+}
+
+impl Compiled {
+    pub(crate) fn new(text: &str, options: &Options, watch: Option<&Watch<'_>>) -> Result<Self> {
+        let mut world = Unbound { watch, is_made_up: false, was_asked: false };
+        let checked = match gmath_compiler::check(text, &options.compiler, &mut world) {
+            Ok(checked) => Some(checked),
+            Err(Refusal { error, on_any_image })
+                if on_any_image
+                    || matches!(error.kind(), ErrorKind::Cancelled | ErrorKind::Timeout) =>
+            {
+                return Err(error.in_formula(text));
+            }
+            // Binding will tell; but the free inputs are wanted now.
+            Err(_) if options.compiler.free_inputs => gmath_compiler::check(
+                text,
+                &options.compiler,
+                &mut Unbound { is_made_up: true, ..world },
+            )
+            .ok(),
+            Err(_) => None,
+        };
+        let mut options = options.clone();
+        for free in checked.iter().flat_map(|checked| &checked.inputs).skip(options.values.len()) {
+            options = options.input(&free.input.name, 0.0);
+        }
+        options.compiler.free_inputs = false;
+
+        let (mut inputs, mut values) = (Vec::new(), Vec::new());
+        for (at, (input, value)) in options.compiler.inputs.iter().zip(&options.values).enumerate()
+        {
+            let start = values.len();
+            values.extend(value.as_slice());
+            let is_used = checked.as_ref().is_none_or(|checked| checked.inputs[at].is_used);
+            inputs.push(Input { name: input.name.clone(), numbers: start..values.len(), is_used });
+        }
+        let only = OnceLock::new();
+        if let Some(checked) = checked.filter(|_| !world.was_asked) {
+            only.get_or_init(|| Binding::new(checked, Vec::new(), options.tuning));
+        }
+        Ok(Self {
+            shared: Arc::new(Shared {
+                text: text.into(),
+                options,
+                inputs,
+                only,
+                bindings: RwLock::default(),
+            }),
+            values,
+        })
+    }
+
+    /// The formula's text.
+    pub fn text(&self) -> &str {
+        &self.shared.text
+    }
+
+    /// The inputs that the formula reads, with their present values: those that were declared, then the
+    /// free ones as they appear.
+    ///
+    /// ```
+    /// let formula = gmath_dyn::Options::new().free_inputs(true).compile("gain*i + offset")?;
+    /// let sliders: Vec<_> = formula.inputs().map(|(name, _)| name).collect();
+    /// assert_eq!(sliders, ["gain", "offset"]);
+    /// # Ok::<(), gmath_dyn::Error>(())
+    /// ```
+    pub fn inputs(&self) -> impl Iterator<Item = (&str, &[f64])> {
+        let used = self.shared.inputs.iter().filter(|input| input.is_used);
+        used.map(|input| (input.name.as_str(), &self.values[input.numbers.clone()]))
+    }
+
+    /// Changes a scalar input, without allocating.
+    ///
+    /// # Errors
+    /// If there is no such input, or it is a longer vector.
+    #[inline]
+    pub fn set(&mut self, name: &str, value: f64) -> Result<()> {
+        self.set_vector(name, &[value])
+    }
+
+    /// Changes a vector input, without allocating.
+    ///
+    /// # Errors
+    /// If there is no such input, or it has another size.
+    #[inline]
+    pub fn set_vector(&mut self, name: &str, values: &[f64]) -> Result<()> {
+        let input = self.shared.inputs.iter().find(|input| input.name == name);
+        let input = input.ok_or_else(|| {
+            Error::new(ErrorKind::UnknownName, format!("the formula has no input named `{name}`"))
+        })?;
+        if input.numbers.len() != values.len() {
+            let message = format!(
+                "the input `{name}` has {} components, not {}",
+                input.numbers.len(),
+                values.len()
+            );
+            return Err(Error::new(ErrorKind::Size, message));
+        }
+        self.values[input.numbers.clone()].copy_from_slice(values);
+        Ok(())
+    }
+
+    /// Hands `work` the formula as specialised for the run's images.
+    pub(crate) fn bound<R>(
+        &self,
+        run: &mut Run<'_, '_>,
+        work: impl FnOnce(&Binding, &mut Run<'_, '_>) -> Result<R>,
+    ) -> Result<R> {
+        let result = match self.shared.only.get() {
+            Some(binding) => work(binding, run),
+            None => self.shared.binding(run.env).and_then(|binding| work(&binding, run)),
+        };
+        result.map_err(|error| error.in_formula(self.shared.text.clone()))
+    }
+}
+
+impl Shared {
+    fn binding(&self, env: &Env<'_>) -> Result<Arc<Binding>> {
+        let mut world = binding::Bound::new(env);
+        for binding in self.bindings.read().unwrap_or_else(PoisonError::into_inner).iter().rev() {
+            if world.agrees_with(binding)? {
+                return Ok(binding.clone());
+            }
+        }
+        let checked = world.check(&self.text, &self.options.compiler)?;
+        let binding = Arc::new(Binding::new(checked, world.asked, self.options.tuning));
+        let mut bindings = self.bindings.write().unwrap_or_else(PoisonError::into_inner);
+        if bindings.len() == MOST_BINDINGS {
+            bindings.remove(0);
+        }
+        bindings.push(binding.clone());
+        Ok(binding)
+    }
+}
+
+impl fmt::Debug for Compiled {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Compiled")
+            .field("text", &self.text())
+            .field("inputs", &self.inputs().collect::<Vec<_>>())
+            .finish()
+    }
+}
+
+impl std::str::FromStr for Compiled {
+    type Err = Error;
+
+    fn from_str(formula: &str) -> Result<Self> {
+        crate::compile(formula)
+    }
+}
+
+impl Formula for Compiled {
+    fn callbacks(&self) -> &dyn Callbacks {
+        &self.shared.options
+    }
+
+    fn run_once(&self, run: &mut Run<'_, '_>) -> Result<bool> {
+        self.bound(run, |binding, run| run.evaluate(binding.evaluation(), &self.values))
+    }
+
+    fn run_pixels(&self, run: &mut Run<'_, '_>) -> Result<()> {
+        self.bound(run, |binding, run| {
+            run.pixels(binding.fill(run.stores()), &self.values).map(drop)
+        })
+    }
+}
+
+impl Callbacks for Options {
+    fn function(&self, index: usize, arguments: &[f64]) -> f64 {
+        self.callbacks.get(index).map_or(f64::NAN, |function| function(arguments))
+    }
+
+    fn expr(&self, env: &mut Env<'_>, request: ExprRequest<'_>) -> Result<()> {
+        thread_local! {
+            /// The nesting that the formulas around this one have used up.
+            static DEPTH: std::cell::Cell<usize> = const { std::cell::Cell::new(0) };
+        }
+        let mut options = gmath_compiler::Options {
+            canvas: Some(request.shape),
+            inputs: Vec::new(),
+            prelude: String::new(),
+            lists_definitions: false,
+            ..self.compiler.clone()
+        };
+        let depth = DEPTH.get() + request.depth + 1;
+        let Some(nesting) = options.limits.nesting.checked_sub(depth) else {
+            let message = format!(
+                "the formula passes the nesting limit of {} levels",
+                options.limits.nesting
+            );
+            return Err(Error::new(ErrorKind::TooLarge, message));
+        };
+        options.limits.nesting = nesting;
+        let outer = DEPTH.replace(depth);
+        let result = gmath_compiler::with_stack(|| {
+            let evaluation =
+                one_shot(binding::Bound::new(env).check(request.text, &options)?, self.tuning);
+            let mut frame = Frame::default();
+            Run::nested(env, &mut frame, request.seed).evaluate(&evaluation, request.values)?;
+            env.watch().release(frame.weight(&evaluation.plan));
+            request
+                .values
+                .iter_mut()
+                .zip(&frame.arrays[RESULT_ARRAY])
+                .for_each(|(value, result)| *value = *result);
+            Ok(())
+        });
+        DEPTH.set(outer);
+        result.map_err(|error: Error| error.in_formula(request.text))
+    }
+}
+
+/// Code that runs once is not worth optimising unless it loops.
+fn one_shot(checked: Checked, tuning: Tuning) -> Evaluation {
+    let optimises =
+        tuning.optimises && checked.program.sections.iter().any(|section| section.has_loops());
+    Evaluation::new(checked.program, Tuning { optimises, ..tuning })
+}
+
+/// A formula that is checked only once its images are known, and not kept.
+pub(crate) struct OneShot<'t>(pub &'t str);
+
+impl Formula for OneShot<'_> {
+    fn callbacks(&self) -> &dyn Callbacks {
+        default_options()
+    }
+
+    fn run_once(&self, run: &mut Run<'_, '_>) -> Result<bool> {
+        let checked = binding::Bound::new(run.env).check(self.0, &default_options().compiler);
+        checked
+            .and_then(|checked| run.evaluate(&one_shot(checked, Tuning::default()), &[]))
+            .map_err(|error| error.in_formula(self.0))
+    }
+
+    fn run_pixels(&self, run: &mut Run<'_, '_>) -> Result<()> {
+        crate::compile(self.0)?.run_pixels(run)
+    }
+}
+
+fn default_options() -> &'static Options {
+    static OPTIONS: OnceLock<Options> = OnceLock::new();
+    OPTIONS.get_or_init(Options::new)
+}

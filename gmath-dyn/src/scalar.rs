@@ -1,0 +1,139 @@
+//! The interpreter of scalar steps. A flag is 0 or 1.
+
+use gmath_compiler::ir::{Access, Argument, Call, Expr, ImageRef, Operand, Position, Stmt};
+use gmath_runtime::{
+    Result,
+    engine::{self, Arg, Boundary, Env, Frame, Interpolation, Which, routines::Routine, sample},
+};
+
+use crate::code::{Step, When};
+
+#[inline(always)]
+pub fn number(values: &[f64], operand: Operand) -> f64 {
+    match operand {
+        Operand::Const(value) => value,
+        Operand::Value(value) => values[value.index()],
+    }
+}
+
+#[inline(always)]
+pub fn which(values: &[f64], image: ImageRef) -> Which {
+    match image {
+        ImageRef::Source => Which::Associated,
+        ImageRef::Listed(index) => Which::Listed(number(values, index)),
+    }
+}
+
+/// Whether a jump is taken.
+#[inline(always)]
+pub fn is_taken(when: When, values: &[f64]) -> bool {
+    match when {
+        When::Flag(flag, wanted) => (number(values, flag) != 0.0) == wanted,
+        When::Always | When::Repeating(_) => true,
+    }
+}
+
+/// Does a step, unless it is a jump.
+#[inline(always)]
+pub fn perform(step: &Step, frame: &mut Frame, env: &mut Env<'_>) -> Result<()> {
+    let of = |operand: &Operand| number(&frame.values, *operand);
+    match step {
+        Step::Do(Stmt::Let(value, expr)) => {
+            frame.values[value.index()] = evaluate(expr, frame, env)
+        }
+        Step::Do(Stmt::Set(var, value)) => frame.vars[var.index()] = of(value),
+        Step::Do(Stmt::Store(array, at, value)) => {
+            engine::store(&mut frame.arrays[array.index()], of(at), of(value))
+        }
+        Step::Do(Stmt::Write(access, value)) => write(access, of(value), &frame.values, env),
+        Step::Call(routine, call) => return invoke(*routine, call, frame, env),
+        Step::Do(_) | Step::Jump(_) | Step::Mark(_) => {}
+    }
+    Ok(())
+}
+
+#[inline(always)]
+fn evaluate(expr: &Expr, frame: &Frame, env: &Env<'_>) -> f64 {
+    let of = |operand: &Operand| number(&frame.values, *operand);
+    match expr {
+        Expr::Get(var) => frame.vars[var.index()],
+        Expr::Op(op, [a, b, c]) => op.apply([of(a), of(b), of(c)]),
+        Expr::Compare(comparison, a, b) => u8::from(comparison.apply(of(a), of(b))).into(),
+        Expr::And(a, b) => of(a) * of(b),
+        Expr::Or(a, b) => u8::from(of(a) + of(b) != 0.0).into(),
+        Expr::Not(flag) => 1.0 - of(flag),
+        Expr::Any(flag) => of(flag),
+        Expr::Select(flag, yes, no) => of(if of(flag) != 0.0 { yes } else { no }),
+        Expr::Load(array, at) => engine::load(&frame.arrays[array.index()], of(at)),
+        Expr::Read(access) => read(access, &frame.values, env),
+        Expr::RowStart(row) => {
+            let image = env.source(which(&frame.values, row.image));
+            sample::row_start(
+                image,
+                row.coordinates.each_ref().map(of),
+                Boundary::from_number(of(&row.boundary)),
+            )
+        }
+        // Lowering leaves none in scalar code.
+        Expr::Column => f64::NAN,
+    }
+}
+
+#[inline(never)]
+fn read(access: &Access, values: &[f64], env: &Env<'_>) -> f64 {
+    let of = |operand| number(values, operand);
+    let (image, boundary) =
+        (env.source(which(values, access.image)), Boundary::from_number(of(access.boundary)));
+    match access.position {
+        Position::At { coordinates, interpolation } => sample::read(
+            image,
+            coordinates.map(of),
+            Interpolation::from_number(of(interpolation)),
+            boundary,
+        ),
+        Position::Offset(offset) => sample::read_offset(image, of(offset), boundary),
+        Position::InChannel { offset, channel } => {
+            sample::read_channel_offset(image, of(offset), of(channel), boundary)
+        }
+        Position::InRow { start, x } | Position::Beside { start, shift: x } => {
+            sample::read_in_row(sample::row(image, of(start)), of(x), boundary)
+        }
+    }
+}
+
+#[inline(never)]
+fn write(access: &Access, value: f64, values: &[f64], env: &Env<'_>) {
+    let (of, image) = (|operand| number(values, operand), env.target(which(values, access.image)));
+    match access.position {
+        Position::At { coordinates, .. } => engine::write_at(image, coordinates.map(of), value),
+        Position::Offset(offset) => engine::write_offset(image.samples(), of(offset), value),
+        Position::InChannel { offset, channel } => {
+            engine::write_in_channel(image, of(offset), of(channel), value)
+        }
+        Position::InRow { start, x } | Position::Beside { start, shift: x } => {
+            engine::write_offset(sample::row(image, of(start)), of(x), value)
+        }
+    }
+}
+
+pub fn argument<'a>(argument: &'a Argument, frame: &'a Frame) -> Arg<'a> {
+    match argument {
+        Argument::Absent => Arg::Absent,
+        Argument::Scalar(operand) => Arg::Scalar(number(&frame.values, *operand)),
+        Argument::Array(array) => Arg::Vector(&frame.arrays[array.index()]),
+        Argument::Constants(values) => Arg::Vector(values),
+    }
+}
+
+#[inline(never)]
+fn invoke(routine: Routine, call: &Call, frame: &mut Frame, env: &mut Env<'_>) -> Result<()> {
+    let mut out =
+        call.out.map(|out| std::mem::take(&mut frame.arrays[out.index()])).unwrap_or_default();
+    let arguments = call.arguments.iter().map(|given| argument(given, frame));
+    let result =
+        engine::with_args(arguments, |args| engine::call(routine, env, args, &mut out, call.span));
+    if let Some(array) = call.out {
+        frame.arrays[array.index()] = out;
+    }
+    result
+}

@@ -1,0 +1,112 @@
+//! Scalar code starts in the interpreter, and moves to machine code once that would repay compiling.
+
+use gmath_compiler::ir::{Block, Names};
+use gmath_runtime::{
+    Result,
+    engine::{Env, Frame, POLL_INTERVAL},
+};
+
+use crate::{
+    code::{Code, Step, When},
+    scalar,
+};
+
+/// How hard to try. Tests compare the settings with each other.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[allow(missing_docs)]
+pub struct Tuning {
+    pub optimises: bool,
+    pub jit: Jit,
+}
+
+impl Default for Tuning {
+    fn default() -> Self {
+        Self { optimises: true, jit: Jit::WhenHot }
+    }
+}
+
+/// When to compile to machine code, if the feature is on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[allow(missing_docs)]
+pub enum Jit {
+    Never,
+    WhenHot,
+    Always,
+    /// At the first turn of any loop.
+    InLoops,
+}
+
+pub struct Tiered {
+    code: Code,
+    jit: Jit,
+    #[cfg(feature = "jit")]
+    natives: crate::jit::Natives,
+}
+
+impl Tiered {
+    pub fn new(block: Block, names: &Names, jit: Jit) -> Self {
+        Self {
+            code: Code::new(block, names),
+            jit,
+            #[cfg(feature = "jit")]
+            natives: Default::default(),
+        }
+    }
+
+    #[inline]
+    pub fn run(&self, frame: &mut Frame, env: &mut Env<'_>) -> Result<()> {
+        if self.code.steps.is_empty() {
+            return Ok(());
+        }
+        if frame.values.len() < self.code.values {
+            frame.values.resize(self.code.values, 0.0);
+        }
+        self.native(0, 0, frame, env).unwrap_or_else(|| self.interpret(frame, env))
+    }
+
+    fn interpret(&self, frame: &mut Frame, env: &mut Env<'_>) -> Result<()> {
+        let (mut at, mut done) = (0, 0);
+        let mut next_poll = if self.jit == Jit::InLoops { 0 } else { POLL_INTERVAL };
+        while let Some(step) = self.code.steps.get(at) {
+            at += 1;
+            let Step::Jump(jump) = step else {
+                scalar::perform(step, frame, env)?;
+                continue;
+            };
+            if scalar::is_taken(jump.when, &frame.values) {
+                at = jump.target as usize;
+            }
+            if let When::Repeating(length) = jump.when {
+                done += length;
+                if done > next_poll {
+                    next_poll = done + POLL_INTERVAL;
+                    env.poll()?;
+                    if let Some(result) = self.native(at, done, frame, env) {
+                        return result;
+                    }
+                }
+            }
+        }
+        #[cfg(feature = "jit")]
+        self.natives.warm(done + self.code.steps.len() as i64);
+        Ok(())
+    }
+
+    /// Runs the rest from step `at` as machine code, if that is worth it after `done` steps of this run.
+    #[cfg(feature = "jit")]
+    #[inline]
+    fn native(
+        &self,
+        at: usize,
+        done: i64,
+        frame: &mut Frame,
+        env: &mut Env<'_>,
+    ) -> Option<Result<()>> {
+        self.natives.run(&self.code, self.jit, at, done, frame, env)
+    }
+
+    #[cfg(not(feature = "jit"))]
+    fn native(&self, _: usize, _: i64, _: &mut Frame, _: &mut Env<'_>) -> Option<Result<()>> {
+        None
+    }
+}

@@ -1,0 +1,275 @@
+use std::{
+    fmt,
+    hash::{BuildHasher, RandomState},
+    sync::{Mutex, PoisonError},
+    time::Duration,
+};
+
+use gmath_core::{ops::random_key, plan::RESULT_ARRAY};
+
+use crate::{
+    CancelHandle, Error, ErrorKind, Host, Image, Result, StandardHost, Value, Variables,
+    engine::{Callbacks, Frame, Run, Settings},
+    env::{Env, Shared, ViewStorage},
+    simd::InstructionSet,
+    watch::Watch,
+};
+
+/// A formula that is ready to run: what `gmath!` and `gmath_dyn::compile` give.
+///
+/// It cannot be implemented outside gmath.
+pub trait Formula: Sync {
+    #[doc(hidden)]
+    fn callbacks(&self) -> &dyn Callbacks;
+    /// Evaluates once. Tells whether the result is a vector.
+    #[doc(hidden)]
+    fn run_once(&self, run: &mut Run<'_, '_>) -> Result<bool>;
+    /// Evaluates at each pixel.
+    #[doc(hidden)]
+    fn run_pixels(&self, run: &mut Run<'_, '_>) -> Result<()>;
+}
+
+/// A list of images, and all else that formulas run in. The last image is the associated one.
+///
+/// After an error the context is still usable. Its images keep what had been written to them, so an
+/// image whose fill was stopped may be partly filled.
+pub struct Context {
+    images: Vec<Image>,
+    host: Box<dyn Host>,
+    variables: Mutex<Variables>,
+    handle: CancelHandle,
+    sandboxed: bool,
+    time_limit: Option<Duration>,
+    memory_limit: Option<usize>,
+    settings: Settings,
+    seed: f64,
+    runs: f64,
+    /// Kept from run to run, so that they need not allocate.
+    frame: Frame,
+    views: ViewStorage,
+}
+
+impl Context {
+    /// A context without images or limits.
+    pub fn new() -> Self {
+        Self {
+            images: Vec::new(),
+            host: Box::new(StandardHost),
+            variables: Mutex::default(),
+            handle: CancelHandle::default(),
+            sandboxed: false,
+            time_limit: None,
+            memory_limit: None,
+            settings: Settings::default(),
+            seed: unpredictable_seed(),
+            runs: 0.0,
+            frame: Frame::default(),
+            views: ViewStorage::default(),
+        }
+    }
+
+    /// A context for a stranger's formulas. They cannot touch files, the environment or `run()`, and
+    /// each run gets 10 seconds and 256 MiB.
+    pub fn sandboxed() -> Self {
+        Self {
+            sandboxed: true,
+            time_limit: Some(Duration::from_secs(10)),
+            memory_limit: Some(256 << 20),
+            ..Self::new()
+        }
+    }
+
+    /// Appends an image, which becomes the associated one.
+    pub fn push(&mut self, image: Image) {
+        self.images.push(image);
+    }
+
+    /// The images.
+    pub fn images(&self) -> &[Image] {
+        &self.images
+    }
+
+    /// The images, for changing.
+    pub fn images_mut(&mut self) -> &mut Vec<Image> {
+        &mut self.images
+    }
+
+    /// Gives up the images.
+    pub fn into_images(self) -> Vec<Image> {
+        self.images
+    }
+
+    /// The variables behind `set`, `get`, `store` and `$name`.
+    pub fn variables_mut(&mut self) -> &mut Variables {
+        self.variables.get_mut().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Sends printing, display, files, the clock and `run()` through `host`.
+    pub fn set_host(&mut self, host: impl Host + 'static) {
+        self.host = Box::new(host);
+    }
+
+    /// Sets how many threads a fill may use; 0, the default, is as many as rayon's pool has.
+    pub fn set_threads(&mut self, threads: usize) {
+        self.settings.threads = threads;
+    }
+
+    /// Makes the random numbers of the runs that follow repeatable, on any machine and in any release.
+    pub fn set_seed(&mut self, seed: u64) {
+        (self.seed, self.runs) = (random_key((seed >> 32) as f64, f64::from(seed as u32)), 0.0);
+    }
+
+    /// Sets how long each run may take.
+    pub fn set_time_limit(&mut self, limit: Option<Duration>) {
+        self.time_limit = limit;
+    }
+
+    /// Sets how many bytes each run may use for vectors, new images and output.
+    pub fn set_memory_limit(&mut self, bytes: Option<usize>) {
+        self.memory_limit = bytes;
+    }
+
+    /// A handle with which another thread can stop this context's work.
+    pub fn cancel_handle(&self) -> CancelHandle {
+        self.handle.clone()
+    }
+
+    /// Evaluates a formula once, at (0, 0, 0, 0).
+    ///
+    /// # Errors
+    /// If the formula does not suit the images, fails as it runs, or is stopped.
+    pub fn eval(&mut self, formula: &(impl Formula + ?Sized)) -> Result<Value> {
+        let mut value = Value::default();
+        self.eval_into(formula, &mut value)?;
+        Ok(value)
+    }
+
+    /// As [`Context::eval`], reusing the memory of `value` if that is a vector.
+    ///
+    /// # Errors
+    /// As [`Context::eval`].
+    pub fn eval_into(
+        &mut self,
+        formula: &(impl Formula + ?Sized),
+        value: &mut Value,
+    ) -> Result<()> {
+        let result = self.run(formula.callbacks(), false, &mut |run| formula.run_once(run));
+        let is_vector = result.inspect_err(|_| self.frame.trim())?;
+        let numbers = &mut self.frame.arrays[RESULT_ARRAY];
+        match value {
+            Value::Vector(old) if is_vector => std::mem::swap(old, numbers),
+            _ if is_vector => *value = Value::Vector(std::mem::take(numbers)),
+            _ => *value = Value::Scalar(numbers.first().copied().unwrap_or(f64::NAN)),
+        }
+        self.frame.trim();
+        Ok(())
+    }
+
+    /// Evaluates a formula at each pixel of the last image, and stores the results there.
+    ///
+    /// # Errors
+    /// As [`Context::eval`], and if there is no image.
+    pub fn fill(&mut self, formula: &(impl Formula + ?Sized)) -> Result<()> {
+        self.pixels(formula, true)
+    }
+
+    /// Evaluates a formula at each pixel of the last image, for its effects.
+    ///
+    /// # Errors
+    /// As [`Context::fill`].
+    pub fn for_each(&mut self, formula: &(impl Formula + ?Sized)) -> Result<()> {
+        self.pixels(formula, false)
+    }
+
+    fn pixels(&mut self, formula: &(impl Formula + ?Sized), stores: bool) -> Result<()> {
+        if self.images.is_empty() {
+            return Err(Error::new(ErrorKind::Image, "there is no image to run the formula on"));
+        }
+        let result = self.run(formula.callbacks(), stores, &mut |run| formula.run_pixels(run));
+        self.frame.trim();
+        result
+    }
+
+    #[doc(hidden)]
+    pub fn run<R>(
+        &mut self,
+        callbacks: &dyn Callbacks,
+        stores: bool,
+        work: &mut dyn FnMut(&mut Run<'_, '_>) -> Result<R>,
+    ) -> Result<R> {
+        let watch = Watch::new(&self.handle, self.time_limit, self.memory_limit);
+        let shared = Shared {
+            sandboxed: self.sandboxed,
+            callbacks,
+            ..Shared::new(watch, &*self.host, &self.variables)
+        };
+        let mut env = Env::new(&shared, &mut self.images, std::mem::take(&mut self.views));
+        self.runs += 1.0;
+        let seed = random_key(self.seed, self.runs);
+        let result = shared.watch.poll_cancellation().and_then(|()| {
+            work(&mut Run {
+                env: &mut env,
+                frame: &mut self.frame,
+                settings: self.settings,
+                seed,
+                stores,
+            })
+        });
+        self.views = env.into_storage();
+        result.inspect_err(|error| self.handle.acknowledge(error))
+    }
+
+    /// Runs `work`, which is to poll, under this context's time limit and cancel handle.
+    #[doc(hidden)]
+    pub fn watched<R>(&self, work: impl FnOnce(&Watch<'_>) -> Result<R>) -> Result<R> {
+        work(&Watch::new(&self.handle, self.time_limit, None))
+            .inspect_err(|error| self.handle.acknowledge(error))
+    }
+
+    /// Chooses the lanes that fills run on, for tests; `None` is one pixel at a time.
+    #[doc(hidden)]
+    pub fn set_instruction_set(&mut self, set: Option<InstructionSet>) {
+        self.settings.instruction_set = set;
+    }
+
+    /// Lets the smallest fill use threads and tables, for tests.
+    #[doc(hidden)]
+    pub fn set_eager(&mut self, is_eager: bool) {
+        self.settings.is_eager = is_eager;
+    }
+}
+
+pub(crate) fn unpredictable_seed() -> f64 {
+    (RandomState::new().hash_one(()) >> 11) as f64
+}
+
+impl Default for Context {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl fmt::Debug for Context {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Context")
+            .field("images", &self.images.iter().map(Image::shape).collect::<Vec<_>>())
+            .field("sandboxed", &self.sandboxed)
+            .field("time_limit", &self.time_limit)
+            .field("memory_limit", &self.memory_limit)
+            .finish_non_exhaustive()
+    }
+}
+
+impl Image {
+    /// Evaluates a formula at each pixel and stores the results, as the only image of a new [`Context`].
+    ///
+    /// # Errors
+    /// If the formula does not suit the image or fails as it runs. The image may then be partly filled.
+    pub fn fill(&mut self, formula: &(impl Formula + ?Sized)) -> Result<()> {
+        let mut context = Context::new();
+        context.push(std::mem::take(self));
+        let result = context.fill(formula);
+        *self = context.images.pop().unwrap_or_default();
+        result
+    }
+}

@@ -1,0 +1,116 @@
+//! A thread's variables and arrays.
+
+use std::any::Any;
+
+use gmath_core::plan::{ArraySize, Plan, Register};
+
+use crate::{Error, ErrorKind, Result, env::Env};
+
+/// Larger arrays are not kept for the next run.
+const LARGEST_KEPT: usize = 1 << 14;
+
+/// A thread's variables and arrays.
+#[derive(Default)]
+#[allow(missing_docs)]
+pub struct Frame {
+    pub vars: Vec<f64>,
+    /// At least as many as the plan has.
+    pub arrays: Vec<Vec<f64>>,
+    /// For an interpreter's values.
+    pub values: Vec<f64>,
+    pub scratch: Scratch,
+}
+
+/// Memory whose type depends on the instruction set.
+#[derive(Default)]
+pub struct Scratch(Option<Box<dyn Any + Send + Sync>>);
+
+impl Scratch {
+    /// What was kept, if it is of this type.
+    pub fn take<T: Any + Default + Send + Sync>(&mut self) -> Box<T> {
+        self.0.take().and_then(|kept| kept.downcast().ok()).unwrap_or_default()
+    }
+
+    /// Keeps something for the next row.
+    pub fn keep<T: Any + Send + Sync>(&mut self, kept: Box<T>) {
+        self.0 = Some(kept);
+    }
+}
+
+impl Frame {
+    pub(crate) fn set(&mut self, register: Register, value: f64) {
+        self.vars[register as usize] = value;
+    }
+
+    /// Readies the frame for one evaluation at (0, 0, 0, 0), but for arrays of bound size.
+    pub(crate) fn start(&mut self, plan: &Plan, env: &Env<'_>) -> Result<()> {
+        self.vars.clear();
+        self.vars.extend([0.0; Register::COUNT]);
+        self.vars.resize(plan.vars, f64::NAN);
+        for register in [Register::EndColumn, Register::Step, Register::Threads] {
+            self.set(register, 1.0);
+        }
+        if self.arrays.len() < plan.arrays.len() {
+            self.arrays.resize_with(plan.arrays.len(), Vec::new);
+        }
+        for (array, size) in self.arrays.iter_mut().zip(plan.arrays.iter()) {
+            allocate(array, if let ArraySize::Known(size) = *size { size } else { 0 }, env)?;
+        }
+        Ok(())
+    }
+
+    pub(crate) fn allocate_bound(&mut self, plan: &Plan, env: &Env<'_>) -> Result<()> {
+        for (array, size) in self.arrays.iter_mut().zip(plan.arrays.iter()) {
+            if let ArraySize::Bound(var) = *size {
+                allocate(array, self.vars[var as usize] as usize, env)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// The bytes that the plan's arrays take.
+    pub fn weight(&self, plan: &Plan) -> usize {
+        self.arrays.iter().take(plan.arrays.len()).map(|array| size_of_val(&array[..])).sum()
+    }
+
+    /// A copy for another thread.
+    pub(crate) fn duplicate(&self, plan: &Plan, env: &Env<'_>) -> Result<Self> {
+        let copy = |array: &Vec<f64>| {
+            let mut copy = Vec::new();
+            allocate(&mut copy, array.len(), env)?;
+            copy.copy_from_slice(array);
+            Ok(copy)
+        };
+        let arrays = self.arrays.iter().take(plan.arrays.len()).map(copy).collect::<Result<_>>()?;
+        Ok(Self { vars: self.vars.clone(), arrays, ..Self::default() })
+    }
+
+    /// Frees what is too large to keep around.
+    #[inline]
+    pub(crate) fn trim(&mut self) {
+        for array in self.arrays.iter_mut().chain([&mut self.vars, &mut self.values]) {
+            if array.capacity() > LARGEST_KEPT {
+                *array = Vec::new();
+            }
+        }
+    }
+}
+
+#[inline]
+fn allocate(array: &mut Vec<f64>, size: usize, env: &Env<'_>) -> Result<()> {
+    array.clear();
+    let bytes = size.saturating_mul(size_of::<f64>());
+    env.watch().charge(bytes)?;
+    if array.try_reserve_exact(size).is_err() {
+        return Err(Error::new(
+            ErrorKind::Memory,
+            format!("the memory for a vector of {size} cannot be had"),
+        ));
+    }
+    while array.len() < size {
+        let piece = (size - array.len()).min(1 << 20);
+        array.resize(array.len() + piece, f64::NAN);
+        env.tick(piece)?;
+    }
+    Ok(())
+}

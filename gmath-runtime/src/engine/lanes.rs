@@ -1,0 +1,215 @@
+//! Steps of a program on lanes, shared by the VM and `gmath!`.
+
+use gmath_core::lanes::{Lanes, MAX_LANES, Sample, index};
+
+use super::{Arg, Args, Boundary, Env, Result, Span, routines::Routine, sample};
+
+/// Neighbouring pixels of one row, and where their results go.
+pub struct Stretch<'a> {
+    /// The first column.
+    pub start: usize,
+    /// The column after the last. Lanes beyond it repeat the last pixel.
+    pub end: usize,
+    /// The row of the first channel, from column 0, and all after it.
+    pub(crate) out: &'a [Sample],
+    pub(crate) channel_step: usize,
+    /// How many channels take results.
+    pub(crate) channels: usize,
+}
+
+impl<'a> Stretch<'a> {
+    /// Where a channel's results go, up to the last column; empty if they are dropped.
+    #[inline(always)]
+    pub fn out(&self, channel: f64) -> &'a [Sample] {
+        let channel = index(channel);
+        if channel >= self.channels {
+            return &[];
+        }
+        self.out
+            .get(channel * self.channel_step..)
+            .and_then(|row| row.get(..self.end))
+            .unwrap_or_default()
+    }
+}
+
+/// Stores the results of the block at column `x` in a row from [`Stretch::out`].
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub fn output<L: Lanes>(row: &[Sample], x: usize, results: L) {
+    match row.get(x..x + L::COUNT) {
+        Some(whole) => results.store_samples(whole),
+        None => {
+            let mut values = [0.0; MAX_LANES];
+            results.store(&mut values);
+            output_partly(row, x, &values);
+        }
+    }
+}
+
+#[inline(never)]
+fn output_partly(row: &[Sample], x: usize, values: &[f64]) {
+    row.iter().skip(x).zip(values).for_each(|(sample, &value)| sample.set(value as f32));
+}
+
+/// The columns of the block at `x`.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub fn columns<L: Lanes>(x: usize, end: usize) -> L {
+    const STEPS: [f64; MAX_LANES] =
+        [0., 1., 2., 3., 4., 5., 6., 7., 8., 9., 10., 11., 12., 13., 14., 15.];
+    (L::load(&STEPS) + L::splat(x as i64 as f64)).lesser(L::splat(end as i64 as f64 - 1.0))
+}
+
+/// A shift along a row as a wrapping offset. One with a fraction gives an offset past any row.
+#[inline(always)]
+pub fn whole_shift(shift: f64) -> usize {
+    let whole = shift as i32;
+    if f64::from(whole) == shift { whole as usize } else { isize::MAX as usize }
+}
+
+/// The `count` samples of a row that the block at `x` reads, if they are all inside it.
+#[inline(always)]
+pub fn samples_beside(
+    row: &[Sample],
+    shift: f64,
+    x: usize,
+    count: usize,
+    end: usize,
+) -> Option<&[Sample]> {
+    if x + count > end {
+        return None;
+    }
+    row.get(x.wrapping_add(whole_shift(shift))..)?.get(..count)
+}
+
+/// A nearest read at `shift` from each column of the block at `x`.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub fn read_beside<L: Lanes>(
+    row: &[Sample],
+    shift: f64,
+    x: usize,
+    end: usize,
+    boundary: Boundary,
+) -> L {
+    match samples_beside(row, shift, x, L::COUNT, end) {
+        Some(samples) => L::load_samples(samples),
+        None => {
+            std::hint::cold_path();
+            read_at_border(row, shift, x, end, boundary)
+        }
+    }
+}
+
+#[inline(never)]
+fn read_at_border<L: Lanes>(
+    row: &[Sample],
+    shift: f64,
+    x: usize,
+    end: usize,
+    boundary: Boundary,
+) -> L {
+    L::outlined(
+        #[inline(always)]
+        move || sample::read_in_row(row, columns::<L>(x, end) + L::splat(shift), boundary),
+    )
+}
+
+/// The same flag in every lane.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub fn splat_flag<L: Lanes>(flag: bool) -> L::Flags {
+    L::flags(if flag { !0 } else { 0 })
+}
+
+/// Whether a flag is set in any lane.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub fn any<L: Lanes>(flags: L::Flags) -> bool {
+    L::bits(flags) != 0
+}
+
+/// `array[at]`, where each lane has its own array but all have one index.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub fn load_own<L: Lanes>(array: &[L], at: f64) -> L {
+    array.get(index(at)).copied().unwrap_or(L::splat(f64::NAN))
+}
+
+/// `array[at] = value`, where each lane has its own array but all have one index.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub fn store_own<L: Lanes>(array: &mut [L], at: f64, value: L) {
+    if let Some(component) = array.get_mut(index(at)) {
+        *component = value;
+    }
+}
+
+/// An argument of a routine that each lane calls.
+#[derive(Clone, Copy)]
+#[allow(missing_docs)]
+pub enum LaneArg<'a, L> {
+    Shared(Arg<'a>),
+    Scalar(L),
+    Vector(&'a [L]),
+}
+
+impl<L> LaneArg<'_, L> {
+    fn own(&self) -> &[L] {
+        match self {
+            Self::Shared(_) => &[],
+            Self::Scalar(value) => std::slice::from_ref(value),
+            Self::Vector(values) => values,
+        }
+    }
+}
+
+/// Calls a routine once for each lane of `mask`.
+#[inline(never)]
+pub fn call_lanes<L: Lanes>(
+    routine: Routine,
+    env: &mut Env<'_>,
+    args: &[LaneArg<'_, L>],
+    out: &mut [L],
+    mask: u32,
+    span: Span,
+) -> Result<()> {
+    thread_local! {
+        static BY_LANE: std::cell::Cell<Vec<f64>> = const { std::cell::Cell::new(Vec::new()) };
+    }
+    // Each lane's arguments, then its output, lie together.
+    let inputs: usize = args.iter().map(|arg| arg.own().len()).sum();
+    let (size, mut by_lane) = (inputs + out.len(), BY_LANE.take());
+    by_lane.resize(size * L::COUNT, 0.0);
+    let mut values = [0.0; MAX_LANES];
+    for (at, lanes) in args.iter().flat_map(LaneArg::own).chain(&*out).enumerate() {
+        lanes.store(&mut values);
+        (0..L::COUNT).for_each(|lane| by_lane[lane * size + at] = values[lane]);
+    }
+    for lane in (0..L::COUNT).filter(|lane| mask >> lane & 1 != 0) {
+        let (own, out) = by_lane[lane * size..][..size].split_at_mut(inputs);
+        let mut own = &*own;
+        let arguments = args.iter().map(|arg| {
+            let values = own.split_off(..arg.own().len()).unwrap_or_default();
+            match (arg, values) {
+                (LaneArg::Shared(arg), _) => *arg,
+                (LaneArg::Scalar(_), &[value]) => Arg::Scalar(value),
+                _ => Arg::Vector(values),
+            }
+        });
+        with_args(arguments, |args| super::call(routine, env, args, out, span))?;
+    }
+    for (at, lanes) in out.iter_mut().enumerate() {
+        (0..L::COUNT).for_each(|lane| values[lane] = by_lane[lane * size + inputs + at]);
+        *lanes = L::load(&values);
+    }
+    BY_LANE.set(by_lane);
+    Ok(())
+}
+
+/// Gathers arguments, without allocating unless there are very many.
+#[inline]
+pub fn with_args<'a, R>(
+    arguments: impl ExactSizeIterator<Item = Arg<'a>>,
+    work: impl FnOnce(Args<'_>) -> R,
+) -> R {
+    let mut few = [Arg::Absent; 16];
+    let Some(few) = few.get_mut(..arguments.len()) else {
+        return work(Args(&arguments.collect::<Vec<_>>()));
+    };
+    few.iter_mut().zip(arguments).for_each(|(slot, argument)| *slot = argument);
+    work(Args(few))
+}

@@ -1,0 +1,148 @@
+//! What the back ends and the driver know of each other. Nothing here is stable.
+
+mod compiled;
+mod frame;
+mod lanes;
+mod scalar;
+
+pub use compiled::*;
+pub use frame::{Frame, Scratch};
+pub use gmath_core::{
+    Error, Result, Span,
+    lanes::{Lanes, Real, Sample, index},
+    ops,
+    plan::*,
+};
+pub use lanes::*;
+pub use scalar::*;
+
+pub use crate::{
+    env::{Env, POLL_INTERVAL, Which},
+    fill::{Course, Reason},
+    pixels::Pixels,
+    routines::{self, Arg, Args},
+    sample::{self, Boundary, Interpolation},
+    simd::{InstructionSet, Job},
+    watch::Watch,
+};
+
+/// A program that a back end has made runnable.
+pub trait Engine: Sync {
+    /// How it may be run.
+    fn plan(&self) -> &Plan;
+
+    /// Runs a section. The body covers the columns that the registers give.
+    fn run(&self, section: Section, frame: &mut Frame, env: &mut Env<'_>) -> Result<()>;
+
+    /// Whether [`Engine::run`] has the body.
+    fn has_scalar_body(&self) -> bool {
+        true
+    }
+
+    /// Whether [`Engine::run_lanes`] has it.
+    fn has_lanes(&self) -> bool;
+
+    /// Runs the body on a stretch of the row that the registers give.
+    fn run_lanes(
+        &self,
+        set: InstructionSet,
+        frame: &mut Frame,
+        env: &mut Env<'_>,
+        stretch: &Stretch<'_>,
+    ) -> Result<()>;
+}
+
+/// What a running formula asks of the code that compiled it.
+pub trait Callbacks: Sync {
+    /// Calls one of the application's functions.
+    fn function(&self, _index: usize, _arguments: &[f64]) -> f64 {
+        f64::NAN
+    }
+
+    /// Compiles and runs the formula of an `expr()`.
+    fn expr(&self, _env: &mut Env<'_>, _request: ExprRequest<'_>) -> Result<()> {
+        Err(Error::new(
+            crate::ErrorKind::NeedsImages,
+            "this formula cannot compile text as it runs",
+        ))
+    }
+}
+
+impl Callbacks for () {}
+
+/// An `expr()` whose text became known as the formula ran.
+#[allow(missing_docs)]
+pub struct ExprRequest<'a> {
+    pub text: &'a str,
+    pub shape: [usize; 4],
+    /// How deeply the call is nested in its own formula.
+    pub depth: usize,
+    pub seed: f64,
+    pub values: &'a mut [f64],
+}
+
+/// How a context wants fills to be run.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Settings {
+    pub threads: usize,
+    pub instruction_set: Option<InstructionSet>,
+    pub is_eager: bool,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self { threads: 0, instruction_set: Some(InstructionSet::best()), is_eager: false }
+    }
+}
+
+/// One run of a formula in a context.
+pub struct Run<'r, 'a> {
+    /// The images, the host and the limits.
+    pub env: &'r mut Env<'a>,
+    /// The first thread's variables.
+    pub frame: &'r mut Frame,
+    pub(crate) settings: Settings,
+    pub(crate) seed: f64,
+    pub(crate) stores: bool,
+}
+
+impl<'r, 'a> Run<'r, 'a> {
+    /// A run within a run, for evaluating once.
+    pub fn nested(env: &'r mut Env<'a>, frame: &'r mut Frame, seed: f64) -> Self {
+        Self { env, frame, settings: Settings::default(), seed, stores: false }
+    }
+
+    /// Whether the results of a run over pixels are stored.
+    pub fn stores(&self) -> bool {
+        self.stores
+    }
+
+    /// Sets up the frame and runs the binding section.
+    pub(crate) fn bind(&mut self, engine: &dyn Engine, inputs: &[f64]) -> Result<()> {
+        let plan = engine.plan();
+        self.frame.start(plan, self.env)?;
+        self.frame.arrays[INPUT_ARRAY]
+            .iter_mut()
+            .zip(inputs)
+            .for_each(|(slot, &input)| *slot = input);
+        self.frame.set(Register::Seed, self.seed);
+        engine.run(Section::Bind, self.frame, self.env)?;
+        self.frame.allocate_bound(plan, self.env)
+    }
+
+    /// Evaluates once, leaving the result in the frame. Tells whether that is a vector.
+    pub fn evaluate(&mut self, engine: &dyn Engine, inputs: &[f64]) -> Result<bool> {
+        if engine.plan().is_list {
+            let error = Error::new(
+                crate::ErrorKind::Syntax,
+                "a list of numbers can fill an image, but has no value",
+            );
+            return Err(error.with_help("put it in brackets to make a vector"));
+        }
+        self.bind(engine, inputs)?;
+        for &section in &Section::ALL[1..] {
+            engine.run(section, self.frame, self.env)?;
+        }
+        Ok(engine.plan().gives_vector)
+    }
+}

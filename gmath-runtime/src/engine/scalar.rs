@@ -1,0 +1,73 @@
+//! Scalar steps of a program, shared by the VM, the JIT's slow paths and `gmath!`.
+
+use gmath_core::lanes::{Sample, index};
+
+use super::{Args, Env, POLL_INTERVAL, Pixels, Result, Span, routines::Routine};
+
+/// `array[at]`.
+#[inline(always)]
+pub fn load(array: &[f64], at: f64) -> f64 {
+    array.get(index(at)).copied().unwrap_or(f64::NAN)
+}
+
+/// `array[at] = value`.
+#[inline(always)]
+pub fn store(array: &mut [f64], at: f64, value: f64) {
+    if let Some(component) = array.get_mut(index(at)) {
+        *component = value;
+    }
+}
+
+/// `samples[at] = value`.
+#[inline(always)]
+pub fn write_offset(samples: &[Sample], at: f64, value: f64) {
+    if let Some(sample) = samples.get(index(at)) {
+        sample.set(value as f32);
+    }
+}
+
+/// `i(x, y, z, c) = value`.
+#[inline(always)]
+pub fn write_at(image: Pixels<'_>, [x, y, z, c]: [f64; 4], value: f64) {
+    if let Some(sample) = image.at([index(x), index(y), index(z), index(c)]) {
+        sample.set(value as f32);
+    }
+}
+
+/// One channel of `I[offset] = value`.
+#[inline(always)]
+pub fn write_in_channel(image: Pixels<'_>, offset: f64, channel: f64, value: f64) {
+    let [width, height, depth, channels] = image.shape();
+    let (plane, channel) = (width * height * depth, index(channel));
+    if channel < channels {
+        write_offset(
+            image.samples().get(channel * plane..(channel + 1) * plane).unwrap_or_default(),
+            offset,
+            value,
+        );
+    }
+}
+
+/// Calls a routine, and places its error.
+#[inline]
+pub fn call(
+    routine: Routine,
+    env: &mut Env<'_>,
+    args: Args<'_>,
+    out: &mut [f64],
+    span: Span,
+) -> Result<()> {
+    let work = args.0.iter().map(|arg| arg.values().len()).sum::<usize>() + out.len();
+    env.tick(work).and_then(|()| routine(env, args, out)).map_err(|error| error.at(span))
+}
+
+/// Counts a turn of a loop, and now and then fails if the run must stop.
+#[inline(always)]
+pub fn turn(fuel: &mut i64, cost: i64, env: &Env<'_>) -> Result<()> {
+    *fuel -= cost;
+    if *fuel < 0 {
+        *fuel = POLL_INTERVAL;
+        return env.poll();
+    }
+    Ok(())
+}

@@ -1,0 +1,214 @@
+//! A fill on lanes. Reads must see the image as it was, so results go straight to the image only if
+//! each pixel reads just itself. If it reads nearby rows they wait until those are done, and
+//! otherwise they go to a second image.
+
+use std::{
+    ops::Range,
+    sync::{
+        Mutex, PoisonError,
+        atomic::{AtomicUsize, Ordering::Relaxed},
+    },
+};
+
+use gmath_core::{
+    lanes::Sample,
+    plan::{RESULT_ARRAY, Reach, Register, Section},
+};
+
+use super::{table::Table, team};
+use crate::{
+    Image, Result, buffers,
+    engine::{Engine, Frame, Run, Stretch},
+    env::{Env, Which},
+    pixels::Pixels,
+    simd::InstructionSet,
+};
+
+/// About how many additions a stretch of a row costs, so that limits are noticed promptly.
+const STRETCH_COST: usize = 1 << 23;
+/// A multiple of every engine's block.
+const STRETCH_UNIT: usize = 1 << 9;
+/// How many bands of rows there are for each thread, so that uneven work evens out.
+const BANDS_PER_THREAD: usize = 16;
+
+/// What the threads of a fill on lanes share.
+pub struct Work<'a> {
+    pub engine: &'a dyn Engine,
+    pub set: InstructionSet,
+    pub shape: [usize; 4],
+    /// How many channels get results.
+    pub stored: usize,
+}
+
+/// The results of a row, channel after channel, that cannot go to the image yet.
+struct Waiting {
+    row: usize,
+    samples: Vec<Sample>,
+}
+
+pub fn run(
+    run: &mut Run<'_, '_>,
+    engine: &dyn Engine,
+    set: InstructionSet,
+    threads: usize,
+) -> Result<()> {
+    let plan = engine.plan();
+    team::shared_section(run, engine, threads, Section::BeginThread)?;
+    let shape @ [width, height, depth, channels] = run.env.target(Which::Associated).shape();
+    let stored = match (run.stores, plan.gives_vector) {
+        (false, _) => 0,
+        (true, false) => channels,
+        (true, true) => channels.min(run.frame.arrays[RESULT_ARRAY].len()),
+    };
+    let (work, plane) = (Work { engine, set, shape, stored }, width * height * depth);
+    let table = Table::new(run, &work)?;
+
+    let mut band = (height * depth).div_ceil(threads * BANDS_PER_THREAD).clamp(1, height.max(1));
+    let reach = match plan.source_reach {
+        _ if !run.stores => Reach::Nowhere,
+        Reach::Rows(rows) if 4 * usize::from(rows) > height => Reach::Anywhere,
+        reach => reach,
+    };
+    if let Reach::Rows(rows) = reach {
+        band = band
+            .max(32 * usize::from(rows))
+            .min(height.div_ceil(threads))
+            .max(4 * usize::from(rows));
+    }
+    let mut second =
+        if reach == Reach::Anywhere { buffers::fresh(plane * channels)? } else { Vec::new() };
+    let second_view = Pixels::of_slice(shape, &mut second);
+
+    let (bands_in_slice, next, edges) =
+        (height.div_ceil(band), AtomicUsize::new(0), Mutex::new(Vec::new()));
+    let progress = run.env.watch().handle;
+    progress.expect_rows(height * depth);
+    team::run(run, engine, threads, &|thread, frame, env| {
+        let env = &*env;
+        let (image, mut env) = (env.target(Which::Associated).samples(), env.fork(None));
+        let out = if reach == Reach::Anywhere { second_view.samples() } else { image };
+        let (bands, mut spare) = (bands_in_slice * depth, Vec::new());
+        // Threads that can be told apart get fixed shares.
+        let mut share = bands * thread / threads..bands * (thread + 1) / threads;
+        while let Some(at) = if plan.prefix.forces_threads() {
+            share.next()
+        } else {
+            Some(next.fetch_add(1, Relaxed)).filter(|&at| at < bands)
+        } {
+            let (slice, y) = (at / bands_in_slice * height, at % bands_in_slice * band);
+            let rows = slice + y..slice + height.min(y + band);
+            if let Reach::Rows(reach) = reach {
+                let held = work.band_in_place(
+                    frame,
+                    &mut env,
+                    rows.clone(),
+                    reach.into(),
+                    image,
+                    &mut spare,
+                )?;
+                edges.lock().unwrap_or_else(PoisonError::into_inner).extend(held);
+            } else {
+                for row in rows.clone() {
+                    if !table
+                        .as_ref()
+                        .is_some_and(|table| table.apply(&work, &image[row * width..], plane))
+                    {
+                        work.row(frame, &mut env, row, &out[row * width..], plane)?;
+                    }
+                }
+                env.poll()?;
+            }
+            progress.finished_rows(rows.len());
+        }
+        Ok(())
+    })?;
+
+    let image = run.env.target(Which::Associated).samples();
+    edges
+        .into_inner()
+        .unwrap_or_else(PoisonError::into_inner)
+        .iter()
+        .for_each(|waiting| work.commit(waiting, image));
+    if reach == Reach::Anywhere {
+        buffers::copy(&image[stored * plane..], &second_view.samples()[stored * plane..]);
+        let filled = Image::from_planar(shape, second)?;
+        run.env.with_list(|list| {
+            list.last_mut()
+                .into_iter()
+                .zip([filled])
+                .for_each(|(image, filled)| image.replace_pixels(filled));
+            Ok(())
+        })?;
+    }
+    team::shared_section(run, engine, threads, Section::EndThread)
+}
+
+impl Work<'_> {
+    /// Computes all channels of a row, counted through the slices, into `out`.
+    pub fn row(
+        &self,
+        frame: &mut Frame,
+        env: &mut Env<'_>,
+        row: usize,
+        out: &[Sample],
+        channel_step: usize,
+    ) -> Result<()> {
+        let ([width, height, _, channels], plan) = (self.shape, self.engine.plan());
+        frame.set(Register::Y, (row % height) as f64);
+        frame.set(Register::Z, (row / height) as f64);
+        let longest =
+            (STRETCH_COST / (plan.cost + 1)).next_multiple_of(STRETCH_UNIT).max(STRETCH_UNIT);
+        let (passes, stored) =
+            if plan.gives_vector { (1, self.stored) } else { (channels, self.stored.min(1)) };
+        for channel in 0..passes {
+            frame.set(Register::C, channel as f64);
+            let out = out.get(channel * channel_step..).unwrap_or_default();
+            for start in (0..width).step_by(longest) {
+                let end = width.min(start + longest);
+                self.engine.run_lanes(
+                    self.set,
+                    frame,
+                    env,
+                    &Stretch { start, end, out, channel_step, channels: stored },
+                )?;
+                env.tick((end - start).saturating_mul(plan.cost) / 8 + 64)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Fills a band whose pixels read `reach` rows away. Gives the rows at its edges, which other
+    /// bands may still read.
+    fn band_in_place(
+        &self,
+        frame: &mut Frame,
+        env: &mut Env<'_>,
+        rows: Range<usize>,
+        reach: usize,
+        image: &[Sample],
+        spare: &mut Vec<Vec<Sample>>,
+    ) -> Result<Vec<Waiting>> {
+        let width = self.shape[0];
+        let mut waiting: Vec<Waiting> = Vec::with_capacity(2 * reach + 1);
+        for row in rows {
+            let samples = spare.pop().unwrap_or_else(|| {
+                std::iter::repeat_with(Sample::default).take(width * self.stored).collect()
+            });
+            self.row(frame, env, row, &samples, width)?;
+            waiting.push(Waiting { row, samples });
+            if waiting.len() > 2 * reach {
+                let unneeded = waiting.remove(reach);
+                self.commit(&unneeded, image);
+                spare.push(unneeded.samples);
+            }
+        }
+        Ok(waiting)
+    }
+
+    fn commit(&self, waiting: &Waiting, image: &[Sample]) {
+        let [width, height, depth, _] = self.shape;
+        for (channel, samples) in waiting.samples.chunks(width).enumerate() {
+            buffers::copy(samples, &image[(channel * height * depth + waiting.row) * width..]);
+        }
+    }
+}

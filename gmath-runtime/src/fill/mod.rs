@@ -1,0 +1,137 @@
+//! Runs a program at each pixel: on lanes and threads where that cannot show, else in scan order.
+
+mod blocks;
+mod rows;
+mod table;
+mod team;
+
+use gmath_core::plan::{Plan, Prefix, Reach, Register, Section};
+
+use crate::{
+    Result,
+    engine::{Engine, Run},
+    env::{Which, position},
+    simd::InstructionSet,
+};
+
+/// Lanes are not used if each needs more numbers than this for its own vectors.
+const MOST_LANE_COMPONENTS: usize = 1 << 12;
+/// Fills that cost fewer additions than these are not worth waking threads for.
+const LEAST_THREADED_ON_LANES: usize = 1 << 20;
+const LEAST_THREADED: usize = 1 << 17;
+/// The most threads that a fill is split among, whatever is asked for.
+const MOST_THREADS: usize = 1 << 10;
+
+/// How a fill runs.
+#[derive(Clone, Copy, Debug)]
+pub struct Course {
+    /// The lanes, if it uses any.
+    pub lanes: Option<InstructionSet>,
+    /// How many threads it uses.
+    pub threads: usize,
+    /// What binding found that keeps it from more.
+    pub reason: Option<Reason>,
+}
+
+/// What keeps a fill off lanes or threads, although its pixels are independent.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Reason {
+    /// It reads results of its own.
+    Recurrence,
+    /// Its vectors are too long to have one in each lane.
+    LongVectors,
+    /// There is too little work.
+    Small,
+}
+
+impl Run<'_, '_> {
+    /// Runs at each pixel of the last image. Gives false, having changed nothing, if the engine lacks
+    /// the kind of body that these images call for.
+    pub fn pixels(&mut self, engine: &dyn Engine, inputs: &[f64]) -> Result<bool> {
+        let course = self.course_of(engine, inputs)?;
+        if course.lanes.is_none() && !engine.has_scalar_body() {
+            self.env.watch().release(self.frame.weight(engine.plan()));
+            return Ok(false);
+        }
+        if engine.plan().prefix.forces_threads() {
+            self.frame.set(Register::Threads, course.threads as f64);
+        }
+        engine.run(Section::Begin, self.frame, self.env)?;
+
+        // `begin()` may have changed the images.
+        let course = Course { lanes: self.course(engine).lanes.and(course.lanes), ..course };
+        let result = match course.lanes {
+            Some(set) => blocks::run(self, engine, set, course.threads),
+            None if engine.has_scalar_body() => rows::run(self, engine, course.threads),
+            None => Err(crate::Error::new(
+                crate::ErrorKind::Image,
+                "`begin()` changed which image is being filled",
+            )),
+        };
+        self.env.watch().handle.expect_rows(0);
+        let result = result.and_then(|()| engine.run(Section::End, self.frame, self.env));
+        self.env.drop_snapshot();
+        result.map(|()| true)
+    }
+
+    /// Binds the program, and tells how it would run.
+    pub fn course_of(&mut self, engine: &dyn Engine, inputs: &[f64]) -> Result<Course> {
+        self.bind(engine, inputs)?;
+        Ok(self.course(engine))
+    }
+
+    fn course(&self, engine: &dyn Engine) -> Course {
+        let plan = engine.plan();
+        let is_recurrence = self.stores && self.live_reach(plan) > Reach::OwnPixel;
+        let is_unordered = plan.independent && !is_recurrence;
+        let own: usize =
+            plan.lane_arrays.iter().map(|&array| self.frame.arrays[array as usize].len()).sum();
+        let lanes = self
+            .settings
+            .instruction_set
+            .filter(|_| is_unordered && own <= MOST_LANE_COMPONENTS && engine.has_lanes());
+
+        let [width, height, depth, channels] = self.env.target(Which::Associated).shape();
+        let work = (width * height * depth * if plan.gives_vector { 1 } else { channels })
+            .saturating_mul(plan.cost.max(1));
+        let is_small = !self.settings.is_eager
+            && work < if lanes.is_some() { LEAST_THREADED_ON_LANES } else { LEAST_THREADED };
+        let is_threaded = match plan.prefix {
+            Prefix::OneThread => false,
+            prefix if prefix.forces_threads() => !plan.reallocates,
+            _ => is_unordered && !is_small,
+        };
+        let threads = match self.settings.threads {
+            _ if !is_threaded => 1,
+            0 => rayon::current_num_threads(),
+            threads => threads.min(MOST_THREADS),
+        };
+        let reasons = [
+            (is_recurrence, Reason::Recurrence),
+            (own > MOST_LANE_COMPONENTS, Reason::LongVectors),
+            (is_small, Reason::Small),
+        ];
+        Course {
+            lanes,
+            threads,
+            reason: reasons.into_iter().find_map(|(holds, reason)| holds.then_some(reason)),
+        }
+    }
+
+    /// How far the reads go that see the image being filled as it changes.
+    fn live_reach(&self, plan: &Plan) -> Reach {
+        let images = self.env.image_count();
+        let may_be_filled = |index: Option<i64>| {
+            index.is_none_or(|index| position(index as f64, images) == images.checked_sub(1))
+        };
+        let listed = plan
+            .listed_reach
+            .iter()
+            .filter(|(index, _)| may_be_filled(*index))
+            .map(|&(_, reach)| reach);
+        listed
+            .chain(plan.prefix.is_in_place().then_some(plan.source_reach))
+            .max()
+            .unwrap_or(Reach::Nowhere)
+    }
+}

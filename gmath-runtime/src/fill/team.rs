@@ -1,0 +1,69 @@
+//! The threads of one fill.
+
+use std::sync::{Mutex, PoisonError, atomic::Ordering::Relaxed};
+
+use gmath_core::plan::{Register, Section};
+
+use crate::{
+    Result,
+    engine::{Engine, Frame, Run},
+    env::Env,
+};
+
+/// Runs `work` on `threads` threads, each with its number and a frame of its own, between `begin_t()`
+/// and `end_t()`. Threads that the formula did not ask for share one run of those two.
+pub fn run(
+    run: &mut Run<'_, '_>,
+    engine: &dyn Engine,
+    threads: usize,
+    work: &(dyn Fn(usize, &mut Frame, &mut Env<'_>) -> Result<()> + Sync),
+) -> Result<()> {
+    let is_forced = engine.plan().prefix.forces_threads() && threads > 1;
+    let whole = |thread: usize, frame: &mut Frame, env: &mut Env<'_>| {
+        if is_forced {
+            frame.set(Register::Thread, thread as f64);
+            engine.run(Section::BeginThread, frame, env)?;
+        }
+        work(thread, frame, env)?;
+        if is_forced { engine.run(Section::EndThread, frame, env) } else { Ok(()) }
+    };
+    if threads == 1 {
+        return whole(0, run.frame, run.env);
+    }
+    let env = &*run.env;
+    let mut frames = (1..threads)
+        .map(|_| run.frame.duplicate(engine.plan(), env))
+        .collect::<Result<Vec<_>>>()?;
+    let failure = Mutex::new(None);
+    let guarded = |thread, frame: &mut Frame, mut env: Env<'_>| {
+        if let Err(error) = whole(thread, frame, &mut env) {
+            failure.lock().unwrap_or_else(PoisonError::into_inner).get_or_insert(error);
+            env.watch().has_failed.store(true, Relaxed);
+        }
+    };
+    rayon::in_place_scope(|scope| {
+        for (thread, frame) in frames.iter_mut().enumerate() {
+            let (guarded, env) = (&guarded, env.fork(None));
+            scope.spawn(move |_| guarded(thread + 1, frame, env));
+        }
+        guarded(0, run.frame, env.fork(None));
+    });
+    if is_forced {
+        run.env.peers = frames;
+    }
+    failure.into_inner().unwrap_or_else(PoisonError::into_inner).map_or(Ok(()), Err)
+}
+
+/// Runs `begin_t()` or `end_t()` on the first thread, unless [`run`] does so on each.
+pub fn shared_section(
+    run: &mut Run<'_, '_>,
+    engine: &dyn Engine,
+    threads: usize,
+    section: Section,
+) -> Result<()> {
+    if engine.plan().prefix.forces_threads() && threads > 1 {
+        Ok(())
+    } else {
+        engine.run(section, run.frame, run.env)
+    }
+}

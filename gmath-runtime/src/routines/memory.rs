@@ -1,0 +1,194 @@
+//! Moving numbers between vectors and images.
+
+use gmath_core::{
+    lanes::{Real, Sample, index},
+    selection::{LONGEST_NETWORK, sorting_network},
+};
+
+use super::{Arg, Args, support::*};
+use crate::{
+    Error, ErrorKind, Result,
+    env::Env,
+    sample::{self, Boundary, Interpolation},
+};
+
+/// See [`gmath_core::builtins::internal::PASTE`].
+pub fn paste(_: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
+    let part = out.get_mut(index(args.scalar(1))..).unwrap_or_default();
+    let count = index(args.scalar(2)).min(part.len());
+    match args.vector(0) {
+        &[value] => part[..count].fill(value),
+        values => {
+            part[..count.min(values.len())].copy_from_slice(&values[..count.min(values.len())])
+        }
+    }
+    Ok(())
+}
+
+/// One side of a `copy()`.
+#[derive(Clone, Copy)]
+struct Walk {
+    start: i64,
+    step: i64,
+}
+
+impl Walk {
+    fn at(self, k: usize) -> usize {
+        self.start.saturating_add(self.step.saturating_mul(k as i64)) as usize
+    }
+
+    /// A vector reads NaN and writes nothing beyond its ends, but an image's are an error.
+    fn within(self, samples: &[Sample], count: usize) -> Result<()> {
+        if count == 0 || self.at(0).max(self.at(count - 1)) < samples.len() {
+            return Ok(());
+        }
+        let (Walk { start, step }, size) = (self, samples.len());
+        let message = format!(
+            "`copy` leaves the image: {count} values from offset {start} in steps of {step}, of {size}"
+        );
+        Err(Error::new(ErrorKind::Image, message))
+    }
+}
+
+struct Transfer {
+    from: Walk,
+    to: Walk,
+    count: usize,
+    opacity: f64,
+}
+
+impl Transfer {
+    fn new(args: Args<'_>) -> Self {
+        let walk =
+            |start, step| Walk { start: whole(args.scalar(start)), step: whole(args.scalar(step)) };
+        Self {
+            from: walk(1, 6),
+            to: walk(3, 5),
+            count: whole(args.scalar(4)).max(0) as usize,
+            opacity: args.scalar(7),
+        }
+    }
+
+    fn blend(&self, new: f64, old: f64) -> f64 {
+        if self.opacity >= 1.0 {
+            new
+        } else {
+            (1.0 - self.opacity.max(0.0)) * old + self.opacity.abs() * new
+        }
+    }
+
+    /// What the source holds now, for a copy that may overlap it.
+    fn staged(&self, env: &Env<'_>, read: impl Fn(usize) -> f64) -> Result<(Self, Vec<f64>)> {
+        let mut values = env.scratch(if self.from.step == 0 { 1 } else { self.count })?;
+        put(&mut values, (0..self.count).map(|k| read(self.from.at(k))));
+        Ok((Self { from: Walk { start: 0, step: self.from.step.signum().abs() }, ..*self }, values))
+    }
+
+    fn each(&self, env: &Env<'_>, mut step: impl FnMut(usize, usize)) -> Result<()> {
+        const PIECE: usize = 1 << 14;
+        (0..self.count).step_by(PIECE).try_for_each(|first| {
+            let piece = first..self.count.min(first + PIECE);
+            piece.clone().for_each(|k| step(self.from.at(k), self.to.at(k)));
+            env.tick(piece.len())
+        })
+    }
+
+    fn to_vector(&self, env: &Env<'_>, read: impl Fn(usize) -> f64, out: &mut [f64]) -> Result<()> {
+        self.each(env, |from, to| {
+            out.get_mut(to).into_iter().for_each(|old| *old = self.blend(read(from), *old))
+        })
+    }
+
+    fn to_image(&self, env: &Env<'_>, read: impl Fn(usize) -> f64, out: &[Sample]) -> Result<()> {
+        self.each(env, |from, to| {
+            out.get(to)
+                .into_iter()
+                .for_each(|old| old.set(self.blend(read(from), old.get().into()) as f32))
+        })
+    }
+}
+
+fn reader<T: Value>(values: &[T]) -> impl Fn(usize) -> f64 {
+    |at| values.get(at).map_or(f64::NAN, Value::value)
+}
+
+/// See [`gmath_core::builtins::internal::COPY`].
+pub fn copy(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
+    let transfer = Transfer::new(args);
+    if let Some(Arg::Vector(values)) = args.0.first() {
+        return transfer.to_vector(env, reader(values), out);
+    }
+    let (transfer, values) = transfer.staged(env, reader(out))?;
+    transfer.to_vector(env, reader(&values), out)
+}
+
+/// See [`gmath_core::builtins::internal::COPY_FROM_IMAGE`].
+pub fn copy_from_image(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
+    let (transfer, source) = (Transfer::new(args), env.source(args.image(0)).samples());
+    transfer.from.within(source, transfer.count)?;
+    transfer.to_vector(env, reader(source), out)
+}
+
+/// See [`gmath_core::builtins::internal::COPY_TO_IMAGE`].
+pub fn copy_to_image(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
+    let (transfer, target) = (Transfer::new(args), env.target(args.image(2)).samples());
+    transfer.to.within(target, transfer.count)?;
+    if let Some(Arg::Vector(values)) = args.0.first() {
+        return transfer.to_image(env, reader(values), target);
+    }
+    let source = env.source(args.image(0)).samples();
+    transfer.from.within(source, transfer.count)?;
+    if !std::ptr::eq(source, target) {
+        return transfer.to_image(env, reader(source), target);
+    }
+    let (transfer, values) = transfer.staged(env, reader(source))?;
+    transfer.to_image(env, reader(&values), target)
+}
+
+/// See [`gmath_core::builtins::internal::CROP`].
+pub fn crop(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
+    let (image, boundary) = (env.source(args.image(0)), Boundary::from_number(args.scalar(9)));
+    let [width, rows @ ..] = shape_at(args, 5, out.len())?;
+    for (row, out) in out.chunks_mut(width).enumerate() {
+        let distances = coordinates(row, rows);
+        let at = std::array::from_fn(|axis| args.scalar(2 + axis) + distances[axis] as f64);
+        let (row, first) =
+            (sample::row(image, sample::row_start(image, at, boundary)), args.scalar(1));
+        put(out, (0..width).map(|x| sample::read_in_row(row, first + x as f64, boundary)));
+        env.tick(width)?;
+    }
+    Ok(())
+}
+
+/// See [`gmath_core::builtins::internal::SAMPLE_VECTOR`].
+pub fn sample_vector(_: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
+    let ((values, shape), at) = (shaped_at(args, 0)?, [5, 6, 7, 8].map(|k| args.scalar(k)));
+    let modes =
+        (Interpolation::from_number(args.scalar(9)), Boundary::from_number(args.scalar(10)));
+    give(out, sample::read_vector(values, shape, at, modes.0, modes.1))
+}
+
+/// See [`gmath_core::builtins::internal::RANKED`].
+pub fn ranked(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
+    let values = args.vector(0);
+    if let Some(few) = [0.0; LONGEST_NETWORK].get_mut(..values.len()) {
+        few.copy_from_slice(values);
+        sorting_network(few.len(), |low, high| {
+            (few[low], few[high]) = (few[low].lesser(few[high]), few[low].greater(few[high]))
+        });
+        put(out, args.flattened(1).map(|rank| crate::engine::load(few, rank)));
+        return Ok(());
+    }
+    let mut many = env.scratch(values.len())?;
+    // Which sign a NaN has differs between engines, and must not show.
+    put(&mut many, values.iter().map(|&value| if value.is_nan() { f64::NAN.abs() } else { value }));
+    let mut select = |rank| {
+        if rank < many.len() {
+            *many.select_nth_unstable_by(rank, f64::total_cmp).1
+        } else {
+            f64::NAN
+        }
+    };
+    put(out, args.flattened(1).map(|rank| select(index(rank))));
+    Ok(())
+}

@@ -1,0 +1,43 @@
+//! `critical()` and `merge()`.
+
+use std::sync::atomic::Ordering::{Acquire, Release};
+
+use gmath_core::merge::Merge;
+
+use super::{Args, support::*};
+use crate::{Result, env::Env};
+
+/// Waits until no other thread is inside `critical()`. A thread that fails there ends the wait too.
+pub fn lock(env: &mut Env<'_>, _: Args<'_>, _: &mut [f64]) -> Result<()> {
+    while env.locks == 0 && env.shared().critical.swap(true, Acquire) {
+        env.tick(1 << 10)?;
+        std::thread::yield_now();
+    }
+    env.locks += 1;
+    Ok(())
+}
+
+/// Leaves `critical()`.
+pub fn unlock(env: &mut Env<'_>, _: Args<'_>, _: &mut [f64]) -> Result<()> {
+    env.locks = env.locks.saturating_sub(1);
+    if env.locks == 0 {
+        env.shared().critical.store(false, Release);
+    }
+    Ok(())
+}
+
+/// See [`gmath_core::builtins::internal::MERGE_VAR`].
+pub fn merge_var(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
+    let merge = member(&Merge::ALL, args.scalar(0))?;
+    let others = env.peers.iter().filter_map(|peer| peer.vars.get(args.scalar(1) as usize));
+    give(out, others.fold(args.scalar(2), |total, &next| merge.apply(total, next)))
+}
+
+/// See [`gmath_core::builtins::internal::MERGE_ARRAY`].
+pub fn merge_array(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
+    let merge = member(&Merge::ALL, args.scalar(0))?;
+    for other in env.peers.iter().filter_map(|peer| peer.arrays.get(args.scalar(1) as usize)) {
+        out.iter_mut().zip(other).for_each(|(total, &next)| *total = merge.apply(*total, next));
+    }
+    Ok(())
+}
