@@ -49,3 +49,19 @@ mod with_ndarray {
         assert!(Array3::try_from(image).is_err());
     }
 }
+
+#[cfg(feature = "nalgebra")]
+#[test]
+fn a_value_holds_a_matrix_row_by_row() {
+    use gmath_runtime::Value;
+    use nalgebra::{DVector, Matrix2x3, Vector3};
+
+    let matrix = Matrix2x3::new(1.0, 2.0, 3.0, 4.0, 5.0, 6.0);
+    let value = Value::from(matrix);
+    assert_eq!(DVector::from(value.clone()).as_slice(), [1.0, 2.0, 3.0, 4.0, 5.0, 6.0]);
+    assert_eq!(Value::from(matrix.column(1)), Value::Vector(vec![2.0, 5.0]));
+    assert_eq!(value.to_matrix(3).unwrap(), matrix);
+    assert_eq!(Matrix2x3::try_from(value.clone()).unwrap(), matrix);
+    assert!(value.to_matrix(4).is_err() && value.to_matrix(0).is_err());
+    assert!(Vector3::try_from(value).is_err());
+}

@@ -1,0 +1,175 @@
+//! The command line.
+
+use std::{ffi::OsString, num::NonZeroUsize, path::PathBuf, time::Duration};
+
+use clap::{Args, Parser, Subcommand, ValueHint};
+use gmath_runtime::{Depth, Dialect};
+
+use crate::setting::Setting;
+
+/// The channels of a new image whose `--size` leaves them out.
+const USUAL_CHANNELS: usize = 3;
+
+const EXAMPLES: &str = "\
+Examples:
+  gmath eval 'cross([1,0,0],[0,1,0])'
+  gmath eval '[im,ia,iM]' photo.jpg
+  gmath fill '255*(i/255)^0.45' photo.jpg -o bright.png
+  gmath fill '[x,y,xor(x,y)]' --size 256x256 -o pattern.png
+  gmath doc lerp
+
+Exit status: 0; 1 for a fault in the formula or a file; 2 for usage; 130 after Ctrl-C.";
+
+const EVAL_EXAMPLES: &str = "\
+Examples:
+  gmath eval 'sqrt(2)'
+  gmath eval --json 'I(w/2,h/2)' photo.jpg
+  gmath eval 'ellipse(99,99,40,40,0,1,[255,0,0])' photo.jpg -o marked.png";
+
+const FILL_EXAMPLES: &str = "\
+Examples:
+  gmath fill 'gain*i' photo.jpg --set gain=1.2 -o bright.jpg
+  gmath fill 'lerp(I#0,I#1,x/w)' left.png right.png -o blend.png
+  gmath fill -f fractal.txt --size 1920x1080 -o fractal.png";
+
+const EACH_EXAMPLES: &str = "\
+Examples:
+  gmath each '>begin(n=0); n+=i>250; end(print(n))' photo.jpg
+  gmath each '>++i[#0,i]' bins.cimg photo.png --save-all counted.cimg";
+
+/// G'MIC's formula language, on numbers, vectors and image files.
+#[derive(Parser)]
+#[command(name = "gmath", version, after_help = EXAMPLES, max_term_width = 100)]
+pub struct Arguments {
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Evaluate a formula once and print its value
+    #[command(after_help = EVAL_EXAMPLES)]
+    Eval(Job),
+    /// Set each pixel of the last image, or of a new one, to a formula's value
+    #[command(after_help = FILL_EXAMPLES)]
+    Fill(Job),
+    /// Evaluate a formula at each pixel of the last image, storing nothing
+    #[command(after_help = EACH_EXAMPLES)]
+    Each(Job),
+    /// Say whether a fill runs on lanes and threads, and what prevents it
+    Explain {
+        #[command(flatten)]
+        operands: Operands,
+        #[command(flatten)]
+        setup: Setup,
+    },
+    /// Evaluate lines as you type them, keeping variables and macros
+    Repl {
+        /// Images to start with
+        #[arg(value_name = "IMAGE")]
+        images: Vec<PathBuf>,
+        #[command(flatten)]
+        setup: Setup,
+    },
+    /// Show a built-in function or variable, or list them all
+    Doc {
+        /// Such as `lerp` or `pi`
+        name: Option<String>,
+    },
+    /// Print a completion script for a shell
+    #[command(after_help = "Example:\n  source <(gmath completions bash)")]
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+}
+
+#[derive(Args)]
+pub struct Job {
+    #[command(flatten)]
+    pub operands: Operands,
+    /// Print the result as JSON
+    #[arg(long)]
+    pub json: bool,
+    #[command(flatten)]
+    pub outputs: Outputs,
+    #[command(flatten)]
+    pub setup: Setup,
+}
+
+#[derive(Args)]
+pub struct Operands {
+    /// The formula, in quotes; left out with -f
+    #[arg(allow_hyphen_values = true, required_unless_present = "file")]
+    #[arg(value_hint = ValueHint::FilePath)]
+    pub formula: Option<OsString>,
+    /// Image files, which become #0, #1 and so on; a .cimg adds all of its images
+    #[arg(value_name = "IMAGE")]
+    pub images: Vec<PathBuf>,
+    /// Read the formula from a file, or from standard input for `-`
+    #[arg(short, long)]
+    pub file: Option<PathBuf>,
+}
+
+#[derive(Args, Default)]
+#[command(next_help_heading = "Output")]
+pub struct Outputs {
+    /// Save the last image, in the format that the extension names
+    #[arg(short, long, value_name = "OUT")]
+    pub output: Option<PathBuf>,
+    /// Save every image, as .cimg or .cimgz
+    #[arg(long, value_name = "LIST.cimg")]
+    pub save_all: Option<PathBuf>,
+    /// Store 8 or 16 bits, 32 (floats), or a type such as i16 or f64, without scaling
+    /// [default: as the input]
+    #[arg(long)]
+    pub depth: Option<Depth>,
+    /// JPEG's quality, from 1 to 100 [default: 90]
+    #[arg(long, value_parser = clap::value_parser!(u8).range(1..=100))]
+    pub quality: Option<u8>,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Running")]
+pub struct Setup {
+    /// Add a black image as the last: WxH, WxHxD or WxHxDxS. It has 3 channels unless S is given
+    #[arg(long, value_name = "WxH", value_parser = shape)]
+    pub size: Option<[usize; 4]>,
+    /// Set $NAME; a number, or numbers between commas, can also be read as NAME
+    #[arg(long = "set", value_name = "NAME=VALUE")]
+    pub settings: Vec<Setting>,
+    /// The version of G'MIC to follow where versions differ: 2.9 or 4.0
+    #[arg(long, default_value_t)]
+    pub dialect: Dialect,
+    /// The number of threads [default: one for each core]
+    #[arg(long, value_name = "N")]
+    pub threads: Option<NonZeroUsize>,
+    /// Make random numbers repeatable
+    #[arg(long, value_name = "N")]
+    pub seed: Option<u64>,
+    /// Give up after this time
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    pub time_limit: Option<Duration>,
+    /// For a stranger's formula: no files, no environment, 10 s and 256 MiB
+    #[arg(long)]
+    pub sandbox: bool,
+    /// Let run() hand pipelines to an installed gmic, which can do all that you can
+    #[arg(long, conflicts_with = "sandbox")]
+    pub allow_run: bool,
+}
+
+fn shape(text: &str) -> Result<[usize; 4], &'static str> {
+    let size = |size: &str| size.trim().parse().ok().map(NonZeroUsize::get);
+    match text.split(['x', 'X', '×']).map(size).collect::<Option<Vec<_>>>().as_deref() {
+        Some(&[width, height]) => Ok([width, height, 1, USUAL_CHANNELS]),
+        Some(&[width, height, depth]) => Ok([width, height, depth, USUAL_CHANNELS]),
+        Some(&[width, height, depth, channels]) => Ok([width, height, depth, channels]),
+        _ => Err("expected WxH, WxHxD or WxHxDxS in whole numbers above 0, such as 640x480"),
+    }
+}
+
+fn seconds(text: &str) -> Result<Duration, &'static str> {
+    let seconds = text.parse().ok().filter(|&seconds: &f64| seconds > 0.0);
+    let limit = seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    limit.ok_or("expected a number of seconds above 0, such as 2.5")
+}

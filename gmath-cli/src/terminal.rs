@@ -1,0 +1,120 @@
+//! Standard output and standard error: results, messages and the progress bar.
+
+use std::{
+    fmt::Display,
+    io::{self, BufWriter, IsTerminal, Write},
+    process::{self, ExitCode},
+    sync::{
+        Mutex, MutexGuard, PoisonError,
+        mpsc::{self, Receiver, RecvTimeoutError},
+    },
+    thread,
+    time::Duration,
+};
+
+use console::style;
+use gmath_runtime::{CancelHandle, Error, ErrorKind, Host, Image, Result};
+use indicatif::{ProgressBar, ProgressStyle};
+
+use crate::{
+    display,
+    failure::{CUT_OFF, Failure, Outcome},
+};
+
+const BAR_DELAY: Duration = Duration::from_secs(1);
+const BAR_PERIOD: Duration = Duration::from_millis(100);
+const BAR_STEPS: u64 = 1000;
+
+/// The bar on the screen. Whoever writes to standard error holds this lock.
+static BAR: Mutex<Option<ProgressBar>> = Mutex::new(None);
+
+fn bar() -> MutexGuard<'static, Option<ProgressBar>> {
+    BAR.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+fn without_bar<T>(write: impl FnOnce() -> T) -> T {
+    match &*bar() {
+        Some(bar) => bar.suspend(write),
+        None => write(),
+    }
+}
+
+/// Prints a result.
+pub fn say(text: impl Display) -> Outcome {
+    let mut out = BufWriter::new(io::stdout().lock());
+    writeln!(out, "{text}").and_then(|()| out.flush()).map_err(|why| match why.kind() {
+        io::ErrorKind::BrokenPipe => Failure::Quiet(ExitCode::SUCCESS),
+        _ => Error::new(ErrorKind::File, format!("cannot write the result: {why}")).into(),
+    })
+}
+
+fn tell(line: impl Display) -> io::Result<()> {
+    without_bar(|| io::stderr().write_all(format!("{line}\n").as_bytes()))
+}
+
+/// A message has nowhere else to go, so a failure to print it is dropped.
+fn message(label: console::StyledObject<&str>, error: &Error) {
+    let label = label.bold().for_stderr();
+    _ = if console::colors_enabled_stderr() {
+        tell(format_args!("{label}: {error:#}"))
+    } else {
+        tell(format_args!("{label}: {error}"))
+    };
+}
+
+pub fn error(error: &Error) {
+    message(style("error").red(), error);
+}
+
+pub fn warn(text: String, help: Option<&str>) {
+    let warning = help.into_iter().fold(Error::new(ErrorKind::File, text), Error::with_help);
+    message(style("warning").yellow(), &warning);
+}
+
+/// Does `work`, with a progress bar once that takes long.
+pub fn with_progress<T>(handle: CancelHandle, work: impl FnOnce() -> T) -> T {
+    if !io::stderr().is_terminal() {
+        return work();
+    }
+    thread::scope(|scope| {
+        let (_working, finished) = mpsc::channel();
+        scope.spawn(move || follow(&handle, &finished));
+        work()
+    })
+}
+
+fn follow(handle: &CancelHandle, finished: &Receiver<()>) {
+    let mut wait = BAR_DELAY;
+    while finished.recv_timeout(wait) == Err(RecvTimeoutError::Timeout) {
+        wait = BAR_PERIOD;
+        let share = handle.progress();
+        let template = match share {
+            Some(_) => "{wide_bar} {percent:>3}%, {eta} left",
+            None => "{spinner} working for {elapsed}",
+        };
+        let mut bar = bar();
+        let bar = bar.get_or_insert_with(|| ProgressBar::new(BAR_STEPS).with_elapsed(BAR_DELAY));
+        bar.set_style(ProgressStyle::with_template(template).expect("the templates are valid"));
+        bar.set_position((share.unwrap_or(0.0) * BAR_STEPS as f64) as u64);
+        bar.tick();
+    }
+    if let Some(bar) = bar().take() {
+        bar.finish_and_clear();
+    }
+}
+
+/// Prints and displays on standard error.
+pub struct TerminalHost;
+
+impl Host for TerminalHost {
+    fn print(&self, line: &str) {
+        if tell(line).is_err_and(|why| why.kind() == io::ErrorKind::BrokenPipe) {
+            process::exit(CUT_OFF.into());
+        }
+    }
+
+    fn display(&self, image: &Image) -> Result<()> {
+        without_bar(|| display::show(image))
+            .map_err(|why| Error::new(ErrorKind::Host, format!("cannot show the image: {why}")))
+    }
+}

@@ -1,0 +1,57 @@
+//! From the command line to a context and the compiler's options.
+
+use std::path::PathBuf;
+
+use gmath_dyn::Options;
+use gmath_runtime::{Context, GmicHost, Image, Result};
+
+use crate::{
+    arguments::Setup,
+    interrupt,
+    terminal::{self, TerminalHost},
+};
+
+impl Setup {
+    pub fn options(&self) -> Options {
+        let inputs = self.settings.iter().filter_map(|set| Some((&set.name, set.input.clone()?)));
+        let options = Options::new().dialect(self.dialect);
+        inputs.fold(options, |options, (name, value)| options.input(name.as_str(), value))
+    }
+
+    pub fn context(&self, images: &[PathBuf]) -> Result<Context> {
+        let mut context = if self.sandbox { Context::sandboxed() } else { Context::new() };
+        if self.allow_run {
+            context.set_host(GmicHost::new(TerminalHost));
+        } else {
+            context.set_host(TerminalHost);
+        }
+        if let Some(threads) = self.threads {
+            context.set_threads(threads.get());
+        }
+        if let Some(seed) = self.seed {
+            context.set_seed(seed);
+        }
+        if self.time_limit.is_some() {
+            context.set_time_limit(self.time_limit);
+        }
+        for setting in &self.settings {
+            context.variables_mut().set(&setting.name, setting.variable.clone());
+        }
+        for path in images {
+            context.images_mut().extend(Image::open_list(path)?);
+        }
+        if let Some(shape) = self.size {
+            context.push(Image::new(shape)?);
+        }
+        Ok(context)
+    }
+}
+
+/// Does work that shows its progress and that Ctrl-C stops.
+pub fn watched<T>(
+    context: &mut Context,
+    work: impl FnOnce(&mut Context) -> Result<T>,
+) -> Result<T> {
+    let handle = context.cancel_handle();
+    interrupt::cancellable(handle.clone(), || terminal::with_progress(handle, || work(context)))
+}
