@@ -6,7 +6,7 @@ use std::{
 };
 
 use console::Term;
-use gmath_runtime::{Depth, Image};
+use gmath_runtime::Image;
 
 /// From dark to light, for where there is no colour.
 const SHADES: &[u8] = b" .:-=+*#%@";
@@ -48,8 +48,9 @@ pub fn draw(image: &Image) -> String {
     if image.data().is_empty() {
         return text;
     }
+    let is_photo = |least: f32, greatest: f32| least >= 0.0 && greatest > 1.0 && greatest <= 255.0;
     let (black, white) = match ends {
-        Some((least, greatest)) if least < greatest && image.stored_depth() != Some(Depth::U8) => {
+        Some((least, greatest)) if least < greatest && !is_photo(least, greatest) => {
             (least.into(), greatest.into())
         }
         _ => (0.0, 255.0),

@@ -87,7 +87,7 @@ fn follow(handle: &CancelHandle, finished: &Receiver<()>) {
     let mut wait = BAR_DELAY;
     while finished.recv_timeout(wait) == Err(RecvTimeoutError::Timeout) {
         wait = BAR_PERIOD;
-        let share = handle.progress();
+        let share = handle.progress().filter(|&share| share * BAR_STEPS as f64 >= 1.0);
         let template = match share {
             Some(_) => "{wide_bar} {percent:>3}%, {eta} left",
             None => "{spinner} working for {elapsed}",
