@@ -9,6 +9,9 @@ pub const RESULT_ARRAY: usize = 0;
 /// The array that holds the caller's inputs.
 pub const INPUT_ARRAY: usize = 1;
 
+/// Lanes are not used if each needs more numbers than this for its own vectors.
+pub const MOST_LANE_COMPONENTS: usize = 1 << 12;
+
 /// The parts of a program, in the order that they run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Section {

@@ -7,9 +7,8 @@ use gmath_core::lanes::Sample;
 
 use crate::Image;
 
-/// An image that any number of threads may read and write. The JIT relies on the layout.
+/// An image that any number of threads may read and write.
 #[derive(Clone, Copy, Debug)]
-#[repr(C)]
 pub struct Pixels<'a> {
     start: NonNull<Sample>,
     count: usize,
@@ -23,13 +22,6 @@ unsafe impl Send for Pixels<'_> {}
 unsafe impl Sync for Pixels<'_> {}
 
 impl<'a> Pixels<'a> {
-    /// The byte offsets of the pointer, the count and the shape.
-    pub const LAYOUT: [usize; 3] = [
-        std::mem::offset_of!(Self, start),
-        std::mem::offset_of!(Self, count),
-        std::mem::offset_of!(Self, shape),
-    ];
-
     /// The view of no image.
     pub const EMPTY: Self = Self {
         start: NonNull::dangling(),

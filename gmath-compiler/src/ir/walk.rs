@@ -134,6 +134,17 @@ impl Stmt {
         }
     }
 
+    /// The image whose pixels the statement itself accesses.
+    pub fn image(&self) -> Option<ImageRef> {
+        match self {
+            Stmt::Let(_, Expr::Read(access))
+            | Stmt::LetChannels(_, access)
+            | Stmt::Write(access, _) => Some(access.image),
+            Stmt::Let(_, Expr::RowStart(row)) => Some(row.image),
+            _ => None,
+        }
+    }
+
     /// What the statement itself does to the world, its reads of pixels aside.
     pub fn effect(&self) -> Effect {
         match self {

@@ -1,1 +1,86 @@
-//! The JIT.
+//! Machine code for hot scalar code, through Cranelift.
+//!
+//! Only arithmetic, jumps and accesses that are in range are compiled. For any other step the machine
+//! code calls the interpreter, so each meaning is still written once.
+
+mod arithmetic;
+mod native;
+mod trace;
+mod translate;
+
+use std::sync::{
+    Arc, Mutex, OnceLock, PoisonError,
+    atomic::{AtomicI64, Ordering::Relaxed},
+};
+
+use gmath_runtime::{
+    Result,
+    engine::{Env, Frame},
+};
+use native::Native;
+
+use crate::{Jit, code::Code};
+
+/// Compiling takes about as long as interpreting this many steps, and this many more for each step.
+const COMPILING_COST: i64 = 60_000;
+const COMPILING_COST_PER_STEP: i64 = 3_000;
+/// Longer code would take too long to compile, and compiling cannot be cancelled.
+const LONGEST: usize = 4_000;
+
+/// The machine code of one section.
+#[derive(Default)]
+pub struct Natives {
+    /// How many steps finished runs have interpreted.
+    heat: AtomicI64,
+    /// `None` if this processor has no back end.
+    from_start: OnceLock<Option<Native>>,
+    /// By the step that a run was at when it turned out to be long.
+    from_loops: Mutex<Vec<(usize, Option<Arc<Native>>)>>,
+}
+
+impl Natives {
+    pub fn warm(&self, steps: i64) {
+        self.heat.fetch_add(steps, Relaxed);
+    }
+
+    /// Runs `code` from step `at` on, unless it has not earned compiling after `done` steps of this run.
+    #[inline]
+    pub fn run(
+        &self,
+        code: &Code,
+        jit: Jit,
+        at: usize,
+        done: i64,
+        frame: &mut Frame,
+        env: &mut Env<'_>,
+    ) -> Option<Result<()>> {
+        let (is_start, cost) =
+            (done == 0, COMPILING_COST + COMPILING_COST_PER_STEP * code.steps.len() as i64);
+        let is_due = match jit {
+            Jit::Never => false,
+            Jit::Always => true,
+            Jit::InLoops => !is_start,
+            Jit::WhenHot => cost < if is_start { self.heat.load(Relaxed) } else { done },
+        };
+        if !is_due || code.steps.len() > LONGEST {
+            return None;
+        }
+        if is_start {
+            return self
+                .from_start
+                .get_or_init(|| Native::compile(code, 0))
+                .as_ref()?
+                .run(code, frame, env);
+        }
+        self.warm(done);
+        self.entered_at(code, at)?.run(code, frame, env)
+    }
+
+    fn entered_at(&self, code: &Code, at: usize) -> Option<Arc<Native>> {
+        let mut natives = self.from_loops.lock().unwrap_or_else(PoisonError::into_inner);
+        if natives.iter().all(|(entry, _)| *entry != at) {
+            natives.push((at, Native::compile(code, at).map(Arc::new)));
+        }
+        natives.iter().find(|(entry, _)| *entry == at)?.1.clone()
+    }
+}

@@ -13,6 +13,40 @@ pub type SectionCode = fn(&mut Frame, &mut Env<'_>) -> Result<()>;
 /// The code of a body on lanes.
 pub type LaneCode = fn(InstructionSet, &mut Frame, &mut Env<'_>, &Stretch<'_>) -> Result<()>;
 
+/// A body on lanes.
+pub trait LaneBody {
+    /// Runs it on a stretch of a row.
+    fn run<L: Lanes>(frame: &mut Frame, env: &mut Env<'_>, stretch: &Stretch<'_>) -> Result<()>;
+}
+
+/// The [`LaneCode`] of a body, compiled for each instruction set.
+pub fn dispatch<B: LaneBody>(
+    set: InstructionSet,
+    frame: &mut Frame,
+    env: &mut Env<'_>,
+    stretch: &Stretch<'_>,
+) -> Result<()> {
+    struct Row<'r, 'a, B>(
+        &'r mut Frame,
+        &'r mut Env<'a>,
+        &'r Stretch<'r>,
+        std::marker::PhantomData<B>,
+    );
+
+    impl<B: LaneBody> super::Job for Row<'_, '_, B> {
+        type Output = Result<()>;
+
+        fn run<L: Lanes>(self) -> Result<()> {
+            L::outlined(
+                #[inline(always)]
+                move || B::run::<L>(self.0, self.1, self.2),
+            )
+        }
+    }
+
+    set.run(Row::<B>(frame, env, stretch, std::marker::PhantomData))
+}
+
 /// The formula, compiled for images of which some sizes are assumed.
 #[allow(missing_docs)]
 pub struct Variant {
@@ -198,6 +232,12 @@ impl<T: CapturedScalar + Copy> CapturedScalar for &T {
     fn number(self) -> f64 {
         (*self).number()
     }
+}
+
+/// The number for a captured scalar.
+#[inline]
+pub fn captured_scalar(value: impl CapturedScalar) -> f64 {
+    value.number()
 }
 
 /// Lays a captured scalar or vector among the inputs.

@@ -118,6 +118,12 @@ pub fn splat_flag<L: Lanes>(flag: bool) -> L::Flags {
     L::flags(if flag { !0 } else { 0 })
 }
 
+/// `yes` where the flag is set, else `no`.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub fn select<L: Lanes>(flags: L::Flags, yes: L, no: L) -> L {
+    L::select(flags, yes, no)
+}
+
 /// Whether a flag is set in any lane.
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub fn any<L: Lanes>(flags: L::Flags) -> bool {

@@ -5,6 +5,8 @@ mod frame;
 mod lanes;
 mod scalar;
 
+pub use std::borrow::Cow;
+
 pub use compiled::*;
 pub use frame::{Frame, Scratch};
 pub use gmath_core::{

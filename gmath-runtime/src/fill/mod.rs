@@ -5,7 +5,7 @@ mod rows;
 mod table;
 mod team;
 
-use gmath_core::plan::{Plan, Prefix, Reach, Register, Section};
+use gmath_core::plan::{MOST_LANE_COMPONENTS, Plan, Prefix, Reach, Register, Section};
 
 use crate::{
     Result,
@@ -14,8 +14,6 @@ use crate::{
     simd::InstructionSet,
 };
 
-/// Lanes are not used if each needs more numbers than this for its own vectors.
-const MOST_LANE_COMPONENTS: usize = 1 << 12;
 /// Fills that cost fewer additions than these are not worth waking threads for.
 const LEAST_THREADED_ON_LANES: usize = 1 << 20;
 const LEAST_THREADED: usize = 1 << 17;

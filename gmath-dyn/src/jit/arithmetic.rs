@@ -1,0 +1,232 @@
+//! From expressions to Cranelift's IR.
+
+use cranelift_codegen::ir::{
+    self, AbiParam, Endianness, InstBuilder, MemFlagsData, Signature, condcodes::FloatCC, types::*,
+};
+use gmath_compiler::ir::{Expr, Operand, Value};
+use gmath_core::{
+    ops::{Comparison, Op},
+    plan::Register,
+};
+
+use super::{native, trace, translate::Translator};
+
+/// Adding this to a whole number below 2^51 leaves that number in the low bits.
+const SHIFTER: f64 = 6_755_399_441_055_744.0;
+/// How far back to look for how a value was made.
+const LOOK_BACK: usize = 4;
+const BITS: MemFlagsData = MemFlagsData::new().with_endianness(Endianness::Little);
+
+fn is_flag(expr: &Expr) -> bool {
+    matches!(expr, Expr::Compare(..) | Expr::And(..) | Expr::Or(..) | Expr::Not(_) | Expr::Any(_))
+}
+
+fn condition(comparison: Comparison) -> FloatCC {
+    match comparison {
+        Comparison::Less => FloatCC::LessThan,
+        Comparison::AtMost => FloatCC::LessThanOrEqual,
+        Comparison::Equal => FloatCC::Equal,
+        Comparison::NotEqual => FloatCC::NotEqual,
+    }
+}
+
+impl Translator<'_, '_> {
+    pub fn declare(&mut self, value: Value, expr: &Expr) {
+        if self.values.len() <= value.index() {
+            self.values.resize(value.index() + 1, None);
+        }
+        self.values[value.index()] =
+            Some((self.builder.declare_var(if is_flag(expr) { I8 } else { F64 }), expr.clone()));
+    }
+
+    fn definition(&self, operand: Operand) -> Option<Expr> {
+        Some(self.values[operand.value()?.index()].as_ref()?.1.clone())
+    }
+
+    fn define(&mut self, value: Value, result: ir::Value) {
+        self.values[value.index()]
+            .iter()
+            .for_each(|(variable, _)| self.builder.def_var(*variable, result));
+    }
+
+    /// Defines a value from the number that the interpreter has for it.
+    pub fn define_from_number(&mut self, value: Value, mut number: ir::Value) {
+        if self.definition(Operand::Value(value)).as_ref().is_some_and(is_flag) {
+            let zero = self.number(Operand::ZERO);
+            number = self.builder.ins().fcmp(FloatCC::NotEqual, number, zero);
+        }
+        self.define(value, number);
+    }
+
+    pub fn number(&mut self, operand: Operand) -> ir::Value {
+        match operand.value().and_then(|value| self.values[value.index()].as_ref()) {
+            Some(&(variable, _)) => self.builder.use_var(variable),
+            None => self.builder.ins().f64const(operand.constant().unwrap_or(f64::NAN)),
+        }
+    }
+
+    pub fn flag(&mut self, operand: Operand) -> ir::Value {
+        match operand {
+            Operand::Const(holds) => self.builder.ins().iconst(I8, i64::from(holds != 0.0)),
+            Operand::Value(_) => self.number(operand),
+        }
+    }
+
+    fn is_whole(&self, operand: Operand, look_back: usize) -> bool {
+        match self.definition(operand) {
+            None => operand.constant().is_some_and(|value| value.fract() == 0.0),
+            Some(Expr::RowStart(_) | Expr::Op(Op::Floor | Op::Ceil | Op::Trunc, _)) => true,
+            Some(Expr::Get(var)) => [Register::Column, Register::Y, Register::Z, Register::C]
+                .map(Into::into)
+                .contains(&var),
+            Some(Expr::Op(Op::Add | Op::Sub | Op::Mul, [a, b, _])) => {
+                look_back > 0 && self.is_whole(a, look_back - 1) && self.is_whole(b, look_back - 1)
+            }
+            _ => false,
+        }
+    }
+
+    /// A number as an index, truncated or else rounded down. What is negative, huge or NaN gives one
+    /// that no slice has.
+    pub fn index(&mut self, operand: Operand, rounds_down: bool) -> ir::Value {
+        if let Operand::Const(value) = operand {
+            let index = gmath_core::lanes::index(if rounds_down { value.floor() } else { value });
+            return self.builder.ins().iconst(I64, index as i64);
+        }
+        let (number, shifter) = (self.number(operand), self.number(Operand::Const(SHIFTER)));
+        let whole = match rounds_down {
+            _ if self.is_whole(operand, LOOK_BACK) => number,
+            true => self.builder.ins().floor(number),
+            false => self.builder.ins().trunc(number),
+        };
+        let shifted = self.builder.ins().fadd(whole, shifter);
+        let (bits, base) = (
+            self.builder.ins().bitcast(I64, MemFlagsData::new(), shifted),
+            self.builder.ins().iconst(I64, SHIFTER.to_bits() as i64),
+        );
+        self.builder.ins().isub(bits, base)
+    }
+
+    /// Emits an expression of numbers and flags. Tells whether it is one.
+    pub fn compute(&mut self, value: Value, expr: &Expr) -> bool {
+        let result = match *expr {
+            Expr::Op(op, operands) => self.operation(op, operands),
+            Expr::Compare(comparison, a, b) => {
+                let (a, b) = (self.number(a), self.number(b));
+                self.builder.ins().fcmp(condition(comparison), a, b)
+            }
+            Expr::And(a, b) | Expr::Or(a, b) => {
+                let (a, b) = (self.flag(a), self.flag(b));
+                if matches!(expr, Expr::And(..)) {
+                    self.builder.ins().band(a, b)
+                } else {
+                    self.builder.ins().bor(a, b)
+                }
+            }
+            Expr::Not(flag) => match self.definition(flag) {
+                Some(Expr::Compare(comparison, a, b)) => {
+                    let (a, b) = (self.number(a), self.number(b));
+                    self.builder.ins().fcmp(
+                        ir::condcodes::CondCode::complement(condition(comparison)),
+                        a,
+                        b,
+                    )
+                }
+                _ => {
+                    let (flag, one) = (self.flag(flag), self.flag(Operand::ONE));
+                    self.builder.ins().bxor(flag, one)
+                }
+            },
+            // On scalars a selection would be a branch, which noisy pixels mispredict.
+            Expr::Select(flag, yes, no) => {
+                let (mask, yes, no) =
+                    (self.mask(flag, LOOK_BACK), self.vector(yes), self.vector(no));
+                let mask = self.builder.ins().bitcast(F64X2, BITS, mask);
+                let picked = self.builder.ins().bitselect(mask, yes, no);
+                self.builder.ins().extractlane(picked, 0)
+            }
+            _ => return false,
+        };
+        self.define(value, result);
+        true
+    }
+
+    fn vector(&mut self, operand: Operand) -> ir::Value {
+        let number = self.number(operand);
+        self.builder.ins().splat(F64X2, number)
+    }
+
+    /// A flag as all ones or all zeros, in a vector register.
+    fn mask(&mut self, flag: Operand, look_back: usize) -> ir::Value {
+        match self.definition(flag).filter(|_| look_back > 0) {
+            Some(Expr::Compare(comparison, a, b)) => {
+                let (a, b) = (self.vector(a), self.vector(b));
+                self.builder.ins().fcmp(condition(comparison), a, b)
+            }
+            Some(Expr::And(a, b)) => {
+                let (a, b) = (self.mask(a, look_back - 1), self.mask(b, look_back - 1));
+                self.builder.ins().band(a, b)
+            }
+            Some(Expr::Or(a, b)) => {
+                let (a, b) = (self.mask(a, look_back - 1), self.mask(b, look_back - 1));
+                self.builder.ins().bor(a, b)
+            }
+            _ => {
+                let flag = self.flag(flag);
+                let mask = self.builder.ins().bmask(I64, flag);
+                self.builder.ins().splat(I64X2, mask)
+            }
+        }
+    }
+
+    fn operation(&mut self, op: Op, operands: [Operand; 3]) -> ir::Value {
+        let [a, b, c] = operands.map(|operand| self.number(operand));
+        let ins = self.builder.ins();
+        match op {
+            Op::Add => ins.fadd(a, b),
+            Op::Sub => ins.fsub(a, b),
+            Op::Mul => ins.fmul(a, b),
+            Op::Div => ins.fdiv(a, b),
+            Op::Neg => ins.fneg(a),
+            Op::Abs => ins.fabs(a),
+            Op::Sqrt => ins.sqrt(a),
+            Op::Floor => ins.floor(a),
+            Op::Ceil => ins.ceil(a),
+            Op::Trunc => ins.trunc(a),
+            Op::BitAnd | Op::BitOr | Op::BitXor | Op::ShiftLeft | Op::ShiftRight => {
+                let [a, b] = [a, b].map(|number| self.builder.ins().fcvt_to_sint_sat(I64, number));
+                let ins = self.builder.ins();
+                let result = match op {
+                    Op::BitAnd => ins.band(a, b),
+                    Op::BitOr => ins.bor(a, b),
+                    Op::BitXor => ins.bxor(a, b),
+                    Op::ShiftLeft => ins.ishl(a, b),
+                    _ => ins.sshr(a, b),
+                };
+                self.builder.ins().fcvt_from_sint(F64, result)
+            }
+            _ if let Some((result, tape)) =
+                trace::expand(op, operands, self.values.len() as u32) =>
+            {
+                let first = self.values.len() as u32;
+                (first..).zip(&tape).for_each(|(value, expr)| self.declare(Value(value), expr));
+                (first..).zip(&tape).for_each(|(value, expr)| _ = self.compute(Value(value), expr));
+                self.number(result)
+            }
+            _ => {
+                let signature = Signature {
+                    params: [I64, F64, F64, F64].map(AbiParam::new).to_vec(),
+                    returns: vec![AbiParam::new(F64)],
+                    call_conv: self.convention,
+                };
+                let (signature, op) = (
+                    self.builder.import_signature(signature),
+                    self.builder.ins().iconst(I64, op as i64),
+                );
+                let address = self.builder.ins().iconst(I64, native::apply as *const () as i64);
+                let call = self.builder.ins().call_indirect(signature, address, &[op, a, b, c]);
+                self.builder.inst_results(call)[0]
+            }
+        }
+    }
+}

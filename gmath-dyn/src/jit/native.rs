@@ -1,0 +1,146 @@
+//! Owning and entering machine code, and what it calls back.
+#![allow(unsafe_code)]
+
+use std::{
+    any::Any,
+    panic::{self, AssertUnwindSafe},
+    sync::{Mutex, PoisonError},
+};
+
+use cranelift_jit::{JITBuilder, JITModule};
+use gmath_compiler::ir::{Array, ImageRef};
+use gmath_core::{builtins::Effect, ops::Op};
+use gmath_runtime::{
+    Error, Result,
+    engine::{Env, Frame},
+};
+
+use super::translate::{self, Layout};
+use crate::{
+    code::{Code, Step},
+    scalar,
+};
+
+/// Takes the state, the variables, the values and the table.
+type Entry = unsafe extern "C" fn(*mut State<'_, '_>, *mut f64, *mut f64, *const usize);
+
+pub struct Native {
+    entry: Entry,
+    layout: Layout,
+    /// Owns the memory that `entry` is in.
+    module: Mutex<Option<JITModule>>,
+}
+
+/// What the interpreter needs when machine code calls it.
+pub struct State<'s, 'a> {
+    code: &'s Code,
+    layout: &'s Layout,
+    frame: &'s mut Frame,
+    env: &'s mut Env<'a>,
+    table: *mut usize,
+    failure: Option<std::result::Result<Error, Box<dyn Any + Send>>>,
+}
+
+impl Native {
+    /// Code that starts at step `at`; `None` if this processor has no back end.
+    pub fn compile(code: &Code, at: usize) -> Option<Self> {
+        let flags = [
+            ("opt_level", "speed"),
+            ("enable_verifier", if cfg!(debug_assertions) { "true" } else { "false" }),
+        ];
+        // Cranelift panics on a processor that it does not know.
+        let is_known = cfg!(any(target_arch = "x86_64", target_arch = "aarch64"));
+        let builder = is_known
+            .then(|| JITBuilder::with_flags(&flags, cranelift_module::default_libcall_names()))?
+            .ok()?;
+        let mut module = JITModule::new(builder);
+        let Some((address, layout)) = translate::translate(&mut module, code, at) else {
+            // SAFETY: none of the module's code has been handed out.
+            unsafe { module.free_memory() };
+            return None;
+        };
+        // SAFETY: `translate` gave the function this signature, in the platform's C convention.
+        let entry = unsafe { std::mem::transmute::<*const u8, Entry>(address) };
+        Some(Self { entry, layout, module: Mutex::new(Some(module)) })
+    }
+
+    /// `None` if the frame is not one that the code was made for.
+    pub fn run(&self, code: &Code, frame: &mut Frame, env: &mut Env<'_>) -> Option<Result<()>> {
+        let layout = &self.layout;
+        if frame.vars.len() < layout.vars || frame.values.len() < code.values {
+            return None;
+        }
+        let mut table = frame.scratch.take::<Vec<usize>>();
+        table.clear();
+        table.push(0);
+        for &Array(array) in &layout.arrays {
+            let array = frame.arrays.get_mut(array as usize)?;
+            table.extend([array.as_mut_ptr().expose_provenance(), array.len()]);
+        }
+        layout.images.iter().for_each(|&image| table.extend(describe(image, env)));
+
+        let (vars, values) = (frame.vars.as_mut_ptr(), frame.values.as_mut_ptr());
+        let mut state =
+            State { code, layout, frame, env, table: table.as_mut_ptr(), failure: None };
+        let table_start = state.table;
+        // SAFETY: the code touches only variables and values below the counts checked above, and arrays
+        // and images at indices that it has compared with the lengths in the table. No step moves an
+        // array, and after one that may move an image, `interpret` and the code renew their addresses.
+        unsafe { (self.entry)(&raw mut state, vars, values, table_start) };
+        let State { frame, failure, .. } = state;
+        frame.scratch.keep(table);
+        Some(failure.map_or(Ok(()), |failure| {
+            Err(failure.unwrap_or_else(|panic| panic::resume_unwind(panic)))
+        }))
+    }
+}
+
+impl Drop for Native {
+    fn drop(&mut self) {
+        if let Some(module) = self.module.get_mut().unwrap_or_else(PoisonError::into_inner).take() {
+            // SAFETY: the code runs only while `self` is borrowed.
+            unsafe { module.free_memory() };
+        }
+    }
+}
+
+/// An image's words in the table: its address, its length and its shape.
+fn describe(image: ImageRef, env: &Env<'_>) -> [usize; translate::IMAGE_WORDS] {
+    let pixels = env.source(scalar::which(&[], image));
+    let (samples, [width, height, depth, channels]) = (pixels.samples(), pixels.shape());
+    [samples.as_ptr().expose_provenance(), samples.len(), width, height, depth, channels]
+}
+
+/// Does step `at` in the interpreter; for a jump, looks at the clock. A failure sets the table's first word.
+pub unsafe extern "C" fn interpret(state: *mut State<'_, '_>, at: usize) {
+    // SAFETY: the code passes on the pointer that `Native::run` gave it, and nothing else uses it.
+    let state = unsafe { &mut *state };
+    // The application's functions and host may panic, which must not unwind through machine code.
+    let outcome = panic::catch_unwind(AssertUnwindSafe(|| match &state.code.steps[at] {
+        Step::Jump(_) => state.env.poll(),
+        step => scalar::perform(step, state.frame, state.env),
+    }));
+    state.failure = outcome.map(Result::err).transpose();
+    // SAFETY: `Native::run` made the table this long, and does not touch it while the code runs.
+    let table = unsafe {
+        std::slice::from_raw_parts_mut(
+            state.table,
+            state.layout.image_word(state.layout.images.len()),
+        )
+    };
+    table[0] = state.failure.is_some().into();
+    if matches!(state.code.steps.get(at), Some(Step::Call(_, call)) if call.routine.effect == Effect::Reallocates)
+    {
+        for (words, &image) in table[state.layout.image_word(0)..]
+            .chunks_mut(translate::IMAGE_WORDS)
+            .zip(&state.layout.images)
+        {
+            words.copy_from_slice(&describe(image, state.env));
+        }
+    }
+}
+
+/// Applies the operation at `op` in [`Op::ALL`].
+pub extern "C" fn apply(op: usize, a: f64, b: f64, c: f64) -> f64 {
+    Op::ALL.get(op).map_or(f64::NAN, |op| op.apply([a, b, c]))
+}

@@ -1,0 +1,110 @@
+//! Runs a light kernel on symbols, to learn which primitive operations it consists of.
+
+use std::{cell::RefCell, ops};
+
+use gmath_compiler::ir::{Expr, Operand, Value};
+use gmath_core::{
+    lanes::{IntegerOp, Real},
+    ops::{Comparison, Op, Visitor},
+};
+
+thread_local! {
+    /// The first free value, and the expressions of the values from there on.
+    static TAPE: RefCell<(u32, Vec<Expr>)> = const { RefCell::new((0, Vec::new())) };
+}
+
+/// The result of a light operation, and the expressions of the new values from `first_free` on.
+pub fn expand(op: Op, operands: [Operand; 3], first_free: u32) -> Option<(Operand, Vec<Expr>)> {
+    struct Apply([Operand; 3]);
+
+    impl Visitor<Symbol> for Apply {
+        type Output = Operand;
+
+        fn visit<const N: usize>(self, kernel: impl Fn([Symbol; N]) -> Symbol) -> Operand {
+            kernel(std::array::from_fn(|k| Symbol(self.0[k]))).0
+        }
+    }
+
+    TAPE.set((first_free, Vec::new()));
+    Some((op.visit_light(Apply(operands))?, TAPE.take().1))
+}
+
+/// A number or a flag.
+#[derive(Clone, Copy)]
+struct Symbol(Operand);
+
+fn record(expr: Expr) -> Symbol {
+    TAPE.with_borrow_mut(|(first, tape)| {
+        tape.push(expr);
+        Symbol(Operand::Value(Value(*first + tape.len() as u32 - 1)))
+    })
+}
+
+macro_rules! operators {
+    ($($name:ident $method:ident($($other:ident)?) |$own:ident| $expr:expr;)*) => {$(
+        impl ops::$name for Symbol {
+            type Output = Self;
+
+            fn $method(self $(, Symbol($other): Self)?) -> Self {
+                let $own = self.0;
+                record($expr)
+            }
+        }
+    )*};
+}
+
+operators! {
+    Add add(b) |a| Expr::op(Op::Add, &[a, b]);
+    Sub sub(b) |a| Expr::op(Op::Sub, &[a, b]);
+    Mul mul(b) |a| Expr::op(Op::Mul, &[a, b]);
+    Div div(b) |a| Expr::op(Op::Div, &[a, b]);
+    Neg neg() |a| Expr::op(Op::Neg, &[a]);
+    BitAnd bitand(b) |a| Expr::And(a, b);
+    BitOr bitor(b) |a| Expr::Or(a, b);
+    Not not() |a| Expr::Not(a);
+}
+
+impl Real for Symbol {
+    type Flags = Self;
+
+    fn splat(value: f64) -> Self {
+        Symbol(Operand::Const(value))
+    }
+    fn abs(self) -> Self {
+        record(Expr::op(Op::Abs, &[self.0]))
+    }
+    fn sqrt(self) -> Self {
+        record(Expr::op(Op::Sqrt, &[self.0]))
+    }
+    fn floor(self) -> Self {
+        record(Expr::op(Op::Floor, &[self.0]))
+    }
+    fn ceil(self) -> Self {
+        record(Expr::op(Op::Ceil, &[self.0]))
+    }
+    fn trunc(self) -> Self {
+        record(Expr::op(Op::Trunc, &[self.0]))
+    }
+    fn less(self, other: Self) -> Self {
+        record(Expr::Compare(Comparison::Less, self.0, other.0))
+    }
+    fn at_most(self, other: Self) -> Self {
+        record(Expr::Compare(Comparison::AtMost, self.0, other.0))
+    }
+    fn equal(self, other: Self) -> Self {
+        record(Expr::Compare(Comparison::Equal, self.0, other.0))
+    }
+    fn select(flag: Self, yes: Self, no: Self) -> Self {
+        record(Expr::Select(flag.0, yes.0, no.0))
+    }
+    fn integer(self, other: Self, op: IntegerOp) -> Self {
+        let op = match op {
+            IntegerOp::And => Op::BitAnd,
+            IntegerOp::Or => Op::BitOr,
+            IntegerOp::Xor => Op::BitXor,
+            IntegerOp::ShiftLeft => Op::ShiftLeft,
+            IntegerOp::ShiftRight => Op::ShiftRight,
+        };
+        record(Expr::op(op, &[self.0, other.0]))
+    }
+}

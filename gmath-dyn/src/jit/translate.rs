@@ -1,0 +1,475 @@
+//! From steps to Cranelift's IR: control flow, variables and memory.
+
+use cranelift_codegen::{
+    ir::{self, AbiParam, Block, InstBuilder, MemFlagsData, Signature, condcodes::IntCC, types::*},
+    isa::CallConv,
+};
+use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext, Variable};
+use cranelift_jit::JITModule;
+use cranelift_module::{FuncId, Module};
+use gmath_compiler::ir::{Access, Array, Expr, ImageRef, Operand, Position, Stmt, Value, Var};
+use gmath_core::builtins::Effect;
+use gmath_runtime::engine::{Boundary, POLL_INTERVAL};
+use rustc_hash::FxHashMap;
+
+use super::native;
+use crate::code::{Code, Step, When};
+
+/// How many words an image has in the table.
+pub const IMAGE_WORDS: usize = 6;
+pub const TRUSTED: MemFlagsData = MemFlagsData::trusted();
+
+/// What the code expects: after one word for failure, the table has an address and a length for each
+/// array, and then the images.
+#[derive(Default)]
+pub struct Layout {
+    pub vars: usize,
+    pub arrays: Vec<Array>,
+    pub images: Vec<ImageRef>,
+}
+
+impl Layout {
+    pub fn image_word(&self, image: usize) -> usize {
+        1 + 2 * self.arrays.len() + IMAGE_WORDS * image
+    }
+
+    fn of(code: &Code) -> Self {
+        let mut layout = Self::default();
+        for stmt in statements(code) {
+            let image = match stmt {
+                Stmt::Let(_, Expr::Get(var)) | Stmt::Set(var, _) => {
+                    layout.vars = layout.vars.max(var.index() + 1);
+                    continue;
+                }
+                Stmt::Let(_, Expr::Load(array, _)) | Stmt::Store(array, ..)
+                    if !layout.arrays.contains(array) =>
+                {
+                    layout.arrays.push(*array);
+                    continue;
+                }
+                _ if let Some(image) = stmt.image() => image,
+                _ => continue,
+            };
+            if !matches!(image, ImageRef::Listed(Operand::Value(_)))
+                && !layout.images.contains(&image)
+            {
+                layout.images.push(image);
+            }
+        }
+        layout
+    }
+}
+
+fn statements(code: &Code) -> impl Iterator<Item = &Stmt> {
+    code.steps.iter().filter_map(|step| if let Step::Do(stmt) = step { Some(stmt) } else { None })
+}
+
+/// Compiles `code` to start at step `entry`, and gives its address.
+pub fn translate(module: &mut JITModule, code: &Code, entry: usize) -> Option<(*const u8, Layout)> {
+    let (layout, convention) = (Layout::of(code), module.isa().default_call_conv());
+    let signature = |convention, words| Signature {
+        params: vec![AbiParam::new(I64); words],
+        ..Signature::new(convention)
+    };
+
+    // Rare calls go through a function that keeps all registers, so that they cost the loops nothing.
+    let careful = define(module, signature(CallConv::PreserveAll, 2), |builder, _, parameters| {
+        let (signature, address) = (
+            builder.import_signature(signature(convention, 2)),
+            native::interpret as *const () as i64,
+        );
+        let address = builder.ins().iconst(I64, address);
+        builder.ins().call_indirect(signature, address, parameters);
+        builder.ins().return_(&[]);
+    })?;
+    let main = define(module, signature(convention, 4), |builder, module, parameters| {
+        let mut translator = Translator {
+            careful: module.declare_func_in_func(careful, builder.func),
+            direct: builder.import_signature(signature(convention, 2)),
+            convention,
+            exit: builder.create_block(),
+            fuel: builder.declare_var(I64),
+            builder,
+            code,
+            layout: &layout,
+            state: parameters[0],
+            values_address: parameters[2],
+            table: parameters[3],
+            values: vec![None; code.values],
+            vars: FxHashMap::default(),
+            words: Vec::new(),
+            at: 0,
+        };
+        translator.function(entry, parameters[1]);
+    })?;
+    module.finalize_definitions().ok()?;
+    Some((module.get_finalized_function(main), layout))
+}
+
+fn define(
+    module: &mut JITModule,
+    signature: Signature,
+    body: impl FnOnce(&mut FunctionBuilder<'_>, &mut JITModule, &[ir::Value]),
+) -> Option<FuncId> {
+    let (id, mut context) =
+        (module.declare_anonymous_function(&signature).ok()?, module.make_context());
+    context.func.signature = signature;
+    let mut building = FunctionBuilderContext::new();
+    let mut builder = FunctionBuilder::new(&mut context.func, &mut building);
+    let start = builder.create_block();
+    builder.append_block_params_for_function_params(start);
+    builder.switch_to_block(start);
+    let parameters = builder.block_params(start).to_vec();
+    body(&mut builder, module, &parameters);
+    builder.seal_all_blocks();
+    builder.finalize(module.target_config());
+    let defined = module.define_function(id, &mut context);
+    debug_assert!(defined.is_ok(), "{defined:?}");
+    defined.ok().map(|()| id)
+}
+
+pub struct Translator<'t, 'f> {
+    pub builder: &'t mut FunctionBuilder<'f>,
+    pub convention: CallConv,
+    /// Each value's variable and expression.
+    pub values: Vec<Option<(Variable, Expr)>>,
+    code: &'t Code,
+    layout: &'t Layout,
+    careful: ir::FuncRef,
+    direct: ir::SigRef,
+    exit: Block,
+    state: ir::Value,
+    values_address: ir::Value,
+    table: ir::Value,
+    fuel: Variable,
+    vars: FxHashMap<Var, Variable>,
+    /// The table's words.
+    words: Vec<Variable>,
+    /// The step being translated.
+    at: usize,
+}
+
+impl Translator<'_, '_> {
+    fn function(&mut self, entry: usize, vars_address: ir::Value) {
+        self.words = (0..self.layout.image_word(self.layout.images.len()))
+            .map(|_| self.builder.declare_var(I64))
+            .collect();
+        self.load_words(1);
+        self.refuel();
+        let mut blocks = FxHashMap::default();
+        for (at, step) in self.code.steps.iter().enumerate() {
+            if let Step::Do(Stmt::Let(_, Expr::Get(var)) | Stmt::Set(var, _)) = step
+                && !self.vars.contains_key(var)
+            {
+                let (variable, value) = (
+                    self.builder.declare_var(F64),
+                    self.builder.ins().load(F64, TRUSTED, vars_address, 8 * var.0 as i32),
+                );
+                self.builder.def_var(variable, value);
+                self.vars.insert(*var, variable);
+            }
+            match step {
+                Step::Do(Stmt::Let(value, expr)) => {
+                    self.declare(*value, expr);
+                    if at < entry {
+                        self.reload(*value);
+                    }
+                }
+                Step::Jump(jump) => {
+                    _ = blocks
+                        .entry(jump.target as usize)
+                        .or_insert_with(|| self.builder.create_block())
+                }
+                _ => {}
+            }
+        }
+        let first = *blocks.entry(entry).or_insert_with(|| self.builder.create_block());
+        self.jump(first);
+
+        for (at, step) in self.code.steps.iter().map(Some).chain([None]).enumerate() {
+            if let Some(&block) = blocks.get(&at) {
+                self.builder.ins().jump(block, &[]);
+                self.builder.switch_to_block(block);
+            }
+            self.at = at;
+            match step {
+                Some(Step::Jump(jump)) => self.branch(jump.when, blocks[&(jump.target as usize)]),
+                Some(Step::Do(stmt)) => self.statement(stmt),
+                Some(_) => self.interpret(false),
+                None => {}
+            }
+        }
+        let assigned: rustc_hash::FxHashSet<_> = statements(self.code)
+            .filter_map(|stmt| if let Stmt::Set(var, _) = stmt { Some(*var) } else { None })
+            .collect();
+        for var in assigned {
+            let value = self.builder.use_var(self.vars[&var]);
+            self.builder.ins().store(TRUSTED, value, vars_address, 8 * var.0 as i32);
+        }
+        self.builder.ins().jump(self.exit, &[]);
+        self.builder.switch_to_block(self.exit);
+        self.builder.ins().return_(&[]);
+    }
+
+    fn load_words(&mut self, first: usize) {
+        for at in first..self.words.len() {
+            let word = self.builder.ins().load(I64, TRUSTED, self.table, 8 * at as i32);
+            self.builder.def_var(self.words[at], word);
+        }
+    }
+
+    fn word(&mut self, at: usize) -> ir::Value {
+        self.builder.use_var(self.words[at])
+    }
+
+    fn refuel(&mut self) {
+        let full = self.builder.ins().iconst(I64, POLL_INTERVAL);
+        self.builder.def_var(self.fuel, full);
+    }
+
+    /// Jumps, and goes on in a block that nothing reaches yet.
+    fn jump(&mut self, target: Block) {
+        self.builder.ins().jump(target, &[]);
+        let next = self.builder.create_block();
+        self.builder.switch_to_block(next);
+    }
+
+    /// Goes to `target` if the condition is `wanted`.
+    fn jump_if(&mut self, condition: ir::Value, wanted: bool, target: Block) {
+        let next = self.builder.create_block();
+        let (yes, no) = if wanted { (target, next) } else { (next, target) };
+        self.builder.ins().brif(condition, yes, &[], no, &[]);
+        self.builder.switch_to_block(next);
+    }
+
+    fn branch(&mut self, when: When, target: Block) {
+        match when {
+            When::Always => self.jump(target),
+            When::Flag(flag, wanted) => {
+                let flag = self.flag(flag);
+                self.jump_if(flag, wanted, target);
+            }
+            When::Repeating(length) => {
+                let (fuel, length) =
+                    (self.builder.use_var(self.fuel), self.builder.ins().iconst(I64, length));
+                let (fuel, zero) =
+                    (self.builder.ins().isub(fuel, length), self.builder.ins().iconst(I64, 0));
+                self.builder.def_var(self.fuel, fuel);
+                let lasts = self.builder.ins().icmp(IntCC::SignedGreaterThanOrEqual, fuel, zero);
+                self.jump_if(lasts, true, target);
+                self.builder
+                    .current_block()
+                    .into_iter()
+                    .for_each(|block| self.builder.set_cold_block(block));
+                self.refuel();
+                self.interpret(true);
+                self.jump(target);
+            }
+        }
+    }
+
+    /// Takes a value from the interpreter's memory.
+    fn reload(&mut self, value: Value) {
+        let number = self.builder.ins().load(F64, TRUSTED, self.values_address, 8 * value.0 as i32);
+        self.define_from_number(value, number);
+    }
+
+    /// Has the interpreter do the present step, none of whose operands is a flag.
+    fn interpret(&mut self, is_rare: bool) {
+        let (step, mut operands) = (&self.code.steps[self.at], Vec::new());
+        match step {
+            Step::Do(stmt) => stmt.operands(&mut |operand| operands.extend(operand.value())),
+            Step::Call(_, call) => {
+                Stmt::Call(call.clone()).operands(&mut |operand| operands.extend(operand.value()))
+            }
+            Step::Jump(_) | Step::Mark(_) => {}
+        }
+        for value in operands {
+            let number = self.number(Operand::Value(value));
+            self.builder.ins().store(TRUSTED, number, self.values_address, 8 * value.0 as i32);
+        }
+        let arguments = [self.state, self.builder.ins().iconst(I64, self.at as i64)];
+        if is_rare {
+            self.builder.ins().call(self.careful, &arguments);
+        } else {
+            let address = self.builder.ins().iconst(I64, native::interpret as *const () as i64);
+            self.builder.ins().call_indirect(self.direct, address, &arguments);
+        }
+        match step {
+            Step::Do(Stmt::Let(value, _)) => self.reload(*value),
+            Step::Do(_) => {}
+            _ => {
+                let failed = self.builder.ins().load(I64, TRUSTED, self.table, 0);
+                self.jump_if(failed, true, self.exit);
+            }
+        }
+        if matches!(step, Step::Call(_, call) if call.routine.effect == Effect::Reallocates) {
+            self.load_words(self.layout.image_word(0));
+        }
+    }
+
+    fn statement(&mut self, stmt: &Stmt) {
+        match stmt {
+            Stmt::Let(value, Expr::Get(var)) => {
+                let number = self.builder.use_var(self.vars[var]);
+                self.define_from_number(*value, number);
+            }
+            Stmt::Set(var, value) => {
+                let number = self.number(*value);
+                self.builder.def_var(self.vars[var], number);
+            }
+            Stmt::Let(value, Expr::Load(array, at)) => self.guarded(|translator, outside| {
+                let address = translator.component(*array, *at, outside);
+                let number = translator.builder.ins().load(F64, TRUSTED, address, 0);
+                translator.define_from_number(*value, number);
+            }),
+            Stmt::Store(array, at, value) => self.guarded(|translator, outside| {
+                let (address, number) =
+                    (translator.component(*array, *at, outside), translator.number(*value));
+                translator.builder.ins().store(TRUSTED, number, address, 0);
+            }),
+            Stmt::Let(value, Expr::Read(access)) if let Some(image) = self.plain(access) => self
+                .guarded(|translator, outside| {
+                    let address = translator.sample(image, access, outside);
+                    let single = translator.builder.ins().load(F32, TRUSTED, address, 0);
+                    let number = translator.builder.ins().fpromote(F64, single);
+                    translator.define_from_number(*value, number);
+                }),
+            Stmt::Write(access, value) if let Some(image) = self.plain(access) => {
+                self.guarded(|translator, outside| {
+                    let (address, number) =
+                        (translator.sample(image, access, outside), translator.number(*value));
+                    let single = translator.builder.ins().fdemote(F32, number);
+                    translator.builder.ins().store(TRUSTED, single, address, 0);
+                })
+            }
+            Stmt::Let(value, Expr::RowStart(row)) if let Some(image) = self.image(row.image) => {
+                self.guarded(|translator, outside| {
+                    let [y, z, c] = row.coordinates;
+                    let start =
+                        translator.offset(image, [Operand::ZERO, y, z, c], row.boundary, outside);
+                    let number = translator.builder.ins().fcvt_from_sint(F64, start);
+                    translator.define_from_number(*value, number);
+                })
+            }
+            Stmt::Let(value, expr) if self.compute(*value, expr) => {}
+            _ => self.interpret(false),
+        }
+    }
+
+    /// Emits `inside`, which jumps to the block that it is given to leave the step to the interpreter.
+    fn guarded(&mut self, inside: impl FnOnce(&mut Self, Block)) {
+        let (outside, done) = (self.builder.create_block(), self.builder.create_block());
+        inside(self, outside);
+        self.builder.ins().jump(done, &[]);
+        self.builder.set_cold_block(outside);
+        self.builder.switch_to_block(outside);
+        match self.code.steps[self.at] {
+            Step::Do(Stmt::Let(value, Expr::Load(..))) => {
+                let nan = self.number(Operand::Const(f64::NAN));
+                self.define_from_number(value, nan);
+            }
+            Step::Do(Stmt::Store(..) | Stmt::Write(..)) => {}
+            _ => self.interpret(true),
+        }
+        self.builder.ins().jump(done, &[]);
+        self.builder.switch_to_block(done);
+    }
+
+    /// The first word of an image, unless its index is computed.
+    fn image(&self, image: ImageRef) -> Option<usize> {
+        self.layout
+            .images
+            .iter()
+            .position(|&known| known == image)
+            .map(|at| self.layout.image_word(at))
+    }
+
+    fn plain(&self, access: &Access) -> Option<usize> {
+        let interpolates = matches!(access.position, Position::At { interpolation, .. } if interpolation != Operand::ZERO);
+        self.image(access.image).filter(|_| !interpolates)
+    }
+
+    /// An index that is known to be below `limit`.
+    fn below(
+        &mut self,
+        number: Operand,
+        limit: ir::Value,
+        boundary: Operand,
+        outside: Block,
+    ) -> ir::Value {
+        // Just below 0, a periodic read rounds away from the image.
+        let may_be_periodic = boundary
+            .constant()
+            .is_none_or(|mode| Boundary::from_number(mode) == Boundary::Periodic);
+        let index = self.index(number, may_be_periodic);
+        let is_inside = self.builder.ins().icmp(IntCC::UnsignedLessThan, index, limit);
+        self.jump_if(is_inside, false, outside);
+        index
+    }
+
+    fn address(&mut self, word: usize, index: ir::Value, item_size: usize) -> ir::Value {
+        let (start, shift) =
+            (self.word(word), self.builder.ins().iconst(I64, i64::from(item_size.ilog2())));
+        let distance = self.builder.ins().ishl(index, shift);
+        self.builder.ins().iadd(start, distance)
+    }
+
+    fn component(&mut self, array: Array, at: Operand, outside: Block) -> ir::Value {
+        let word = 1 + 2 * self.layout.arrays.iter().position(|&known| known == array).unwrap_or(0);
+        let length = self.word(word + 1);
+        let index = self.below(at, length, Operand::ZERO, outside);
+        self.address(word, index, size_of::<f64>())
+    }
+
+    fn offset(
+        &mut self,
+        image: usize,
+        coordinates: [Operand; 4],
+        boundary: Operand,
+        outside: Block,
+    ) -> ir::Value {
+        let zero = self.builder.ins().iconst(I64, 0);
+        coordinates.into_iter().enumerate().rev().fold(zero, |outer, (axis, coordinate)| {
+            let size = self.word(image + 2 + axis);
+            let (inner, outer) = (
+                self.below(coordinate, size, boundary, outside),
+                self.builder.ins().imul(outer, size),
+            );
+            self.builder.ins().iadd(outer, inner)
+        })
+    }
+
+    fn sample(&mut self, image: usize, access: &Access, outside: Block) -> ir::Value {
+        let [length, width, height, depth, channels] =
+            [1, 2, 3, 4, 5].map(|word| self.word(image + word));
+        let index = match access.position {
+            Position::At { coordinates, .. } => {
+                self.offset(image, coordinates, access.boundary, outside)
+            }
+            Position::Offset(offset) => self.below(offset, length, Operand::ZERO, outside),
+            Position::InChannel { offset, channel } => {
+                let slice = self.builder.ins().imul(width, height);
+                let plane = self.builder.ins().imul(slice, depth);
+                let (offset, channel) = (
+                    self.below(offset, plane, Operand::ZERO, outside),
+                    self.below(channel, channels, Operand::ZERO, outside),
+                );
+                let start = self.builder.ins().imul(channel, plane);
+                self.builder.ins().iadd(start, offset)
+            }
+            Position::InRow { start, x } | Position::Beside { start, shift: x } => {
+                // Past this, a row would end outside the image; so would -1, which wraps.
+                let (last, one) =
+                    (self.builder.ins().isub(length, width), self.builder.ins().iconst(I64, 1));
+                let starts = self.builder.ins().iadd(last, one);
+                let (start, x) = (
+                    self.below(start, starts, Operand::ZERO, outside),
+                    self.below(x, width, access.boundary, outside),
+                );
+                self.builder.ins().iadd(start, x)
+            }
+        };
+        self.address(image, index, size_of::<f32>())
+    }
+}

@@ -1,0 +1,240 @@
+//! The module of a formula for images.
+
+use gmath_compiler::{
+    Analysis, Options,
+    ir::{Block, Program},
+    lower::{self, Kernel, Results},
+};
+use gmath_core::plan::{ArraySize, MOST_LANE_COMPONENTS, Plan, Reach, Section};
+
+use crate::{
+    body::{self, Body, Touched},
+    variants::{self, Variant},
+};
+
+/// Rust source that defines `Code`.
+pub fn module(text: &str, options: &Options, channels: &[usize], mut program: Program) -> String {
+    let is_open = variants::has_open_sizes(&program);
+    gmath_compiler::optimise(&mut program);
+    let general = Variant { assumptions: Vec::new(), program };
+    let usual = if is_open { variants::usual(text, options, channels) } else { Vec::new() };
+    let without_images =
+        (is_open && channels.is_empty()).then(|| variants::without_images(text, options)).flatten();
+
+    let mut module = Module::default();
+    let looping =
+        usual.iter().filter(|variant| variant.program.sections.iter().any(Block::has_loops));
+    let once: String = without_images
+        .iter()
+        .chain(looping)
+        .chain([&general])
+        .map(|variant| module.once(variant.clone()))
+        .collect();
+    let mut pixels = String::new();
+    let has_usual = !usual.is_empty();
+    usual.into_iter().for_each(|variant| pixels += &module.pixels(variant, true, false));
+    pixels += &module.pixels(general, !has_usual, true);
+    format!(
+        "#[derive(Clone, Copy)] pub struct Code;
+        impl Variants for Code {{
+            const TEXT: &'static str = {text:?};
+            const CHANNELS: &'static [usize] = &{channels:?};
+            const ONCE: &'static [Variant] = &[{once}];
+            const PIXELS: &'static [Variant] = &[{pixels}];
+        }}
+        {}",
+        module.items
+    )
+}
+
+#[derive(Default)]
+struct Module {
+    items: String,
+    /// The body of each function so far, so that variants share equal ones.
+    functions: Vec<String>,
+    count: usize,
+}
+
+impl Module {
+    fn name(&mut self, stem: &str) -> String {
+        self.count += 1;
+        format!("{stem}{}", self.count)
+    }
+
+    fn once(&mut self, Variant { assumptions, mut program }: Variant) -> String {
+        lower::single(&mut program);
+        let plan = gmath_compiler::unanalysed(&program);
+        let sections = Section::ALL.map(|section| match self.section(&mut program, section) {
+            None if section == Section::Body => Some("|_, _| Ok(())".to_owned()),
+            code => code,
+        });
+        self.variant(&assumptions, &plan, sections, None)
+    }
+
+    /// A variant that is not the last may leave to the next what its lanes cannot do.
+    fn pixels(
+        &mut self,
+        Variant { assumptions, mut program }: Variant,
+        wants_lanes: bool,
+        is_last: bool,
+    ) -> String {
+        let Analysis { mut plan, obstacle } = gmath_compiler::analyse(&program);
+        let kernel =
+            (wants_lanes && obstacle.is_none()).then(|| lower::kernel(&program).ok()).flatten();
+        plan.lane_arrays = kernel.iter().flat_map(Kernel::lane_arrays).collect();
+        let needs_scalar = kernel.is_none() || (is_last && may_refuse_lanes(&plan));
+        let sections = Section::ALL.map(|section| match section {
+            Section::Body if needs_scalar => {
+                let lower::Scalar { code, names } =
+                    lower::row_loop(&program, Results::Either, true);
+                Some(self.function(&code, &names.arrays))
+            }
+            Section::Body => None,
+            _ => self.section(&mut program, section),
+        });
+        let lanes = kernel.map(|kernel| self.kernel(&kernel));
+        self.variant(&assumptions, &plan, sections, lanes)
+    }
+
+    fn variant(
+        &mut self,
+        assumptions: &[variants::Assumption],
+        plan: &Plan,
+        sections: [Option<String>; 6],
+        lanes: Option<String>,
+    ) -> String {
+        let optional = |code: &Option<String>| {
+            code.as_ref().map_or("None,".to_owned(), |code| format!("Some({code}),"))
+        };
+        let assumptions: String = assumptions
+            .iter()
+            .map(|(image, measure, size)| format!("({image}, Measure::{measure:?}, {size}),"))
+            .collect();
+        let arrays: String =
+            plan.arrays.iter().map(|size| format!("ArraySize::{size:?},")).collect();
+        let listed: String = plan
+            .listed_reach
+            .iter()
+            .map(|(index, reach)| format!("({index:?}, Reach::{reach:?}),"))
+            .collect();
+        let Plan {
+            prefix,
+            vars,
+            lane_arrays,
+            gives_vector,
+            is_list,
+            independent,
+            writes_images,
+            reallocates,
+            is_point_function,
+            source_reach,
+            cost,
+            ..
+        } = plan;
+        let name = self.name("PLAN");
+        self.items += &format!(
+            "static {name}: Plan = Plan {{
+                prefix: Prefix::{prefix:?}, vars: {vars}, arrays: Cow::Borrowed(&[{arrays}]),
+                lane_arrays: Cow::Borrowed(&{lane_arrays:?}), gives_vector: {gives_vector}, is_list: {is_list},
+                independent: {independent}, writes_images: {writes_images}, reallocates: {reallocates},
+                is_point_function: {is_point_function}, source_reach: Reach::{source_reach:?},
+                listed_reach: Cow::Borrowed(&[{listed}]), cost: {cost},
+            }};"
+        );
+        let (sections, lanes) =
+            (sections.iter().map(optional).collect::<String>(), optional(&lanes));
+        format!(
+            "Variant {{ assumptions: &[{assumptions}], plan: &{name}, sections: [{sections}], lanes: {lanes} }},"
+        )
+    }
+
+    fn section(&mut self, program: &mut Program, section: Section) -> Option<String> {
+        let code = lower::take_section(program, section, true);
+        (!code.is_empty()).then(|| self.function(&code, &program.names.arrays))
+    }
+
+    fn function(&mut self, code: &Block, sizes: &[ArraySize]) -> String {
+        let touched = Touched::by(&[code]);
+        let mut source = body::shared_arrays(&touched, sizes, |_| true);
+        touched
+            .vars
+            .iter()
+            .for_each(|var| source += &format!("let mut x{0} = frame.vars[{0}];", var.0));
+        source += &Body::new(&touched, None, true).source(code);
+        touched
+            .assigned
+            .iter()
+            .for_each(|var| source += &format!("frame.vars[{0}] = x{0};", var.0));
+        source += "Ok(())";
+        if code.has_loops() {
+            source = format!(
+                "<f64 as Lanes>::outlined(#[cfg_attr(not(debug_assertions), inline(always))] move || {{ {source} }})"
+            );
+        }
+        let at = self
+            .functions
+            .iter()
+            .position(|known| *known == source)
+            .unwrap_or(self.functions.len());
+        if at == self.functions.len() {
+            self.items += &format!(
+                "#[inline] fn section{at}(frame: &mut Frame, env: &mut Env<'_>) -> Result<()> {{ {source} }}"
+            );
+            self.functions.push(source);
+        }
+        format!("section{at}")
+    }
+
+    fn kernel(&mut self, kernel: &Kernel) -> String {
+        let (touched, own) = (Touched::by(&[&kernel.row, &kernel.pixels]), kernel.lane_arrays());
+        let mut source = String::new();
+        if !own.is_empty() {
+            let sizes: String =
+                own.iter().map(|array| format!("frame.arrays[{array}].len(),")).collect();
+            let names: String = own.iter().map(|array| format!("a{array},")).collect();
+            source += &format!(
+                "let mut own = frame.scratch.take::<Vec<Vec<L>>>(); lane_arrays(&mut own, &[{sizes}]); let [{names}] = split(&mut own);"
+            );
+        }
+        source +=
+            &body::shared_arrays(&touched, &kernel.names.arrays, |array| !own.contains(&array.0));
+        let body = Body::new(&touched, Some(kernel), true);
+        for &var in &touched.vars {
+            let start = if touched.assigned.contains(&var) {
+                body.blank(var)
+            } else {
+                format!("frame.vars[{}]", var.0)
+            };
+            source += &format!("let mut x{} = {start};", var.0);
+        }
+        source += &body.source(&kernel.row);
+        source += &format!(
+            "let (mut x, end) = (stretch.start, stretch.end); while x < end {{ {} x += L::COUNT; }}",
+            body.block(&kernel.pixels)
+        );
+        if !own.is_empty() {
+            source += "frame.scratch.keep(own);";
+        }
+        let name = self.name("Kernel");
+        self.items += &format!(
+            "struct {name}; impl LaneBody for {name} {{
+                #[inline(always)]
+                fn run<L: Lanes>(frame: &mut Frame, env: &mut Env<'_>, stretch: &Stretch<'_>) -> Result<()> {{ {source} Ok(()) }}
+            }}"
+        );
+        format!("dispatch::<{name}>")
+    }
+}
+
+/// Whether some images could keep this program off its lanes.
+fn may_refuse_lanes(plan: &Plan) -> bool {
+    let own = plan.lane_arrays.iter().map(|&array| {
+        if let ArraySize::Known(size) = plan.arrays[array as usize] { size } else { usize::MAX }
+    });
+    let live = plan
+        .listed_reach
+        .iter()
+        .map(|&(_, reach)| reach)
+        .chain(plan.prefix.is_in_place().then_some(plan.source_reach));
+    own.fold(0, usize::saturating_add) > MOST_LANE_COMPONENTS || live.max() > Some(Reach::OwnPixel)
+}
