@@ -71,6 +71,13 @@ impl Checker<'_> {
                         _ => Found::Value(cx.component(&vector, index).into()),
                     });
                 }
+                Kind::Update(target, updates) => {
+                    return cx.update(target, updates).map(|(place, _)| Found::Place(place));
+                }
+                Kind::Assign(target, value) => {
+                    let (place, value) = cx.assign(target, value)?;
+                    return Ok(place.map_or(Found::Value(value), Found::Place));
+                }
                 _ => cx.node(node)?,
             };
             Ok(cx.as_place(&term).map_or(Found::Value(term), Found::Place))
@@ -97,6 +104,8 @@ impl Checker<'_> {
     pub(super) fn place(&mut self, node: &Node<'_>) -> Result<Place> {
         match self.find_place(node)? {
             Found::Place(place) => Ok(place),
+            // Any vector may be worked on in place, as in `[x, y] -= C`.
+            Found::Value(term) if term.is_vector() => Ok(Place::Array(self.copy_of(&term))),
             Found::Value(term) => Err(not_assignable(&term, node.text)),
         }
     }
@@ -141,10 +150,16 @@ impl Checker<'_> {
         self.load(place)
     }
 
-    pub(super) fn assign(&mut self, target: &Node<'_>, value: &Node<'_>) -> Result<Term> {
+    /// Gives what was assigned, unless that is a built-in's own constant, and the value.
+    pub(super) fn assign(
+        &mut self,
+        target: &Node<'_>,
+        value: &Node<'_>,
+    ) -> Result<(Option<Place>, Term)> {
         if let Some(name) = target.text.unwrapped().name() {
             let value = self.node(value)?;
-            return self.assign_name(name, target.text, value);
+            let variable = self.assign_name(name, target.text, value)?;
+            return Ok((self.as_place(&variable), variable));
         }
         // As in G'MIC, a pixel's value comes before its coordinates, but an index before its value.
         let is_pixel = match &target.kind {
@@ -158,14 +173,15 @@ impl Checker<'_> {
         } else {
             (self.place(target)?, self.node(value)?)
         };
-        self.store_in(&place, &value)
+        let value = self.store_in(&place, &value)?;
+        Ok((Some(place), value))
     }
 
     pub(super) fn update(
         &mut self,
         target: &Node<'_>,
         updates: &[(Binary, Node<'_>)],
-    ) -> Result<Term> {
+    ) -> Result<(Place, Term)> {
         let place = self.place(target)?;
         let mut value = self.load(&place)?;
         for (operator, operand) in updates {
@@ -176,7 +192,7 @@ impl Checker<'_> {
             };
             value = self.store_in(&place, &result)?;
         }
-        Ok(value)
+        Ok((place, value))
     }
 
     pub(super) fn step(

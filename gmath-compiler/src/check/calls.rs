@@ -14,12 +14,15 @@ use crate::{
     syntax::{Node, Text, macros::Macro},
 };
 
+/// The built-ins whose names may end with a number.
+const NUMBERED: [&str; 2] = ["vector", "norm"];
+
 /// The built-in that a name means, and the number that it ends with, as `vector3` does.
 pub(super) fn find_builtin(name: &str) -> Option<(&'static Builtin, Option<f64>)> {
     if let Some(builtin) = builtins::find(name) {
         return Some((builtin, None));
     }
-    ["vector", "norm"].into_iter().find_map(|stem| {
+    NUMBERED.into_iter().find_map(|stem| {
         let digits = name.strip_prefix(stem)?;
         let is_number = digits.bytes().all(|byte| byte.is_ascii_digit()) || name == "norminf";
         Some((builtins::find(stem)?, Some(digits.parse().ok().filter(|_| is_number)?)))
@@ -122,6 +125,30 @@ impl Checker<'_> {
             .map_err(|error| error.with_note(call, format!("in this call of `{}`", name.as_str())))
     }
 
+    /// As [`find_builtin`], where a constant's name may stand for the number too, as in `vectors`.
+    fn builtin_named(
+        &mut self,
+        name: Text<'_>,
+    ) -> Result<Option<(&'static Builtin, Option<Scalar>)>> {
+        let found = find_builtin(name.as_str())
+            .map(|(builtin, suffix)| (builtin, suffix.map(Scalar::Const)));
+        if self.scope.origin == super::scope::Origin::Builtin
+            || found.is_some_and(|(builtin, _)| builtin.since <= self.options.dialect)
+        {
+            return Ok(found);
+        }
+        for stem in NUMBERED {
+            if let Some(rest) = name.as_str().strip_prefix(stem)
+                && (self.scope.symbols.contains_key(rest) || self.is_predefined(rest))
+                && let Some(number) = self.variable(rest)?.scalar()
+                && number.is_constant()
+            {
+                return Ok(builtins::find(stem).map(|builtin| (builtin, Some(number))));
+            }
+        }
+        Ok(found)
+    }
+
     pub(super) fn call_by_name(&mut self, name: Text<'_>, inside: Text<'_>) -> Result<Term> {
         let arguments = inside.arguments();
         if let Some(found) = self.find_macro(name, &arguments)? {
@@ -135,7 +162,7 @@ impl Checker<'_> {
         if let Some(index) = functions.iter().position(|function| function.name == name.as_str()) {
             return self.call_function(index, &arguments);
         }
-        let Some((builtin, suffix)) = find_builtin(name.as_str()) else {
+        let Some((builtin, suffix)) = self.builtin_named(name)? else {
             return Err(self.unknown_function(name, arguments.len()));
         };
         let candidates: Vec<_> = self
@@ -246,7 +273,10 @@ impl Checker<'_> {
         }
         let describe = |(&(param, _), value): (&(&Param, _), &Option<Term>)| match value {
             None => (builtins::Known::Absent, Scalar::ZERO),
-            Some(Term::Scalar(value)) if matches!(param.kind, Kind::Constant | Kind::Size) => {
+            Some(Term::Scalar(value))
+                if value.is_constant()
+                    && matches!(param.kind, Kind::Constant | Kind::Size | Kind::Shown) =>
+            {
                 (builtins::Known::Constant(0.0), *value)
             }
             Some(Term::Scalar(_)) => (builtins::Known::Scalar, Scalar::ZERO),
@@ -306,6 +336,6 @@ pub(super) fn suits(param: &Param, term: &Term) -> bool {
             !term.is_vector()
         }
         Kind::Vector | Kind::VectorOf(_) | Kind::Updated => term.is_vector(),
-        Kind::Any | Kind::Complex => true,
+        Kind::Any | Kind::Shown | Kind::Complex => true,
     }
 }

@@ -121,10 +121,11 @@ impl Checker<'_> {
                 cx.choice(&arms, otherwise.as_deref().map(Into::into))
             }
             Kind::Step { target, operator, gives_old } => cx.step(target, *operator, *gives_old),
-            Kind::Update(target, updates) => cx.update(target, updates),
-            Kind::Assign(target, value) => cx.assign(target, value),
+            Kind::Update(target, updates) => cx.update(target, updates).map(|(_, value)| value),
+            Kind::Assign(target, value) => cx.assign(target, value).map(|(_, value)| value),
             Kind::Constant(name, value) => cx.define_constant(*name, value),
             Kind::Macro { name, parameters, body } => cx.define_macro(*name, *parameters, *body),
+            Kind::Unparsed(error) => Err(error.clone()),
             Kind::Sequence(nodes) => {
                 let mut last = Term::NAN;
                 for node in nodes {

@@ -114,8 +114,10 @@ impl Checker<'_> {
         } else {
             Scalar::ONE
         };
+        if fits.known() == Some(0.0) {
+            return fits;
+        }
         let (vector, other) = (self.ready_for(vector, size), self.ready_for(other, size));
-        // Comparing vectors gives no constant, even where their sizes settle it.
         let equal = self.new_var(fits);
         self.steps_over(size, |cx, k| {
             let (a, b) = (cx.component(&vector, k), cx.component(&other, k));

@@ -164,7 +164,8 @@ impl Checker<'_> {
     pub(super) fn current_value(&mut self, image: Which, channel: Option<u8>) -> Result<Scalar> {
         let [x, y, z, c] = self.coordinates();
         let c = channel.map_or(c, |channel| Scalar::Const(channel.into()));
-        self.read_value(&Pixel::nearest(image, [x, y, z, c], Scalar::ZERO), None)
+        let boundary = if image.is_some() { self.mode(None, "boundary")? } else { Scalar::ZERO };
+        self.read_value(&Pixel::nearest(image, [x, y, z, c], boundary), None)
     }
 
     /// `I`.

@@ -46,8 +46,9 @@ impl Checker<'_> {
                     let distance = cx.sub(x, mean);
                     cx.mul(distance, distance)
                 });
-                let divisor =
-                    if divisor == Divisor::Sample { self.sub(count, Scalar::ONE) } else { count };
+                let lost = if divisor == Divisor::Sample { Scalar::ONE } else { Scalar::ZERO };
+                let divisor = self.sub(count, lost);
+                let divisor = self.op(Op::Greater, &[divisor, Scalar::ONE]);
                 self.op(Op::Div, &[squares, divisor])
             }
             Reduction::Deviation(divisor) => {

@@ -130,7 +130,7 @@ impl Checker<'_> {
         &mut self,
         what: Eager,
         arguments: Vec<Option<Term>>,
-        suffix: Option<f64>,
+        suffix: Option<Scalar>,
         first: Option<Text<'_>>,
     ) -> Result<Term> {
         let scalar = |at: usize| arguments.get(at).and_then(|term| term.as_ref()?.scalar());
@@ -144,8 +144,7 @@ impl Checker<'_> {
                 (None, None) if terms.is_empty() => 0.0.into(),
                 (None, None) => self.concatenate(&terms),
                 (size, suffix) => {
-                    let size =
-                        self.size_from(size.or(suffix.map(Scalar::Const)).unwrap_or(Scalar::ZERO))?;
+                    let size = self.size_from(size.or(suffix).unwrap_or(Scalar::ZERO))?;
                     self.repeated(size, &from(1))?
                 }
             },
@@ -161,7 +160,13 @@ impl Checker<'_> {
                 };
                 self.compare(Comparison::AtMost, Scalar::ZERO, position).into()
             }
-            Eager::Reduce(reduction) => self.reduce(reduction, &terms, suffix).into(),
+            Eager::Reduce(reduction) => {
+                let known = |order: Scalar| {
+                    order.known().ok_or_else(|| self.needs_images("the order of this norm"))
+                };
+                let order = suffix.map(known).transpose()?;
+                self.reduce(reduction, &terms, order).into()
+            }
             Eager::ReduceEach(reduction) => self.reduce_each(reduction, &terms)?,
             Eager::Crop => {
                 self.crop(scalar(0), &from(1).iter().filter_map(Term::scalar).collect::<Vec<_>>())?

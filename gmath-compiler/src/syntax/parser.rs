@@ -1,6 +1,6 @@
 //! From tokens to the tree of one level.
 
-use gmath_core::{Error, Result};
+use gmath_core::{Error, ErrorKind, Result};
 
 use super::{
     Binary, Bracket, Kind, Node, Text, Token, Unary,
@@ -90,6 +90,56 @@ impl<'s> Parser<'s> {
         }
     }
 
+    /// Parses what a condition may skip. It runs up to a token that `ends` it.
+    fn skippable(
+        &mut self,
+        ends: impl Fn(Token) -> bool,
+        parse: impl FnOnce(&mut Self) -> Result<Node<'s>>,
+    ) -> Result<Node<'s>> {
+        let (start, depth) = (self.at, self.depth);
+        let ends = |token| matches!(token, Token::Semicolon | Token::Colon) || ends(token);
+        let error = match parse(self) {
+            Ok(node) if self.peek().is_none_or(ends) => return Ok(node),
+            Ok(_) => self.unexpected("an operator"),
+            Err(error) if error.kind() == ErrorKind::Syntax => error,
+            Err(error) => return Err(error),
+        };
+        self.depth = depth;
+        self.skip_branch(|token| token == Token::Comma || ends(token));
+        if self.peek() == Some(Token::Comma) {
+            return Err(error);
+        }
+        Ok(self.node(start, Kind::Unparsed(error)))
+    }
+
+    /// Passes tokens up to a `;`, a `:` that has no `?` among them, or one that `ends` them.
+    fn skip_branch(&mut self, ends: impl Fn(Token) -> bool) {
+        let mut questions = 0_usize;
+        while let Some(token) = self.peek() {
+            match token {
+                Token::Colon if questions > 0 => questions -= 1,
+                Token::Colon | Token::Semicolon => break,
+                _ if ends(token) => break,
+                Token::Question => questions += 1,
+                _ => {}
+            }
+            self.take();
+        }
+    }
+
+    fn branch(&mut self) -> Result<Node<'s>> {
+        self.skippable(|_| false, |parser| parser.nested(Self::assignment))
+    }
+
+    /// The right of `&&` or `||`, or with `None`, what follows the `:` of a choice.
+    fn lazy_operand(&mut self, operator: Option<Binary>) -> Result<Node<'s>> {
+        let ends = |token| match token {
+            Token::Binary(next) => Some(next) <= operator,
+            _ => matches!(token, Token::Question | Token::Assign | Token::InPlace(_)),
+        };
+        self.skippable(ends, |parser| parser.binary(operator))
+    }
+
     fn sequence(&mut self) -> Result<Node<'s>> {
         let mut nodes = Vec::new();
         while self.eat(Token::Semicolon) {}
@@ -168,9 +218,7 @@ impl<'s> Parser<'s> {
                     return Ok(None);
                 }
                 self.at = end + 1;
-                while self.peek().is_some_and(|token| token != Token::Semicolon) {
-                    self.take();
-                }
+                self.skip_branch(|_| false);
                 if self.at == end + 1 {
                     return Err(self.unexpected("the macro's body"));
                 }
@@ -193,17 +241,17 @@ impl<'s> Parser<'s> {
         let mut arms = Vec::new();
         let otherwise = loop {
             self.at += 1;
-            arms.push((condition, self.nested(Self::assignment)?));
+            arms.push((condition, self.branch()?));
             if !self.eat(Token::Colon) {
                 break None;
             }
             let next = self.at;
-            condition = self.binary(None)?;
+            condition = self.lazy_operand(None)?;
             match self.peek() {
                 Some(Token::Question) => {}
                 Some(Token::Assign | Token::InPlace(_)) => {
                     self.at = next;
-                    break Some(Box::new(self.nested(Self::assignment)?));
+                    break Some(Box::new(self.branch()?));
                 }
                 _ => break Some(Box::new(condition)),
             }
@@ -220,7 +268,10 @@ impl<'s> Parser<'s> {
         {
             let mut operands = vec![left];
             while self.eat(Token::Binary(operator)) {
-                operands.push(self.binary(Some(operator))?);
+                operands.push(match operator {
+                    Binary::And | Binary::Or => self.lazy_operand(Some(operator))?,
+                    _ => self.binary(Some(operator))?,
+                });
             }
             left = self.node(start, Kind::Chain(operator, operands));
         }

@@ -82,4 +82,6 @@ pub enum Kind<'s> {
     },
     /// Two or more expressions with `;` between them.
     Sequence(Vec<Node<'s>>),
+    /// A branch that does not parse, which is no fault if a constant condition drops it.
+    Unparsed(gmath_core::Error),
 }

@@ -162,6 +162,8 @@ pub enum Kind {
     Complex,
     /// A scalar or a vector.
     Any,
+    /// A string or a number, whose value the size rule sees if it is constant.
+    Shown,
     /// A vector that the call changes in place.
     Updated,
     /// `#index` of an image. If optional and left out, the associated image.

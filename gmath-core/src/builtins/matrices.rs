@@ -152,8 +152,8 @@ pub(super) const BUILTINS: &[Builtin] = &[
     builtin(
         "solve",
         "The `X` for which `A` times `X` is `B`; the least-squares one of least norm if there is \
-         not exactly one.",
-        &[form(&[A, vector("B"), COLUMNS_B], Body::Routine(routine!(matrices::solve, Vector, Pure)))
+         not exactly one. `solver` changes nothing.",
+        &[form(&[A, vector("B"), COLUMNS_B, scalar("solver").optional()], Body::Routine(routine!(matrices::solve, Vector, Pure)))
             .rule(|args| against_rows(args, "rows"))],
     ),
     builtin(

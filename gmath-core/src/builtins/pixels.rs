@@ -104,8 +104,8 @@ pub(super) const PROPERTIES: &[Builtin] = properties! {
     builtin "ia" "The mean." of(Statistic::Mean);
     builtin "iv" "The variance, divided by n - 1 (2.9) or by n (4.0)."
         of(Statistic::SampleVariance) => V2_9, of(Statistic::PopulationVariance) => V4_0;
-    addition "id" "The square root of `iv`."
-        Property::Root(Statistic::SampleVariance) => V2_9, Property::Root(Statistic::PopulationVariance) => V4_0;
+    addition "id" "The standard deviation, from the variance divided by n."
+        Property::Root(Statistic::PopulationVariance);
     builtin "is" "The sum." of(Statistic::Sum);
     builtin "ip" "The product." of(Statistic::Product);
     builtin "ic" "The median." of(Statistic::Median);

@@ -47,7 +47,7 @@ pub(super) const BUILTINS: &[Builtin] = &[
         "string",
         "Joins strings and numbers into one string, cut or padded with zeros to `size`.",
         &[form(
-            &[param("size", Kind::Size).optional(), any("parts").rest()],
+            &[param("size", Kind::Size).optional(), param("parts", Kind::Shown).rest()],
             Body::Routine(routine!(strings::join, Vector, Pure)),
         )
         .rule(joined_size)],

@@ -41,13 +41,16 @@ fn line(
 ) -> Result<()> {
     let long = usize::from((b[0] - a[0]).abs() <= (b[1] - a[1]).abs());
     let (short, length) = (1 - long, steps(a, b).max(1.0));
+    let rise = b[short] - a[short];
+    // Half an odd length is rounded as in G'MIC 4.0, so that lines have the same pixels.
+    let half = if rise < 0.0 { (length / 2.0).ceil() } else { (length / 2.0).floor() };
     let end = a[long] + last.copysign(b[long] - a[long]);
     for along in brush.clip(long, a[long].min(end), a[long].max(end)) {
         let step = (along as f64 - a[long]).abs();
         brush.env.tick(8)?;
         if dashes.shows(phase + step) {
             let mut point = [along as f64; 2];
-            point[short] = a[short] + nearest((b[short] - a[short]) * step / length);
+            point[short] = a[short] + ((rise * step + half) / length).floor();
             brush.point(point)?;
         }
     }

@@ -1,0 +1,101 @@
+//! Turns any bytes into a valid formula that ends. Fewer and smaller bytes give a simpler one.
+//!
+//! In a template, `§` stands for a scalar, `¤` for a vector of three, `¶` for a statement, `@` for a
+//! scalar variable, `¢` for a small number, `¬` for a boundary and `¿` for a loop's own counter.
+
+const CONSTANTS: &[&str] =
+    &["1", "2", "0", "3", "(-1)", "0.5", "2.75", "(-0)", "255", "1e-3", "7", "nan", "inf", "1e300"];
+const LEAVES: &[&str] = &["@", "x", "i", "y", "¢", "c", "@", "R", "i#0", "u", "w", "ia", "g", "i2"];
+const SMALL: &[&str] = &["1", "(-1)", "0", "2", "(-2)", "3", "0.5", "(-1.5)"];
+const VARIABLES: &[&str] = &["a", "b", "f", "m"];
+const BOUNDARIES: &[&str] = &["0", "1", "2", "3"];
+
+#[rustfmt::skip]
+const SCALARS: &[&str] = &[
+    "(§+§)", "(§-§)", "(§*§)", "(§/§)", "(§%§)", "(-§)", "(§<§)", "(§<=§)", "(§==§)", "(§!=§)", "(!§)",
+    "(§>§?§:§)", "(§?§:§?§:§)", "(§&&§)", "(§||§)", "(§^2)", "(§^§)", "(§&§)", "xor(§,§)", "(§>>¢)",
+    "abs(§)", "sqrt(§)", "floor(§)", "round(§)", "int(§)", "sign(§)", "sin(§)", "cos(§)", "exp(§/99)",
+    "log(§)", "atan2(§,§)", "tanh(§)", "gcd(§,§)", "min(§,§)", "max(§,§,§)", "cut(§,§,§)", "med(§,§,§)",
+    "lerp(§,§,§)", "(norm(§,§)<9)", "arg(§,§,§)", "kth(§,¤,§)", "sum(¤)", "norm(¤)", "argmax(¤)",
+    "dot(¤,¤)", "V[§%3+x*0]", "V[1]", "T[§+x*0]", "W[(§+x)%12]", "sum(W)", "det([¤,¤,¤])", "(¤==¤)",
+    "j(¢,¢)", "j(¢,¢,0,0,0,¬)", "i(§,§,0,c,0,¬)", "i(x+§/50,y+§/99,0,c,1,¬)", "j(§/99,¢,0,0,2,¬)",
+    "i(#0,§,y,¢,¢,1,¬)", "i[§,¬]", "j[¢]", "j(#1,¢)", "med(crop(x-1,y-1,0,c,3,3,1,1,¬))", "(¶;§)",
+    "(@=§)", "(@++)", "(@+=§)", "u(§,§)", "(§/4)", "(x+¢)", "(§+0)", "(§*1)", "isnan(§)",
+];
+#[rustfmt::skip]
+const VECTORS: &[&str] = &[
+    "V", "[§,§,§]", "(¤+¤)", "(¤*§)", "(§-¤)", "(§>§?¤:¤)", "cross(¤,¤)", "sort(¤)", "abs(¤)", "W[§%9+x*0,3]",
+    "[[§,§]**[§,§],§]", "([1,2,3,4,5,6,7,8,§]*¤)", "vmax(¤,¤)", "reverse(¤)", "vector3(J(¢,¢,0,0,¬))",
+    "vector3(I(§,y/2,0,1,¬))", "vector3(I)", "shift(¤,¢,¬)", "resize([¤,§],3,3)",
+];
+#[rustfmt::skip]
+const STATEMENTS: &[&str] = &[
+    "@=§", "@+=§", "@*=§", "V=¤", "V[§%3+x*0]=§", "V[2]=§", "V-=¤", "W[(§+x)%12]=§", "§>§?(¶;0)", "§?(¶;0):(¶;0)",
+    "repeat(¢+2,¿,¶;@+=¿)", "repeat(min(5,§%6),¿,¶;¶)", "for(¿=0,¿<4&&§<§,++¿,¶;¶)", "¿=0;do(++¿;¶;0,¿<3&&§)",
+    "for(¿=-1,¿<=1,++¿,@+=j(¿,¢);¶)", "¿=9;while(--¿>0&&@<§,@+=§;¶)", "fill(W,¿,¿*§)", "swap(@,@)",
+    "§>§?break()", "§==§?continue()", "copy(W[§%9+x*0],¤)", "¶;¶", "repeat(30,¿,W[¿%12]+=¿*@)",
+];
+/// Statements that make the order of pixels matter.
+const ORDERED: &[&str] =
+    &["j(¢,¢)+=§", "i[#0,§]=§", "kept+=§;@=kept", "I(§,y)=§", "T[x]=§", "srand(§)"];
+
+const DEEPEST: usize = 4;
+
+struct Writer<'b> {
+    choices: std::slice::Iter<'b, u8>,
+    counters: usize,
+    is_ordered: bool,
+    text: String,
+}
+
+impl Writer<'_> {
+    fn choice(&mut self, count: usize) -> usize {
+        self.choices.next().map_or(0, |&choice| usize::from(choice) % count)
+    }
+
+    fn one_of(&mut self, templates: &[&str], depth: usize) {
+        let template = templates[self.choice(templates.len())];
+        self.expand(template, depth);
+    }
+
+    fn expand(&mut self, template: &str, depth: usize) {
+        self.counters += usize::from(template.contains('¿'));
+        let (counter, inner) = (format!("k{}", self.counters), depth.saturating_sub(1));
+        for symbol in template.chars() {
+            match symbol {
+                '§' => match self.choice(if depth == 0 { 3 } else { 6 }) {
+                    0 => self.one_of(CONSTANTS, 0),
+                    1 | 2 => self.one_of(LEAVES, 0),
+                    _ => self.one_of(SCALARS, inner),
+                },
+                '¤' => self.one_of(if depth == 0 { &VECTORS[..2] } else { VECTORS }, inner),
+                '¶' if self.is_ordered && self.choice(4) == 1 => self.one_of(ORDERED, inner),
+                '¶' => self.one_of(if depth == 0 { &STATEMENTS[..3] } else { STATEMENTS }, inner),
+                '@' => self.one_of(VARIABLES, 0),
+                '¢' => self.one_of(SMALL, 0),
+                '¬' => self.one_of(BOUNDARIES, 0),
+                '¿' => self.text += &counter,
+                _ => self.text.push(symbol),
+            }
+        }
+    }
+}
+
+/// The formula that `choices` stand for.
+pub fn program(choices: &[u8]) -> String {
+    let mut writer =
+        Writer { choices: choices.iter(), counters: 0, is_ordered: false, text: String::new() };
+    writer.is_ordered = writer.choice(4) == 3;
+    if writer.is_ordered {
+        writer.one_of(&["", ">", "<", "+"], 0);
+    }
+    writer.expand("begin(kept=0;T=vector40();fill(T,¿,¿*¿/7));", 0);
+    writer.expand("a=i;b=x;f=y+1;m=3;V=[x,i,2];W=vector12(x,y,1);", 0);
+    for _ in 0..writer.choice(5) {
+        writer.expand("¶;", DEEPEST);
+    }
+    // The last result shows bits that single precision would drop.
+    writer
+        .one_of(&["§", "§+a+b+f+m", "¤", "V+[a,b,f]", "[§,sum(W)]", "((a+§)*2^30)%1"], DEEPEST - 1);
+    writer.text
+}
