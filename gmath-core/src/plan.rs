@@ -132,6 +132,8 @@ pub struct Plan {
     pub gives_vector: bool,
     /// Whether the formula is a list of numbers.
     pub is_list: bool,
+    /// Whether a pixel may end without a result, and so stay as it was.
+    pub may_skip: bool,
     /// Whether no pixel passes anything to another, except through the image being filled.
     pub independent: bool,
     /// Whether the body changes images other than by its result.

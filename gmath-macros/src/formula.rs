@@ -123,6 +123,7 @@ impl Module {
             lane_arrays,
             gives_vector,
             is_list,
+            may_skip,
             independent,
             writes_images,
             reallocates,
@@ -136,7 +137,7 @@ impl Module {
             "static {name}: Plan = Plan {{
                 prefix: Prefix::{prefix:?}, vars: {vars}, arrays: Cow::Borrowed(&[{arrays}]),
                 lane_arrays: Cow::Borrowed(&{lane_arrays:?}), gives_vector: {gives_vector}, is_list: {is_list},
-                independent: {independent}, writes_images: {writes_images}, reallocates: {reallocates},
+                may_skip: {may_skip}, independent: {independent}, writes_images: {writes_images}, reallocates: {reallocates},
                 is_point_function: {is_point_function}, source_reach: Reach::{source_reach:?},
                 listed_reach: Cow::Borrowed(&[{listed}]), cost: {cost},
             }};"

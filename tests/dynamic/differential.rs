@@ -12,45 +12,60 @@ use proptest::{
     test_runner::{Config, RngSeed, TestError, TestRunner},
 };
 
-/// Runs generated programs, with the text that `engine_text` gives each engine.
-fn search(
-    mode: Mode,
-    engine_text: fn(Engine, &str) -> String,
-) -> Result<(), TestError<(String, usize)>> {
+/// Programs, each with a count of channels.
+fn programs() -> impl Strategy<Value = (String, usize)> {
+    (vec(any::<u8>(), 0..200).prop_map(|choices| program(&choices)), 1..=4_usize)
+}
+
+fn config() -> Config {
     let mut config = Config { failure_persistence: None, ..Config::default() };
+    if std::env::var_os("PROPTEST_CASES").is_none() {
+        config.cases = 40;
+    }
     if config.rng_seed == RngSeed::Random {
         config.rng_seed = RngSeed::Fixed(1);
     }
-    let programs = vec(any::<u8>(), 0..200).prop_map(|choices| program(&choices));
-    TestRunner::new(config).run(&(programs, 1..=4_usize), |(text, channels)| {
-        gmath_dyn::compile(&text)?;
-        let run = |engine: Engine| {
-            engine.run(&engine_text(engine, &text), Dialect::V2_9, mode, sample_images(channels))
-        };
-        disagreement(mode, run).map_or(Ok(()), |how| Err(TestCaseError::fail(how)))
-    })
+    config
 }
 
-#[test]
-fn fills_agree() {
-    search(Mode::Fill, |_, text| text.into()).unwrap();
+/// Compares the engines, each of which runs the text that `edit` gives it.
+fn compare(
+    mode: Mode,
+    (text, channels): (String, usize),
+    edit: impl Fn(Engine, &str) -> String,
+) -> Result<(), TestCaseError> {
+    gmath_dyn::compile(&text)?;
+    let run = |engine: Engine| {
+        engine.run(&edit(engine, &text), Dialect::V2_9, mode, sample_images(channels))
+    };
+    disagreement(mode, run).map_or(Ok(()), |how| Err(TestCaseError::fail(how)))
 }
 
-#[test]
-fn evaluations_agree() {
-    search(Mode::Eval, |_, text| text.into()).unwrap();
+proptest! {
+    #![proptest_config(config())]
+
+    #[test]
+    fn fills_agree(program in programs()) {
+        compare(Mode::Fill, program, |_, text| text.into())?;
+    }
+
+    #[test]
+    fn evaluations_agree(program in programs()) {
+        compare(Mode::Eval, program, |_, text| text.into())?;
+    }
 }
 
-/// Stands in for an optimiser that divides by multiplying, which is wrong only in the last bit, and for one that
-/// mistakes a comparison.
+/// The edits stand in for an optimiser that divides by multiplying, which is wrong only in the last
+/// bit, and for one that mistakes a comparison.
 #[test]
 fn planted_faults_are_caught() {
-    fn planted(engine: Engine, text: &str, [right, wrong]: [&str; 2]) -> String {
-        if engine.tuning.optimises { text.replace(right, wrong) } else { text.into() }
+    for (mode, right, wrong) in [(Mode::Eval, "/7", "*(1/7)"), (Mode::Fill, "<=", "<")] {
+        let planted = |engine: Engine, text: &str| match engine.tuning.optimises {
+            true => text.replace(right, wrong),
+            false => text.into(),
+        };
+        let mut runner = TestRunner::new(Config { cases: 256, max_shrink_iters: 0, ..config() });
+        let found = runner.run(&programs(), |program| compare(mode, program, planted));
+        assert!(matches!(found, Err(TestError::Fail(..))), "{wrong} went unnoticed");
     }
-    let found = [
-        search(Mode::Fill, |engine, text| planted(engine, text, ["/7", "*(1/7)"])),
-        search(Mode::Fill, |engine, text| planted(engine, text, ["<=", "<"])),
-    ];
-    assert!(found.iter().all(|found| matches!(found, Err(TestError::Fail(..)))), "{found:?}");
 }

@@ -202,7 +202,7 @@ impl<'a> Checker<'a> {
         let (prefix, text) =
             if self.options.canvas.is_some() { (Prefix::None, whole) } else { split_prefix(whole) };
         self.prefix = prefix;
-        let (gives_vector, is_list) = self.with_exits(None, |cx| {
+        let (gives_vector, is_list, may_skip) = self.with_exits(None, |cx| {
             let (value, is_list) = match cx.options.canvas {
                 Some(shape) => (cx.filled_input(text, shape)?, false),
                 None => cx.pixel_value(text)?,
@@ -215,7 +215,8 @@ impl<'a> Checker<'a> {
                 let (channel, component) = (cx.operand(channel), cx.operand(component));
                 cx.push(Stmt::Output(channel, component));
             });
-            Ok((value.is_vector(), is_list))
+            let may_skip = cx.scope.exits.last().is_some_and(|exits| exits.continues);
+            Ok((value.is_vector(), is_list, may_skip))
         })?;
         self.names.arrays[Array::INPUTS.index()] = ArraySize::Known(self.report.input_count);
         if self.options.lists_definitions {
@@ -242,6 +243,7 @@ impl<'a> Checker<'a> {
             prefix,
             gives_vector,
             is_list,
+            may_skip,
             exposed: std::mem::take(&mut self.exposed),
             origins: std::mem::take(&mut self.origins),
             first_write: self.first_write,

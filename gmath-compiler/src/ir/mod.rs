@@ -361,6 +361,8 @@ pub struct Program {
     pub gives_vector: bool,
     /// Whether the formula is a list of numbers, which only a fill accepts.
     pub is_list: bool,
+    /// Whether `break()` or `continue()` may end a pixel before its result.
+    pub may_skip: bool,
     /// What is read from outside the code: by `merge`, or by the caller afterwards.
     pub exposed: Vec<Slot>,
     /// Where the formula first names each variable and array, for explanations.

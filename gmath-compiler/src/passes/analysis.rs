@@ -49,6 +49,7 @@ pub fn unanalysed(program: &Program) -> Plan {
         lane_arrays: Default::default(),
         gives_vector: program.gives_vector,
         is_list: program.is_list,
+        may_skip: program.may_skip,
         independent: false,
         writes_images: body.contains(|stmt| stmt.effect() >= Effect::WritesImage),
         reallocates: body.contains(|stmt| stmt.effect() == Effect::Reallocates),

@@ -78,6 +78,11 @@ pub fn run(
     let mut second =
         if reach == Reach::Anywhere { buffers::fresh(plane * channels)? } else { Vec::new() };
     let second_view = Pixels::of_slice(shape, &mut second);
+    let first_unwritten = if plan.may_skip { 0 } else { stored * plane };
+    if reach == Reach::Anywhere {
+        let image = run.env.target(Which::Associated).samples();
+        buffers::copy(&image[first_unwritten..], &second_view.samples()[first_unwritten..]);
+    }
 
     let (bands_in_slice, next, edges) =
         (height.div_ceil(band), AtomicUsize::new(0), Mutex::new(Vec::new()));
@@ -130,7 +135,6 @@ pub fn run(
         .iter()
         .for_each(|waiting| work.commit(waiting, image));
     if reach == Reach::Anywhere {
-        buffers::copy(&image[stored * plane..], &second_view.samples()[stored * plane..]);
         let filled = Image::from_planar(shape, second)?;
         run.env.with_list(|list| {
             list.last_mut()
@@ -194,8 +198,12 @@ impl Work<'_> {
             let samples = spare.pop().unwrap_or_else(|| {
                 std::iter::repeat_with(Sample::default).take(width * self.stored).collect()
             });
-            self.row(frame, env, row, &samples, width)?;
-            waiting.push(Waiting { row, samples });
+            let results = Waiting { row, samples };
+            if self.engine.plan().may_skip {
+                self.places(&results, image).for_each(|(kept, old)| buffers::copy(old, kept));
+            }
+            self.row(frame, env, row, &results.samples, width)?;
+            waiting.push(results);
             if waiting.len() > 2 * reach {
                 let unneeded = waiting.remove(reach);
                 self.commit(&unneeded, image);
@@ -205,10 +213,18 @@ impl Work<'_> {
         Ok(waiting)
     }
 
-    fn commit(&self, waiting: &Waiting, image: &[Sample]) {
+    /// Each channel of a waiting row, and where it belongs in the image.
+    fn places<'s>(
+        &self,
+        waiting: &'s Waiting,
+        image: &'s [Sample],
+    ) -> impl Iterator<Item = (&'s [Sample], &'s [Sample])> {
         let [width, height, depth, _] = self.shape;
-        for (channel, samples) in waiting.samples.chunks(width).enumerate() {
-            buffers::copy(samples, &image[(channel * height * depth + waiting.row) * width..]);
-        }
+        let places = image[waiting.row * width..].chunks(width * height * depth);
+        waiting.samples.chunks(width).zip(places)
+    }
+
+    fn commit(&self, waiting: &Waiting, image: &[Sample]) {
+        self.places(waiting, image).for_each(|(results, place)| buffers::copy(results, place));
     }
 }
