@@ -3,7 +3,7 @@
 
 use gmath_core::{
     ops::{Comparison, Op},
-    plan::{Register, Section},
+    plan::{Plan, Register, Section},
 };
 
 pub use crate::passes::divergence::Varying;
@@ -50,6 +50,18 @@ impl Kernel {
         (0..self.names.arrays.len() as u32)
             .filter(|&array| self.varying.slot(Slot::Array(Array(array))))
             .collect()
+    }
+
+    /// Adds to a plan what only lanes can tell.
+    pub fn complete(&self, plan: &mut Plan) {
+        plan.lane_arrays = self.lane_arrays().into();
+        plan.scatters_reads = !plan.is_point_function
+            && self.pixels.contains(|stmt| match stmt {
+                Stmt::Let(_, Expr::Read(access)) | Stmt::LetChannels(_, access) => {
+                    matches!(access.position, Position::At { coordinates: [_, y, ..], .. } if self.varying.operand(y))
+                }
+                _ => false,
+            });
     }
 }
 

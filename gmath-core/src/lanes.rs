@@ -200,6 +200,24 @@ pub fn index(value: f64) -> usize {
     if value > -1.0 { value as usize } else { usize::MAX }
 }
 
+/// `value as i64`, with the saturation out of the way of the usual case.
+#[inline(always)]
+fn truncated(value: f64) -> i64 {
+    #[cold]
+    #[inline(never)]
+    fn saturated(value: f64) -> i64 {
+        value as i64
+    }
+
+    if !cfg!(all(target_arch = "x86_64", target_pointer_width = "64", target_feature = "sse2")) {
+        return value as i64;
+    }
+    match index(value) as i64 {
+        i64::MIN => saturated(value),
+        whole => whole,
+    }
+}
+
 #[inline(never)]
 fn without_extensions<R>(work: impl FnOnce() -> R) -> R {
     work()
@@ -257,7 +275,7 @@ impl Real for f64 {
     }
     #[inline(always)]
     fn integer(self, other: Self, op: IntegerOp) -> Self {
-        let (a, b) = (self as i64, other as i64);
+        let (a, b) = (truncated(self), truncated(other));
         (match op {
             IntegerOp::And => a & b,
             IntegerOp::Or => a | b,

@@ -164,6 +164,14 @@ operations! {
     }
 }
 
+impl Op {
+    /// Whether it works on 64-bit integers.
+    pub fn is_bitwise(self) -> bool {
+        use Op::*;
+        matches!(self, BitAnd | BitOr | BitXor | BitNot | ShiftLeft | ShiftRight)
+    }
+}
+
 /// A comparison of two numbers. Only `NotEqual` holds when one is NaN.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[allow(missing_docs)]
@@ -185,4 +193,10 @@ impl Comparison {
             Self::NotEqual => !a.equal(b),
         }
     }
+}
+
+/// The factor whose product always equals the quotient by `divisor`, if there is one.
+pub fn exact_inverse(divisor: f64) -> Option<f64> {
+    let is_power_of_two = |value: f64| value.is_normal() && value.to_bits() << 12 == 0;
+    Some(1.0 / divisor).filter(|&inverse| is_power_of_two(divisor) && is_power_of_two(inverse))
 }

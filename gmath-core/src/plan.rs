@@ -142,6 +142,8 @@ pub struct Plan {
     pub reallocates: bool,
     /// Whether the result depends on nothing but the pixel's own value and its channel.
     pub is_point_function: bool,
+    /// Whether neighbouring pixels on lanes may read different rows.
+    pub scatters_reads: bool,
     /// How the body reads the associated image.
     pub source_reach: Reach,
     /// How it reads images by `#index`; `None` stands for a computed index.

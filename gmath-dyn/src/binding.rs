@@ -5,12 +5,19 @@ use std::sync::OnceLock;
 use gmath_compiler::{
     Analysis, Checked, Defined, Obstacle, World,
     ir::Program,
-    lower::{self, Results},
+    lower::{self, Kernel, Results},
 };
 use gmath_core::plan::{Fact, Plan, Section};
-use gmath_runtime::engine::{Engine, Env, Frame, InstructionSet, Stretch};
+use gmath_runtime::engine::{Engine, Env, Frame, InstructionSet, Stretch, Which};
 
-use crate::{Result, Tuning, lanes::LaneCode, tiers::Tiered};
+use crate::{
+    Jit, Result, Tuning,
+    lanes::{Arithmetic, LaneCode},
+    tiers::Tiered,
+};
+
+/// Fills on lanes that cost fewer additions than this do not repay getting memory for code.
+const LEAST_NATIVE_WORK: usize = 1 << 18;
 
 /// The world of a run's images.
 pub struct Bound<'e, 'a> {
@@ -149,7 +156,9 @@ impl Engine for Evaluation {
 /// A program for running at each pixel.
 pub struct Fill {
     plan: Plan,
-    pub lanes: std::result::Result<LaneCode, Obstacle>,
+    pub kernel: std::result::Result<Kernel, Obstacle>,
+    /// For each [`Arithmetic`].
+    lanes: [OnceLock<LaneCode>; 2],
     /// The body is made only if lanes cannot be used.
     sections: [OnceLock<Tiered>; 6],
     program: Program,
@@ -168,17 +177,16 @@ impl Fill {
                 obstacle: Some(Obstacle::TooLarge),
             }
         };
-        let lanes = obstacle.map_or_else(|| lower::kernel(&program), Err).map(|kernel| {
-            plan.lane_arrays = kernel.lane_arrays().into();
-            LaneCode::new(kernel)
-        });
+        let kernel = obstacle.map_or_else(|| lower::kernel(&program), Err);
+        kernel.iter().for_each(|kernel| kernel.complete(&mut plan));
         let sections = Section::ALL.map(|which| match which {
             Section::Body => OnceLock::new(),
             _ => section(&mut program, which, tuning).into(),
         });
         Self {
             plan,
-            lanes,
+            kernel,
+            lanes: Default::default(),
             sections,
             program,
             results: if stores { Results::Stored } else { Results::Kept },
@@ -202,7 +210,7 @@ impl Engine for Fill {
     }
 
     fn has_lanes(&self) -> bool {
-        self.lanes.is_ok()
+        self.kernel.is_ok()
     }
 
     fn run_lanes(
@@ -212,6 +220,21 @@ impl Engine for Fill {
         env: &mut Env<'_>,
         stretch: &Stretch<'_>,
     ) -> Result<()> {
-        self.lanes.as_ref().map_or(Ok(()), |code| code.run(set, frame, env, stretch))
+        let Ok(kernel) = &self.kernel else { return Ok(()) };
+        let is_native = match self.tuning.jit {
+            Jit::Never => false,
+            Jit::WhenHot => {
+                let samples = env.target(Which::Associated).samples().len();
+                samples.saturating_mul(self.plan.cost) >= LEAST_NATIVE_WORK
+            }
+            Jit::Always | Jit::InLoops => true,
+        };
+        let arithmetic = match is_native && set >= InstructionSet::Avx2 {
+            true => Arithmetic::Native,
+            false => Arithmetic::Interpreted,
+        };
+        let code =
+            self.lanes[arithmetic as usize].get_or_init(|| LaneCode::new(kernel, arithmetic));
+        code.run(set, frame, env, stretch)
     }
 }

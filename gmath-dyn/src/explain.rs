@@ -52,7 +52,7 @@ impl Compiled {
             self.bound(run, |binding, run| {
                 let fill = binding.fill(true);
                 let course = run.course_of(fill, &self.values)?;
-                let hindrance = hindrance(fill.lanes.as_ref().err(), course, fill.plan().prefix);
+                let hindrance = hindrance(fill.kernel.as_ref().err(), course, fill.plan().prefix);
                 Ok(Explanation {
                     course,
                     hindrance: hindrance.map(|note| note.in_formula(self.shared.text.clone())),

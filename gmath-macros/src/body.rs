@@ -17,6 +17,8 @@ pub struct Touched {
     pub vars: BTreeSet<Var>,
     pub assigned: BTreeSet<Var>,
     pub arrays: BTreeSet<Array>,
+    /// The constant channels that get results.
+    pub channels: BTreeSet<usize>,
     pub needs_env: bool,
     /// The images that can be looked up once, which needs no call to come between.
     images: Vec<ImageRef>,
@@ -35,6 +37,9 @@ impl Touched {
                 stmt.written().into_iter().for_each(note);
                 match stmt {
                     Stmt::Set(var, _) => _ = touched.assigned.insert(*var),
+                    Stmt::Output(Operand::Const(at), _) => {
+                        _ = touched.channels.insert(*at as usize)
+                    }
                     Stmt::Call(_) => has_calls = true,
                     _ => {}
                 }
@@ -182,6 +187,14 @@ impl<'b> Body<'b> {
             .map_or_else(|| look_up(image), |at| format!("image{at}"))
     }
 
+    /// The samples of a row. Where the image is looked up once, the row's value is that slice already.
+    fn row(&self, image: ImageRef, start: Operand) -> String {
+        match self.touched.images.contains(&image) {
+            true => scalar(start),
+            false => format!("sample::row({}, {})", look_up(image), scalar(start)),
+        }
+    }
+
     fn statement(&self, stmt: &Stmt) -> String {
         match stmt {
             Stmt::Let(value, expr) => format!(
@@ -227,6 +240,9 @@ impl<'b> Body<'b> {
             }
             Stmt::Discard(_) => String::new(),
             Stmt::Write(access, value) => self.write(access, &scalar(*value)),
+            Stmt::Output(Operand::Const(channel), value) => {
+                format!("output(out{}, x, {});", *channel as usize, self.number(*value, true))
+            }
             Stmt::Output(channel, value) => format!(
                 "output(stretch.out({}), x, {});",
                 scalar(*channel),
@@ -287,7 +303,8 @@ impl<'b> Body<'b> {
             Expr::Column => "columns::<L>(x, end)".to_owned(),
             Expr::RowStart(ref row) => {
                 format!(
-                    "sample::row_start({}, [{}], {})",
+                    "sample::{}({}, [{}], {})",
+                    if self.touched.images.contains(&row.image) { "row_at" } else { "row_start" },
                     self.image(row.image),
                     list(row.coordinates.map(scalar)),
                     boundary(row.boundary)
@@ -314,14 +331,14 @@ impl<'b> Body<'b> {
                         )
                     }
                     Position::InRow { start, x } => format!(
-                        "sample::read_in_row(sample::row({image}, {}), {}, {boundary})",
-                        scalar(start),
+                        "sample::read_in_row({}, {}, {boundary})",
+                        self.row(access.image, start),
                         number(x)
                     ),
                     Position::Beside { start, shift } => {
                         format!(
-                            "read_beside::<L>(sample::row({image}, {}), {}, x, end, {boundary})",
-                            scalar(start),
+                            "L::load_samples(block.beside::<L>({}, {}, {boundary}, &spare))",
+                            self.row(access.image, start),
                             scalar(shift)
                         )
                     }
@@ -345,11 +362,7 @@ impl<'b> Body<'b> {
                 scalar(channel)
             ),
             Position::InRow { start, x } | Position::Beside { start, shift: x } => {
-                format!(
-                    "write_offset(sample::row({image}, {}), {}, {value});",
-                    scalar(start),
-                    scalar(x)
-                )
+                format!("write_offset({}, {}, {value});", self.row(access.image, start), scalar(x))
             }
         }
     }

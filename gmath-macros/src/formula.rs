@@ -81,7 +81,7 @@ impl Module {
         let Analysis { mut plan, obstacle } = gmath_compiler::analyse(&program);
         let kernel =
             (wants_lanes && obstacle.is_none()).then(|| lower::kernel(&program).ok()).flatten();
-        plan.lane_arrays = kernel.iter().flat_map(Kernel::lane_arrays).collect();
+        kernel.iter().for_each(|kernel| kernel.complete(&mut plan));
         let needs_scalar = kernel.is_none() || (is_last && may_refuse_lanes(&plan));
         let sections = Section::ALL.map(|section| match section {
             Section::Body if needs_scalar => {
@@ -128,6 +128,7 @@ impl Module {
             writes_images,
             reallocates,
             is_point_function,
+            scatters_reads,
             source_reach,
             cost,
             ..
@@ -138,7 +139,8 @@ impl Module {
                 prefix: Prefix::{prefix:?}, vars: {vars}, arrays: Cow::Borrowed(&[{arrays}]),
                 lane_arrays: Cow::Borrowed(&{lane_arrays:?}), gives_vector: {gives_vector}, is_list: {is_list},
                 may_skip: {may_skip}, independent: {independent}, writes_images: {writes_images}, reallocates: {reallocates},
-                is_point_function: {is_point_function}, source_reach: Reach::{source_reach:?},
+                is_point_function: {is_point_function}, scatters_reads: {scatters_reads},
+                source_reach: Reach::{source_reach:?},
                 listed_reach: Cow::Borrowed(&[{listed}]), cost: {cost},
             }};"
         );
@@ -209,8 +211,12 @@ impl Module {
             source += &format!("let mut x{} = {start};", var.0);
         }
         source += &body.source(&kernel.row);
+        let out = |channel| format!("let out{channel} = stretch.out({channel}.0);");
+        let outs: String = touched.channels.iter().map(out).collect();
         source += &format!(
-            "let (mut x, end) = (stretch.start, stretch.end); while x < end {{ {} x += L::COUNT; }}",
+            "{outs} let (mut x, end) = (stretch.start, stretch.end);
+            let spare: [Sample; MAX_LANES] = Default::default();
+            while x < end {{ let block = Columns::new(x, L::COUNT, end); {} x += L::COUNT; }}",
             body.block(&kernel.pixels)
         );
         if !own.is_empty() {

@@ -119,6 +119,9 @@ impl Engine {
         if mode != Mode::Eval {
             let drivers = Driver::on_lanes().chain([Driver { lanes: None, threads: 3 }]);
             engines.extend(drivers.map(|driver| engine(true, Jit::Never, driver)));
+            if cfg!(feature = "jit") {
+                engines.extend(Driver::on_lanes().map(|driver| engine(true, Jit::Always, driver)));
+            }
         }
         engines
     }

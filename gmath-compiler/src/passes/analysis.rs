@@ -54,6 +54,7 @@ pub fn unanalysed(program: &Program) -> Plan {
         writes_images: body.contains(|stmt| stmt.effect() >= Effect::WritesImage),
         reallocates: body.contains(|stmt| stmt.effect() == Effect::Reallocates),
         is_point_function: false,
+        scatters_reads: false,
         source_reach: Reach::Anywhere,
         listed_reach: Default::default(),
         cost: 0,

@@ -1,7 +1,7 @@
 //! Algebraic rules. Each holds bit for bit, for signed zeros and infinities too.
 
 use gmath_core::{
-    ops::{Comparison, Op},
+    ops::{Comparison, Op, exact_inverse},
     plan::Register,
 };
 
@@ -163,8 +163,8 @@ impl Simplifier<'_> {
             }
             (Op::Mul | Op::Pow, _, Const(1.0)) => a,
             (Op::Mul, _, Const(-1.0)) => self.op(Op::Neg, &[a]),
-            (Op::Div, _, Const(k)) if is_power_of_two(k) && is_power_of_two(1.0 / k) => {
-                self.op(Op::Mul, &[a, Const(1.0 / k)])
+            (Op::Div, _, Const(k)) if let Some(inverse) = exact_inverse(k) => {
+                self.op(Op::Mul, &[a, Const(inverse)])
             }
             (Op::Lesser | Op::Greater, ..) if a == b => a,
             (Op::Floor | Op::Ceil | Op::Trunc, ..) if first.is_whole => a,
@@ -260,8 +260,4 @@ impl Simplifier<'_> {
 
 fn is_shift(value: f64) -> bool {
     value.fract() == 0.0 && value.abs() < LARGEST_SHIFT
-}
-
-fn is_power_of_two(value: f64) -> bool {
-    value.is_normal() && value.to_bits() << 12 == 0
 }

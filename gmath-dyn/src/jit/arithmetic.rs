@@ -193,6 +193,12 @@ impl Translator<'_, '_> {
             Op::Floor => ins.floor(a),
             Op::Ceil => ins.ceil(a),
             Op::Trunc => ins.trunc(a),
+            // Cranelift makes one instruction of each of these.
+            Op::Lesser | Op::Greater => {
+                let (low, high) = if op == Op::Lesser { (a, b) } else { (b, a) };
+                let wins = ins.fcmp(FloatCC::LessThan, low, high);
+                self.builder.ins().select(wins, a, b)
+            }
             Op::BitAnd | Op::BitOr | Op::BitXor | Op::ShiftLeft | Op::ShiftRight => {
                 let [a, b] = [a, b].map(|number| self.builder.ins().fcvt_to_sint_sat(I64, number));
                 let ins = self.builder.ins();

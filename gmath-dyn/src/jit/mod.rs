@@ -5,7 +5,7 @@
 
 mod arithmetic;
 mod native;
-mod trace;
+pub mod trace;
 mod translate;
 
 use std::sync::{

@@ -5,7 +5,7 @@ use std::{cell::RefCell, ops};
 use gmath_compiler::ir::{Expr, Operand, Value};
 use gmath_core::{
     lanes::{IntegerOp, Real},
-    ops::{Comparison, Op, Visitor},
+    ops::{Comparison, Op, Visitor, exact_inverse},
 };
 
 thread_local! {
@@ -33,7 +33,20 @@ pub fn expand(op: Op, operands: [Operand; 3], first_free: u32) -> Option<(Operan
 #[derive(Clone, Copy)]
 struct Symbol(Operand);
 
+/// Folds what a constant operand of the traced operation settles.
 fn record(expr: Expr) -> Symbol {
+    use Operand::Const;
+    let expr = match expr {
+        Expr::Op(op, [Const(a), Const(b), Const(c)]) => return Symbol(Const(op.apply([a, b, c]))),
+        Expr::Compare(comparison, Const(a), Const(b)) => {
+            return Symbol(Const(u8::from(comparison.apply(a, b)).into()));
+        }
+        Expr::Select(Const(holds), yes, no) => return Symbol(if holds != 0.0 { yes } else { no }),
+        Expr::Op(Op::Div, [a, Const(divisor), _]) if let Some(factor) = exact_inverse(divisor) => {
+            Expr::op(Op::Mul, &[a, Const(factor)])
+        }
+        _ => expr,
+    };
     TAPE.with_borrow_mut(|(first, tape)| {
         tape.push(expr);
         Symbol(Operand::Value(Value(*first + tape.len() as u32 - 1)))
@@ -96,6 +109,12 @@ impl Real for Symbol {
     }
     fn select(flag: Self, yes: Self, no: Self) -> Self {
         record(Expr::Select(flag.0, yes.0, no.0))
+    }
+    fn lesser(self, other: Self) -> Self {
+        record(Expr::op(Op::Lesser, &[self.0, other.0]))
+    }
+    fn greater(self, other: Self) -> Self {
+        record(Expr::op(Op::Greater, &[self.0, other.0]))
     }
     fn integer(self, other: Self, op: IntegerOp) -> Self {
         let op = match op {

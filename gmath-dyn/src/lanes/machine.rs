@@ -1,19 +1,19 @@
 //! Runs the VM's steps on a stretch of a row.
 
-use std::{cell::Cell, ops::Not};
+use std::cell::Cell;
 
 use gmath_compiler::ir::{Access, Argument, Array, Call, Position};
-use gmath_core::ops::Comparison;
+use gmath_core::{lanes::BitsOp, ops::Comparison};
 use gmath_runtime::{
     Result,
     engine::{
-        self, Boundary, Env, Frame, Interpolation, LaneArg, Lanes, POLL_INTERVAL, Stretch,
-        routines::Routine, sample,
+        self, Boundary, Columns, Env, Frame, Interpolation, LaneArg, Lanes, MAX_LANES,
+        POLL_INTERVAL, Sample, Stretch, routines::Routine, sample,
     },
 };
 
 use super::{
-    Flags, Index, LaneCode, LaneStep, Numbers, Reg,
+    Content, Index, LaneCode, LaneStep, Reg, Source,
     loops::{Over, each},
 };
 use crate::{
@@ -25,14 +25,15 @@ use crate::{
 /// for each vector of the block.
 struct Storage<L: Lanes> {
     numbers: Vec<L>,
-    flags: Vec<L::Flags>,
     arrays: Vec<Vec<L>>,
     channels: Vec<L>,
+    /// For the samples of blocks that cross the end of a row.
+    spare: Vec<Sample>,
 }
 
 impl<L: Lanes> Default for Storage<L> {
     fn default() -> Self {
-        Self { numbers: Vec::new(), flags: Vec::new(), arrays: Vec::new(), channels: Vec::new() }
+        Self { numbers: Vec::new(), spare: Vec::new(), arrays: Vec::new(), channels: Vec::new() }
     }
 }
 
@@ -45,8 +46,8 @@ pub fn run<L: Lanes>(
     let (mut storage, stride) = (frame.scratch.take::<Storage<L>>(), code.block / L::COUNT);
     frame.values.resize(frame.values.len().max(code.values), 0.0);
     frame.vars.resize(frame.vars.len().max(code.vars), 0.0);
-    storage.numbers.resize(stride * code.number_registers, L::splat(0.0));
-    storage.flags.resize(stride * code.flag_registers, L::flags(0));
+    storage.numbers.resize(stride * code.registers, L::splat(0.0));
+    storage.spare.resize_with(code.spare_blocks * code.block, Sample::default);
     storage.arrays.resize_with(code.is_own.len(), Vec::new);
     for ((own, shared), _) in storage
         .arrays
@@ -57,10 +58,9 @@ pub fn run<L: Lanes>(
     {
         own.resize(stride * shared.len(), L::splat(f64::NAN));
     }
-    let Storage { numbers, flags, arrays, channels } = &mut *storage;
+    let Storage { numbers, arrays, channels, spare } = &mut *storage;
     let registers = Registers {
         numbers: Cell::from_mut(&mut numbers[..]).as_slice_of_cells(),
-        flags: Cell::from_mut(&mut flags[..]).as_slice_of_cells(),
         stride,
         count: stride.min((stretch.end - stretch.start).div_ceil(L::COUNT)),
     };
@@ -69,6 +69,7 @@ pub fn run<L: Lanes>(
         registers,
         arrays,
         channels,
+        spare,
         frame,
         env,
         stretch,
@@ -76,10 +77,16 @@ pub fn run<L: Lanes>(
         fuel: POLL_INTERVAL,
     };
     machine.steps(0, code.first_of_block)?;
-    for x in (stretch.start..stretch.end).step_by(code.block) {
-        (machine.x, machine.registers.count) =
-            (x, stride.min((stretch.end - x).div_ceil(L::COUNT)));
-        machine.steps(code.first_of_block, code.steps.len())?;
+    // The ends of a row are small blocks of their own, so that the others need no care.
+    let margin = if code.reads_aside { MAX_LANES } else { 0 };
+    let interior = (stretch.end - stretch.start).saturating_sub(margin) / MAX_LANES * MAX_LANES;
+    for end in [stretch.start + margin.min(interior), stretch.start + interior, stretch.end] {
+        while machine.x < end {
+            let pixels = code.block.min(end - machine.x);
+            machine.registers.count = pixels.div_ceil(L::COUNT);
+            machine.steps(code.first_of_block, code.steps.len())?;
+            machine.x += pixels;
+        }
     }
     frame.scratch.keep(storage);
     Ok(())
@@ -88,7 +95,6 @@ pub fn run<L: Lanes>(
 #[derive(Clone, Copy)]
 struct Registers<'r, L: Lanes> {
     numbers: &'r [Cell<L>],
-    flags: &'r [Cell<L::Flags>],
     stride: usize,
     /// How many vectors the present block has.
     count: usize,
@@ -99,11 +105,6 @@ impl<'r, L: Lanes> Registers<'r, L> {
     fn numbers(&self, reg: Reg) -> &'r [Cell<L>] {
         &self.numbers[reg.0 as usize * self.stride..][..self.count]
     }
-
-    #[inline(always)]
-    fn flags(&self, reg: Reg) -> &'r [Cell<L::Flags>] {
-        &self.flags[reg.0 as usize * self.stride..][..self.count]
-    }
 }
 
 struct Machine<'r, 'a, L: Lanes> {
@@ -111,6 +112,7 @@ struct Machine<'r, 'a, L: Lanes> {
     registers: Registers<'r, L>,
     arrays: &'r mut [Vec<L>],
     channels: &'r mut Vec<L>,
+    spare: &'r [Sample],
     frame: &'r mut Frame,
     env: &'r mut Env<'a>,
     stretch: &'r Stretch<'r>,
@@ -143,14 +145,38 @@ macro_rules! map {
     };
 }
 
+#[inline(always)]
+fn compare<L: Lanes>(to: &[Cell<L>], comparison: Comparison, from: [&[Cell<L>]; 2]) {
+    macro_rules! by_variant {
+        ($($variant:ident)*) => {
+            match comparison {$(
+                Comparison::$variant => map!(to, from, |[a, b]| {
+                    L::select(Comparison::$variant.apply::<L>(a, b), L::splat(-0.0), L::splat(0.0))
+                }),
+            )*}
+        };
+    }
+    by_variant!(Less AtMost Equal NotEqual)
+}
+
 impl<L: Lanes> Machine<'_, '_, L> {
     fn steps(&mut self, mut at: usize, end: usize) -> Result<()> {
         let (registers, steps) = (self.registers, &self.code.steps[..end]);
         while let Some(step) = steps.get(at) {
             at += 1;
             match step {
-                LaneStep::Numbers(to, numbers) => self.numbers(registers.numbers(*to), numbers),
-                LaneStep::Flags(to, flags) => self.flags(registers.flags(*to), flags),
+                LaneStep::Assign(to, source) => self.assign(registers.numbers(*to), source),
+                #[cfg(native_lanes)]
+                LaneStep::Native(segment) => {
+                    let block = super::native::Block {
+                        registers: registers.numbers,
+                        first: self.x,
+                        pixels: registers.count * L::COUNT,
+                        stretch: self.stretch,
+                        spare: self.spare,
+                    };
+                    segment.run(block, &mut self.frame.values, self.env);
+                }
                 LaneStep::Scalar(Step::Jump(jump)) => {
                     if let When::Repeating(length) = jump.when {
                         engine::turn(&mut self.fuel, length * registers.count as i64, self.env)?;
@@ -161,14 +187,14 @@ impl<L: Lanes> Machine<'_, '_, L> {
                 }
                 LaneStep::Scalar(step) => scalar::perform(step, self.frame, self.env)?,
                 LaneStep::Any(value, flags) => {
-                    let flags = registers.flags(*flags);
+                    let flags = registers.numbers(*flags);
                     let bits = L::outlined(
                         #[inline(always)]
                         move || {
                             flags.iter().fold(
                                 0,
                                 #[inline(always)]
-                                |bits, flags| bits | L::bits(flags.get()),
+                                |bits, flags| bits | L::bits(flags.get().has_sign()),
                             )
                         },
                     );
@@ -202,63 +228,31 @@ impl<L: Lanes> Machine<'_, '_, L> {
     }
 
     #[inline(always)]
-    fn numbers(&self, to: &[Cell<L>], numbers: &Numbers) {
+    fn assign(&self, to: &[Cell<L>], source: &Source) {
         let of = |reg| self.registers.numbers(reg);
-        match *numbers {
-            Numbers::Op(op, [a, b, c]) => op.visit(Over { to, from: [of(a), of(b), of(c)] }),
-            Numbers::Fused { inner, outer, is_swapped, operands: [a, b, c] } => {
+        match *source {
+            Source::Op(op, [a, b, c]) => op.visit(Over { to, from: [of(a), of(b), of(c)] }),
+            Source::Fused { inner, outer, is_swapped, operands: [a, b, c] } => {
                 Over { to, from: [of(a), of(b), of(c)] }.fused(inner, outer, is_swapped)
             }
-            Numbers::Copy(from) => map!(to, [of(from)], |[value]| value),
-            Numbers::Splat(operand) => {
+            Source::Copy(from) => map!(to, [of(from)], |[value]| value),
+            Source::Splat(operand, content) => {
                 let value = number(&self.frame.values, operand);
+                let value = if content == Content::Flag { 0.0 - value } else { value };
                 fill!(to, |_| L::splat(value));
             }
-            Numbers::Column => {
+            Source::Column => {
                 let (x, end) = (self.x, self.stretch.end);
                 fill!(to, |at| engine::columns::<L>(x + at * L::COUNT, end));
             }
-            Numbers::Select(flags, [yes, no]) => {
-                let flags = self.registers.flags(flags);
-                each::<L, _, _, _>(
-                    to,
-                    [of(yes), of(no)],
-                    #[inline(always)]
-                    move |at, [yes, no]| L::select(flags[at].get(), yes, no),
-                );
+            Source::Compare(comparison, operands) => compare(to, comparison, operands.map(of)),
+            Source::And(flags) => map!(to, flags.map(of), |[a, b]| a.combine_bits(b, BitsOp::And)),
+            Source::Or(flags) => map!(to, flags.map(of), |[a, b]| a.combine_bits(b, BitsOp::Or)),
+            Source::Select(operands) => {
+                map!(to, operands.map(of), |[flag, yes, no]| L::select(flag.has_sign(), yes, no))
             }
-            Numbers::Load(array, index) => self.load(to, array, index),
-            Numbers::Read(ref access, ref at) => self.read(to, access, at),
-        }
-    }
-
-    #[inline(always)]
-    fn flags(&self, to: &[Cell<L::Flags>], flags: &Flags) {
-        let of = |reg| self.registers.flags(reg);
-        match *flags {
-            Flags::Compare(comparison, [a, b]) => {
-                let from = [self.registers.numbers(a), self.registers.numbers(b)];
-                match comparison {
-                    Comparison::Less => map!(to, from, |[a, b]| Comparison::Less.apply::<L>(a, b)),
-                    Comparison::AtMost => {
-                        map!(to, from, |[a, b]| Comparison::AtMost.apply::<L>(a, b))
-                    }
-                    Comparison::Equal => {
-                        map!(to, from, |[a, b]| Comparison::Equal.apply::<L>(a, b))
-                    }
-                    Comparison::NotEqual => {
-                        map!(to, from, |[a, b]| Comparison::NotEqual.apply::<L>(a, b))
-                    }
-                }
-            }
-            Flags::And(a, b) => map!(to, [of(a), of(b)], |[a, b]| a & b),
-            Flags::Or(a, b) => map!(to, [of(a), of(b)], |[a, b]| a | b),
-            Flags::Not(a) => map!(to, [of(a)], |[a]| Not::not(a)),
-            Flags::Copy(a) => map!(to, [of(a)], |[a]| a),
-            Flags::Splat(operand) => {
-                let flag = number(&self.frame.values, operand) != 0.0;
-                fill!(to, |_| engine::splat_flag::<L>(flag));
-            }
+            Source::Load(array, index) => self.load(to, array, index),
+            Source::Read(ref access, ref at) => self.read(to, access, at),
         }
     }
 
@@ -313,25 +307,21 @@ impl<L: Lanes> Machine<'_, '_, L> {
         let register = |k: usize| self.registers.numbers(at[k]);
         match access.position {
             Position::Beside { start, shift } => {
-                let (row, shift, x, end) =
-                    (sample::row(image, of(start)), of(shift), self.x, self.stretch.end);
-                match engine::samples_beside(row, shift, x, to.len() * L::COUNT, end) {
-                    Some(samples) => L::outlined(
-                        #[inline(always)]
-                        move || {
-                            for (to, samples) in to.iter().zip(samples.chunks_exact(L::COUNT)) {
-                                to.set(L::load_samples(samples));
-                            }
-                        },
-                    ),
-                    None => fill!(to, |at| engine::read_beside::<L>(
-                        row,
-                        shift,
-                        x + at * L::COUNT,
-                        end,
-                        boundary
-                    )),
-                }
+                let block = Columns::new(self.x, to.len() * L::COUNT, self.stretch.end);
+                let samples = block.beside::<L>(
+                    sample::row(image, of(start)),
+                    of(shift),
+                    boundary,
+                    self.spare,
+                );
+                L::outlined(
+                    #[inline(always)]
+                    move || {
+                        for (to, samples) in to.iter().zip(samples.chunks_exact(L::COUNT)) {
+                            to.set(L::load_samples(samples));
+                        }
+                    },
+                );
             }
             Position::InRow { start, .. } => {
                 let row = sample::row(image, of(start));
@@ -401,7 +391,7 @@ impl<L: Lanes> Machine<'_, '_, L> {
         );
         let mut arguments = Vec::with_capacity(own.len());
         for (at, (results, mask)) in
-            results.chunks_mut(size).zip(self.registers.flags(mask)).enumerate()
+            results.chunks_mut(size).zip(self.registers.numbers(mask)).enumerate()
         {
             arguments.clear();
             arguments.extend(call.arguments.iter().zip(own).map(|(argument, own)| {
@@ -419,7 +409,7 @@ impl<L: Lanes> Machine<'_, '_, L> {
                 self.env,
                 &arguments,
                 results,
-                L::bits(mask.get()),
+                L::bits(mask.get().has_sign()),
                 call.span,
             )?;
         }

@@ -1,13 +1,15 @@
 //! The lane VM. Each step runs over a block of a few hundred pixels, which stays in the first-level
-//! cache; what all lanes share goes through the scalar interpreter.
+//! cache; what all lanes share goes through the scalar interpreter. A lane's flag is its sign bit.
 
 mod loops;
 mod machine;
+#[cfg(native_lanes)]
+mod native;
 mod registers;
 mod select;
 
 use gmath_compiler::{
-    ir::{Access, Array, Call, Operand},
+    ir::{Access, Array, Call, Expr, Operand, Position, Slot, Stmt, Value},
     lower::Kernel,
 };
 use gmath_core::ops::{Comparison, Op};
@@ -16,35 +18,35 @@ use gmath_runtime::{
     engine::{Env, Frame, InstructionSet, Job, Lanes, Stretch, routines::Routine},
 };
 
-use crate::code::Step;
+use crate::code::{self, Step};
 
 /// How many bytes of registers a block may have.
 const CACHE_BUDGET: usize = 24 << 10;
 /// The bounds on the pixels in a block. It is small where lanes leave a loop at different times.
 const SMALLEST_BLOCK: usize = 64;
-const LARGEST_BLOCK: usize = 512;
+const LARGEST_BLOCK: usize = 1024;
 
-/// A register of numbers or of flags. Until registers are allocated, a virtual one.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// A number or a flag for each pixel of a block. Until registers are allocated, a virtual one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 struct Reg(u32);
 
 enum LaneStep {
     Scalar(Step),
     /// The scalar flag `.0` is whether any lane of `.1` is set.
-    Any(gmath_compiler::ir::Value, Reg),
-    /// Gives a register of numbers.
-    Numbers(Reg, Numbers),
-    /// Gives a register of flags.
-    Flags(Reg, Flags),
+    Any(Value, Reg),
+    Assign(Reg, Source),
     ReadChannels(Vec<Reg>, Box<Access>, [Reg; 3]),
     Store(Array, Index, Reg),
     Output(Operand, Reg),
     /// The registers are those of the scalar arguments that vary, and of the mask.
     Call(Routine, Box<Call>, Vec<Option<Reg>>, Reg),
+    #[cfg(native_lanes)]
+    Native(Box<native::Segment>),
 }
 
-enum Numbers {
-    Splat(Operand),
+/// What a register is assigned.
+enum Source {
+    Splat(Operand, Content),
     Copy(Reg),
     Column,
     Op(Op, [Reg; 3]),
@@ -55,19 +57,20 @@ enum Numbers {
         is_swapped: bool,
         operands: [Reg; 3],
     },
-    Select(Reg, [Reg; 2]),
+    Compare(Comparison, [Reg; 2]),
+    And([Reg; 2]),
+    Or([Reg; 2]),
+    /// The flag, and what its two values choose.
+    Select([Reg; 3]),
     Load(Array, Index),
     /// The registers are those of the position's coordinates, as far as it has any.
     Read(Box<Access>, Vec<Reg>),
 }
 
-enum Flags {
-    Splat(Operand),
-    Copy(Reg),
-    Compare(Comparison, [Reg; 2]),
-    And(Reg, Reg),
-    Or(Reg, Reg),
-    Not(Reg),
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Content {
+    Number,
+    Flag,
 }
 
 #[derive(Clone, Copy)]
@@ -76,26 +79,80 @@ enum Index {
     Own(Reg),
 }
 
+/// How the cheap operations of a block run.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Arithmetic {
+    /// Step by step, in pairs where possible.
+    Interpreted,
+    /// Each run of them as one loop of AVX2 code, where the build and the system allow that.
+    Native,
+}
+
 pub struct LaneCode {
     steps: Vec<LaneStep>,
     /// Where the steps for each block start, after those for the row.
     first_of_block: usize,
-    number_registers: usize,
-    flag_registers: usize,
+    registers: usize,
     values: usize,
     vars: usize,
     /// For each array, whether every lane has its own.
     is_own: Vec<bool>,
     block: usize,
+    /// Whether a read may cross the ends of a row.
+    reads_aside: bool,
+    /// How many rows a step may read or write at once.
+    spare_blocks: usize,
 }
 
 impl LaneCode {
-    pub fn new(kernel: Kernel) -> Self {
-        let mut code = select::select(kernel);
-        let fitting = CACHE_BUDGET / size_of::<f64>() / code.number_registers.max(1);
-        code.block =
-            code.block.min(1 << fitting.max(1).ilog2()).clamp(SMALLEST_BLOCK, LARGEST_BLOCK);
-        code
+    pub fn new(kernel: &Kernel, arithmetic: Arithmetic) -> Self {
+        let native = match arithmetic {
+            #[cfg(native_lanes)]
+            Arithmetic::Native => native::compile(kernel),
+            _ => None,
+        };
+        native.unwrap_or_else(|| {
+            let mut selection = select::select(kernel);
+            selection.fuse();
+            registers::coalesce(&mut selection);
+            Self::allocated(selection, kernel)
+        })
+    }
+
+    fn allocated(mut selection: select::Selection, kernel: &Kernel) -> Self {
+        let registers = registers::allocate(&mut selection);
+        let select::Selection { mut steps, block_start, labels, .. } = selection;
+        let mark = |step: &LaneStep| match step {
+            LaneStep::Scalar(Step::Mark(label)) => Some(*label),
+            _ => None,
+        };
+        let for_row = steps.iter().map(mark).take_while(|&mark| mark != Some(block_start));
+        let first_of_block = for_row.filter(Option::is_none).count();
+        code::resolve(&mut steps, labels, |step| {
+            if let LaneStep::Scalar(step) = step { Some(step) } else { None }
+        });
+        let is_any = |stmt: &Stmt| matches!(stmt, Stmt::Let(_, Expr::Any(_)));
+        let diverges = |stmt: &Stmt| matches!(stmt, Stmt::Loop(_, body) if body.contains(is_any));
+        let fitting = match kernel.pixels.contains(diverges) {
+            true => SMALLEST_BLOCK,
+            false => CACHE_BUDGET / size_of::<f64>() / registers.max(1),
+        };
+        let is_aside = |stmt: &Stmt| {
+            matches!(stmt, Stmt::Let(_, Expr::Read(access))
+                if matches!(access.position, Position::Beside { shift, .. } if shift != Operand::ZERO))
+        };
+        let arrays = (0..kernel.names.arrays.len() as u32).map(Array);
+        Self {
+            steps,
+            first_of_block,
+            registers,
+            values: kernel.names.values as usize,
+            vars: kernel.names.vars as usize,
+            is_own: arrays.map(|array| kernel.varying.slot(Slot::Array(array))).collect(),
+            block: 1 << fitting.clamp(SMALLEST_BLOCK, LARGEST_BLOCK).ilog2(),
+            spare_blocks: 1,
+            reads_aside: kernel.pixels.contains(is_aside),
+        }
     }
 
     pub fn run(
@@ -122,36 +179,39 @@ impl LaneCode {
 impl LaneStep {
     /// Visits the registers that the step reads.
     fn inputs(&mut self, visit: &mut impl FnMut(&mut Reg)) {
-        match self {
-            Self::Scalar(_) | Self::Flags(_, Flags::Splat(_)) => {}
-            Self::Numbers(
-                _,
-                Numbers::Splat(_) | Numbers::Column | Numbers::Load(_, Index::Shared(_)),
-            ) => {}
-            Self::Any(_, a) | Self::Output(_, a) | Self::Store(_, Index::Shared(_), a) => visit(a),
-            Self::Numbers(_, Numbers::Copy(a) | Numbers::Load(_, Index::Own(a)))
-            | Self::Flags(_, Flags::Copy(a) | Flags::Not(a)) => visit(a),
-            Self::Store(_, Index::Own(a), b)
-            | Self::Flags(_, Flags::Compare(_, [a, b]) | Flags::And(a, b) | Flags::Or(a, b)) => {
-                [a, b].into_iter().for_each(visit);
+        use std::slice::from_mut;
+        let inputs: &mut [Reg] = match self {
+            Self::Scalar(_) => &mut [],
+            Self::Any(_, a) | Self::Output(_, a) | Self::Store(_, Index::Shared(_), a) => {
+                from_mut(a)
             }
-            Self::Numbers(_, Numbers::Select(a, [b, c])) => [a, b, c].into_iter().for_each(visit),
-            Self::Numbers(_, Numbers::Op(_, all) | Numbers::Fused { operands: all, .. })
-            | Self::ReadChannels(_, _, all) => {
-                all.iter_mut().for_each(visit);
-            }
-            Self::Numbers(_, Numbers::Read(_, all)) => all.iter_mut().for_each(visit),
+            Self::Store(_, Index::Own(a), b) => return [a, b].into_iter().for_each(visit),
+            Self::ReadChannels(_, _, all) => all,
             Self::Call(_, _, arguments, mask) => {
-                arguments.iter_mut().flatten().chain([mask]).for_each(visit)
+                return arguments.iter_mut().flatten().chain([mask]).for_each(visit);
             }
-        }
+            Self::Assign(_, source) => match source {
+                Source::Splat(..) | Source::Column | Source::Load(_, Index::Shared(_)) => &mut [],
+                Source::Copy(a) | Source::Load(_, Index::Own(a)) => from_mut(a),
+                Source::Compare(_, all) | Source::And(all) | Source::Or(all) => all,
+                Source::Op(_, all) | Source::Fused { operands: all, .. } | Source::Select(all) => {
+                    all
+                }
+                Source::Read(_, all) => all,
+            },
+            #[cfg(native_lanes)]
+            Self::Native(segment) => &mut segment.inputs,
+        };
+        inputs.iter_mut().for_each(visit);
     }
 
     /// The registers that the step assigns.
     fn outputs(&mut self) -> &mut [Reg] {
         match self {
-            Self::Numbers(to, _) | Self::Flags(to, _) => std::slice::from_mut(to),
+            Self::Assign(to, _) => std::slice::from_mut(to),
             Self::ReadChannels(to, ..) => to,
+            #[cfg(native_lanes)]
+            Self::Native(segment) => &mut segment.outputs,
             _ => &mut [],
         }
     }

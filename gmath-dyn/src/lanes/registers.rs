@@ -2,10 +2,9 @@
 
 use std::{cmp::Reverse, collections::BinaryHeap, ops::Range};
 
-use gmath_compiler::ir::Label;
 use rustc_hash::FxHashMap;
 
-use super::{Flags, LaneStep, Numbers, Reg};
+use super::{LaneStep, Reg, Source, select::Selection};
 use crate::code::{Jump, Step, When};
 
 /// The steps from a register's first mention to the last that needs it.
@@ -13,39 +12,32 @@ use crate::code::{Jump, Step, When};
 struct Life {
     first: usize,
     last: usize,
-    is_flag: bool,
 }
 
-/// `vars` are the registers of variables, and the steps from `block_start` on repeat. Gives how many
-/// registers of numbers, and of flags, are left.
-pub fn allocate(
-    steps: &mut Vec<LaneStep>,
-    registers: u32,
-    vars: Range<u32>,
-    block_start: Label,
-) -> [usize; 2] {
-    coalesce(steps, registers, &vars, block_start);
-    let lives = lives(steps, registers, &vars, block_start);
-    let mut order: Vec<_> =
-        lives.iter().enumerate().filter_map(|(reg, life)| Some((reg, (*life)?))).collect();
+/// Gives how many registers are left.
+pub fn allocate(selection: &mut Selection) -> usize {
+    let lives = lives(selection).into_iter().enumerate();
+    let mut order: Vec<_> = lives.filter_map(|(reg, life)| Some((reg, life?))).collect();
     order.sort_by_key(|(_, life)| life.first);
 
-    let mut real = vec![0; registers as usize];
-    let mut pools = [(); 2].map(|()| (0, Vec::new(), BinaryHeap::<Reverse<(usize, u32)>>::new()));
+    let (steps, mut real) = (&mut selection.steps, vec![0; selection.registers as usize]);
+    let (mut count, mut free, mut busy) =
+        (0, Vec::new(), BinaryHeap::<Reverse<(usize, u32)>>::new());
     for (reg, life) in order {
-        let (count, free, busy) = &mut pools[usize::from(life.is_flag)];
-        // Every step works lane by lane, so its result may replace an operand.
+        // An assignment works lane by lane, so its result may replace an operand.
         while let Some(&Reverse((last, done))) = busy.peek()
-            && (last < life.first || (last == life.first && steps[last].outputs().len() == 1))
+            && (last < life.first
+                || (last == life.first && matches!(steps[last], LaneStep::Assign(..))))
         {
             busy.pop();
             free.push(done);
         }
-        real[reg] = free.pop().unwrap_or_else(|| std::mem::replace(count, *count + 1));
+        real[reg] = free.pop().unwrap_or(count);
+        count = count.max(real[reg] + 1);
         busy.push(Reverse((life.last, real[reg])));
     }
     rename(steps, |reg| Reg(real[reg.0 as usize]));
-    pools.map(|(count, ..)| count as usize)
+    count as usize
 }
 
 fn rename(steps: &mut [LaneStep], new: impl Fn(Reg) -> Reg) {
@@ -56,10 +48,7 @@ fn rename(steps: &mut [LaneStep], new: impl Fn(Reg) -> Reg) {
 }
 
 fn lives(
-    steps: &mut [LaneStep],
-    registers: u32,
-    vars: &Range<u32>,
-    block_start: Label,
+    Selection { steps, registers, vars, block_start, .. }: &mut Selection,
 ) -> Vec<Option<Life>> {
     let (mut marks, mut loop_ends) = (FxHashMap::default(), vec![None; steps.len()]);
     for (at, step) in steps.iter().enumerate() {
@@ -73,14 +62,12 @@ fn lives(
     }
     let (first_of_block, end) = (marks[&block_start.0], steps.len());
     let (mut lives, mut loops) =
-        (vec![None::<Life>; registers as usize], Vec::<Range<usize>>::new());
+        (vec![None::<Life>; *registers as usize], Vec::<Range<usize>>::new());
     for (at, step) in steps.iter_mut().enumerate() {
         loops.retain(|enclosing| enclosing.end >= at);
         loops.extend(loop_ends[at].map(|end| at..end));
-        let mut mention = |reg: Reg, is_flag: Option<bool>| {
-            let life =
-                lives[reg.0 as usize].get_or_insert(Life { first: at, last: at, is_flag: false });
-            life.is_flag = is_flag.unwrap_or(life.is_flag);
+        let mut mention = |reg: Reg| {
+            let life = lives[reg.0 as usize].get_or_insert(Life { first: at, last: at });
             // A variable may carry its value round any loop, a value only round those that it precedes.
             let carrying = loops
                 .iter()
@@ -92,26 +79,23 @@ fn lives(
             };
             (life.first, life.last) = (life.first.min(reach.start), life.last.max(reach.end));
         };
-        let is_flag = matches!(step, LaneStep::Flags(..));
-        let copies_flag = matches!(step, LaneStep::Flags(_, Flags::Copy(_)));
-        step.inputs(&mut |reg| mention(*reg, copies_flag.then_some(true)));
-        step.outputs().iter().for_each(|&reg| mention(reg, Some(is_flag)));
+        step.inputs(&mut |reg| mention(*reg));
+        step.outputs().iter().for_each(|&reg| mention(reg));
     }
     lives
 }
 
 fn copy_of(step: &LaneStep) -> Option<(Reg, Reg)> {
     match *step {
-        LaneStep::Numbers(to, Numbers::Copy(from)) | LaneStep::Flags(to, Flags::Copy(from)) => {
-            Some((to, from))
-        }
+        LaneStep::Assign(to, Source::Copy(from)) => Some((to, from)),
         _ => None,
     }
 }
 
 /// Lets a value share a variable's register, if the variable keeps it for as long as it is needed.
-fn coalesce(steps: &mut Vec<LaneStep>, registers: u32, vars: &Range<u32>, block_start: Label) {
-    let lives = lives(steps, registers, vars, block_start);
+pub fn coalesce(selection: &mut Selection) {
+    let lives = lives(selection);
+    let Selection { steps, registers, vars, .. } = selection;
     let mut assignments = FxHashMap::<u32, Vec<usize>>::default();
     for (at, step) in steps.iter_mut().enumerate() {
         step.outputs()
@@ -119,7 +103,7 @@ fn coalesce(steps: &mut Vec<LaneStep>, registers: u32, vars: &Range<u32>, block_
             .filter(|reg| vars.contains(&reg.0))
             .for_each(|reg| assignments.entry(reg.0).or_default().push(at));
     }
-    let mut alias: Vec<_> = (0..registers).map(Reg).collect();
+    let mut alias: Vec<_> = (0..*registers).map(Reg).collect();
     for at in 0..steps.len() {
         let Some((to, from)) = copy_of(&steps[at]) else { continue };
         let (var, value) = if vars.contains(&from.0) { (from, to) } else { (to, from) };

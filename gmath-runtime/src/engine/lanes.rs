@@ -37,6 +37,7 @@ impl<'a> Stretch<'a> {
 pub fn output<L: Lanes>(row: &[Sample], x: usize, results: L) {
     match row.get(x..x + L::COUNT) {
         Some(whole) => results.store_samples(whole),
+        None if row.is_empty() => {}
         None => {
             let mut values = [0.0; MAX_LANES];
             results.store(&mut values);
@@ -45,6 +46,7 @@ pub fn output<L: Lanes>(row: &[Sample], x: usize, results: L) {
     }
 }
 
+#[cold]
 #[inline(never)]
 fn output_partly(row: &[Sample], x: usize, values: &[f64]) {
     row.iter().skip(x).zip(values).for_each(|(sample, &value)| sample.set(value as f32));
@@ -58,57 +60,67 @@ pub fn columns<L: Lanes>(x: usize, end: usize) -> L {
     (L::load(&STEPS) + L::splat(x as i64 as f64)).lesser(L::splat(end as i64 as f64 - 1.0))
 }
 
-/// A shift along a row as a wrapping offset. One with a fraction gives an offset past any row.
-#[inline(always)]
-pub fn whole_shift(shift: f64) -> usize {
-    let whole = shift as i32;
-    if f64::from(whole) == shift { whole as usize } else { isize::MAX as usize }
-}
+/// A column that no row has, even after a shift.
+const NOWHERE: usize = 1 << (usize::BITS - 2);
 
-/// The `count` samples of a row that the block at `x` reads, if they are all inside it.
-#[inline(always)]
-pub fn samples_beside(
-    row: &[Sample],
-    shift: f64,
-    x: usize,
+/// Neighbouring pixels that are computed together.
+#[derive(Clone, Copy)]
+pub struct Columns {
+    first: usize,
+    end: usize,
     count: usize,
-    end: usize,
-) -> Option<&[Sample]> {
-    if x + count > end {
-        return None;
-    }
-    row.get(x.wrapping_add(whole_shift(shift))..)?.get(..count)
+    /// `first`, unless the last lanes are past the end.
+    first_if_whole: usize,
 }
 
-/// A nearest read at `shift` from each column of the block at `x`.
-#[cfg_attr(not(debug_assertions), inline(always))]
-pub fn read_beside<L: Lanes>(
-    row: &[Sample],
-    shift: f64,
-    x: usize,
-    end: usize,
-    boundary: Boundary,
-) -> L {
-    match samples_beside(row, shift, x, L::COUNT, end) {
-        Some(samples) => L::load_samples(samples),
-        None => {
-            std::hint::cold_path();
-            read_at_border(row, shift, x, end, boundary)
+impl Columns {
+    /// `count` lanes from column `first` on, of which those from `end` on repeat the last pixel.
+    #[inline(always)]
+    pub fn new(first: usize, count: usize, end: usize) -> Self {
+        let first_if_whole = if first + count <= end { first } else { NOWHERE };
+        Self { first, end, count, first_if_whole }
+    }
+
+    /// What nearest reads at `shift` from each column give: a part of `row`, or else `spare`, which is
+    /// filled for that and must have a sample for each lane.
+    #[inline(always)]
+    pub fn beside<'s, L: Lanes>(
+        self,
+        row: &'s [Sample],
+        shift: f64,
+        boundary: Boundary,
+        spare: &'s [Sample],
+    ) -> &'s [Sample] {
+        let whole = index(shift) as i32;
+        let distance = if f64::from(whole) == shift { whole as usize } else { NOWHERE };
+        let start = self.first_if_whole.wrapping_add(distance);
+        if start < (row.len() + 1).saturating_sub(self.count) {
+            return &row[start..start + self.count];
         }
+        let spare = &spare[..self.count];
+        read_at_border::<L>(row, shift, self.first, self.end, boundary, spare);
+        spare
     }
 }
 
+#[cold]
 #[inline(never)]
 fn read_at_border<L: Lanes>(
     row: &[Sample],
     shift: f64,
-    x: usize,
+    first: usize,
     end: usize,
     boundary: Boundary,
-) -> L {
+    out: &[Sample],
+) {
     L::outlined(
         #[inline(always)]
-        move || sample::read_in_row(row, columns::<L>(x, end) + L::splat(shift), boundary),
+        move || {
+            for (at, out) in out.chunks_exact(L::COUNT).enumerate() {
+                let x = columns::<L>(first + at * L::COUNT, end) + L::splat(shift);
+                sample::read_in_row(row, x, boundary).store_samples(out);
+            }
+        },
     )
 }
 

@@ -11,7 +11,7 @@ pub use compiled::*;
 pub use frame::{Frame, Scratch};
 pub use gmath_core::{
     Error, Result, Span,
-    lanes::{Lanes, Real, Sample, index},
+    lanes::{Lanes, MAX_LANES, Real, Sample, index},
     ops,
     plan::*,
 };

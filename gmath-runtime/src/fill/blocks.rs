@@ -28,6 +28,8 @@ use crate::{
 const STRETCH_COST: usize = 1 << 23;
 /// A multiple of every engine's block.
 const STRETCH_UNIT: usize = 1 << 9;
+/// Reads that may run across the rows stay in the cache if a band is filled in strips this wide.
+const STRIP: usize = 1 << 8;
 /// How many bands of rows there are for each thread, so that uneven work evens out.
 const BANDS_PER_THREAD: usize = 16;
 
@@ -84,6 +86,8 @@ pub fn run(
         buffers::copy(&image[first_unwritten..], &second_view.samples()[first_unwritten..]);
     }
 
+    let strip = if plan.scatters_reads { STRIP } else { width.max(1) };
+    let strips = (0..width).step_by(strip);
     let (bands_in_slice, next, edges) =
         (height.div_ceil(band), AtomicUsize::new(0), Mutex::new(Vec::new()));
     let progress = run.env.watch().handle;
@@ -113,12 +117,10 @@ pub fn run(
                 )?;
                 edges.lock().unwrap_or_else(PoisonError::into_inner).extend(held);
             } else {
-                for row in rows.clone() {
-                    if !table
-                        .as_ref()
-                        .is_some_and(|table| table.apply(&work, &image[row * width..], plane))
-                    {
-                        work.row(frame, &mut env, row, &out[row * width..], plane)?;
+                for (first, row) in strips.clone().flat_map(|x| rows.clone().map(move |y| (x, y))) {
+                    let (out, columns) = (&out[row * width..], first..width.min(first + strip));
+                    if !table.as_ref().is_some_and(|table| table.apply(&work, out, plane)) {
+                        work.row(frame, &mut env, row, columns, out, plane)?;
                     }
                 }
                 env.poll()?;
@@ -148,16 +150,17 @@ pub fn run(
 }
 
 impl Work<'_> {
-    /// Computes all channels of a row, counted through the slices, into `out`.
+    /// Computes all channels of some columns of a row, counted through the slices, into `out`.
     pub fn row(
         &self,
         frame: &mut Frame,
         env: &mut Env<'_>,
         row: usize,
+        columns: Range<usize>,
         out: &[Sample],
         channel_step: usize,
     ) -> Result<()> {
-        let ([width, height, _, channels], plan) = (self.shape, self.engine.plan());
+        let ([_, height, _, channels], plan) = (self.shape, self.engine.plan());
         frame.set(Register::Y, (row % height) as f64);
         frame.set(Register::Z, (row / height) as f64);
         let longest =
@@ -167,8 +170,8 @@ impl Work<'_> {
         for channel in 0..passes {
             frame.set(Register::C, channel as f64);
             let out = out.get(channel * channel_step..).unwrap_or_default();
-            for start in (0..width).step_by(longest) {
-                let end = width.min(start + longest);
+            for start in columns.clone().step_by(longest) {
+                let end = columns.end.min(start + longest);
                 self.engine.run_lanes(
                     self.set,
                     frame,
@@ -202,7 +205,7 @@ impl Work<'_> {
             if self.engine.plan().may_skip {
                 self.places(&results, image).for_each(|(kept, old)| buffers::copy(old, kept));
             }
-            self.row(frame, env, row, &results.samples, width)?;
+            self.row(frame, env, row, 0..width, &results.samples, width)?;
             waiting.push(results);
             if waiting.len() > 2 * reach {
                 let unneeded = waiting.remove(reach);

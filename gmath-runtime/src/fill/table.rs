@@ -35,6 +35,7 @@ impl Table {
             run.frame,
             &mut run.env.fork(Some(ramp)),
             0,
+            0..256,
             ramp.samples(),
             256,
         )?;

@@ -152,8 +152,7 @@ pub fn crop(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
     for (row, out) in out.chunks_mut(width).enumerate() {
         let distances = coordinates(row, rows);
         let at = std::array::from_fn(|axis| args.scalar(2 + axis) + distances[axis] as f64);
-        let (row, first) =
-            (sample::row(image, sample::row_start(image, at, boundary)), args.scalar(1));
+        let (row, first) = (sample::row_at(image, at, boundary), args.scalar(1));
         put(out, (0..width).map(|x| sample::read_in_row(row, first + x as f64, boundary)));
         env.tick(width)?;
     }

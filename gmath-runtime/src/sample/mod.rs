@@ -114,10 +114,12 @@ pub fn read_channel_offset<L: Lanes>(
 
 #[cfg_attr(not(debug_assertions), inline(always))]
 fn read_row<L: Lanes>(row: &[Sample], offset: L, boundary: Boundary) -> L {
-    if L::COUNT == 1
-        && let Some(sample) = row.get(single_index(offset, Boundary::Dirichlet))
-    {
-        return L::splat(sample.get().into());
+    if L::COUNT == 1 {
+        match row.get(single_index(offset, Boundary::Dirichlet)) {
+            Some(sample) => return L::splat(sample.get().into()),
+            None if boundary == Boundary::Dirichlet => return L::splat(0.0),
+            None => std::hint::cold_path(),
+        }
     }
     L::outlined(
         #[inline(always)]
@@ -135,17 +137,28 @@ fn read_row<L: Lanes>(row: &[Sample], offset: L, boundary: Boundary) -> L {
 /// Where the row at `[y, z, c]` starts, for a nearest read; -1 if it reads as 0.
 #[inline(always)]
 pub fn row_start(image: Pixels, at: [f64; 3], boundary: Boundary) -> f64 {
+    row_offset(image, at, boundary).map_or(-1.0, |start| start as i64 as f64)
+}
+
+/// The samples of the row at `[y, z, c]`; none if it reads as 0.
+#[inline(always)]
+pub fn row_at(image: Pixels<'_>, at: [f64; 3], boundary: Boundary) -> &[Sample] {
+    let row = |start| image.samples().get(start..)?.get(..image.shape()[0]);
+    row_offset(image, at, boundary).and_then(row).unwrap_or_default()
+}
+
+#[inline(always)]
+fn row_offset(image: Pixels, at: [f64; 3], boundary: Boundary) -> Option<usize> {
     let [width, sizes @ ..] = image.shape();
     let mut start = 0;
     for (coordinate, size) in at.into_iter().zip(sizes).rev() {
         let mut resolved = single_index(coordinate, boundary);
         if resolved >= size {
-            let Some(moved) = outside(coordinate, size, boundary) else { return -1.0 };
-            resolved = moved;
+            resolved = outside(coordinate, size, boundary)?;
         }
         start = start * size + resolved;
     }
-    (start * width) as i64 as f64
+    Some(start * width)
 }
 
 #[cold]

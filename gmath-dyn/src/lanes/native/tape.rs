@@ -1,0 +1,264 @@
+//! Gathers runs of steps into segments, each a list of primitive operations.
+
+use gmath_compiler::ir::{Expr, Operand, Position, Value};
+use gmath_core::ops::{Comparison, Op};
+use rustc_hash::FxHashMap;
+
+use super::{MOST_ROWS, Row, Segment, x86::Instruction};
+use crate::{
+    code::Step,
+    jit::trace,
+    lanes::{Content, LaneStep, Reg, Source, select::Selection},
+};
+
+/// A node's position on its tape.
+pub type Id = usize;
+
+#[derive(Clone, Copy)]
+pub enum Node {
+    /// One of the segment's inputs.
+    Input(usize),
+    /// A number that all lanes share.
+    Shared(Operand),
+    /// The samples of one of the segment's rows.
+    Samples(usize),
+    Unary(Instruction, Id),
+    Binary(Instruction, [Id; 2]),
+    /// The flag, and what its two values choose.
+    Select([Id; 3]),
+    /// Assigns one of the segment's outputs.
+    Keep(usize, Id),
+    /// Writes one of its rows.
+    Write(usize, Id),
+    Any(Id),
+}
+
+impl Node {
+    pub fn operands(&self) -> &[Id] {
+        match self {
+            Self::Input(_) | Self::Shared(_) | Self::Samples(_) => &[],
+            Self::Unary(_, a) | Self::Keep(_, a) | Self::Write(_, a) | Self::Any(a) => {
+                std::slice::from_ref(a)
+            }
+            Self::Binary(_, all) => all,
+            Self::Select(all) => all,
+        }
+    }
+}
+
+fn is_cheap(step: &LaneStep) -> bool {
+    match step {
+        LaneStep::Any(..) | LaneStep::Output(..) => true,
+        LaneStep::Assign(_, source) => match source {
+            Source::Op(op, _) => op.is_light() && !op.is_bitwise(),
+            Source::Read(access, _) => matches!(access.position, Position::Beside { .. }),
+            Source::Column | Source::Fused { .. } | Source::Load(..) => false,
+            _ => true,
+        },
+        _ => false,
+    }
+}
+
+pub fn form_segments(selection: &mut Selection) {
+    let mut uses = vec![0; selection.registers as usize];
+    selection.steps.iter_mut().for_each(|step| step.inputs(&mut |reg| uses[reg.0 as usize] += 1));
+    let (mut splats, mut run, mut steps) = (FxHashMap::default(), Vec::new(), Vec::new());
+    let mut rows = 0;
+    for step in std::mem::take(&mut selection.steps) {
+        // What is shared does not depend on the run so far, and may go before it.
+        let (joins, ends) = match step {
+            LaneStep::Assign(to, Source::Splat(operand, content)) if to.0 >= selection.vars.end => {
+                splats.insert(to, (operand, content));
+                (false, false)
+            }
+            LaneStep::Scalar(Step::Do(_)) => (false, false),
+            LaneStep::Any(..) => (true, true),
+            LaneStep::Output(..) | LaneStep::Assign(_, Source::Read(..)) if is_cheap(&step) => {
+                rows += 1;
+                (true, rows == MOST_ROWS)
+            }
+            _ => (is_cheap(&step), !is_cheap(&step)),
+        };
+        let mut step = Some(step);
+        run.extend(step.take_if(|_| joins));
+        if ends {
+            steps.extend(segment(std::mem::take(&mut run), &splats, &uses));
+            rows = 0;
+        }
+        steps.extend(step);
+    }
+    steps.extend(segment(run, &splats, &uses));
+    steps.iter_mut().for_each(|step| step.inputs(&mut |reg| _ = splats.remove(reg)));
+    steps.retain(|step| !matches!(step, LaneStep::Assign(to, _) if splats.contains_key(to)));
+    selection.steps = steps;
+}
+
+fn segment(
+    mut run: Vec<LaneStep>,
+    splats: &FxHashMap<Reg, (Operand, Content)>,
+    uses: &[u32],
+) -> Option<LaneStep> {
+    let (mut own_uses, mut last_assignments) = (FxHashMap::default(), FxHashMap::default());
+    for (at, step) in run.iter_mut().enumerate() {
+        step.inputs(&mut |reg| *own_uses.entry(*reg).or_insert(0) += 1);
+        last_assignments.extend(step.outputs().iter().map(|&reg| (reg, at)));
+    }
+    let mut builder = Builder {
+        splats,
+        segment: Segment::default(),
+        held: FxHashMap::default(),
+        shared: FxHashMap::default(),
+    };
+    for (at, step) in run.into_iter().enumerate() {
+        let node = match step {
+            LaneStep::Assign(to, source) => {
+                let id = builder.source(source);
+                builder.held.insert(to, id);
+                // What is read before it is assigned goes round a loop.
+                let is_needed = uses[to.0 as usize] > own_uses.get(&to).copied().unwrap_or(0)
+                    || builder.segment.inputs.contains(&to);
+                if !is_needed || last_assignments[&to] != at {
+                    continue;
+                }
+                builder.segment.outputs.push(to);
+                Node::Keep(builder.segment.outputs.len() - 1, id)
+            }
+            LaneStep::Output(channel, from) => {
+                Node::Write(builder.row(Row::Written(channel)), builder.register(from))
+            }
+            LaneStep::Any(value, flags) => {
+                builder.segment.any = Some(value);
+                Node::Any(builder.register(flags))
+            }
+            _ => continue,
+        };
+        builder.push(node);
+    }
+    (!builder.segment.tape.is_empty()).then(|| LaneStep::Native(Box::new(builder.segment)))
+}
+
+struct Builder<'b> {
+    splats: &'b FxHashMap<Reg, (Operand, Content)>,
+    segment: Segment,
+    /// What each register holds so far.
+    held: FxHashMap<Reg, Id>,
+    shared: FxHashMap<Operand, Id>,
+}
+
+impl Builder<'_> {
+    fn push(&mut self, node: Node) -> Id {
+        self.segment.tape.push(node);
+        self.segment.tape.len() - 1
+    }
+
+    fn row(&mut self, row: Row) -> usize {
+        self.segment.rows.push(row);
+        self.segment.rows.len() - 1
+    }
+
+    fn shared(&mut self, operand: Operand) -> Id {
+        let id =
+            self.shared.get(&operand).copied().unwrap_or_else(|| self.push(Node::Shared(operand)));
+        self.shared.insert(operand, id);
+        id
+    }
+
+    fn splat(&mut self, operand: Operand, content: Content) -> Id {
+        match (content, operand) {
+            (Content::Number, _) => self.shared(operand),
+            (Content::Flag, Operand::Const(holds)) => self.shared(Operand::Const(0.0 - holds)),
+            (Content::Flag, _) => {
+                let operands = [operand, Operand::ZERO].map(|operand| self.shared(operand));
+                self.push(Node::Binary(Instruction::Compare(Comparison::NotEqual), operands))
+            }
+        }
+    }
+
+    fn register(&mut self, reg: Reg) -> Id {
+        let id = match (self.held.get(&reg), self.splats.get(&reg)) {
+            (Some(&id), _) => id,
+            (_, Some(&(operand, content))) => self.splat(operand, content),
+            _ => {
+                self.segment.inputs.push(reg);
+                self.push(Node::Input(self.segment.inputs.len() - 1))
+            }
+        };
+        self.held.insert(reg, id);
+        id
+    }
+
+    fn source(&mut self, source: Source) -> Id {
+        let mut binary = |instruction, operands: [Reg; 2]| {
+            Node::Binary(instruction, operands.map(|reg| self.register(reg)))
+        };
+        let node = match source {
+            Source::Compare(comparison, operands) => {
+                binary(Instruction::Compare(comparison), operands)
+            }
+            Source::And(flags) => binary(Instruction::And, flags),
+            Source::Or(flags) => binary(Instruction::Or, flags),
+            Source::Select(operands) => Node::Select(operands.map(|reg| self.register(reg))),
+            Source::Read(access, _) => Node::Samples(self.row(Row::Read(access))),
+            Source::Splat(operand, content) => return self.splat(operand, content),
+            Source::Copy(from) => return self.register(from),
+            Source::Op(op, operands) => {
+                let operands = operands.map(|reg| self.register(reg));
+                return self.operation(op, operands);
+            }
+            // These are not cheap.
+            Source::Column | Source::Fused { .. } | Source::Load(..) => Node::Shared(Operand::ZERO),
+        };
+        self.push(node)
+    }
+
+    fn operation(&mut self, op: Op, operands @ [a, b, _]: [Id; 3]) -> Id {
+        let node = match op {
+            Op::Add => Node::Binary(Instruction::Add, [a, b]),
+            Op::Sub => Node::Binary(Instruction::Sub, [a, b]),
+            Op::Mul => Node::Binary(Instruction::Mul, [a, b]),
+            Op::Div => Node::Binary(Instruction::Div, [a, b]),
+            Op::Lesser => Node::Binary(Instruction::Min, [a, b]),
+            Op::Greater => Node::Binary(Instruction::Max, [a, b]),
+            Op::Neg => Node::Binary(Instruction::Xor, [a, self.shared(Operand::Const(-0.0))]),
+            Op::Abs => Node::Binary(Instruction::AndNot, [self.shared(Operand::Const(-0.0)), a]),
+            Op::Sqrt => Node::Unary(Instruction::Sqrt, a),
+            Op::Floor => Node::Unary(Instruction::Floor, a),
+            Op::Ceil => Node::Unary(Instruction::Ceil, a),
+            Op::Trunc => Node::Unary(Instruction::Trunc, a),
+            _ => return self.traced(op, operands),
+        };
+        self.push(node)
+    }
+
+    /// An operation that consists of others. The trace's values are the operands, then its own.
+    fn traced(&mut self, op: Op, operands: [Id; 3]) -> Id {
+        let symbols = [0, 1, 2].map(|at| match self.segment.tape[operands[at]] {
+            Node::Shared(constant @ Operand::Const(_)) => constant,
+            _ => Operand::Value(Value(at as u32)),
+        });
+        let (result, trace) = trace::expand(op, symbols, 3).unwrap_or((Operand::ZERO, Vec::new()));
+        let mut ids = operands.to_vec();
+        let id = |builder: &mut Self, ids: &[Id], operand| match operand {
+            Operand::Value(value) => ids[value.index()],
+            constant => builder.shared(constant),
+        };
+        for expr in trace {
+            let mut of = [0; 3];
+            let mut places = of.iter_mut();
+            expr.operands(&mut |&operand| {
+                places.next().into_iter().for_each(|place| *place = id(self, &ids, operand))
+            });
+            ids.push(match expr {
+                Expr::Op(op, _) => self.operation(op, of),
+                Expr::Compare(comparison, ..) => {
+                    self.push(Node::Binary(Instruction::Compare(comparison), [of[0], of[1]]))
+                }
+                Expr::And(..) => self.push(Node::Binary(Instruction::And, [of[0], of[1]])),
+                Expr::Or(..) => self.push(Node::Binary(Instruction::Or, [of[0], of[1]])),
+                Expr::Not(_) => self.operation(Op::Neg, of),
+                _ => self.push(Node::Select(of)),
+            });
+        }
+        id(self, &ids, result)
+    }
+}
