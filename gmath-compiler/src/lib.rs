@@ -15,6 +15,7 @@ use gmath_core::{Dialect, Error, Result, plan::Fact};
 pub use limits::Limits;
 pub use passes::{
     analysis::{Analysis, Obstacle, analyse, unanalysed},
+    channels::join_channels,
     optimise,
 };
 

@@ -11,7 +11,7 @@ use crate::{
     Obstacle,
     ir::{
         Access, Array, Block, Expr, ImageRef, Names, Operand, Position, Program, Row, Slot, Stmt,
-        Value, Var,
+        Var,
     },
     passes::{
         divergence, hoist,
@@ -20,6 +20,9 @@ use crate::{
         simplify::{Tuning, simplify},
     },
 };
+
+/// How many statements apart the reads of one pixel are looked for.
+const FARTHEST_GROUPED: usize = 256;
 
 /// Code without [`Stmt::Output`] or [`Expr::Column`].
 #[derive(Clone, Debug)]
@@ -76,11 +79,10 @@ pub enum Results {
     Either,
 }
 
-/// Takes out a section, with its loops relieved of what does not change in them.
-pub fn take_section(program: &mut Program, section: Section, optimised: bool) -> Block {
-    let mut code = std::mem::take(&mut program.sections[section as usize]);
-    if optimised && code.has_loops() && code.size() <= crate::passes::LARGEST_OPTIMISED {
-        hoist::hoist(&mut code, &program.names);
+/// A section's code, with its loops relieved of what does not change in them.
+pub fn hoisted(mut code: Block, names: &Names) -> Block {
+    if code.has_loops() && code.size() <= crate::passes::LARGEST_OPTIMISED {
+        hoist::hoist(&mut code, names);
     }
     code
 }
@@ -245,7 +247,7 @@ fn split_rows(
     });
 }
 
-/// Joins neighbouring reads of channels 0, 1... at one place, so that they share their coordinates.
+/// Joins reads of channels 0, 1... at one place, so that they share their coordinates.
 fn group_channels(code: &mut Block, varying: &Varying) {
     let in_channel = |access: &Access, channel: usize| match access.position {
         Position::At { coordinates: [x, y, z, _], interpolation } => {
@@ -260,20 +262,24 @@ fn group_channels(code: &mut Block, varying: &Varying) {
             in_channel(first, 0).as_ref() == Some(first)
                 && in_channel(first, channel).as_ref() == Some(access)
         };
-        match out.last_mut() {
-            Some(Stmt::LetChannels(values, first)) if follows(first, values.len()) => {
-                values.push(*value)
-            }
-            Some(last) => match last {
+        // Nothing but a result changes pixels here, so a read may move up to an earlier one.
+        let earlier = out.iter_mut().rev().take(FARTHEST_GROUPED);
+        for earlier in
+            earlier.take_while(|stmt| matches!(stmt, Stmt::Let(..) | Stmt::LetChannels(..)))
+        {
+            match earlier {
+                Stmt::LetChannels(values, first) if follows(first, values.len()) => {
+                    return values.push(*value);
+                }
                 Stmt::Let(before, Expr::Read(first))
                     if varying.operand(Operand::Value(*before)) && follows(first, 1) =>
                 {
-                    let values: Vec<Value> = vec![*before, *value];
-                    *last = Stmt::LetChannels(values, first.clone());
+                    *earlier = Stmt::LetChannels(vec![*before, *value], first.clone());
+                    return;
                 }
-                _ => out.push(stmt),
-            },
-            None => out.push(stmt),
+                _ => {}
+            }
         }
+        out.push(stmt);
     });
 }

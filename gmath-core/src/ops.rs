@@ -81,8 +81,19 @@ macro_rules! operations {
                 }
             }
 
+            /// [`Op::apply`] for machine code to call.
+            pub fn function(self) -> extern "C" fn(f64, f64, f64) -> f64 {
+                extern "C" fn apply<const AT: usize>(a: f64, b: f64, c: f64) -> f64 {
+                    Op::ALL[AT].apply([a, b, c])
+                }
+                match self {
+                    $(Op::$light => apply::<{ Op::$light as usize }>,)*
+                    $(Op::$heavy => apply::<{ Op::$heavy as usize }>,)*
+                }
+            }
+
             /// Computes one result. Operands beyond the arity are ignored.
-            #[inline]
+            #[cfg_attr(not(debug_assertions), inline(always))]
             pub fn apply(self, operands: [f64; 3]) -> f64 {
                 match self {
                     $(Op::$light => { let [$($a,)+ ..] = operands; $light_name($($a),+) })*

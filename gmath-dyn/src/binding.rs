@@ -4,7 +4,7 @@ use std::sync::OnceLock;
 
 use gmath_compiler::{
     Analysis, Checked, Defined, Obstacle, World,
-    ir::Program,
+    ir::{Block, Names, Program},
     lower::{self, Kernel, Results},
 };
 use gmath_core::plan::{Fact, Plan, Section};
@@ -106,8 +106,12 @@ impl Binding {
     }
 }
 
-fn section(program: &mut Program, section: Section, tuning: Tuning) -> Tiered {
-    Tiered::new(lower::take_section(program, section, tuning.optimises), &program.names, tuning.jit)
+fn section(code: Block, names: &Names, tuning: Tuning) -> Tiered {
+    Tiered::new(
+        if tuning.optimises { lower::hoisted(code, names) } else { code },
+        names,
+        tuning.jit,
+    )
 }
 
 /// A program for evaluating once.
@@ -124,7 +128,7 @@ impl Evaluation {
         lower::single(&mut program);
         Self {
             plan: gmath_compiler::unanalysed(&program),
-            sections: Section::ALL.map(|which| section(&mut program, which, tuning)),
+            sections: program.sections.map(|code| section(code, &program.names, tuning)),
         }
     }
 }
@@ -164,11 +168,14 @@ pub struct Fill {
     program: Program,
     results: Results,
     tuning: Tuning,
+    /// By the count of channels.
+    joined: [OnceLock<Option<Box<Fill>>>; 5],
+    has_scalar_body: bool,
 }
 
 impl Fill {
     fn new(mut program: Program, stores: bool, tuning: Tuning) -> Self {
-        let Analysis { mut plan, obstacle } = if tuning.optimises {
+        let analysis = if tuning.optimises {
             gmath_compiler::optimise(&mut program);
             gmath_compiler::analyse(&program)
         } else {
@@ -177,11 +184,37 @@ impl Fill {
                 obstacle: Some(Obstacle::TooLarge),
             }
         };
+        Self::analysed(
+            program,
+            analysis,
+            if stores { Results::Stored } else { Results::Kept },
+            tuning,
+        )
+    }
+
+    /// The same for whole pixels of so many channels, if that is faster. It runs only on lanes.
+    pub fn joined(&self, channels: usize) -> Option<&Self> {
+        let join = || {
+            let (program, plan) =
+                gmath_compiler::join_channels(&self.program, &self.plan, channels)?;
+            let fill = Self::analysed(
+                program,
+                Analysis { plan, obstacle: None },
+                self.results,
+                self.tuning,
+            );
+            Some(Box::new(Self { has_scalar_body: false, ..fill }))
+        };
+        self.joined.get(channels)?.get_or_init(join).as_deref()
+    }
+
+    fn analysed(program: Program, analysis: Analysis, results: Results, tuning: Tuning) -> Self {
+        let Analysis { mut plan, obstacle } = analysis;
         let kernel = obstacle.map_or_else(|| lower::kernel(&program), Err);
         kernel.iter().for_each(|kernel| kernel.complete(&mut plan));
         let sections = Section::ALL.map(|which| match which {
             Section::Body => OnceLock::new(),
-            _ => section(&mut program, which, tuning).into(),
+            _ => section(program.sections[which as usize].clone(), &program.names, tuning).into(),
         });
         Self {
             plan,
@@ -189,7 +222,9 @@ impl Fill {
             lanes: Default::default(),
             sections,
             program,
-            results: if stores { Results::Stored } else { Results::Kept },
+            results,
+            joined: Default::default(),
+            has_scalar_body: true,
             tuning,
         }
     }
@@ -207,6 +242,10 @@ impl Engine for Fill {
             Tiered::new(code, &names, self.tuning.jit)
         };
         self.sections[section as usize].get_or_init(body).run(frame, env)
+    }
+
+    fn has_scalar_body(&self) -> bool {
+        self.has_scalar_body
     }
 
     fn has_lanes(&self) -> bool {

@@ -93,6 +93,8 @@ pub fn resolve<T>(items: &mut Vec<T>, labels: u32, step: impl Fn(&mut T) -> Opti
 pub struct Code {
     pub steps: Vec<Step>,
     pub values: usize,
+    #[cfg(feature = "jit")]
+    pub arrays: Vec<gmath_core::plan::ArraySize>,
 }
 
 impl Code {
@@ -102,6 +104,11 @@ impl Code {
             flatten(block, &mut labels, &mut steps);
             resolve(&mut steps, labels, |step| Some(step));
         }
-        Self { steps, values: names.values as usize }
+        Self {
+            #[cfg(feature = "jit")]
+            arrays: if steps.is_empty() { Vec::new() } else { names.arrays.clone() },
+            steps,
+            values: names.values as usize,
+        }
     }
 }

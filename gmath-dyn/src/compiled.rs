@@ -6,7 +6,7 @@ use std::{
 
 use gmath_compiler::{Checked, Refusal, World};
 use gmath_core::plan::{Fact, Measure, RESULT_ARRAY};
-use gmath_runtime::engine::{Callbacks, Env, ExprRequest, Frame, Run, Watch};
+use gmath_runtime::engine::{Callbacks, Env, ExprRequest, Frame, Run, Watch, Which};
 
 use crate::{
     Error, ErrorKind, Formula, Options, Result, Tuning,
@@ -223,7 +223,14 @@ impl Formula for Compiled {
 
     fn run_pixels(&self, run: &mut Run<'_, '_>) -> Result<()> {
         self.bound(run, |binding, run| {
-            run.pixels(binding.fill(run.stores()), &self.values).map(drop)
+            let (fill, channels) =
+                (binding.fill(run.stores()), run.env.measure(Which::Associated, Measure::Channels));
+            for engine in fill.joined(channels).into_iter().chain([fill]) {
+                if run.pixels(engine, &self.values)? {
+                    break;
+                }
+            }
+            Ok(())
         })
     }
 }

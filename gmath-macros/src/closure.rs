@@ -6,7 +6,7 @@ use gmath_compiler::{
 };
 use gmath_core::{
     Error, ErrorKind, Result,
-    plan::{ArraySize, Register, Section},
+    plan::{ArraySize, Register},
 };
 
 use crate::body::{Body, Touched};
@@ -22,7 +22,7 @@ pub fn module(mut program: Program) -> Result<(String, Option<usize>)> {
     }
     gmath_compiler::optimise(&mut program);
     lower::single(&mut program);
-    let sections = Section::ALL.map(|section| lower::take_section(&mut program, section, true));
+    let sections = program.sections.map(|code| lower::hoisted(code, &program.names));
     let touched = Touched::by(&sections.each_ref());
     let size = |array: Array| match program.names.arrays[array.index()] {
         ArraySize::Known(size) => Ok(size),

@@ -5,7 +5,7 @@ use gmath_compiler::{
     ir::{Block, Program},
     lower::{self, Kernel, Results},
 };
-use gmath_core::plan::{ArraySize, MOST_LANE_COMPONENTS, Plan, Reach, Section};
+use gmath_core::plan::{ArraySize, MOST_LANE_COMPONENTS, Measure, Plan, Reach, Section};
 
 use crate::{
     body::{self, Body, Touched},
@@ -32,8 +32,11 @@ pub fn module(text: &str, options: &Options, channels: &[usize], mut program: Pr
         .collect();
     let mut pixels = String::new();
     let has_usual = !usual.is_empty();
-    usual.into_iter().for_each(|variant| pixels += &module.pixels(variant, true, false));
-    pixels += &module.pixels(general, !has_usual, true);
+    for variant in usual {
+        pixels += &module.pixels(variant, channels, Place::Usual);
+    }
+    pixels +=
+        &module.pixels(general, channels, if has_usual { Place::Fallback } else { Place::Only });
     format!(
         "#[derive(Clone, Copy)] pub struct Code;
         impl Variants for Code {{
@@ -45,6 +48,19 @@ pub fn module(text: &str, options: &Options, channels: &[usize], mut program: Pr
         {}",
         module.items
     )
+}
+
+/// The counts of channels that a formula for single values is joined for, unless one is known.
+const COLOURED: [usize; 2] = [3, 4];
+
+/// Where a variant stands among those for pixels.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Place {
+    /// It is for one usual count of channels.
+    Usual,
+    /// It follows those, and has no lanes.
+    Fallback,
+    Only,
 }
 
 #[derive(Default)]
@@ -64,23 +80,53 @@ impl Module {
     fn once(&mut self, Variant { assumptions, mut program }: Variant) -> String {
         lower::single(&mut program);
         let plan = gmath_compiler::unanalysed(&program);
-        let sections = Section::ALL.map(|section| match self.section(&mut program, section) {
+        let sections = Section::ALL.map(|section| match self.section(&program, section) {
             None if section == Section::Body => Some("|_, _| Ok(())".to_owned()),
             code => code,
         });
         self.variant(&assumptions, &plan, sections, None)
     }
 
+    /// A variant, after those that join its channels. `declared` is what `#[channels]` says.
+    fn pixels(&mut self, variant: Variant, declared: &[usize], place: Place) -> String {
+        let Analysis { plan, obstacle } = gmath_compiler::analyse(&variant.program);
+        let is_own = |&&(image, measure, _): &&variants::Assumption| {
+            (image, measure) == (-1, Measure::Channels)
+        };
+        let known = declared.last().copied().or(variant
+            .assumptions
+            .iter()
+            .find(is_own)
+            .map(|known| known.2));
+        let counts = known.map_or(COLOURED.to_vec(), |known| vec![known]);
+        let (mut source, mut wants_lanes) =
+            (String::new(), obstacle.is_none() && place != Place::Fallback);
+        for count in counts.into_iter().filter(|_| place != Place::Fallback) {
+            if let Some((program, plan)) =
+                gmath_compiler::join_channels(&variant.program, &plan, count)
+                && let Ok(kernel) = lower::kernel(&program)
+            {
+                let assumptions =
+                    [&variant.assumptions[..], &[(-1, Measure::Channels, count)]].concat();
+                source += &self.fill(Variant { assumptions, program }, plan, Some(kernel), false);
+                wants_lanes &= known.is_none();
+            }
+        }
+        if place == Place::Usual && known.is_some() && !source.is_empty() {
+            return source;
+        }
+        let kernel = wants_lanes.then(|| lower::kernel(&variant.program).ok()).flatten();
+        source + &self.fill(variant, plan, kernel, place != Place::Usual)
+    }
+
     /// A variant that is not the last may leave to the next what its lanes cannot do.
-    fn pixels(
+    fn fill(
         &mut self,
-        Variant { assumptions, mut program }: Variant,
-        wants_lanes: bool,
+        Variant { assumptions, program }: Variant,
+        mut plan: Plan,
+        kernel: Option<Kernel>,
         is_last: bool,
     ) -> String {
-        let Analysis { mut plan, obstacle } = gmath_compiler::analyse(&program);
-        let kernel =
-            (wants_lanes && obstacle.is_none()).then(|| lower::kernel(&program).ok()).flatten();
         kernel.iter().for_each(|kernel| kernel.complete(&mut plan));
         let needs_scalar = kernel.is_none() || (is_last && may_refuse_lanes(&plan));
         let sections = Section::ALL.map(|section| match section {
@@ -90,7 +136,7 @@ impl Module {
                 Some(self.function(&code, &names.arrays))
             }
             Section::Body => None,
-            _ => self.section(&mut program, section),
+            _ => self.section(&program, section),
         });
         let lanes = kernel.map(|kernel| self.kernel(&kernel));
         self.variant(&assumptions, &plan, sections, lanes)
@@ -151,8 +197,8 @@ impl Module {
         )
     }
 
-    fn section(&mut self, program: &mut Program, section: Section) -> Option<String> {
-        let code = lower::take_section(program, section, true);
+    fn section(&mut self, program: &Program, section: Section) -> Option<String> {
+        let code = lower::hoisted(program.sections[section as usize].clone(), &program.names);
         (!code.is_empty()).then(|| self.function(&code, &program.names.arrays))
     }
 

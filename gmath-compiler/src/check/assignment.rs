@@ -74,6 +74,9 @@ impl Checker<'_> {
                 Kind::Update(target, updates) => {
                     return cx.update(target, updates).map(|(place, _)| Found::Place(place));
                 }
+                Kind::Step { target, operator, gives_old: false } => {
+                    return cx.step(target, *operator, false).map(|(place, _)| Found::Place(place));
+                }
                 Kind::Assign(target, value) => {
                     let (place, value) = cx.assign(target, value)?;
                     return Ok(place.map_or(Found::Value(value), Found::Place));
@@ -171,7 +174,10 @@ impl Checker<'_> {
             let value = self.node(value)?;
             (self.place(target)?, value)
         } else {
-            (self.place(target)?, self.node(value)?)
+            match self.find_place(target)? {
+                Found::Place(place) => (place, self.node(value)?),
+                Found::Value(term) => return Err(not_assignable(&term, target.text)),
+            }
         };
         let value = self.store_in(&place, &value)?;
         Ok((Some(place), value))
@@ -200,7 +206,7 @@ impl Checker<'_> {
         target: &Node<'_>,
         operator: Binary,
         gives_old: bool,
-    ) -> Result<Term> {
+    ) -> Result<(Place, Term)> {
         let place = self.place(target)?;
         let mut old = self.load(&place)?;
         if gives_old {
@@ -208,7 +214,7 @@ impl Checker<'_> {
         }
         let new = self.binary(operator, old.clone(), 1.0.into())?;
         let new = self.store_in(&place, &new)?;
-        Ok(if gives_old { old } else { new })
+        Ok((place, if gives_old { old } else { new }))
     }
 
     /// The term's present value, which later assignments leave alone.
@@ -237,9 +243,8 @@ impl Checker<'_> {
             return Err(self.error(ErrorKind::Type, message));
         }
         let a = self.detached(a);
-        let value = self.store_in(&places[0], &b)?;
-        let value = if matches!(places[0], Place::Pixel(_)) { self.detached(value) } else { value };
-        self.store_in(&places[1], &a)?;
+        self.store_in(&places[0], &b)?;
+        let value = self.store_in(&places[1], &a)?;
         Ok(if gives == Gives::Value { value } else { Term::NAN })
     }
 }
@@ -260,6 +265,10 @@ fn not_assignable(term: &Term, text: Text<'_>) -> Error {
         }
         Some(name) => error(format!("`{name}` is predefined, so it cannot be changed in place"))
             .with_help(format!("make it a variable first, with `{name} = {name}`")),
+        None if term.is_vector() => {
+            error("this is a new vector, so it cannot be assigned".to_owned())
+                .with_help("to change a part of a vector, write `copy(V[start], values)`")
+        }
         None => error("this cannot be assigned".to_owned())
             .with_help("only variables, their components and pixels can; to compare, write `==`"),
     }

@@ -158,6 +158,7 @@ impl Checker<'_> {
 
     /// Emits the arms, and gives the value of the one that is taken.
     fn join(&mut self, mut arms: Vec<Arm>) -> Result<Term> {
+        let is_chosen = arms.len() > 1;
         let result = match &arms[..] {
             [only] => only.value.clone(),
             _ => self.result_of(&mut arms)?,
@@ -191,7 +192,11 @@ impl Checker<'_> {
             }
             self.block.extend(rest);
         }
-        Ok(result)
+        // The variable that holds the result is not one that the formula may assign.
+        Ok(result
+            .scalar()
+            .filter(|_| is_chosen)
+            .map_or(result, |value| self.snapshot(value).into()))
     }
 
     /// Makes each arm leave its value in one place.

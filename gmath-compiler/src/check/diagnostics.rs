@@ -125,7 +125,9 @@ impl Checker<'_> {
                 Some(format!("define it with `const {name} = ...`")),
             )),
             None => match builtins::predefined(name)?.meaning {
-                Meaning::Number(_) | Meaning::Shared | Meaning::ImageIndex => None,
+                Meaning::Number(_) | Meaning::Shared | Meaning::ImageIndex | Meaning::Threads => {
+                    None
+                }
                 _ => Some((format!("`{name}` changes as the formula runs"), None)),
             },
         }

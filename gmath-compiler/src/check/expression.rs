@@ -120,7 +120,9 @@ impl Checker<'_> {
                     .collect();
                 cx.choice(&arms, otherwise.as_deref().map(Into::into))
             }
-            Kind::Step { target, operator, gives_old } => cx.step(target, *operator, *gives_old),
+            Kind::Step { target, operator, gives_old } => {
+                cx.step(target, *operator, *gives_old).map(|(_, value)| value)
+            }
             Kind::Update(target, updates) => cx.update(target, updates).map(|(_, value)| value),
             Kind::Assign(target, value) => cx.assign(target, value).map(|(_, value)| value),
             Kind::Constant(name, value) => cx.define_constant(*name, value),

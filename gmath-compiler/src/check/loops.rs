@@ -152,14 +152,16 @@ impl Checker<'_> {
         let counter = self.new_var(Scalar::ZERO);
         self.looped(|cx, label, before| {
             let index = cx.snapshot(Scalar::Var(counter));
-            if let Some(shown) = &shown {
-                cx.store_in(shown, &index.into())?;
-            }
+            let show = |cx: &mut Self, count: Scalar| {
+                shown.iter().try_for_each(|shown| cx.store_in(shown, &count.into()).map(drop))
+            };
             let more = cx.compare(Comparison::Less, index, count);
             cx.exit_unless(more, label);
+            show(cx, index)?;
             let outcome = turn(cx, index, label, before)?;
             let next = cx.add(index, Scalar::ONE);
             cx.set(counter, next);
+            show(cx, next)?;
             Ok(outcome)
         })
     }
@@ -167,7 +169,10 @@ impl Checker<'_> {
     fn loop_variable(&mut self, text: Text<'_>) -> Result<Place> {
         let name = self.expect_name(text)?;
         self.at(text, |cx| {
-            let variable = cx.assign_name(name, text, 0.0.into())?;
+            let variable = match cx.scope.symbols.get(name) {
+                Some(symbol) if symbol.only_under.is_none() => symbol.term.clone(),
+                _ => cx.assign_name(name, text, 0.0.into())?,
+            };
             cx.expect_scalar(&variable, text)?;
             cx.place_of(variable, text)
         })

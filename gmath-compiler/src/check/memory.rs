@@ -2,9 +2,9 @@
 
 use gmath_core::{
     ErrorKind, Result,
-    builtins::{Gives, internal},
+    builtins::{Gives, Property, internal},
     merge::Merge,
-    plan::Section,
+    plan::{Measure, Section},
 };
 
 use super::{
@@ -12,7 +12,7 @@ use super::{
     assignment::{Found, Place},
     constants::Which,
     emit,
-    pixels::Location,
+    pixels::{Location, Pixel},
     scope::Origin,
 };
 use crate::{
@@ -73,6 +73,13 @@ impl Checker<'_> {
         };
         // The count, the two steps and the opacity.
         let mut settings = [count, Scalar::ONE, Scalar::ONE, Scalar::ONE];
+        for (step, side) in settings[1..].iter_mut().zip([&to, &from]) {
+            // A whole pixel's values lie a plane apart.
+            if let Found::Place(Place::Pixel(Pixel { image, all_channels: true, .. })) = side {
+                let plane = Property::Sizes(&[Measure::Width, Measure::Height, Measure::Depth]);
+                *step = self.property(*image, plane, true)?;
+            }
+        }
         for (setting, &text) in settings.iter_mut().zip(&arguments[2..]) {
             *setting = self.scalar_text(text)?;
         }

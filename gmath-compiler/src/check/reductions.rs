@@ -220,6 +220,12 @@ impl Checker<'_> {
         let (from_end, from_start) =
             (self.add(k, Scalar::count(choices.len())), self.sub(k, Scalar::Const(base.into())));
         let index = self.select(is_negative, from_end, from_start);
+        let is_vector = self.common_size(choices)?.is_some();
+        let chosen = index.known().and_then(|index| choices.get(gmath_core::lanes::index(index)));
+        // A constant choice is the argument itself, which can be assigned.
+        if let Some(chosen) = chosen.filter(|chosen| chosen.is_vector() == is_vector) {
+            return Ok(chosen.clone());
+        }
         self.map(choices, |cx, choices| Ok(cx.pick(index, choices, Scalar::ZERO)))
     }
 }

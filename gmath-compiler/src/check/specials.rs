@@ -34,7 +34,9 @@ impl Checker<'_> {
             Lazy::Fill(gives) => self.fill(arguments[0], middle(3), arguments[last], gives),
             Lazy::FillAsImage(gives) => self.fill_as_image(arguments, gives),
             Lazy::Break | Lazy::Continue => Ok(self.leave(what == Lazy::Break)),
-            Lazy::InSection(section) => self.elsewhere(section, arguments[0]),
+            Lazy::InSection(section) => {
+                first.map_or(Ok(Term::NAN), |text| self.elsewhere(section, text))
+            }
             Lazy::Critical => self.critical(arguments[0]),
             Lazy::MergeAtEnd | Lazy::MergeHere => {
                 self.merge(arguments[0], arguments[1], what == Lazy::MergeHere)

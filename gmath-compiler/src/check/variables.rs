@@ -6,7 +6,7 @@ use gmath_core::{
     ErrorKind, Result,
     builtins::{self, Body, Eager, Meaning, Property, Special},
     ops::Op,
-    plan::{Measure, Section},
+    plan::{Measure, Register, Section},
 };
 
 use super::{
@@ -94,10 +94,14 @@ impl Checker<'_> {
                 let last = self.sub(images, Scalar::ONE);
                 self.op(Op::Greater, &[last, Scalar::ZERO]).into()
             }
-            Meaning::Threading(register, _) if self.prefix.forces_threads() => {
-                self.snapshot(Scalar::Var(register.into())).into()
+            Meaning::Threads if self.prefix.forces_threads() => {
+                Scalar::Bound(Register::Threads.into()).into()
             }
-            Meaning::Threading(_, alone) => Scalar::Var(self.new_var(Scalar::Const(alone))).into(),
+            Meaning::Threads => 1.0.into(),
+            Meaning::Thread if self.prefix.forces_threads() => {
+                self.snapshot(Scalar::Var(Register::Thread.into())).into()
+            }
+            Meaning::Thread => Scalar::Var(self.new_var(Scalar::ZERO)).into(),
             Meaning::Uniform => self.draw(Op::Uniform).into(),
             Meaning::Gaussian => self.draw(Op::Gaussian).into(),
             Meaning::Coin => {

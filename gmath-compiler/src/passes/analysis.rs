@@ -104,11 +104,15 @@ pub fn analyse(program: &Program) -> Analysis {
 }
 
 fn cost(block: &Block) -> usize {
-    let of = |stmt: &Stmt| {
-        let inner = stmt.blocks().map(cost).fold(stmt.cost(), usize::saturating_add);
-        inner.saturating_mul(if matches!(stmt, Stmt::Loop(..)) { ASSUMED_TURNS } else { 1 })
-    };
-    crate::with_stack(|| block.iter().map(of).fold(0, usize::saturating_add)).min(1 << 30)
+    crate::with_stack(|| block.iter().map(cost_of).fold(0, usize::saturating_add)).min(1 << 30)
+}
+
+/// What a statement costs with all that is inside it.
+pub(super) fn cost_of(stmt: &Stmt) -> usize {
+    let inner = stmt.blocks().map(cost).fold(stmt.cost(), usize::saturating_add);
+    inner
+        .saturating_mul(if matches!(stmt, Stmt::Loop(..)) { ASSUMED_TURNS } else { 1 })
+        .min(1 << 30)
 }
 
 fn obstacle(program: &Program) -> Option<Obstacle> {

@@ -1,6 +1,7 @@
 //! Rewritings that keep every result bit for bit, and the analyses behind them.
 
 pub mod analysis;
+pub mod channels;
 pub mod divergence;
 pub mod hoist;
 pub mod liveness;

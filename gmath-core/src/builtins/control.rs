@@ -13,6 +13,7 @@ const fn lazy(params: &'static [Param], what: Lazy) -> Form {
 const BODY: Param = any("body");
 const CONDITION: Param = scalar("condition");
 const EXPRESSION: &[Param] = &[any("expression")];
+const OPTIONAL_EXPRESSION: &[Param] = &[any("expression").optional()];
 const MERGE: &[Param] = &[any("variable"), any("operator")];
 const REPEAT: &[Param] = &[scalar("count"), BODY];
 const REPEAT_NAMED: &[Param] = &[scalar("count"), any("name"), BODY];
@@ -93,22 +94,22 @@ pub(super) const BUILTINS: &[Builtin] = &[
     builtin(
         "begin",
         "Evaluates once, before the first pixel.",
-        &[lazy(EXPRESSION, InSection(Section::Begin))],
+        &[lazy(OPTIONAL_EXPRESSION, InSection(Section::Begin))],
     ),
     builtin(
         "begin_t",
         "Evaluates once on each thread, after `begin()`.",
-        &[lazy(EXPRESSION, InSection(Section::BeginThread))],
+        &[lazy(OPTIONAL_EXPRESSION, InSection(Section::BeginThread))],
     ),
     builtin(
         "end",
         "Evaluates once, after the last pixel. It does not count as the formula's last expression.",
-        &[lazy(EXPRESSION, InSection(Section::End))],
+        &[lazy(OPTIONAL_EXPRESSION, InSection(Section::End))],
     ),
     builtin(
         "end_t",
         "Evaluates once on each thread, before `end()`.",
-        &[lazy(EXPRESSION, InSection(Section::EndThread))],
+        &[lazy(OPTIONAL_EXPRESSION, InSection(Section::EndThread))],
     ),
     builtin("critical", "Evaluates on one thread at a time.", &[lazy(EXPRESSION, Critical)]),
     builtin(

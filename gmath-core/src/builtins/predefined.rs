@@ -1,7 +1,5 @@
 //! The predefined variables, but for those that describe an image, which are functions too.
 
-use crate::plan::Register;
-
 /// A predefined variable.
 #[derive(Debug)]
 pub struct Predefined {
@@ -30,8 +28,10 @@ pub enum Meaning {
     Shared,
     /// The associated image's index.
     ImageIndex,
-    /// A register that differs from this value only when threads are forced.
-    Threading(Register, f64),
+    /// The thread's number, which is 0 unless threads are forced.
+    Thread,
+    /// How many threads there are, which is 1 unless they are forced.
+    Threads,
     /// A uniform draw.
     Uniform,
     /// A normal draw.
@@ -82,8 +82,8 @@ variables! {
     "_1" "A pixel of ones (from 4.0)." PixelOf(1.0);
     "k" "The associated image's index." ImageIndex;
     "r" "Whether the image shares its memory with another: always 0." Shared;
-    "t" "The thread's number, from 0." Threading(Register::Thread, 0.0);
-    "n" "How many threads there are: 1, unless the formula starts with `*` or `:`." Threading(Register::Threads, 1.0);
+    "t" "The thread's number, from 0." Thread;
+    "n" "How many threads there are: 1, unless the formula starts with `*` or `:`." Threads;
     "e" "Euler's number." Number(std::f64::consts::E);
     "pi" "π." Number(std::f64::consts::PI);
     "eps" "The distance from 1 to the next number (from 4.0)." Number(f64::EPSILON);

@@ -151,9 +151,9 @@ pub(super) const BUILTINS: &[Builtin] = &[
             form(
                 &[any("x"), any("step"), any("direction").or(0.0)],
                 Body::Each(
-                    "q = x/step; \
-                 step<=0 ? x : step*(direction<=-1 ? floor(q) : direction>=1 ? ceil(q) \
-                                     : step==1 ? round(q) : floor(q + 0.5))",
+                    "_q = x/step; \
+                 step<=0 ? x : step*(direction<=-1 ? floor(_q) : direction>=1 ? ceil(_q) \
+                                     : step==1 ? round(_q) : floor(_q + 0.5))",
                 ),
             ),
         ],
@@ -184,10 +184,10 @@ pub(super) const BUILTINS: &[Builtin] = &[
         &[form(
             &[any("x"), any("shape").or(4.0)],
             Body::Each(
-                "p = x - floor(x); form = int(shape); \
-             form==0 ? (p<0.5 ? 1 : -1) \
-             : form==1 ? (p<0.25 ? 4*p : p<0.75 ? 2 - 4*p : 4*p - 4) \
-             : form==2 ? 2*p - 1 : form==3 ? 1 - 2*p : sin(2*pi*p)",
+                "_p = x - floor(x); _form = int(shape); \
+             _form==0 ? (_p<0.5 ? 1 : -1) \
+             : _form==1 ? (_p<0.25 ? 4*_p : _p<0.75 ? 2 - 4*_p : 4*_p - 4) \
+             : _form==2 ? 2*_p - 1 : _form==3 ? 1 - 2*_p : sin(2*pi*_p)",
             ),
         )],
     ),

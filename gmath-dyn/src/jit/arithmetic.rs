@@ -4,12 +4,13 @@ use cranelift_codegen::ir::{
     self, AbiParam, Endianness, InstBuilder, MemFlagsData, Signature, condcodes::FloatCC, types::*,
 };
 use gmath_compiler::ir::{Expr, Operand, Value};
-use gmath_core::{
-    ops::{Comparison, Op},
-    plan::Register,
-};
+use gmath_core::ops::{Comparison, Op};
 
-use super::{native, trace, translate::Translator};
+use super::{
+    integers::{Twin, is_whole},
+    trace,
+    translate::Translator,
+};
 
 /// Adding this to a whole number below 2^51 leaves that number in the low bits.
 const SHIFTER: f64 = 6_755_399_441_055_744.0;
@@ -47,6 +48,10 @@ impl Translator<'_, '_> {
         self.values[value.index()]
             .iter()
             .for_each(|(variable, _)| self.builder.def_var(*variable, result));
+        if let Some(&(variable, _)) = self.twins.get(&value) {
+            let twin = self.truncated(result);
+            self.builder.def_var(variable, twin);
+        }
     }
 
     /// Defines a value from the number that the interpreter has for it.
@@ -72,39 +77,68 @@ impl Translator<'_, '_> {
         }
     }
 
-    fn is_whole(&self, operand: Operand, look_back: usize) -> bool {
-        match self.definition(operand) {
-            None => operand.constant().is_some_and(|value| value.fract() == 0.0),
-            Some(Expr::RowStart(_) | Expr::Op(Op::Floor | Op::Ceil | Op::Trunc, _)) => true,
-            Some(Expr::Get(var)) => [Register::Column, Register::Y, Register::Z, Register::C]
-                .map(Into::into)
-                .contains(&var),
-            Some(Expr::Op(Op::Add | Op::Sub | Op::Mul, [a, b, _])) => {
-                look_back > 0 && self.is_whole(a, look_back - 1) && self.is_whole(b, look_back - 1)
+    /// A whole number as an integer. What is huge or NaN gives an index that no slice has.
+    pub fn integer(&mut self, whole: ir::Value) -> ir::Value {
+        let shifter = self.number(Operand::Const(SHIFTER));
+        let shifted = self.builder.ins().fadd(whole, shifter);
+        let bits = self.builder.ins().bitcast(I64, MemFlagsData::new(), shifted);
+        let base = self.builder.ins().iconst(I64, SHIFTER.to_bits() as i64);
+        self.builder.ins().isub(bits, base)
+    }
+
+    pub fn truncated(&mut self, number: ir::Value) -> ir::Value {
+        let whole = self.builder.ins().trunc(number);
+        self.integer(whole)
+    }
+
+    /// An operand's twin, which it must have.
+    pub fn twin(&mut self, operand: Operand) -> ir::Value {
+        match operand.value().and_then(|value| self.twins.get(&value)) {
+            Some(&(variable, _)) => self.builder.use_var(variable),
+            None => {
+                let index = gmath_core::lanes::index(operand.constant().unwrap_or(f64::NAN));
+                let whole = operand.constant().filter(|&value| is_whole(value));
+                self.builder.ins().iconst(I64, whole.map_or(index as i64, |value| value as i64))
             }
-            _ => false,
         }
     }
 
-    /// A number as an index, truncated or else rounded down. What is negative, huge or NaN gives one
-    /// that no slice has.
-    pub fn index(&mut self, operand: Operand, rounds_down: bool) -> ir::Value {
-        if let Operand::Const(value) = operand {
-            let index = gmath_core::lanes::index(if rounds_down { value.floor() } else { value });
-            return self.builder.ins().iconst(I64, index as i64);
+    /// Gives a value a twin that does not come from its number, if it is to have one.
+    pub fn define_twin(&mut self, value: Value, make: impl FnOnce(&mut Self) -> ir::Value) {
+        if let Some(&(variable, Twin::Exact | Twin::Guessed)) = self.twins.get(&value) {
+            let twin = make(self);
+            self.builder.def_var(variable, twin);
         }
-        let (number, shifter) = (self.number(operand), self.number(Operand::Const(SHIFTER)));
-        let whole = match rounds_down {
-            _ if self.is_whole(operand, LOOK_BACK) => number,
-            true => self.builder.ins().floor(number),
-            false => self.builder.ins().trunc(number),
+    }
+
+    /// A number as an index, truncated or else rounded down.
+    pub fn index(&mut self, operand: Operand, rounds_down: bool) -> ir::Value {
+        let convert = |translator: &mut Self| {
+            let number = translator.number(operand);
+            let ins = translator.builder.ins();
+            let whole = if rounds_down { ins.floor(number) } else { ins.trunc(number) };
+            translator.integer(whole)
         };
-        let shifted = self.builder.ins().fadd(whole, shifter);
-        let (bits, base) = (
-            self.builder.ins().bitcast(I64, MemFlagsData::new(), shifted),
-            self.builder.ins().iconst(I64, SHIFTER.to_bits() as i64),
-        );
-        self.builder.ins().isub(bits, base)
+        let twin = operand.value().and_then(|value| self.twins.get(&value));
+        match (twin.map(|&(_, twin)| twin), operand) {
+            (_, Operand::Const(value)) if rounds_down => self.twin(Operand::Const(value.floor())),
+            (_, Operand::Const(_)) | (Some(Twin::Exact), _) => self.twin(operand),
+            (Some(Twin::Converted), _) if !rounds_down => self.twin(operand),
+            (Some(Twin::Guessed), _) => {
+                let (guess, number) = (self.twin(operand), self.number(operand));
+                let guessed = self.builder.ins().fcvt_from_sint(F64, guess);
+                let is_right = self.builder.ins().fcmp(FloatCC::Equal, guessed, number);
+                let (wrong, done) = (self.builder.create_block(), self.builder.create_block());
+                self.builder.ins().brif(is_right, done, &[guess.into()], wrong, &[]);
+                self.builder.set_cold_block(wrong);
+                self.builder.switch_to_block(wrong);
+                let index = convert(self);
+                self.builder.ins().jump(done, &[index.into()]);
+                self.builder.switch_to_block(done);
+                self.builder.append_block_param(done, I64)
+            }
+            _ => convert(self),
+        }
     }
 
     /// Emits an expression of numbers and flags. Tells whether it is one.
@@ -148,6 +182,18 @@ impl Translator<'_, '_> {
             _ => return false,
         };
         self.define(value, result);
+        if let Expr::Op(op, [a, b, _]) = *expr {
+            self.define_twin(value, |translator| {
+                let (a, b) = (translator.twin(a), translator.twin(b));
+                let ins = translator.builder.ins();
+                match op {
+                    Op::Add => ins.iadd(a, b),
+                    Op::Sub => ins.isub(a, b),
+                    Op::Mul => ins.imul(a, b),
+                    _ => ins.ineg(a),
+                }
+            });
+        }
         true
     }
 
@@ -220,17 +266,13 @@ impl Translator<'_, '_> {
                 self.number(result)
             }
             _ => {
-                let signature = Signature {
-                    params: [I64, F64, F64, F64].map(AbiParam::new).to_vec(),
+                let signature = self.builder.import_signature(Signature {
+                    params: vec![AbiParam::new(F64); 3],
                     returns: vec![AbiParam::new(F64)],
                     call_conv: self.convention,
-                };
-                let (signature, op) = (
-                    self.builder.import_signature(signature),
-                    self.builder.ins().iconst(I64, op as i64),
-                );
-                let address = self.builder.ins().iconst(I64, native::apply as *const () as i64);
-                let call = self.builder.ins().call_indirect(signature, address, &[op, a, b, c]);
+                });
+                let address = self.builder.ins().iconst(I64, op.function() as *const () as i64);
+                let call = self.builder.ins().call_indirect(signature, address, &[a, b, c]);
                 self.builder.inst_results(call)[0]
             }
         }

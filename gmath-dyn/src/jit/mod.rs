@@ -4,6 +4,8 @@
 //! code calls the interpreter, so each meaning is still written once.
 
 mod arithmetic;
+mod integers;
+mod memory;
 mod native;
 pub mod trace;
 mod translate;

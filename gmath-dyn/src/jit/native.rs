@@ -9,7 +9,7 @@ use std::{
 
 use cranelift_jit::{JITBuilder, JITModule};
 use gmath_compiler::ir::{Array, ImageRef};
-use gmath_core::{builtins::Effect, ops::Op};
+use gmath_core::builtins::Effect;
 use gmath_runtime::{
     Error, Result,
     engine::{Env, Frame},
@@ -73,8 +73,11 @@ impl Native {
         let mut table = frame.scratch.take::<Vec<usize>>();
         table.clear();
         table.push(0);
-        for &Array(array) in &layout.arrays {
+        for &(Array(array), size) in &layout.arrays {
             let array = frame.arrays.get_mut(array as usize)?;
+            if size.is_some_and(|size| size != array.len()) {
+                return None;
+            }
             table.extend([array.as_mut_ptr().expose_provenance(), array.len()]);
         }
         layout.images.iter().for_each(|&image| table.extend(describe(image, env)));
@@ -138,9 +141,4 @@ pub unsafe extern "C" fn interpret(state: *mut State<'_, '_>, at: usize) {
             words.copy_from_slice(&describe(image, state.env));
         }
     }
-}
-
-/// Applies the operation at `op` in [`Op::ALL`].
-pub extern "C" fn apply(op: usize, a: f64, b: f64, c: f64) -> f64 {
-    Op::ALL.get(op).map_or(f64::NAN, |op| op.apply([a, b, c]))
 }

@@ -1,4 +1,4 @@
-//! From steps to Cranelift's IR: control flow, variables and memory.
+//! From steps to Cranelift's IR: control flow and variables.
 
 use cranelift_codegen::{
     ir::{self, AbiParam, Block, InstBuilder, MemFlagsData, Signature, condcodes::IntCC, types::*},
@@ -7,12 +7,15 @@ use cranelift_codegen::{
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext, Variable};
 use cranelift_jit::JITModule;
 use cranelift_module::{FuncId, Module};
-use gmath_compiler::ir::{Access, Array, Expr, ImageRef, Operand, Position, Stmt, Value, Var};
-use gmath_core::builtins::Effect;
-use gmath_runtime::engine::{Boundary, POLL_INTERVAL};
+use gmath_compiler::ir::{Array, Expr, ImageRef, Operand, Stmt, Value, Var};
+use gmath_core::{builtins::Effect, plan::ArraySize};
+use gmath_runtime::engine::POLL_INTERVAL;
 use rustc_hash::FxHashMap;
 
-use super::native;
+use super::{
+    integers::{Twin, Twins},
+    native,
+};
 use crate::code::{Code, Step, When};
 
 /// How many words an image has in the table.
@@ -24,7 +27,8 @@ pub const TRUSTED: MemFlagsData = MemFlagsData::trusted();
 #[derive(Default)]
 pub struct Layout {
     pub vars: usize,
-    pub arrays: Vec<Array>,
+    /// Each with its size, if the code has that built in.
+    pub arrays: Vec<(Array, Option<usize>)>,
     pub images: Vec<ImageRef>,
 }
 
@@ -42,9 +46,13 @@ impl Layout {
                     continue;
                 }
                 Stmt::Let(_, Expr::Load(array, _)) | Stmt::Store(array, ..)
-                    if !layout.arrays.contains(array) =>
+                    if layout.arrays.iter().all(|(known, _)| known != array) =>
                 {
-                    layout.arrays.push(*array);
+                    let size = match code.arrays[array.index()] {
+                        ArraySize::Known(size) => Some(size),
+                        ArraySize::Bound(_) => None,
+                    };
+                    layout.arrays.push((*array, size));
                     continue;
                 }
                 _ if let Some(image) = stmt.image() => image,
@@ -72,7 +80,7 @@ pub fn translate(module: &mut JITModule, code: &Code, entry: usize) -> Option<(*
         ..Signature::new(convention)
     };
 
-    // Rare calls go through a function that keeps all registers, so that they cost the loops nothing.
+    // Calls of the interpreter keep all registers, so that they cost the loops around them nothing.
     let careful = define(module, signature(CallConv::PreserveAll, 2), |builder, _, parameters| {
         let (signature, address) = (
             builder.import_signature(signature(convention, 2)),
@@ -85,7 +93,6 @@ pub fn translate(module: &mut JITModule, code: &Code, entry: usize) -> Option<(*
     let main = define(module, signature(convention, 4), |builder, module, parameters| {
         let mut translator = Translator {
             careful: module.declare_func_in_func(careful, builder.func),
-            direct: builder.import_signature(signature(convention, 2)),
             convention,
             exit: builder.create_block(),
             fuel: builder.declare_var(I64),
@@ -97,6 +104,8 @@ pub fn translate(module: &mut JITModule, code: &Code, entry: usize) -> Option<(*
             table: parameters[3],
             values: vec![None; code.values],
             vars: FxHashMap::default(),
+            twins: FxHashMap::default(),
+            var_twins: FxHashMap::default(),
             words: Vec::new(),
             at: 0,
         };
@@ -133,20 +142,21 @@ pub struct Translator<'t, 'f> {
     pub convention: CallConv,
     /// Each value's variable and expression.
     pub values: Vec<Option<(Variable, Expr)>>,
-    code: &'t Code,
-    layout: &'t Layout,
+    pub code: &'t Code,
+    pub layout: &'t Layout,
     careful: ir::FuncRef,
-    direct: ir::SigRef,
     exit: Block,
     state: ir::Value,
     values_address: ir::Value,
     table: ir::Value,
     fuel: Variable,
     vars: FxHashMap<Var, Variable>,
+    pub twins: FxHashMap<Value, (Variable, Twin)>,
+    var_twins: FxHashMap<Var, Variable>,
     /// The table's words.
     words: Vec<Variable>,
     /// The step being translated.
-    at: usize,
+    pub at: usize,
 }
 
 impl Translator<'_, '_> {
@@ -156,6 +166,10 @@ impl Translator<'_, '_> {
             .collect();
         self.load_words(1);
         self.refuel();
+        let twins = Twins::of(&statements(self.code).collect::<Vec<_>>());
+        for (&value, &twin) in &twins.values {
+            self.twins.insert(value, (self.builder.declare_var(I64), twin));
+        }
         let mut blocks = FxHashMap::default();
         for (at, step) in self.code.steps.iter().enumerate() {
             if let Step::Do(Stmt::Let(_, Expr::Get(var)) | Stmt::Set(var, _)) = step
@@ -167,6 +181,11 @@ impl Translator<'_, '_> {
                 );
                 self.builder.def_var(variable, value);
                 self.vars.insert(*var, variable);
+                if twins.vars.contains(var) {
+                    let (variable, twin) = (self.builder.declare_var(I64), self.truncated(value));
+                    self.builder.def_var(variable, twin);
+                    self.var_twins.insert(*var, variable);
+                }
             }
             match step {
                 Step::Do(Stmt::Let(value, expr)) => {
@@ -195,7 +214,7 @@ impl Translator<'_, '_> {
             match step {
                 Some(Step::Jump(jump)) => self.branch(jump.when, blocks[&(jump.target as usize)]),
                 Some(Step::Do(stmt)) => self.statement(stmt),
-                Some(_) => self.interpret(false),
+                Some(_) => self.interpret(),
                 None => {}
             }
         }
@@ -218,7 +237,7 @@ impl Translator<'_, '_> {
         }
     }
 
-    fn word(&mut self, at: usize) -> ir::Value {
+    pub fn word(&mut self, at: usize) -> ir::Value {
         self.builder.use_var(self.words[at])
     }
 
@@ -235,7 +254,7 @@ impl Translator<'_, '_> {
     }
 
     /// Goes to `target` if the condition is `wanted`.
-    fn jump_if(&mut self, condition: ir::Value, wanted: bool, target: Block) {
+    pub fn jump_if(&mut self, condition: ir::Value, wanted: bool, target: Block) {
         let next = self.builder.create_block();
         let (yes, no) = if wanted { (target, next) } else { (next, target) };
         self.builder.ins().brif(condition, yes, &[], no, &[]);
@@ -262,7 +281,7 @@ impl Translator<'_, '_> {
                     .into_iter()
                     .for_each(|block| self.builder.set_cold_block(block));
                 self.refuel();
-                self.interpret(true);
+                self.interpret();
                 self.jump(target);
             }
         }
@@ -275,7 +294,7 @@ impl Translator<'_, '_> {
     }
 
     /// Has the interpreter do the present step, none of whose operands is a flag.
-    fn interpret(&mut self, is_rare: bool) {
+    pub fn interpret(&mut self) {
         let (step, mut operands) = (&self.code.steps[self.at], Vec::new());
         match step {
             Step::Do(stmt) => stmt.operands(&mut |operand| operands.extend(operand.value())),
@@ -289,12 +308,7 @@ impl Translator<'_, '_> {
             self.builder.ins().store(TRUSTED, number, self.values_address, 8 * value.0 as i32);
         }
         let arguments = [self.state, self.builder.ins().iconst(I64, self.at as i64)];
-        if is_rare {
-            self.builder.ins().call(self.careful, &arguments);
-        } else {
-            let address = self.builder.ins().iconst(I64, native::interpret as *const () as i64);
-            self.builder.ins().call_indirect(self.direct, address, &arguments);
-        }
+        self.builder.ins().call(self.careful, &arguments);
         match step {
             Step::Do(Stmt::Let(value, _)) => self.reload(*value),
             Step::Do(_) => {}
@@ -313,163 +327,21 @@ impl Translator<'_, '_> {
             Stmt::Let(value, Expr::Get(var)) => {
                 let number = self.builder.use_var(self.vars[var]);
                 self.define_from_number(*value, number);
+                self.define_twin(*value, |translator| {
+                    translator.builder.use_var(translator.var_twins[var])
+                });
             }
             Stmt::Set(var, value) => {
                 let number = self.number(*value);
                 self.builder.def_var(self.vars[var], number);
+                if let Some(&variable) = self.var_twins.get(var) {
+                    let twin = self.twin(*value);
+                    self.builder.def_var(variable, twin);
+                }
             }
-            Stmt::Let(value, Expr::Load(array, at)) => self.guarded(|translator, outside| {
-                let address = translator.component(*array, *at, outside);
-                let number = translator.builder.ins().load(F64, TRUSTED, address, 0);
-                translator.define_from_number(*value, number);
-            }),
-            Stmt::Store(array, at, value) => self.guarded(|translator, outside| {
-                let (address, number) =
-                    (translator.component(*array, *at, outside), translator.number(*value));
-                translator.builder.ins().store(TRUSTED, number, address, 0);
-            }),
-            Stmt::Let(value, Expr::Read(access)) if let Some(image) = self.plain(access) => self
-                .guarded(|translator, outside| {
-                    let address = translator.sample(image, access, outside);
-                    let single = translator.builder.ins().load(F32, TRUSTED, address, 0);
-                    let number = translator.builder.ins().fpromote(F64, single);
-                    translator.define_from_number(*value, number);
-                }),
-            Stmt::Write(access, value) if let Some(image) = self.plain(access) => {
-                self.guarded(|translator, outside| {
-                    let (address, number) =
-                        (translator.sample(image, access, outside), translator.number(*value));
-                    let single = translator.builder.ins().fdemote(F32, number);
-                    translator.builder.ins().store(TRUSTED, single, address, 0);
-                })
-            }
-            Stmt::Let(value, Expr::RowStart(row)) if let Some(image) = self.image(row.image) => {
-                self.guarded(|translator, outside| {
-                    let [y, z, c] = row.coordinates;
-                    let start =
-                        translator.offset(image, [Operand::ZERO, y, z, c], row.boundary, outside);
-                    let number = translator.builder.ins().fcvt_from_sint(F64, start);
-                    translator.define_from_number(*value, number);
-                })
-            }
+            _ if self.access(stmt) => {}
             Stmt::Let(value, expr) if self.compute(*value, expr) => {}
-            _ => self.interpret(false),
+            _ => self.interpret(),
         }
-    }
-
-    /// Emits `inside`, which jumps to the block that it is given to leave the step to the interpreter.
-    fn guarded(&mut self, inside: impl FnOnce(&mut Self, Block)) {
-        let (outside, done) = (self.builder.create_block(), self.builder.create_block());
-        inside(self, outside);
-        self.builder.ins().jump(done, &[]);
-        self.builder.set_cold_block(outside);
-        self.builder.switch_to_block(outside);
-        match self.code.steps[self.at] {
-            Step::Do(Stmt::Let(value, Expr::Load(..))) => {
-                let nan = self.number(Operand::Const(f64::NAN));
-                self.define_from_number(value, nan);
-            }
-            Step::Do(Stmt::Store(..) | Stmt::Write(..)) => {}
-            _ => self.interpret(true),
-        }
-        self.builder.ins().jump(done, &[]);
-        self.builder.switch_to_block(done);
-    }
-
-    /// The first word of an image, unless its index is computed.
-    fn image(&self, image: ImageRef) -> Option<usize> {
-        self.layout
-            .images
-            .iter()
-            .position(|&known| known == image)
-            .map(|at| self.layout.image_word(at))
-    }
-
-    fn plain(&self, access: &Access) -> Option<usize> {
-        let interpolates = matches!(access.position, Position::At { interpolation, .. } if interpolation != Operand::ZERO);
-        self.image(access.image).filter(|_| !interpolates)
-    }
-
-    /// An index that is known to be below `limit`.
-    fn below(
-        &mut self,
-        number: Operand,
-        limit: ir::Value,
-        boundary: Operand,
-        outside: Block,
-    ) -> ir::Value {
-        // Just below 0, a periodic read rounds away from the image.
-        let may_be_periodic = boundary
-            .constant()
-            .is_none_or(|mode| Boundary::from_number(mode) == Boundary::Periodic);
-        let index = self.index(number, may_be_periodic);
-        let is_inside = self.builder.ins().icmp(IntCC::UnsignedLessThan, index, limit);
-        self.jump_if(is_inside, false, outside);
-        index
-    }
-
-    fn address(&mut self, word: usize, index: ir::Value, item_size: usize) -> ir::Value {
-        let (start, shift) =
-            (self.word(word), self.builder.ins().iconst(I64, i64::from(item_size.ilog2())));
-        let distance = self.builder.ins().ishl(index, shift);
-        self.builder.ins().iadd(start, distance)
-    }
-
-    fn component(&mut self, array: Array, at: Operand, outside: Block) -> ir::Value {
-        let word = 1 + 2 * self.layout.arrays.iter().position(|&known| known == array).unwrap_or(0);
-        let length = self.word(word + 1);
-        let index = self.below(at, length, Operand::ZERO, outside);
-        self.address(word, index, size_of::<f64>())
-    }
-
-    fn offset(
-        &mut self,
-        image: usize,
-        coordinates: [Operand; 4],
-        boundary: Operand,
-        outside: Block,
-    ) -> ir::Value {
-        let zero = self.builder.ins().iconst(I64, 0);
-        coordinates.into_iter().enumerate().rev().fold(zero, |outer, (axis, coordinate)| {
-            let size = self.word(image + 2 + axis);
-            let (inner, outer) = (
-                self.below(coordinate, size, boundary, outside),
-                self.builder.ins().imul(outer, size),
-            );
-            self.builder.ins().iadd(outer, inner)
-        })
-    }
-
-    fn sample(&mut self, image: usize, access: &Access, outside: Block) -> ir::Value {
-        let [length, width, height, depth, channels] =
-            [1, 2, 3, 4, 5].map(|word| self.word(image + word));
-        let index = match access.position {
-            Position::At { coordinates, .. } => {
-                self.offset(image, coordinates, access.boundary, outside)
-            }
-            Position::Offset(offset) => self.below(offset, length, Operand::ZERO, outside),
-            Position::InChannel { offset, channel } => {
-                let slice = self.builder.ins().imul(width, height);
-                let plane = self.builder.ins().imul(slice, depth);
-                let (offset, channel) = (
-                    self.below(offset, plane, Operand::ZERO, outside),
-                    self.below(channel, channels, Operand::ZERO, outside),
-                );
-                let start = self.builder.ins().imul(channel, plane);
-                self.builder.ins().iadd(start, offset)
-            }
-            Position::InRow { start, x } | Position::Beside { start, shift: x } => {
-                // Past this, a row would end outside the image; so would -1, which wraps.
-                let (last, one) =
-                    (self.builder.ins().isub(length, width), self.builder.ins().iconst(I64, 1));
-                let starts = self.builder.ins().iadd(last, one);
-                let (start, x) = (
-                    self.below(start, starts, Operand::ZERO, outside),
-                    self.below(x, width, access.boundary, outside),
-                );
-                self.builder.ins().iadd(start, x)
-            }
-        };
-        self.address(image, index, size_of::<f32>())
     }
 }

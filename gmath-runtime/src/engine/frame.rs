@@ -47,7 +47,7 @@ impl Frame {
         self.vars.clear();
         self.vars.extend([0.0; Register::COUNT]);
         self.vars.resize(plan.vars, f64::NAN);
-        for register in [Register::EndColumn, Register::Step, Register::Threads] {
+        for register in [Register::EndColumn, Register::Step] {
             self.set(register, 1.0);
         }
         if self.arrays.len() < plan.arrays.len() {

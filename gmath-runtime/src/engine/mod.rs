@@ -119,8 +119,13 @@ impl<'r, 'a> Run<'r, 'a> {
         self.stores
     }
 
-    /// Sets up the frame and runs the binding section.
-    pub(crate) fn bind(&mut self, engine: &dyn Engine, inputs: &[f64]) -> Result<()> {
+    /// Sets up the frame and runs the binding section. `threads` is what the formula sees as `n`.
+    pub(crate) fn bind(
+        &mut self,
+        engine: &dyn Engine,
+        inputs: &[f64],
+        threads: usize,
+    ) -> Result<()> {
         let plan = engine.plan();
         self.frame.start(plan, self.env)?;
         self.frame.arrays[INPUT_ARRAY]
@@ -128,6 +133,7 @@ impl<'r, 'a> Run<'r, 'a> {
             .zip(inputs)
             .for_each(|(slot, &input)| *slot = input);
         self.frame.set(Register::Seed, self.seed);
+        self.frame.set(Register::Threads, threads as f64);
         engine.run(Section::Bind, self.frame, self.env)?;
         self.frame.allocate_bound(plan, self.env)
     }
@@ -141,7 +147,7 @@ impl<'r, 'a> Run<'r, 'a> {
             );
             return Err(error.with_help("put it in brackets to make a vector"));
         }
-        self.bind(engine, inputs)?;
+        self.bind(engine, inputs, 1)?;
         for &section in &Section::ALL[1..] {
             engine.run(section, self.frame, self.env)?;
         }

@@ -5,7 +5,7 @@ mod rows;
 mod table;
 mod team;
 
-use gmath_core::plan::{MOST_LANE_COMPONENTS, Plan, Prefix, Reach, Register, Section};
+use gmath_core::plan::{MOST_LANE_COMPONENTS, Plan, Prefix, Reach, Section};
 
 use crate::{
     Result,
@@ -51,9 +51,6 @@ impl Run<'_, '_> {
             self.env.watch().release(self.frame.weight(engine.plan()));
             return Ok(false);
         }
-        if engine.plan().prefix.forces_threads() {
-            self.frame.set(Register::Threads, course.threads as f64);
-        }
         engine.run(Section::Begin, self.frame, self.env)?;
 
         // `begin()` may have changed the images.
@@ -74,7 +71,9 @@ impl Run<'_, '_> {
 
     /// Binds the program, and tells how it would run.
     pub fn course_of(&mut self, engine: &dyn Engine, inputs: &[f64]) -> Result<Course> {
-        self.bind(engine, inputs)?;
+        let plan = engine.plan();
+        let is_forced = plan.prefix.forces_threads() && !plan.reallocates;
+        self.bind(engine, inputs, if is_forced { self.threads() } else { 1 })?;
         Ok(self.course(engine))
     }
 
@@ -99,11 +98,7 @@ impl Run<'_, '_> {
             prefix if prefix.forces_threads() => !plan.reallocates,
             _ => is_unordered && !is_small,
         };
-        let threads = match self.settings.threads {
-            _ if !is_threaded => 1,
-            0 => rayon::current_num_threads(),
-            threads => threads.min(MOST_THREADS),
-        };
+        let threads = if is_threaded { self.threads() } else { 1 };
         let reasons = [
             (is_recurrence, Reason::Recurrence),
             (own > MOST_LANE_COMPONENTS, Reason::LongVectors),
@@ -113,6 +108,13 @@ impl Run<'_, '_> {
             lanes,
             threads,
             reason: reasons.into_iter().find_map(|(holds, reason)| holds.then_some(reason)),
+        }
+    }
+
+    fn threads(&self) -> usize {
+        match self.settings.threads {
+            0 => rayon::current_num_threads(),
+            threads => threads.min(MOST_THREADS),
         }
     }
 

@@ -1,0 +1,124 @@
+//! Makes a formula for single values one for whole pixels, where the channels have work in common.
+
+use gmath_core::{
+    builtins::Effect,
+    plan::{ArraySize, Plan, Reach, Register, Section},
+};
+use rustc_hash::FxHashSet;
+
+use super::{
+    analysis::{analyse, cost_of},
+    divergence,
+};
+use crate::ir::{Array, Block, Expr, Operand, Position, Program, Slot, Stmt};
+
+/// The counts of channels for which the rest of the formula is written out.
+const JOINED: std::ops::RangeInclusive<usize> = 2..=4;
+/// The least that the common part must cost, and the most times that the rest may cost more.
+const LEAST_COMMON_COST: usize = 8;
+const MOST_OWN_SHARE: usize = 3;
+
+/// The program for images of so many channels, with its plan, if that is faster. It is right only on
+/// lanes. `plan` is that of `program`.
+pub fn join_channels(program: &Program, plan: &Plan, channels: usize) -> Option<(Program, Plan)> {
+    let sees_results = plan.prefix.is_in_place() && plan.source_reach > Reach::OwnPixel;
+    let mut all = program.sections.iter();
+    if all.any(|section| section.contains(|stmt| stmt.effect() == Effect::Reallocates)) {
+        return None;
+    }
+    if plan.gives_vector
+        || plan.may_skip
+        || !plan.independent
+        || sees_results
+        || !JOINED.contains(&channels)
+    {
+        return None;
+    }
+    let body = &program.sections[Section::Body as usize];
+    let (is_own, varying) =
+        (own_statements(body), divergence::analyse(&[body], &program.names, None));
+    let part = |wanted| {
+        body.iter().zip(&is_own).filter(move |(_, own)| **own == wanted).map(|(stmt, _)| stmt)
+    };
+    let varies = |stmt: &&Stmt| !matches!(stmt, Stmt::Let(value, _) if !varying.operand(Operand::Value(*value)));
+    let [common_cost, own_cost] =
+        [false, true].map(|own| part(own).filter(varies).map(cost_of).sum::<usize>());
+    let shares_coordinates = part(true).any(|stmt| {
+        matches!(stmt, Stmt::Let(_, Expr::Read(access))
+            if matches!(access.position, Position::At { coordinates: [_, y, ..], .. } if varying.operand(y)))
+    });
+    if !shares_coordinates
+        && (common_cost < LEAST_COMMON_COST || own_cost > MOST_OWN_SHARE * common_cost)
+    {
+        return None;
+    }
+
+    let mut joined = program.clone();
+    let results: Vec<_> = (0..channels).map(|_| joined.names.var()).collect();
+    let mut code: Vec<Stmt> = part(false).cloned().collect();
+    for (channel, &result) in results.iter().enumerate() {
+        let mut own = Block(part(true).cloned().collect());
+        own.rewrite(&mut |stmt, out| {
+            out.push(match stmt {
+                Stmt::Let(value, _) if reads_channel(&stmt) => Stmt::Let(
+                    value,
+                    Expr::Select(Operand::ONE, Operand::Const(channel as f64), Operand::ZERO),
+                ),
+                Stmt::Output(_, value) => Stmt::Set(result, value),
+                _ => stmt,
+            });
+        });
+        code.extend(own.into_vec());
+    }
+    // No result is stored until all reads are done.
+    for (channel, result) in results.into_iter().enumerate() {
+        let value = joined.names.define(&mut code, Expr::Get(result));
+        code.push(Stmt::Output(Operand::Const(channel as f64), value));
+    }
+    joined.sections[Section::Body as usize] = Block(code);
+    joined.names.arrays[Array::RESULT.index()] = ArraySize::Known(channels);
+    joined.gives_vector = true;
+    // Until this has run, the copies define the same values.
+    if super::is_too_large(&joined) {
+        return None;
+    }
+    super::simplify_sections(&mut joined);
+    super::liveness::prune_program(&mut joined);
+    let plan = Plan { listed_reach: plan.listed_reach.clone(), ..analyse(&joined).plan };
+    plan.independent.then_some((joined, plan))
+}
+
+fn reads_channel(stmt: &Stmt) -> bool {
+    matches!(stmt, Stmt::Let(_, Expr::Get(var)) if *var == Register::C.into())
+}
+
+/// For each statement, whether it must run for each channel, after those that need not.
+fn own_statements(body: &Block) -> Vec<bool> {
+    let (mut is_own, mut assigned) = (vec![false; body.len()], FxHashSet::<Slot>::default());
+    loop {
+        let (known, mut values, mut read) =
+            (assigned.len(), FxHashSet::default(), FxHashSet::default());
+        for (stmt, is_own) in body.iter().zip(&mut is_own) {
+            stmt.walk(&mut |stmt| {
+                *is_own |= reads_channel(stmt) || matches!(stmt, Stmt::Output(..));
+                *is_own |= stmt
+                    .written()
+                    .is_some_and(|slot| assigned.contains(&slot) || read.contains(&slot));
+                stmt.operands(&mut |operand| *is_own |= values.contains(operand));
+                stmt.reads(&mut |slot| *is_own |= assigned.contains(&slot));
+            });
+            if *is_own {
+                stmt.walk(&mut |stmt| {
+                    assigned.extend(stmt.written());
+                    stmt.reads(&mut |slot| _ = read.insert(slot));
+                    if let Stmt::Let(value, _) = stmt {
+                        values.insert(Operand::Value(*value));
+                    }
+                });
+            }
+        }
+        if known == assigned.len() {
+            return is_own;
+        }
+    }
+}

@@ -1,0 +1,145 @@
+//! Which numbers get an integer twin, so that an index is ready without a conversion.
+//!
+//! A counter's twin follows it in wrapping arithmetic. That is a guess, since the number may have a
+//! fraction or be too large, so each use compares the two. The processor predicts that branch, and has
+//! the address long before the comparison is done.
+
+use gmath_compiler::ir::{Expr, Operand, Position, Stmt, Value, Var};
+use gmath_core::{ops::Op, plan::Register};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+/// Sums of a coordinate and a whole number below this are exact.
+const LARGEST_SHIFT: f64 = 1e9;
+
+/// How a twin is made.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Twin {
+    /// From the number, by truncating it.
+    Converted,
+    /// From the twins of the operands, and right for certain.
+    Exact,
+    /// From the twins of the operands.
+    Guessed,
+}
+
+#[derive(Default)]
+pub struct Twins {
+    pub values: FxHashMap<Value, Twin>,
+    pub vars: FxHashSet<Var>,
+}
+
+fn is_coordinate(var: Var) -> bool {
+    [Register::Column, Register::Y, Register::Z, Register::C].map(Var::from).contains(&var)
+}
+
+pub fn is_whole(value: f64) -> bool {
+    value.fract() == 0.0 && value.abs() < LARGEST_SHIFT
+}
+
+impl Twins {
+    pub fn of(statements: &[&Stmt]) -> Self {
+        let (mut definitions, mut assignments) =
+            (FxHashMap::default(), FxHashMap::<_, Vec<_>>::default());
+        for stmt in statements {
+            match stmt {
+                Stmt::Let(value, expr) => _ = definitions.insert(*value, expr),
+                Stmt::Set(var, value) => assignments.entry(*var).or_default().push(*value),
+                _ => {}
+            }
+        }
+        let unlikely = unlikely_whole(statements);
+        let is_column = |operand: Operand| {
+            let definition = operand.value().and_then(|value| definitions.get(&value));
+            matches!(definition, Some(Expr::Get(var)) if is_coordinate(*var))
+        };
+
+        let (mut twins, mut wanted) = (Self::default(), Vec::new());
+        statements.iter().for_each(|stmt| indices(stmt, &mut wanted));
+        while let Some(operand) = wanted.pop() {
+            let Some(value) = operand.value().filter(|value| !twins.values.contains_key(value))
+            else {
+                continue;
+            };
+            let twin = match definitions.get(&value).filter(|_| !unlikely.contains(&value)) {
+                Some(Expr::RowStart(_)) => Twin::Exact,
+                Some(&&Expr::Get(var)) => {
+                    if twins.vars.insert(var) {
+                        wanted.extend(assignments.get(&var).into_iter().flatten());
+                    }
+                    if is_coordinate(var) { Twin::Exact } else { Twin::Guessed }
+                }
+                Some(&&Expr::Op(op @ (Op::Add | Op::Sub | Op::Mul | Op::Neg), [a, b, _])) => {
+                    wanted.extend([a, b]);
+                    let is_shift = op == Op::Add && is_column(a) && b.constant().is_some();
+                    if is_shift { Twin::Exact } else { Twin::Guessed }
+                }
+                _ => Twin::Converted,
+            };
+            twins.values.insert(value, twin);
+        }
+        twins
+    }
+}
+
+/// The values that come from anything but counting and rounding.
+fn unlikely_whole(statements: &[&Stmt]) -> FxHashSet<Value> {
+    let (mut values, mut vars) = (FxHashSet::default(), FxHashSet::default());
+    loop {
+        let known = values.len() + vars.len();
+        for stmt in statements {
+            let is_likely = |operand: &Operand| match *operand {
+                Operand::Const(value) => is_whole(value),
+                Operand::Value(value) => !values.contains(&value),
+            };
+            match stmt {
+                Stmt::Set(var, value) if !is_likely(value) => _ = vars.insert(*var),
+                Stmt::Let(value, expr) => {
+                    let is_likely = match expr {
+                        Expr::Get(var) => !vars.contains(var),
+                        Expr::RowStart(_) => true,
+                        Expr::Select(_, yes, no) => is_likely(yes) && is_likely(no),
+                        Expr::Op(Op::Floor | Op::Ceil | Op::Trunc | Op::Int | Op::Round, _) => true,
+                        Expr::Op(op, _) if op.is_bitwise() => true,
+                        Expr::Op(
+                            Op::Add
+                            | Op::Sub
+                            | Op::Mul
+                            | Op::Neg
+                            | Op::Mod
+                            | Op::Lesser
+                            | Op::Greater,
+                            all,
+                        ) => all.iter().all(is_likely),
+                        _ => false,
+                    };
+                    if !is_likely {
+                        values.insert(*value);
+                    }
+                }
+                _ => {}
+            }
+        }
+        if known == values.len() + vars.len() {
+            return values;
+        }
+    }
+}
+
+/// Appends the operands that a statement uses as indices.
+fn indices(stmt: &Stmt, found: &mut Vec<Operand>) {
+    match stmt {
+        Stmt::Let(_, Expr::Load(_, at)) | Stmt::Store(_, at, _) => found.push(*at),
+        Stmt::Let(_, Expr::RowStart(row)) => found.extend(row.coordinates),
+        Stmt::Let(_, Expr::Read(access)) | Stmt::Write(access, _) => match access.position {
+            Position::At { coordinates, interpolation: Operand::Const(0.0) } => {
+                found.extend(coordinates)
+            }
+            Position::At { .. } => {}
+            Position::Offset(offset) => found.push(offset),
+            Position::InChannel { offset: a, channel: b }
+            | Position::InRow { start: a, x: b }
+            | Position::Beside { start: a, shift: b } => found.extend([a, b]),
+        },
+        _ => {}
+    }
+}

@@ -1,0 +1,173 @@
+//! From loads and stores to Cranelift's IR. What is out of range is left to the interpreter.
+
+use cranelift_codegen::ir::{self, Block, InstBuilder, condcodes::IntCC, types::*};
+use gmath_compiler::ir::{Access, Array, Expr, ImageRef, Operand, Position, Stmt};
+use gmath_runtime::engine::Boundary;
+
+use super::translate::{TRUSTED, Translator};
+use crate::code::Step;
+
+impl Translator<'_, '_> {
+    /// Emits a statement that accesses memory. Tells whether it is one that can be compiled.
+    pub fn access(&mut self, stmt: &Stmt) -> bool {
+        match stmt {
+            Stmt::Let(value, Expr::Load(array, at)) => self.guarded(|translator, outside| {
+                let address = translator.component(*array, *at, outside);
+                let number = translator.builder.ins().load(F64, TRUSTED, address, 0);
+                translator.define_from_number(*value, number);
+            }),
+            Stmt::Store(array, at, value) => self.guarded(|translator, outside| {
+                let (address, number) =
+                    (translator.component(*array, *at, outside), translator.number(*value));
+                translator.builder.ins().store(TRUSTED, number, address, 0);
+            }),
+            Stmt::Let(value, Expr::Read(access)) if let Some(image) = self.plain(access) => self
+                .guarded(|translator, outside| {
+                    let address = translator.sample(image, access, outside);
+                    let single = translator.builder.ins().load(F32, TRUSTED, address, 0);
+                    let number = translator.builder.ins().fpromote(F64, single);
+                    translator.define_from_number(*value, number);
+                }),
+            Stmt::Write(access, value) if let Some(image) = self.plain(access) => {
+                self.guarded(|translator, outside| {
+                    let (address, number) =
+                        (translator.sample(image, access, outside), translator.number(*value));
+                    let single = translator.builder.ins().fdemote(F32, number);
+                    translator.builder.ins().store(TRUSTED, single, address, 0);
+                })
+            }
+            Stmt::Let(value, Expr::RowStart(row)) if let Some(image) = self.image(row.image) => {
+                self.guarded(|translator, outside| {
+                    let [y, z, c] = row.coordinates;
+                    let start =
+                        translator.offset(image, [Operand::ZERO, y, z, c], row.boundary, outside);
+                    let number = translator.builder.ins().fcvt_from_sint(F64, start);
+                    translator.define_from_number(*value, number);
+                    translator.define_twin(*value, |_| start);
+                })
+            }
+            _ => return false,
+        }
+        true
+    }
+
+    /// Emits `inside`, which jumps to the block that it is given to leave the step to the interpreter.
+    fn guarded(&mut self, inside: impl FnOnce(&mut Self, Block)) {
+        let (outside, done) = (self.builder.create_block(), self.builder.create_block());
+        inside(self, outside);
+        self.builder.ins().jump(done, &[]);
+        self.builder.set_cold_block(outside);
+        self.builder.switch_to_block(outside);
+        match self.code.steps[self.at] {
+            Step::Do(Stmt::Let(value, Expr::Load(..))) => {
+                let nan = self.number(Operand::Const(f64::NAN));
+                self.define_from_number(value, nan);
+            }
+            Step::Do(Stmt::Store(..) | Stmt::Write(..)) => {}
+            _ => self.interpret(),
+        }
+        self.builder.ins().jump(done, &[]);
+        self.builder.switch_to_block(done);
+    }
+
+    /// The first word of an image, unless its index is computed.
+    fn image(&self, image: ImageRef) -> Option<usize> {
+        self.layout
+            .images
+            .iter()
+            .position(|&known| known == image)
+            .map(|at| self.layout.image_word(at))
+    }
+
+    fn plain(&self, access: &Access) -> Option<usize> {
+        let interpolates = matches!(access.position, Position::At { interpolation, .. } if interpolation != Operand::ZERO);
+        self.image(access.image).filter(|_| !interpolates)
+    }
+
+    /// An index that is known to be below `limit`.
+    fn below(
+        &mut self,
+        number: Operand,
+        limit: ir::Value,
+        boundary: Operand,
+        outside: Block,
+    ) -> ir::Value {
+        // Just below 0, a periodic read rounds away from the image.
+        let may_be_periodic = boundary
+            .constant()
+            .is_none_or(|mode| Boundary::from_number(mode) == Boundary::Periodic);
+        let index = self.index(number, may_be_periodic);
+        let is_inside = self.builder.ins().icmp(IntCC::UnsignedLessThan, index, limit);
+        self.jump_if(is_inside, false, outside);
+        index
+    }
+
+    fn address(&mut self, word: usize, index: ir::Value, item_size: usize) -> ir::Value {
+        let (start, shift) =
+            (self.word(word), self.builder.ins().iconst(I64, i64::from(item_size.ilog2())));
+        let distance = self.builder.ins().ishl(index, shift);
+        self.builder.ins().iadd(start, distance)
+    }
+
+    fn component(&mut self, array: Array, at: Operand, outside: Block) -> ir::Value {
+        let listed = self.layout.arrays.iter().position(|&(known, _)| known == array).unwrap_or(0);
+        let word = 1 + 2 * listed;
+        let length = match self.layout.arrays[listed].1 {
+            Some(size) => self.builder.ins().iconst(I64, size as i64),
+            None => self.word(word + 1),
+        };
+        let index = self.below(at, length, Operand::ZERO, outside);
+        self.address(word, index, size_of::<f64>())
+    }
+
+    fn offset(
+        &mut self,
+        image: usize,
+        coordinates: [Operand; 4],
+        boundary: Operand,
+        outside: Block,
+    ) -> ir::Value {
+        let zero = self.builder.ins().iconst(I64, 0);
+        coordinates.into_iter().enumerate().rev().fold(zero, |outer, (axis, coordinate)| {
+            let size = self.word(image + 2 + axis);
+            let (inner, outer) = (
+                self.below(coordinate, size, boundary, outside),
+                self.builder.ins().imul(outer, size),
+            );
+            self.builder.ins().iadd(outer, inner)
+        })
+    }
+
+    fn sample(&mut self, image: usize, access: &Access, outside: Block) -> ir::Value {
+        let [length, width, height, depth, channels] =
+            [1, 2, 3, 4, 5].map(|word| self.word(image + word));
+        let index = match access.position {
+            Position::At { coordinates, .. } => {
+                self.offset(image, coordinates, access.boundary, outside)
+            }
+            Position::Offset(offset) => self.below(offset, length, Operand::ZERO, outside),
+            Position::InChannel { offset, channel } => {
+                let slice = self.builder.ins().imul(width, height);
+                let plane = self.builder.ins().imul(slice, depth);
+                let (offset, channel) = (
+                    self.below(offset, plane, Operand::ZERO, outside),
+                    self.below(channel, channels, Operand::ZERO, outside),
+                );
+                let start = self.builder.ins().imul(channel, plane);
+                self.builder.ins().iadd(start, offset)
+            }
+            Position::InRow { start, x } | Position::Beside { start, shift: x } => {
+                // Past this, a row would end outside the image; so would -1, which wraps.
+                let (last, one) =
+                    (self.builder.ins().isub(length, width), self.builder.ins().iconst(I64, 1));
+                let starts = self.builder.ins().iadd(last, one);
+                let (start, x) = (
+                    self.below(start, starts, Operand::ZERO, outside),
+                    self.below(x, width, access.boundary, outside),
+                );
+                self.builder.ins().iadd(start, x)
+            }
+        };
+        self.address(image, index, size_of::<f32>())
+    }
+}
