@@ -81,7 +81,7 @@ pub enum Results {
 
 /// A section's code, with its loops relieved of what does not change in them.
 pub fn hoisted(mut code: Block, names: &Names) -> Block {
-    if code.has_loops() && code.size() <= crate::passes::LARGEST_OPTIMISED {
+    if code.has_loops() && crate::passes::weight(&code, 0) <= crate::passes::LARGEST_OPTIMISED {
         hoist::hoist(&mut code, names);
     }
     code

@@ -10,7 +10,8 @@ use crate::{
 
 /// `count` zeros that are about to be overwritten.
 pub(crate) fn fresh(count: usize) -> Result<Vec<f32>> {
-    let mut values = crate::watch::zeroed(count)?;
+    let mut values =
+        bytemuck::try_zeroed_vec(count).map_err(|()| crate::watch::unavailable::<f32>(count))?;
     advise_huge_pages(&mut values);
     Ok(values)
 }

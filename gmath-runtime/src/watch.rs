@@ -134,12 +134,14 @@ impl<'a> Watch<'a> {
 pub(crate) fn zeroed<T: Clone + Default>(count: usize) -> Result<Vec<T>> {
     if count.saturating_mul(size_of::<T>()) > 1 << 20 {
         // `vec!` gets untouched zero pages, which `resize` would not, so this only probes.
-        Vec::<T>::new().try_reserve_exact(count).map_err(|_| {
-            let bytes = size(count.saturating_mul(size_of::<T>()));
-            Error::new(ErrorKind::Memory, format!("{bytes} of memory cannot be had"))
-        })?;
+        Vec::<T>::new().try_reserve_exact(count).map_err(|_| unavailable::<T>(count))?;
     }
     Ok(vec![T::default(); count])
+}
+
+pub(crate) fn unavailable<T>(count: usize) -> Error {
+    let bytes = size(count.saturating_mul(size_of::<T>()));
+    Error::new(ErrorKind::Memory, format!("{bytes} of memory cannot be had"))
 }
 
 fn size(bytes: usize) -> String {

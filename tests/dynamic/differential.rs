@@ -55,11 +55,13 @@ proptest! {
     }
 }
 
-/// The edits stand in for an optimiser that divides by multiplying, which is wrong only in the last
+/// The edits stand in for an optimiser that folds a constant wrongly in its last
 /// bit, and for one that mistakes a comparison.
 #[test]
 fn planted_faults_are_caught() {
-    for (mode, right, wrong) in [(Mode::Eval, "/7", "*(1/7)"), (Mode::Fill, "<=", "<")] {
+    for (mode, right, wrong) in
+        [(Mode::Eval, "m=3;", "m=3.0000000000000004;"), (Mode::Fill, "<=", "<")]
+    {
         let planted = |engine: Engine, text: &str| match engine.tuning.optimises {
             true => text.replace(right, wrong),
             false => text.into(),

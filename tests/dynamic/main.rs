@@ -2,3 +2,8 @@
 
 mod corpus;
 mod differential;
+mod docs;
+mod errors;
+mod fills;
+mod library;
+mod limits;

@@ -29,7 +29,7 @@ fn nearest<'c>(name: &str, candidates: impl Iterator<Item = &'c str>) -> Option<
         &candidate.to_lowercase(),
     ) {
         0 => 0,
-        edits => 2 * edits + usize::from(candidate.len() != name.len()),
+        edits => 2 * edits + usize::from(!name.starts_with(candidate) || candidate.len() < 3),
     };
     let similar = candidates.filter(|candidate| {
         name.len() <= LONGEST_SUGGESTED && candidate.len().abs_diff(name.len()) <= 3
@@ -147,7 +147,9 @@ impl Checker<'_> {
         let properties = builtins::all()
             .map(|builtin| builtin.name)
             .filter(|name| self.property_named(name).is_some());
-        match nearest(name, own).or_else(|| nearest(name, predefined.chain(properties))) {
+        // Any one letter is near some predefined variable.
+        let known = predefined.chain(properties).filter(|_| name.len() > 1);
+        match nearest(name, own).or_else(|| nearest(name, known)) {
             Some(near) => error.with_help(format!("did you mean `{near}`?")),
             None => {
                 error.with_help(format!("assign it before it is read, as in `{name} = 0; ...`"))

@@ -13,13 +13,20 @@ pub mod simplify;
 use gmath_core::plan::Section;
 use simplify::{Tuning, simplify};
 
-use crate::ir::{Program, Slot};
+use crate::ir::{Block, Program, Slot, Stmt};
 
-/// Programs of more statements are left as they are, so that compiling takes linear time.
+/// Programs of more weight are left as they are, so that compiling takes linear time.
 pub const LARGEST_OPTIMISED: usize = 60_000;
 
 pub fn is_too_large(program: &Program) -> bool {
-    program.sections.iter().map(|section| section.size()).sum::<usize>() > LARGEST_OPTIMISED
+    program.sections.iter().map(|section| weight(section, 0)).sum::<usize>() > LARGEST_OPTIMISED
+}
+
+/// How many statements there are. Deep ones count more, since some passes visit them once a level.
+pub fn weight(block: &Block, depth: usize) -> usize {
+    let inner =
+        || block.iter().flat_map(Stmt::blocks).map(|inner| weight(inner, depth + 1)).sum::<usize>();
+    block.len() * (1 + depth * depth / 256) + crate::with_stack(inner)
 }
 
 /// Folds constants, unrolls small loops, keeps small vectors in variables, shares common

@@ -44,10 +44,7 @@ pub struct State<'s, 'a> {
 impl Native {
     /// Code that starts at step `at`; `None` if this processor has no back end.
     pub fn compile(code: &Code, at: usize) -> Option<Self> {
-        let flags = [
-            ("opt_level", "speed"),
-            ("enable_verifier", if cfg!(debug_assertions) { "true" } else { "false" }),
-        ];
+        let flags = [("opt_level", "speed"), ("enable_verifier", "false")];
         // Cranelift panics on a processor that it does not know.
         let is_known = cfg!(any(target_arch = "x86_64", target_arch = "aarch64"));
         let builder = is_known

@@ -120,7 +120,8 @@ fn assign(env: &Env<'_>, name: &[f64], value: Variable) -> Result<()> {
             "a variable cannot be called `{:.80}`",
             name.escape_debug().to_string()
         ))
-        .with_help("a name is letters, digits and `_`, and does not start with a digit"));
+        .with_help("a name is letters, digits and `_`, and does not start with a digit")
+        .with_help("the name comes after the value in dialect 2.9, and before it in dialect 4.0"));
     }
     let fixed = VARIABLE_OVERHEAD + name.len();
     env.watch().charge(fixed + value.weight())?;

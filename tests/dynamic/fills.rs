@@ -1,0 +1,88 @@
+//! How fills run, on images large enough for every way of the driver.
+
+use gmath::{Context, Dialect, Image, Value};
+use gmath_dyn::compile;
+use gmath_tests::engines::{Engine, Mode, disagreement};
+
+fn picture(shape: [usize; 4]) -> Image {
+    let values = (0..shape.iter().product()).map(|at: usize| (at * 7919 % 256) as f32);
+    Image::from_planar(shape, values.collect()).unwrap()
+}
+
+fn assert_engines_agree(formula: &str, shape: [usize; 4]) {
+    let run = |engine: Engine| engine.run(formula, Dialect::V2_9, Mode::Fill, vec![picture(shape)]);
+    assert!(run(Engine::REFERENCE).result.is_ok(), "{formula}");
+    assert_eq!(disagreement(Mode::Fill, run), None, "{formula} on {shape:?}");
+}
+
+#[test]
+fn every_width_leaves_its_partial_block_right() {
+    for width in (1..=35).chain([63, 65, 257, 1030, 1100]) {
+        assert_engines_agree("j(-1, 0, 0, 0, 0, 3) + 2*j(20, 1) + x", [width, 2, 1, 1]);
+        assert_engines_agree("a = i; while (a > 9, a /= 3); [a, R]", [width, 1, 1, 3]);
+    }
+}
+
+#[test]
+fn reads_see_the_image_as_it_was() {
+    for formula in [
+        "[B, R, G]",
+        "j(0, -2) - j(0, 2) + j(0, 0, 1)",
+        "i(y, x, z, 2 - c)",
+        "i > 99 ? break(); j(1, 1)",
+        "x % 2 || y < 9 ? continue(); [i(y, x)]",
+        "sin(x*y) + R + i",
+        "255*(i/255)^0.45",
+        "i(#0, x, y, z, 0) + sin(x)",
+        "u + g + ia + iv + ic",
+    ] {
+        assert_engines_agree(formula, [19, 40, 2, 3]);
+    }
+    assert_engines_agree("i(x + y/3, y + x/99, 0, c, 1, 1)", [300, 3, 1, 2]);
+}
+
+#[test]
+fn more_values_than_registers_stay_right() {
+    assert_engines_agree("med(crop(x - 3, y - 3, 7, 7, 1))", [40, 3, 1, 1]);
+    assert_engines_agree("V = crop(x - 4, y - 4, 9, 9); dot(V, reverse(V))", [40, 3, 1, 1]);
+}
+
+#[test]
+fn forced_threads_merge_their_variables() {
+    let formula =
+        compile("*begin(S = 0); S += x; merge(S, +); end(set(S, 'total'); set(n, 'n'))").unwrap();
+    for threads in [1, 4] {
+        let mut context = Context::new();
+        context.push(picture([10, 30, 1, 1]));
+        context.set_threads(threads);
+        context.for_each(&formula).unwrap();
+        let found = context.eval(&compile("[$total, $n]").unwrap()).unwrap();
+        assert_eq!(found, Value::from([1350.0, threads as f64]));
+    }
+}
+
+#[test]
+fn only_what_must_runs_in_scan_order() {
+    let mut context = Context::new();
+    context.push(Image::new([1024, 1024, 1, 3]).unwrap());
+    context.set_threads(2);
+    for (formula, is_parallel) in [
+        ("cut(1.2*i - 10, 0, 255)", true),
+        (">2*i + u", true),
+        ("begin(T = vector256(1)); T[i]", true),
+        ("V = vector8(); V[x%8] = 1; sum(V)", true),
+        ("for (k = 0, k < i, ++k, k == x ? break()); k", true),
+        ("softmax(I) + wave(x/9) + sigmoid(y) + unitnorm(I)", true),
+        (">j(-1)", false),
+        ("!x ? (m = 0); m += i", false),
+        ("j(1) = 3", false),
+        ("print(x)", false),
+    ] {
+        let explanation = compile(formula).unwrap().explain(&mut context).unwrap();
+        assert_eq!(
+            [explanation.lanes() > 1, explanation.threads() > 1],
+            [is_parallel; 2],
+            "{formula}"
+        );
+    }
+}

@@ -1,0 +1,81 @@
+//! Captures, closures, options and compile errors.
+
+use std::time::Duration;
+
+use gmath::{Context, ErrorKind, Image, Value, gmath};
+
+#[test]
+fn captures_are_evaluated_once_and_may_have_any_name() {
+    let (mut calls, x, formula) = (0, 10_u8, 100.0_f32);
+    let mut next = || {
+        calls += 1;
+        calls
+    };
+    let compiled = gmath!("x + formula + once + type + V[1]", x, formula, once = next(), r#type = true, V: [f64; 2] = [0.0, 1e3]);
+    for _ in 0..2 {
+        assert_eq!(Context::new().eval(&compiled), Ok(Value::Scalar(1112.0)));
+    }
+    assert_eq!(calls, 1);
+}
+
+#[test]
+fn captured_functions_run_in_fills() {
+    let (mut image, scale) = (Image::new([3, 1, 1, 2]).unwrap(), 10.0);
+    image.fill(&gmath!("mix(x, [1, 2])", mix = |a, b| scale * a + b)).unwrap();
+    assert_eq!(image.data(), [1.0, 11.0, 21.0, 2.0, 12.0, 22.0]);
+}
+
+#[test]
+fn closures_are_plain_and_typed() {
+    let length: fn([f64; 3], f64) -> f64 = |v, k| gmath!(|v: [f64; 3], k| "k*norm(v)")(v, k);
+    assert_eq!(length([2.0, 3.0, 6.0], 2.0), 14.0);
+    let solve = gmath!(|m: [f64; 4]| "solve(m, [2, offset])", offset = 8);
+    assert_eq!(solve([2.0, 0.0, 0.0, 4.0]), [1.0, 2.0]);
+    assert_eq!(gmath!(|| "S = 0; repeat (2000, k, S += k); S")(), 1_999_000.0);
+    assert!(gmath!(|a| "a ? abort(); 1")(1.0).is_nan());
+    assert_eq!(
+        gmath!(
+            #[dialect = "4.0"]
+            |a| "round(a)"
+        )(-2.5),
+        -3.0
+    );
+}
+
+#[test]
+fn any_count_of_channels_runs_unless_one_is_promised() {
+    for channels in 1..=6 {
+        let mut image = Image::new([20, 1, 1, channels]).unwrap();
+        image.fill(&gmath!("c + 0*sin(x)")).unwrap();
+        image.fill(&gmath!("reverse(I)")).unwrap();
+        assert_eq!(image.data()[0], channels as f32 - 1.0);
+        let promised = image.fill(&gmath!(
+            #[channels = 3]
+            "s == 3 ? [1, 2, 3] : 0"
+        ));
+        assert_eq!(
+            promised.map_err(|error| error.kind()).err(),
+            (channels != 3).then_some(ErrorKind::Image)
+        );
+    }
+}
+
+#[test]
+fn a_mismatch_on_binding_shows_its_place() {
+    let error = Image::new([2, 2, 1, 4]).unwrap().fill(&gmath!("1; I + [1, 2, 3]")).unwrap_err();
+    assert_eq!((error.kind(), error.span()), (ErrorKind::Size, Some(3..16)));
+}
+
+#[test]
+fn the_time_limit_stops_compiled_loops() {
+    let (mut context, endless) = (Context::new(), gmath!("a = x; while (a >= 0, a = (a + 1)%9)"));
+    context.push(Image::new([9, 9, 1, 1]).unwrap());
+    context.set_time_limit(Some(Duration::from_millis(20)));
+    assert_eq!(context.eval(&endless).unwrap_err().kind(), ErrorKind::Timeout);
+    assert_eq!(context.fill(&endless).unwrap_err().kind(), ErrorKind::Timeout);
+}
+
+#[test]
+fn each_mistake_gives_one_error() {
+    trybuild::TestCases::new().compile_fail("macros/refused/*.rs");
+}
