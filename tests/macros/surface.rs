@@ -1,4 +1,4 @@
-//! Captures, closures, options and compile errors.
+//! Captures, closures and options.
 
 use std::time::Duration;
 
@@ -73,9 +73,4 @@ fn the_time_limit_stops_compiled_loops() {
     context.set_time_limit(Some(Duration::from_millis(20)));
     assert_eq!(context.eval(&endless).unwrap_err().kind(), ErrorKind::Timeout);
     assert_eq!(context.fill(&endless).unwrap_err().kind(), ErrorKind::Timeout);
-}
-
-#[test]
-fn each_mistake_gives_one_error() {
-    trybuild::TestCases::new().compile_fail("macros/refused/*.rs");
 }

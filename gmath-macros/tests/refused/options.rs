@@ -1,4 +1,4 @@
-use gmath::gmath;
+use gmath_macros::gmath;
 
 fn main() {
     let _ = gmath!(#[dialect = "3.0"] "1");

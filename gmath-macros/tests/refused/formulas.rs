@@ -1,4 +1,4 @@
-use gmath::gmath;
+use gmath_macros::gmath;
 
 fn main() {
     let _ = gmath!("1 + (2");
@@ -16,5 +16,5 @@ fn main() {
         f([1, 2])");
     let _ = gmath!("sort([1, 2], 1, 0, 2, 1, 0)");
     let _ = gmath!(|a| "crop()");
-    let _ = gmath::Context::new().fill(&gmath!("3 × 4")).map(|()| 1);
+    let _ = gmath_runtime::Context::new().fill(&gmath!("3 × 4")).map(|()| 1);
 }
