@@ -163,11 +163,11 @@ pub fn kernel(program: &Program) -> Result<Kernel, Obstacle> {
     let first_flag = Var(names.vars);
     if pixels.iter().any(|stmt| stmt.blocks().next().is_some()) {
         tidy(&mut pixels, &mut names, Tuning::LANES);
-        pixels = masks::apply(&pixels, &mut names);
+        pixels = masks::apply(&pixels, &mut names)?;
         tidy(&mut pixels, &mut names, Tuning::NO_TRADES);
     }
 
-    let varying = divergence::analyse(&[&pixels], &names, None);
+    let varying = divergence::analyse(&[&pixels], &names, None)?;
     if pixels.contains(|stmt| has_varying_mode(stmt, &varying)) {
         return Err(Obstacle::VaryingMode);
     }
@@ -187,7 +187,7 @@ pub fn kernel(program: &Program) -> Result<Kernel, Obstacle> {
     tidy(&mut pixels, &mut names, Tuning::NO_TRADES);
 
     let row = hoist::hoist_from_row(&mut pixels, &names);
-    let varying = divergence::analyse(&[&row, &pixels], &names, None);
+    let varying = divergence::analyse(&[&row, &pixels], &names, None)?;
     group_channels(&mut pixels, &varying);
     Ok(Kernel { row, pixels, names, varying, first_flag })
 }

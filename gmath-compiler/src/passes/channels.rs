@@ -36,7 +36,7 @@ pub fn join_channels(program: &Program, plan: &Plan, channels: usize) -> Option<
     }
     let body = &program.sections[Section::Body as usize];
     let (is_own, varying) =
-        (own_statements(body), divergence::analyse(&[body], &program.names, None));
+        (own_statements(body)?, divergence::analyse(&[body], &program.names, None).ok()?);
     let part = |wanted| {
         body.iter().zip(&is_own).filter(move |(_, own)| **own == wanted).map(|(stmt, _)| stmt)
     };
@@ -93,9 +93,9 @@ fn reads_channel(stmt: &Stmt) -> bool {
 }
 
 /// For each statement, whether it must run for each channel, after those that need not.
-fn own_statements(body: &Block) -> Vec<bool> {
+fn own_statements(body: &Block) -> Option<Vec<bool>> {
     let (mut is_own, mut assigned) = (vec![false; body.len()], FxHashSet::<Slot>::default());
-    loop {
+    for _ in 0..super::MOST_WALKS {
         let (known, mut values, mut read) =
             (assigned.len(), FxHashSet::default(), FxHashSet::default());
         for (stmt, is_own) in body.iter().zip(&mut is_own) {
@@ -118,7 +118,8 @@ fn own_statements(body: &Block) -> Vec<bool> {
             }
         }
         if known == assigned.len() {
-            return is_own;
+            return Some(is_own);
         }
     }
+    None
 }

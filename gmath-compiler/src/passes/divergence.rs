@@ -1,6 +1,10 @@
 //! Which values differ between the lanes of a block of pixels, and where control flow does.
 
-use super::liveness::{Liveness, Slots};
+use super::{
+    MOST_WALKS,
+    analysis::Obstacle,
+    liveness::{Liveness, Slots},
+};
 use crate::ir::{Block, Expr, Label, Names, Operand, Position, Slot, Stmt};
 
 /// What differs between lanes. All else is uniform, and computed once for them all.
@@ -46,8 +50,13 @@ impl Varying {
     }
 }
 
-/// `liveness` is needed unless all control flow is known to be uniform.
-pub fn analyse(blocks: &[&Block], names: &Names, liveness: Option<&Liveness>) -> Varying {
+/// `liveness` is needed unless all control flow is known to be uniform. Gives up on long chains of
+/// variables, each of which would take a walk of its own.
+pub fn analyse(
+    blocks: &[&Block],
+    names: &Names,
+    liveness: Option<&Liveness>,
+) -> Result<Varying, Obstacle> {
     let varying = Varying {
         values: vec![false; names.values as usize],
         vars: vec![false; names.vars as usize],
@@ -55,11 +64,14 @@ pub fn analyse(blocks: &[&Block], names: &Names, liveness: Option<&Liveness>) ->
         labels: vec![false; names.labels as usize],
     };
     let entered_at = vec![0; names.labels as usize];
-    let mut analysis = Analysis { varying, liveness, entered_at, divergences: 0, has_grown: true };
-    while std::mem::take(&mut analysis.has_grown) {
+    let mut analysis = Analysis { varying, liveness, entered_at, divergences: 0, has_grown: false };
+    for _ in 0..MOST_WALKS {
         blocks.iter().for_each(|block| analysis.block(block, &Slots::none(names)));
+        if !std::mem::take(&mut analysis.has_grown) {
+            return Ok(analysis.varying);
+        }
     }
-    analysis.varying
+    Err(Obstacle::TooLarge)
 }
 
 /// What is needed by lanes that wait while `stmt` runs, given what those outside it need.

@@ -6,15 +6,16 @@ use gmath_core::plan::Register;
 use rustc_hash::FxHashMap;
 
 use super::{
+    analysis::Obstacle,
     divergence::{self, Varying, waiting_within},
     liveness::{Liveness, Slots},
 };
 use crate::ir::{Access, Block, Expr, ImageRef, Label, Names, Operand, Position, Slot, Stmt, Var};
 
 /// Gives the masked body. The variables that it adds to `names` hold flags.
-pub fn apply(body: &Block, names: &mut Names) -> Block {
+pub fn apply(body: &Block, names: &mut Names) -> Result<Block, Obstacle> {
     let liveness = Liveness::with_resumptions(body, names);
-    let varying = divergence::analyse(&[body], names, Some(&liveness));
+    let varying = divergence::analyse(&[body], names, Some(&liveness))?;
     let region = Region { waiting: Slots::none(names), end: None };
     let active = names.var();
     let mut masker = Masker {
@@ -27,7 +28,7 @@ pub fn apply(body: &Block, names: &mut Names) -> Block {
     };
     masker.set(active, Operand::ONE);
     masker.block(body, &region);
-    Block(masker.out)
+    Ok(Block(masker.out))
 }
 
 /// The code within a divergent branch, block or loop.

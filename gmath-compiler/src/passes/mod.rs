@@ -18,6 +18,9 @@ use crate::ir::{Block, Program, Slot, Stmt};
 /// Programs of more weight are left as they are, so that compiling takes linear time.
 pub const LARGEST_OPTIMISED: usize = 60_000;
 
+/// The most walks that an analysis may take to settle.
+const MOST_WALKS: usize = 64;
+
 pub fn is_too_large(program: &Program) -> bool {
     program.sections.iter().map(|section| weight(section, 0)).sum::<usize>() > LARGEST_OPTIMISED
 }

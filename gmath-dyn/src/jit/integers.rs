@@ -11,6 +11,9 @@ use rustc_hash::{FxHashMap, FxHashSet};
 /// Sums of a coordinate and a whole number below this are exact.
 const LARGEST_SHIFT: f64 = 1e9;
 
+/// Through how many variables a fraction is followed. To miss one only costs time.
+const WALKS: usize = 4;
+
 /// How a twin is made.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Twin {
@@ -84,8 +87,7 @@ impl Twins {
 /// The values that come from anything but counting and rounding.
 fn unlikely_whole(statements: &[&Stmt]) -> FxHashSet<Value> {
     let (mut values, mut vars) = (FxHashSet::default(), FxHashSet::default());
-    loop {
-        let known = values.len() + vars.len();
+    for _ in 0..WALKS {
         for stmt in statements {
             let is_likely = |operand: &Operand| match *operand {
                 Operand::Const(value) => is_whole(value),
@@ -119,10 +121,8 @@ fn unlikely_whole(statements: &[&Stmt]) -> FxHashSet<Value> {
                 _ => {}
             }
         }
-        if known == values.len() + vars.len() {
-            return values;
-        }
     }
+    values
 }
 
 /// Appends the operands that a statement uses as indices.

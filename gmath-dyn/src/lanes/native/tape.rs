@@ -11,6 +11,9 @@ use crate::{
     lanes::{Content, LaneStep, Reg, Source, select::Selection},
 };
 
+/// Emitting takes more than linear time in the length of a run.
+const LONGEST_RUN: usize = 1 << 10;
+
 /// A node's position on its tape.
 pub type Id = usize;
 
@@ -81,7 +84,7 @@ pub fn form_segments(selection: &mut Selection) {
         };
         let mut step = Some(step);
         run.extend(step.take_if(|_| joins));
-        if ends {
+        if ends || run.len() == LONGEST_RUN {
             steps.extend(segment(std::mem::take(&mut run), &splats, &uses));
             rows = 0;
         }
