@@ -82,3 +82,7 @@ macro_rules! gmath {
         $crate::__expand!(($crate::engine) $($input)*)
     };
 }
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;

@@ -2,6 +2,7 @@
 //! lanes.
 
 use gmath_core::{
+    builtins::internal,
     ops::{Comparison, Op},
     plan::{Plan, Register, Section},
 };
@@ -10,8 +11,8 @@ pub use crate::passes::divergence::Varying;
 use crate::{
     Obstacle,
     ir::{
-        Access, Array, Block, Expr, ImageRef, Names, Operand, Position, Program, Row, Slot, Stmt,
-        Var,
+        Access, Argument, Array, Block, Expr, ImageRef, Names, Operand, Position, Program, Row,
+        Slot, Stmt, Var,
     },
     passes::{
         divergence, hoist,
@@ -160,6 +161,7 @@ pub fn kernel(program: &Program) -> Result<Kernel, Obstacle> {
         simplify(code, names, tuning, &[]);
         prune(code, names, &Slots::none(names));
     };
+    expand_pastes(&mut pixels, &mut names);
     let first_flag = Var(names.vars);
     if pixels.iter().any(|stmt| stmt.blocks().next().is_some()) {
         tidy(&mut pixels, &mut names, Tuning::LANES);
@@ -199,6 +201,38 @@ fn get(names: &mut Names, block: &mut Vec<Stmt>, register: Register) -> Operand 
 fn prune(code: &mut Block, names: &Names, at_end: &Slots) {
     let liveness = Liveness::of(code, names, at_end, false);
     liveness::prune(code, &liveness);
+}
+
+/// Fills and copies whole arrays in loops, since a routine would be called lane by lane.
+fn expand_pastes(code: &mut Block, names: &mut Names) {
+    code.rewrite(&mut |stmt, out| {
+        let Stmt::Call(call) = &stmt else { return out.push(stmt) };
+        let (
+            true,
+            Some(target),
+            [
+                source @ (Argument::Scalar(_) | Argument::Array(_)),
+                Argument::Scalar(start),
+                Argument::Scalar(count),
+            ],
+        ) = (call.routine == internal::PASTE, call.out, &call.arguments[..])
+        else {
+            return out.push(stmt);
+        };
+        let (counter, label, mut turn) = (names.var(), names.label(), Vec::new());
+        let index = names.define(&mut turn, Expr::Get(counter));
+        let is_done = names.define(&mut turn, Expr::Compare(Comparison::AtMost, *count, index));
+        turn.push(Stmt::If(is_done, Block(vec![Stmt::Exit(label)]), Block::default()));
+        let value = match *source {
+            Argument::Scalar(value) => value,
+            Argument::Array(array) => names.define(&mut turn, Expr::Load(array, index)),
+            Argument::Absent | Argument::Constants(_) => Operand::ZERO,
+        };
+        let [at, next] = [*start, Operand::ONE]
+            .map(|step| names.define(&mut turn, Expr::op(Op::Add, &[index, step])));
+        turn.extend([Stmt::Store(target, at, value), Stmt::Set(counter, next)]);
+        out.extend([Stmt::Set(counter, Operand::ZERO), Stmt::Loop(label, Block(turn))]);
+    });
 }
 
 fn has_varying_mode(stmt: &Stmt, varying: &Varying) -> bool {

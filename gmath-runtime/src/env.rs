@@ -269,6 +269,14 @@ impl<'a> Env<'a> {
         self.position(which).and_then(|at| self.views.get(at).copied()).unwrap_or(Pixels::EMPTY)
     }
 
+    /// Lends `work` an image's values for reading, as plain numbers, if no other thread is running.
+    pub(crate) fn with_plain<R>(&self, which: Which, work: impl FnOnce(&[f32]) -> R) -> Option<R> {
+        let samples = self.list.as_ref().map(|_| self.source(which).samples())?;
+        // SAFETY: `Sample` has the layout of `f32`. While there are other threads, all use forks, which
+        // have no list; and the callers write nothing through this one.
+        Some(work(unsafe { std::slice::from_raw_parts(samples.as_ptr().cast(), samples.len()) }))
+    }
+
     /// An image's name.
     pub fn name(&self, which: Which) -> &str {
         let name = |at: usize| match &self.list {

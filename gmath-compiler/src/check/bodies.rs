@@ -40,6 +40,16 @@ impl Checker<'_> {
                 self.inline(&self.body_source(body)?, form, values)
             }
             Body::Routine(routine) => self.call_routine(builtin, form, routine, values, size),
+            Body::Split { is_small, small, large } => {
+                let is_small = self.inline(&self.body_source(is_small)?, form, values.clone())?;
+                self.either(
+                    is_small.scalar().unwrap_or(Scalar::ZERO),
+                    |cx, is_small| match is_small {
+                        true => cx.inline(&cx.body_source(small)?, form, values.clone()),
+                        false => cx.call_routine(builtin, form, large, values.clone(), size),
+                    },
+                )
+            }
             Body::Special(Special::Eager(what)) => self.eager(what, values, None, None),
             Body::Special(Special::Lazy(_)) => {
                 Err(self.error(ErrorKind::Argument, "these arguments fit no form"))

@@ -136,6 +136,20 @@ impl Checker<'_> {
         })
     }
 
+    /// A choice whose two branches `branch` builds, each from the condition's truth.
+    pub(super) fn either(
+        &mut self,
+        condition: Scalar,
+        branch: impl Fn(&mut Self, bool) -> Result<Term>,
+    ) -> Result<Term> {
+        self.chain_of(|cx, chain| {
+            if !cx.arm(chain, condition, |cx| branch(cx, true))? {
+                cx.arm(chain, Scalar::ONE, |cx| branch(cx, false))?;
+            }
+            Ok(())
+        })
+    }
+
     /// `a && b && ...`, or with `stops_on` true, `a || b || ...`.
     pub(super) fn short_circuit(&mut self, operands: &[Node<'_>], stops_on: bool) -> Result<Term> {
         self.chain_of(|cx, chain| {

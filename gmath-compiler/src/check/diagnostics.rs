@@ -101,6 +101,7 @@ impl Checker<'_> {
             let varies = matches!(
                 find_builtin(name)?.0.forms[0].body,
                 Body::Routine(_)
+                    | Body::Split { .. }
                     | Body::Special(
                         Special::Lazy(Lazy::Pixel(_))
                             | Special::Eager(Eager::Current(_) | Eager::Crop)

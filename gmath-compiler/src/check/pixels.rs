@@ -4,7 +4,7 @@ use gmath_core::{
     ErrorKind, Result,
     builtins::{PixelForm, internal},
     ops::{Comparison, Op},
-    plan::Measure,
+    plan::{MOST_LANE_COMPONENTS, Measure},
     requirement::Requirement,
 };
 
@@ -300,6 +300,26 @@ impl Checker<'_> {
         }
         if image.is_none() && self.scope.canvas.is_some() {
             return self.generate(count, read);
+        }
+        let is_window = self.unrolled_up_to(count, MOST_LANE_COMPONENTS).is_some();
+        if let (true, Some(width)) = (is_window, self.unrolled(shape[0])) {
+            // With each row written out, its reads are beside the pixel on lanes.
+            let (out, rows) = (self.new_array(count), self.op(Op::Div, &[count, shape[0]]));
+            self.push(Stmt::Discard(out));
+            self.counting_loop(rows, |cx, row| {
+                let first = cx.mul(row, shape[0]);
+                let [_, distances @ ..] = cx.coordinates_of(first, shape);
+                let [y, z, c] =
+                    std::array::from_fn(|axis| cx.shifted(start[axis + 1], distances[axis]));
+                (0..width).map(Scalar::count).try_for_each(|column| {
+                    let (x, at) = (cx.shifted(start[0], column), cx.shifted(first, column));
+                    let value =
+                        cx.read_value(&Pixel::nearest(image, [x, y, z, c], boundary), None)?;
+                    cx.store(out, at, value);
+                    Ok::<_, gmath_core::Error>(())
+                })
+            })?;
+            return Ok(Term::memory(out));
         }
         let mut arguments: Vec<Argument> = vec![self.image_argument(image)];
         arguments.extend(

@@ -248,6 +248,15 @@ pub enum Body {
     Formula(&'static str),
     /// A function of the runtime.
     Routine(&'static Routine),
+    /// A formula for small arguments, so that those run on lanes, and a routine for the rest.
+    Split {
+        /// A formula of the parameters that tells whether they are small.
+        is_small: &'static str,
+        /// As in [`Body::Formula`].
+        small: &'static str,
+        /// As in [`Body::Routine`].
+        large: &'static Routine,
+    },
     /// Something that the compiler builds itself.
     Special(Special),
 }

@@ -121,7 +121,16 @@ pub(super) const BUILTINS: &[Builtin] = &[
     builtin(
         "det",
         "The determinant of a square matrix.",
-        &[form(&[A], Body::Routine(routine!(matrices::det, Scalar, Pure))).rule(square)],
+        &[form(
+            &[A],
+            Body::Split {
+                is_small: "size(A)==4 || size(A)==9",
+                small: "size(A)==4 ? A[0]*A[3]-A[1]*A[2] : A[0]*(A[4]*A[8]-A[5]*A[7]) \
+                        +A[1]*(A[5]*A[6]-A[3]*A[8])+A[2]*(A[3]*A[7]-A[4]*A[6])",
+                large: routine!(matrices::det, Scalar, Pure),
+            },
+        )
+        .rule(square)],
     ),
     builtin(
         "invert",

@@ -69,7 +69,7 @@ pub fn find(name: &str) -> Option<&'static Builtin> {
 /// Every routine that a program can call, some more than once.
 pub fn routines() -> impl Iterator<Item = &'static Routine> {
     let of_builtins = all().flat_map(|builtin| builtin.forms).filter_map(|form| match form.body {
-        Body::Routine(routine) => Some(routine),
+        Body::Routine(routine) | Body::Split { large: routine, .. } => Some(routine),
         _ => None,
     });
     of_builtins.chain(internal::ALL.iter().copied())

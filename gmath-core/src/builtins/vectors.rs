@@ -13,6 +13,11 @@ const SIZE: Param = param("size", Kind::Size);
 const P: Param = scalar("p").or(2.0);
 const TEMPERATURE: Param = scalar("temperature").or(1.0);
 
+/// It never stops early, so all lanes take the same steps.
+const INSERTION_SORT: &str = "W=X; repeat(size(X), last, repeat(last, done, \
+    a=W[last-done-1]; b=W[last-done]; turns=increasing ? b<a || a!=a : a<b || b!=b; \
+    W[last-done-1]=turns?b:a; W[last-done]=turns?a:b)); W";
+
 /// A form of `cov`, from its extra parameters and the two averages.
 macro_rules! covariance {
     ([$($mean:literal),*], $a:literal, $b:literal) => {
@@ -78,7 +83,11 @@ pub(super) const BUILTINS: &[Builtin] = &[
         &[
             form(
                 &[vector("X"), INCREASING, scalar("count").optional(), scalar("size").or(1.0)],
-                Body::Routine(routine!(vectors::sort_2_9, Vector, Pure)),
+                Body::Split {
+                    is_small: "size(X)<=25 && !isvar(count) && size==1",
+                    small: INSERTION_SORT,
+                    large: routine!(vectors::sort_2_9, Vector, Pure),
+                },
             )
             .rule(like_first)
             .only(V2_9),
@@ -91,7 +100,11 @@ pub(super) const BUILTINS: &[Builtin] = &[
                     scalar("size").or(1.0),
                     scalar("key").or(0.0),
                 ],
-                Body::Routine(routine!(vectors::sort_4_0, Vector, Pure)),
+                Body::Split {
+                    is_small: "size(X)<=25 && !isvar(count) && size==1 && !start && !key",
+                    small: INSERTION_SORT,
+                    large: routine!(vectors::sort_4_0, Vector, Pure),
+                },
             )
             .rule(like_first)
             .only(V4_0),
@@ -104,9 +117,13 @@ pub(super) const BUILTINS: &[Builtin] = &[
         &[
             form(
                 &[vector("A"), scalar("length").or(1.0), BOUNDARY],
-                Body::Routine(routine!(layout::shift_vector, Vector, Pure)),
-            )
-            .rule(like_first),
+                Body::Formula(
+                    "const N=size(A); mode=int(boundary); W=A; \
+                     fill(W, to, from=to-(isnan(length)?0:int(length)); \
+                       mode==1 ? A[cut(from,0,N-1)] : mode==2 ? A[from%N] \
+                       : mode==3 ? A[min(from%(2*N),(-1-from)%(2*N))] : from>=0 && from<N ? A[from] : 0); W",
+                ),
+            ),
             additions::SHIFT_VECTOR,
         ],
     ),

@@ -46,10 +46,11 @@ impl Native {
     pub fn compile(code: &Code, at: usize) -> Option<Self> {
         let flags = [("opt_level", "speed"), ("enable_verifier", "false")];
         // Cranelift panics on a processor that it does not know.
-        let is_known = cfg!(any(target_arch = "x86_64", target_arch = "aarch64"));
-        let builder = is_known
-            .then(|| JITBuilder::with_flags(&flags, cranelift_module::default_libcall_names()))?
-            .ok()?;
+        if !cfg!(any(target_arch = "x86_64", target_arch = "aarch64")) {
+            return None;
+        }
+        let builder =
+            JITBuilder::with_flags(&flags, cranelift_module::default_libcall_names()).ok()?;
         let mut module = JITModule::new(builder);
         let Some((address, layout)) = translate::translate(&mut module, code, at) else {
             // SAFETY: none of the module's code has been handed out.

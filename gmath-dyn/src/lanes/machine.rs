@@ -37,6 +37,12 @@ impl<L: Lanes> Default for Storage<L> {
     }
 }
 
+/// How far apart the lanes' own arrays of this size lie. At an even distance they would compete for
+/// the same lines of the cache.
+fn pitch(size: usize) -> usize {
+    size | 1
+}
+
 pub fn run<L: Lanes>(
     code: &LaneCode,
     frame: &mut Frame,
@@ -56,7 +62,7 @@ pub fn run<L: Lanes>(
         .zip(&code.is_own)
         .filter(|(_, is_own)| **is_own)
     {
-        own.resize(stride * shared.len(), L::splat(f64::NAN));
+        own.resize(stride * pitch(shared.len()), L::splat(f64::NAN));
     }
     let Storage { numbers, arrays, channels, spare } = &mut *storage;
     let registers = Registers {
@@ -263,11 +269,11 @@ impl<L: Lanes> Machine<'_, '_, L> {
         match index {
             Index::Shared(index) => {
                 let index = number(&self.frame.values, index);
-                fill!(to, |at| engine::load_own(&own[at * size..][..size], index));
+                fill!(to, |at| engine::load_own(&own[at * pitch(size)..][..size], index));
             }
             Index::Own(index) if self.code.is_own[array.index()] => {
                 let index = self.registers.numbers(index);
-                fill!(to, |at| L::gather_lanes(&own[at * size..][..size], index[at].get()));
+                fill!(to, |at| L::gather_lanes(&own[at * pitch(size)..][..size], index[at].get()));
             }
             Index::Own(index) => {
                 map!(to, [self.registers.numbers(index)], |[index]| L::gather(shared, index))
@@ -276,12 +282,13 @@ impl<L: Lanes> Machine<'_, '_, L> {
     }
 
     fn store(&mut self, array: Array, index: Index, from: &[Cell<L>]) {
-        let (size, registers) = (self.frame.arrays[array.index()].len().max(1), self.registers);
+        let (size, registers) = (self.frame.arrays[array.index()].len(), self.registers);
         let (own, values) = (&mut self.arrays[array.index()], &self.frame.values);
         L::outlined(
             #[inline(always)]
             move || {
-                for (at, (own, from)) in own.chunks_mut(size).zip(from).enumerate() {
+                for (at, (own, from)) in own.chunks_mut(pitch(size)).zip(from).enumerate() {
+                    let own = &mut own[..size];
                     match index {
                         Index::Shared(index) => {
                             engine::store_own(own, number(values, index), from.get())
@@ -385,13 +392,11 @@ impl<L: Lanes> Machine<'_, '_, L> {
         mask: Reg,
     ) -> Result<()> {
         let Some(out) = call.out else { return Ok(()) };
-        let (mut results, size) = (
-            std::mem::take(&mut self.arrays[out.index()]),
-            self.frame.arrays[out.index()].len().max(1),
-        );
+        let (mut results, size) =
+            (std::mem::take(&mut self.arrays[out.index()]), self.frame.arrays[out.index()].len());
         let mut arguments = Vec::with_capacity(own.len());
         for (at, (results, mask)) in
-            results.chunks_mut(size).zip(self.registers.numbers(mask)).enumerate()
+            results.chunks_mut(pitch(size)).zip(self.registers.numbers(mask)).enumerate()
         {
             arguments.clear();
             arguments.extend(call.arguments.iter().zip(own).map(|(argument, own)| {
@@ -399,7 +404,7 @@ impl<L: Lanes> Machine<'_, '_, L> {
                     (_, Some(reg)) => LaneArg::Scalar(self.registers.numbers(*reg)[at].get()),
                     (Argument::Array(array), _) if self.code.is_own[array.index()] => {
                         let size = self.frame.arrays[array.index()].len();
-                        LaneArg::Vector(&self.arrays[array.index()][at * size..][..size])
+                        LaneArg::Vector(&self.arrays[array.index()][at * pitch(size)..][..size])
                     }
                     _ => LaneArg::Shared(scalar::argument(argument, self.frame)),
                 }
@@ -408,7 +413,7 @@ impl<L: Lanes> Machine<'_, '_, L> {
                 routine,
                 self.env,
                 &arguments,
-                results,
+                &mut results[..size],
                 L::bits(mask.get().has_sign()),
                 call.span,
             )?;

@@ -12,7 +12,10 @@ use gmath_compiler::{
     ir::{Access, Array, Call, Expr, Operand, Position, Slot, Stmt, Value},
     lower::Kernel,
 };
-use gmath_core::ops::{Comparison, Op};
+use gmath_core::{
+    ops::{Comparison, Op},
+    plan::{ArraySize, MOST_LANE_COMPONENTS},
+};
 use gmath_runtime::{
     Result,
     engine::{Env, Frame, InstructionSet, Job, Lanes, Stretch, routines::Routine},
@@ -22,6 +25,8 @@ use crate::code::{self, Step};
 
 /// How many bytes of registers a block may have.
 const CACHE_BUDGET: usize = 24 << 10;
+/// And how many bytes the lanes' own arrays may, in the next cache.
+const ARRAY_BUDGET: usize = 256 << 10;
 /// The bounds on the pixels in a block. It is small where lanes leave a loop at different times.
 const SMALLEST_BLOCK: usize = 64;
 const LARGEST_BLOCK: usize = 1024;
@@ -133,9 +138,17 @@ impl LaneCode {
         });
         let is_any = |stmt: &Stmt| matches!(stmt, Stmt::Let(_, Expr::Any(_)));
         let diverges = |stmt: &Stmt| matches!(stmt, Stmt::Loop(_, body) if body.contains(is_any));
+        let size = |array: u32| match kernel.names.arrays[array as usize] {
+            ArraySize::Known(size) => size.min(MOST_LANE_COMPONENTS),
+            ArraySize::Bound(_) => MOST_LANE_COMPONENTS,
+        };
+        let components: usize = kernel.lane_arrays().into_iter().map(size).sum();
         let fitting = match kernel.pixels.contains(diverges) {
             true => SMALLEST_BLOCK,
-            false => CACHE_BUDGET / size_of::<f64>() / registers.max(1),
+            false => {
+                (CACHE_BUDGET / registers.max(1)).min(ARRAY_BUDGET / components.max(1))
+                    / size_of::<f64>()
+            }
         };
         let is_aside = |stmt: &Stmt| {
             matches!(stmt, Stmt::Let(_, Expr::Read(access))

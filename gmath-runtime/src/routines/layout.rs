@@ -52,13 +52,6 @@ pub fn crop(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
     window(env, source, (out, size), start, Boundary::from_number(args.scalar(5 + 2 * axes)))
 }
 
-/// `shift(A, length, boundary)`
-pub fn shift_vector(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    let (values, boundary) = (args.vector(0), Boundary::from_number(args.scalar(2)));
-    let shape = [values.len(), 1, 1, 1];
-    window(env, (values, shape), (out, shape), [-whole(args.scalar(1)), 0, 0, 0], boundary)
-}
-
 /// `shift(A, w, h, d, s, dx, dy, dz, dc, boundary)`
 pub fn shift(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
     let source = shaped_at(args, 0)?;

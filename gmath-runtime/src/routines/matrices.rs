@@ -100,16 +100,8 @@ pub(super) fn least_squares(env: &Env<'_>, a: Matrix, b: Matrix) -> Result<Optio
 pub fn det(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
     let (values, side) = (args.vector(0), side(args.vector(0))?);
     env.tick(SMALL_WORK)?;
-    let determinant = match *values {
-        [a] => a,
-        [a, b, c, d] => a * d - b * c,
-        _ if side == 3 => small(values, 3).determinant(),
-        _ => {
-            let matrix = matrix(env, values, side)?;
-            stoppable(env, work(&matrix), move || matrix.lu().determinant())?
-        }
-    };
-    give(out, determinant)
+    let matrix = matrix(env, values, side)?;
+    give(out, stoppable(env, work(&matrix), move || matrix.lu().determinant())?)
 }
 
 fn pseudoinvert_into(env: &Env<'_>, values: &[f64], columns: usize, out: &mut [f64]) -> Result<()> {

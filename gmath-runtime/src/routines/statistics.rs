@@ -142,7 +142,10 @@ fn survey<'a, 'b>(env: &'a Env<'b>, which: Which) -> Survey<'a, 'b, impl Value +
 
 /// One statistic of an image.
 pub(crate) fn statistic(env: &Env<'_>, which: Which, statistic: Statistic) -> Result<f64> {
-    survey(env, which).figure(statistic)
+    // Loops over plain numbers vectorise.
+    let shape = env.source(which).shape();
+    env.with_plain(which, |values| Survey { env, values, shape }.figure(statistic))
+        .unwrap_or_else(|| survey(env, which).figure(statistic))
 }
 
 /// From an image and a statistic's index, to that statistic.

@@ -306,7 +306,9 @@ fn no_routine_panics_on_hostile_numbers_or_wrong_sizes() {
     let images =
         [[0; 4], [1; 4], [1, 4, 1, 2], [5, 4, 1, 1], [3, 3, 2, 2]].map(|s| Image::new(s).unwrap());
     for form in builtins::all().flat_map(|builtin| builtin.forms) {
-        let Body::Routine(routine) = form.body else { continue };
+        let (Body::Routine(routine) | Body::Split { large: routine, .. }) = form.body else {
+            continue;
+        };
         let limits = (Some(Duration::from_millis(100)), Some(1 << 16));
         let mut rig = Rig { time_limit: limits.0, memory_limit: limits.1, ..rig() };
         let mut successes = 0;
