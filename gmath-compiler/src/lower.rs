@@ -4,7 +4,7 @@
 use gmath_core::{
     builtins::internal,
     ops::{Comparison, Op},
-    plan::{Plan, Register, Section},
+    plan::{ArraySize, Plan, Register, Section},
 };
 
 pub use crate::passes::divergence::Varying;
@@ -86,6 +86,15 @@ pub fn hoisted(mut code: Block, names: &Names) -> Block {
         hoist::hoist(&mut code, names);
     }
     code
+}
+
+/// Moves all code into the body, which is right for one evaluation and cheaper to enter. Arrays of bound
+/// size need the binding section to run first.
+pub fn join_sections(program: &mut Program) {
+    let has_bound = program.names.arrays.iter().any(|size| matches!(size, ArraySize::Bound(_)));
+    let sections = program.sections.iter_mut().skip(has_bound.into());
+    let code = sections.flat_map(|section| std::mem::take(section).into_vec()).collect();
+    program.sections[Section::Body as usize] = Block(code);
 }
 
 /// Makes the body that of one evaluation, in place.

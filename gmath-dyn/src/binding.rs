@@ -123,6 +123,7 @@ pub struct Evaluation {
 impl Evaluation {
     pub fn new(mut program: Program, tuning: Tuning) -> Self {
         if tuning.optimises {
+            lower::join_sections(&mut program);
             gmath_compiler::optimise(&mut program);
         }
         lower::single(&mut program);

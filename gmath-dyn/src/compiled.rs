@@ -84,7 +84,8 @@ impl Compiled {
         };
         let mut options = options.clone();
         for free in checked.iter().flat_map(|checked| &checked.inputs).skip(options.values.len()) {
-            options = options.input(&free.input.name, 0.0);
+            options.compiler.inputs.push(free.input.clone());
+            options.values.push(0.0.into());
         }
         options.compiler.free_inputs = false;
 

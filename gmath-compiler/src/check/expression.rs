@@ -14,7 +14,7 @@ use crate::{
 };
 
 /// The most operations that a program may have.
-const MOST_STEPS: usize = 1 << 24;
+const MOST_STEPS: usize = 1 << 25;
 
 impl Checker<'_> {
     /// Parses `text` and hands its tree to `visit`.

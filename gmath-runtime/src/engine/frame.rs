@@ -98,9 +98,16 @@ impl Frame {
 
 #[inline]
 fn allocate(array: &mut Vec<f64>, size: usize, env: &Env<'_>) -> Result<()> {
+    env.watch().charge(size.saturating_mul(size_of::<f64>()))?;
+    if array.len() == size {
+        array.iter_mut().for_each(|component| *component = f64::NAN);
+        return Ok(());
+    }
+    reallocate(array, size, env)
+}
+
+fn reallocate(array: &mut Vec<f64>, size: usize, env: &Env<'_>) -> Result<()> {
     array.clear();
-    let bytes = size.saturating_mul(size_of::<f64>());
-    env.watch().charge(bytes)?;
     if array.try_reserve_exact(size).is_err() {
         return Err(Error::new(
             ErrorKind::Memory,
