@@ -57,6 +57,7 @@ pub enum Command {
     #[command(after_help = EACH_EXAMPLES)]
     Each(Job),
     /// Say whether a fill runs on lanes and threads, and what prevents it
+    #[command(after_help = "Example:\n  gmath explain '>j(-1) + i' photo.jpg")]
     Explain {
         #[command(flatten)]
         operands: Operands,
@@ -64,6 +65,7 @@ pub enum Command {
         setup: Setup,
     },
     /// Evaluate lines as you type them, keeping variables and macros
+    #[command(after_help = "Example:\n  gmath repl photo.jpg")]
     Repl {
         /// Images to start with
         #[arg(value_name = "IMAGE")]

@@ -44,7 +44,7 @@ impl Outputs {
     }
 }
 
-fn has_extension(path: &Path, extensions: &[&str]) -> bool {
+pub fn has_extension(path: &Path, extensions: &[&str]) -> bool {
     let extension = path.extension().unwrap_or_default();
     extensions.iter().any(|known| extension.eq_ignore_ascii_case(known))
 }
@@ -57,7 +57,6 @@ fn save(options: &SaveOptions, images: &[Image], path: &Path) -> Result<()> {
 
 fn report(losses: Losses, images: &[Image], path: &Path) {
     const FLOATS: &str = "TIFF, OpenEXR, .npy and .cimg keep every value with --depth 32";
-    let Some((least, greatest)) = losses.range else { return };
     let values = || images.iter().flat_map(Image::data);
     let total: usize = images.iter().map(|image| image.data().len()).sum();
     let tell = |count: usize, what: &str, help: &str| {
@@ -65,6 +64,8 @@ fn report(losses: Losses, images: &[Image], path: &Path) {
             warn(format!("in `{}`, {count} of {total} values {what}", path.display()), Some(help));
         }
     };
+    tell(losses.overflowed, "were too large for f16 and became infinite", FLOATS);
+    let Some((least, greatest)) = losses.range else { return };
     let was_wide = images.iter().any(|image| image.stored_depth() == Some(Depth::U16));
     let help = match greatest {
         255 if was_wide => "values are not scaled: `i/257` takes 16 bits to 8",
@@ -73,8 +74,11 @@ fn report(losses: Losses, images: &[Image], path: &Path) {
     tell(losses.clamped, &format!("were clamped to the range {least} to {greatest}"), help);
     tell(losses.nan, "were NaN and became 0", FLOATS);
     // Nearly every picture is rounded, so that is news only if it leaves next to nothing, or in data.
-    if losses.rounded > 0 && !values().any(|value| value.abs() > 1.0) {
-        let help = format!("no value is above 1, but white is {greatest}: multiply by that");
+    let magnitudes = || values().map(|value| f64::from(value.abs()));
+    let is_dim = || losses.rounded > total / 2 && magnitudes().sum::<f64>() <= total as f64;
+    if losses.rounded > 0 && (!magnitudes().any(|value| value > 1.0) || is_dim()) {
+        let help =
+            format!("the values are about 0 to 1, but white is {greatest}: multiply by that");
         tell(losses.rounded, "were rounded to integers", &help);
     } else if has_extension(path, &["npy", "cimg", "cimgz"]) {
         tell(losses.rounded, "were rounded to integers", FLOATS);

@@ -6,7 +6,7 @@ use crate::{
     arguments::{Job, Operands, Setup},
     failure::{Failure, Outcome},
     json::Reply,
-    terminal::say,
+    terminal::{say, warn},
     workspace::watched,
 };
 
@@ -34,6 +34,10 @@ fn try_run(mode: Mode, Job { operands, json, outputs, setup }: &Job) -> Outcome 
     if mode == Mode::Fill && outputs.is_empty() {
         let help = "add -o OUT.png, or --save-all LIST.cimg";
         return Err(Failure::usage("the result has nowhere to go", help));
+    }
+    for name in setup.settings.iter().filter(|set| set.is_misread_by(&text)).map(|set| &set.name) {
+        let help = format!("as text, it is read by `get('{name}', size, 1)`");
+        warn(format!("--set gives `{name}` no number, so it is not a variable"), Some(&help));
     }
     let mut context = setup.context(&paths)?;
     // Outside a fill, a formula may well be there to give the image another shape.

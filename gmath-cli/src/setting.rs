@@ -29,11 +29,20 @@ impl FromStr for Setting {
         let numbers: Option<Vec<f64>> = list.split(',').map(|n| n.trim().parse().ok()).collect();
         let (variable, input) = match numbers {
             Some(numbers) if numbers.len() == 1 && bracketed.is_none() => {
-                (numbers[0].into(), Some(Value::Scalar(numbers[0])))
+                // As text, `007` stays what was typed, and is still a number where one is wanted.
+                (value.trim().into(), Some(Value::Scalar(numbers[0])))
             }
             Some(numbers) => (numbers.clone().into(), Some(Value::Vector(numbers))),
             None => (value.into(), None),
         };
         Ok(Self { name: name.to_owned(), variable, input })
+    }
+}
+
+impl Setting {
+    /// Whether the value is only text, although the formula seems to want it as a number.
+    pub fn is_misread_by(&self, formula: &str) -> bool {
+        let is_part = |c: char| c.is_ascii_alphanumeric() || matches!(c, '_' | '$' | '\'');
+        self.input.is_none() && formula.split(|c| !is_part(c)).any(|word| word == self.name)
     }
 }

@@ -8,16 +8,21 @@ use std::{
 };
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
-use gmath_runtime::{Error, ErrorKind, SaveOptions};
+use gmath_runtime::{Error, ErrorKind};
 
 use crate::{
     arguments::Operands,
     failure::{Failure, Outcome},
+    output::has_extension,
     terminal,
 };
 
 /// In any encoding this is more than the compiler takes, so the compiler states the limit.
 const MOST_BYTES: u64 = 32 << 20;
+const IMAGE_EXTENSIONS: &[&str] = &[
+    "png", "jpg", "jpeg", "tif", "tiff", "webp", "bmp", "gif", "pbm", "pgm", "ppm", "pnm", "pam",
+    "exr", "npy", "cimg", "cimgz",
+];
 /// Ctrl-Z, which some Windows tools end a file with.
 const END_OF_FILE: char = '\x1a';
 
@@ -45,9 +50,11 @@ impl Operands {
 
     /// Adds a hint if a file's name stands where the formula should.
     pub fn hint(&self, failure: Failure) -> Failure {
-        let is_image = |path: &Path| {
-            let name = Path::new(path.file_name().unwrap_or_default());
-            SaveOptions::new().check(&[[1; 4]], name).is_ok()
+        let is_image = |path: &Path| has_extension(path, IMAGE_EXTENSIONS);
+        let is_piece = |path: &PathBuf| {
+            let text = path.to_string_lossy();
+            !path.exists()
+                && (!text.contains(char::is_alphabetic) || text.contains(['(', '*', '=']))
         };
         let hint = match (&self.file, self.formula.as_deref().map(Path::new)) {
             (Some(path), _) if is_image(path) => {
@@ -65,6 +72,9 @@ impl Operands {
                     "`{0}` is a file: to read the formula from it, write -f {0}",
                     path.display()
                 )
+            }
+            (None, Some(_)) if self.images.iter().any(is_piece) => {
+                "a formula with spaces needs quotes, as in `gmath eval '1 + 2'`".to_owned()
             }
             _ => return failure,
         };

@@ -1,9 +1,9 @@
 //! From the command line to a context and the compiler's options.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use gmath_dyn::Options;
-use gmath_runtime::{Context, GmicHost, Image, Result};
+use gmath_runtime::{Context, Depth, GmicHost, Image, Result};
 
 use crate::{
     arguments::Setup,
@@ -38,13 +38,28 @@ impl Setup {
             context.variables_mut().set(&setting.name, setting.variable.clone());
         }
         for path in images {
-            context.images_mut().extend(Image::open_list(path)?);
+            context.images_mut().extend(open(path)?);
         }
         if let Some(shape) = self.size {
             context.push(Image::new(shape)?);
         }
         Ok(context)
     }
+}
+
+/// The images of a file, with a warning if it has integers that a pixel cannot hold.
+pub fn open(path: &Path) -> Result<Vec<Image>> {
+    let images = Image::open_list(path)?;
+    let is_rounded = |image: &Image| {
+        matches!(image.stored_depth(), Some(Depth::U32 | Depth::I32 | Depth::U64 | Depth::I64))
+            && image.data().iter().any(|value| value.abs() >= (1 << f32::MANTISSA_DIGITS) as f32)
+    };
+    if images.iter().any(is_rounded) {
+        let warning =
+            format!("`{}` has integers from 2^24 up, which may be rounded", path.display());
+        terminal::warn(warning, Some("pixels are 32-bit floats"));
+    }
+    Ok(images)
 }
 
 /// Does work that shows its progress and that Ctrl-C stops.

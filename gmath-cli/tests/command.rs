@@ -127,7 +127,12 @@ fn lost_values_get_a_warning() {
     let folder = Folder::new();
     folder.run("fill 2*i ramp.png -o a.png").ends(0, "1 of 3 values were clamped");
     folder.run("fill i/i ramp.png -o a.png").ends(0, "1 of 3 values were NaN");
-    folder.run("fill i/255 ramp.png -o a.png").ends(0, "no value is above 1");
+    folder.run("fill i/255 ramp.png -o a.png").ends(0, "about 0 to 1");
+    folder.run("fill 0.1+i/170 ramp.png -o a.png").ends(0, "about 0 to 1");
+    folder.run("fill 2*i ramp.png -o a.webp").ends(0, "1 of 3 values were clamped");
+    folder.run("fill 400*i ramp.png -o a.exr --depth f16").ends(0, "1 of 3 values were too large");
+    folder.run("fill 2^30 ramp.png -o wide.npy --depth i32").prints("");
+    folder.run("eval i wide.npy").ends(0, "may be rounded");
     folder.run("fill i/3 ramp.png -o a.npy").ends(0, "2 of 3 values were rounded");
 }
 
@@ -141,6 +146,9 @@ fn faults_are_named_and_write_nothing() {
     folder.run("fill while(1,0) ramp.png -o gone/a.png").ends(1, "no folder `gone`");
     folder.run("fill while(1,0) ramp.png -o a.png --time-limit 0.05").ends(1, "time limit");
     folder.run("eval 1 -o a.png").ends(1, "no image");
+    folder.run("eval 1 + 2").ends(1, "needs quotes");
+    folder.run("fill a.gif ramp.png -o a.png").ends(1, "FORMULA first");
+    folder.run("eval gain --set gain=1/3").ends(1, "gives `gain` no number");
     folder.run("eval -f gone.txt").ends(1, "gone.txt");
     assert_eq!(folder.file_count(), 1);
 }

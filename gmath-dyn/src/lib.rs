@@ -12,7 +12,8 @@
 //! ```
 //!
 //! Fills run on SIMD lanes and threads. With the default feature `jit`, sequential code that runs for
-//! long enough is compiled to machine code.
+//! long enough is compiled to machine code, and so is arithmetic on lanes. The feature `image` adds the
+//! file formats other than `.cimg`, as depending on `gmath-expr` does.
 
 mod binding;
 mod code;
@@ -28,7 +29,10 @@ mod tiers;
 
 pub use compiled::Compiled;
 pub use explain::Explanation;
-pub use gmath_runtime::{Context, Dialect, Error, ErrorKind, Formula, Image, Result, Value};
+pub use gmath_runtime::{
+    CancelHandle, Context, Depth, Dialect, Error, ErrorKind, FileFacts, Formula, GmicHost, Host,
+    Image, Job, Losses, Result, SaveOptions, StandardHost, Value, Variable, Variables,
+};
 pub use options::Options;
 pub use session::Session;
 #[doc(hidden)]

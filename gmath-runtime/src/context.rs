@@ -8,7 +8,7 @@ use std::{
 use gmath_core::{ops::random_key, plan::RESULT_ARRAY};
 
 use crate::{
-    CancelHandle, Error, ErrorKind, Host, Image, Result, StandardHost, Value, Variables,
+    CancelHandle, Error, ErrorKind, Host, Image, Result, StandardHost, Value, Variable, Variables,
     engine::{Callbacks, Frame, Run, Settings},
     env::{Env, Shared, ViewStorage},
     simd::InstructionSet,
@@ -17,7 +17,7 @@ use crate::{
 
 /// A formula that is ready to run: what `gmath!` and `gmath_dyn::compile` give.
 ///
-/// It cannot be implemented outside gmath.
+/// Its methods are hidden and may change, so it is not for implementing outside gmath.
 pub trait Formula: Sync {
     #[doc(hidden)]
     fn callbacks(&self) -> &dyn Callbacks;
@@ -99,7 +99,12 @@ impl Context {
         self.images
     }
 
-    /// The variables behind `set`, `get`, `store` and `$name`.
+    /// A copy of one of the variables behind `set`, `get`, `store` and `$name`.
+    pub fn variable(&self, name: &str) -> Option<Variable> {
+        self.variables.lock().unwrap_or_else(PoisonError::into_inner).get(name).cloned()
+    }
+
+    /// The variables behind `set`, `get`, `store` and `$name`, for reading and changing.
     pub fn variables_mut(&mut self) -> &mut Variables {
         self.variables.get_mut().unwrap_or_else(PoisonError::into_inner)
     }

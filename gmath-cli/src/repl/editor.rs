@@ -10,7 +10,7 @@ use rustyline::{
     highlight::Highlighter,
     hint::Hinter,
     history::FileHistory,
-    validate::Validator,
+    validate::{ValidationContext, ValidationResult, Validator},
 };
 
 use super::ACTIONS;
@@ -49,7 +49,8 @@ impl Editor {
     /// The next line, completing `names` and the built-ins. `None` is the end of the input.
     pub fn read<'a>(&mut self, names: impl Iterator<Item = &'a str>) -> Result<Option<String>> {
         let names = names.map(str::to_owned).chain(doc::names().map(str::to_owned));
-        self.lines.set_helper(Some(Names(names.collect())));
+        self.lines
+            .set_helper(Some(Names { known: names.collect(), is_typed: !self.prompt.is_empty() }));
         let line = match self.lines.readline(self.prompt) {
             Ok(line) => line,
             Err(ReadlineError::Interrupted) => String::new(),
@@ -64,7 +65,10 @@ impl Editor {
     }
 }
 
-struct Names(BTreeSet<String>);
+struct Names {
+    known: BTreeSet<String>,
+    is_typed: bool,
+}
 
 impl Completer for Names {
     type Candidate = Pair;
@@ -85,7 +89,7 @@ impl Completer for Names {
         let before = typed.trim_end_matches(|c: char| c.is_ascii_alphanumeric() || c == '_');
         let (start, names): (_, Vec<_>) = match before {
             "." => (0, ACTIONS.iter().map(|&(_, name, ..)| name).collect()),
-            _ => (before.len(), self.0.iter().map(String::as_str).collect()),
+            _ => (before.len(), self.known.iter().map(String::as_str).collect()),
         };
         let names = names.into_iter().filter(|name| name.starts_with(&typed[start..]));
         let pair = |name: &str| Pair { display: name.into(), replacement: name.into() };
@@ -98,5 +102,16 @@ impl Hinter for Names {
 }
 
 impl Highlighter for Names {}
-impl Validator for Names {}
+impl Validator for Names {
+    /// A typed formula goes on while a bracket is open, until an empty line.
+    fn validate(&self, context: &mut ValidationContext<'_>) -> rustyline::Result<ValidationResult> {
+        let input = context.input();
+        let code: String = input.split('\'').step_by(2).collect();
+        let is_open = code.matches(['(', '[']).count() > code.matches([')', ']']).count();
+        Ok(match self.is_typed && is_open && !input.ends_with('\n') {
+            true => ValidationResult::Incomplete,
+            false => ValidationResult::Valid(None),
+        })
+    }
+}
 impl Helper for Names {}

@@ -10,14 +10,14 @@ use std::{
 
 use editor::Editor;
 use gmath_dyn::Session;
-use gmath_runtime::{Context, Error, ErrorKind, Image};
+use gmath_runtime::{Context, Error, ErrorKind};
 
 use crate::{
     arguments::{Outputs, Setup},
     display, doc,
     failure::{FAULT, Failure, Outcome},
     terminal::say,
-    workspace::watched,
+    workspace::{open, watched},
 };
 
 /// What a line can ask for besides a value. No formula starts with a dot and a letter.
@@ -76,6 +76,11 @@ impl Repl {
     fn obey(&mut self, line: &str) -> Outcome<ControlFlow<()>> {
         let Self { session, context } = self;
         let Some((action, operand)) = action(line)? else {
+            if matches!(line, "quit" | "exit" | "help") && session.names().all(|name| name != line)
+            {
+                let help = "`.quit` leaves, and `.help` lists the other commands";
+                return Err(Failure::usage("commands start with a dot", help));
+            }
             if !line.is_empty() && !line.starts_with("# ") {
                 watched(context, |context| session.eval(line, context))?.map_or(Ok(()), say)?;
             }
@@ -83,9 +88,9 @@ impl Repl {
         };
         match action {
             Action::Fill => watched(context, |context| session.fill(operand, context))?,
-            Action::Open => context.images_mut().extend(Image::open_list(operand)?),
+            Action::Open => context.images_mut().extend(open(&path(operand))?),
             Action::Save => {
-                let outputs = Outputs { output: Some(operand.into()), ..Outputs::default() };
+                let outputs = Outputs { output: Some(path(operand)), ..Outputs::default() };
                 outputs.save(context.images())?;
             }
             Action::Show => {
@@ -124,4 +129,13 @@ fn action(line: &str) -> Outcome<Option<(Action, &str)>> {
         Some(&(action, ..)) => Ok(Some((action, operand.trim_start()))),
         None => Err(Failure::usage(format!("there is no command `{word}`"), "`.help` lists them")),
     }
+}
+
+/// A file's name as a shell would read it: without quotes, and with `~` for the home folder.
+fn path(operand: &str) -> PathBuf {
+    let unquoted =
+        ['"', '\''].into_iter().find_map(|quote| operand.strip_prefix(quote)?.strip_suffix(quote));
+    let name = unquoted.unwrap_or(operand);
+    let in_home = name.strip_prefix("~/").and_then(|rest| Some(std::env::home_dir()?.join(rest)));
+    in_home.unwrap_or_else(|| name.into())
 }

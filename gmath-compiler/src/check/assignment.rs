@@ -13,6 +13,8 @@ use crate::{
     syntax::{Binary, Kind, Node, Text},
 };
 
+const KEEPS_ITS_SIZE: &str = "a variable keeps the kind and size of its first value, until `unref`";
+
 /// Something that can be assigned.
 pub enum Place {
     Var(Var),
@@ -133,7 +135,8 @@ impl Checker<'_> {
             }
             (Place::Array(array), _) => {
                 if value.is_vector() {
-                    self.require(Requirement::HasSize, self.size(value), self.array_size(*array))?;
+                    self.require(Requirement::HasSize, self.size(value), self.array_size(*array))
+                        .map_err(|error| error.with_help(KEEPS_ITS_SIZE))?;
                 }
                 self.overwrite(*array, value);
             }
@@ -145,9 +148,7 @@ impl Checker<'_> {
                     ErrorKind::Type,
                     format!("{} cannot be assigned to a scalar", self.describe(value)),
                 );
-                return Err(error.with_help(
-                    "a variable keeps the kind and size of its first value, until `unref`",
-                ));
+                return Err(error.with_help(KEEPS_ITS_SIZE));
             }
         }
         self.load(place)

@@ -73,6 +73,9 @@ impl<'s> Parser<'s> {
                 match token {
                     Token::Comma => error
                         .with_help("separate expressions with `;`, or make a vector with `[a, b]`"),
+                    Token::Binary(Binary::ComplexDiv | Binary::Div) => {
+                        error.with_help("a comment starts with `# `")
+                    }
                     Token::Hash => error.with_help("a comment's `#` needs a space on each side"),
                     _ if self.starts_operand(self.at) && self.at > 0 => {
                         error.with_help("write `*` to multiply, or `;` to start another expression")

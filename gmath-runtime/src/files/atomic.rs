@@ -15,13 +15,7 @@ pub(super) fn write(path: &Path, bytes: &[u8]) -> io::Result<()> {
         return fs::write(path, bytes);
     }
     let target = follow_links(path);
-    let mut builder = tempfile::Builder::new();
-    #[cfg(unix)]
-    if old.is_none() {
-        // The umask applies, as to any new file.
-        builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o666));
-    }
-    let mut file = builder.prefix(".gmath").tempfile_in(folder(&target))?;
+    let mut file = temporary(&target, old.as_ref())?;
     file.as_file_mut().write_all(bytes)?;
     if let Some(old) = old {
         file.as_file().set_permissions(old.permissions())?;
@@ -33,7 +27,22 @@ pub(super) fn write(path: &Path, bytes: &[u8]) -> io::Result<()> {
 
 /// Fails if [`write`] is bound to.
 pub(super) fn check(path: &Path) -> io::Result<()> {
-    existing(path).map(drop)
+    match existing(path)? {
+        Some(old) if !old.is_file() => Ok(()),
+        old => temporary(&follow_links(path), old.as_ref()).map(drop),
+    }
+}
+
+/// A new file beside `target`, which is removed unless it is kept.
+fn temporary(target: &Path, old: Option<&fs::Metadata>) -> io::Result<tempfile::NamedTempFile> {
+    let mut builder = tempfile::Builder::new();
+    if old.is_none() {
+        // The umask applies, as to any new file.
+        #[cfg(unix)]
+        builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o666));
+    }
+    // The error would name the temporary file.
+    builder.prefix(".gmath").tempfile_in(folder(target)).map_err(|why| why.kind().into())
 }
 
 /// The file that would be replaced, if one can be written at `path`.

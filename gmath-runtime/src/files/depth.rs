@@ -19,12 +19,14 @@ impl Endian {
         if cfg!(target_endian = "big") { Self::Big } else { Self::Little };
 }
 
-/// How many values did not survive being saved as integers.
+/// How many values did not survive being saved.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Losses {
     /// Values beyond the range, which became its nearer end.
     pub clamped: usize,
+    /// Values beyond the range of `f16`, which became infinite.
+    pub overflowed: usize,
     /// NaNs, which became 0.
     pub nan: usize,
     /// Values within the range that had a fraction.

@@ -123,7 +123,12 @@ impl Format {
         let [width, height, slices, channels] = shape;
         let refuse = |what: String| {
             let error = fault(format!("{self} cannot hold {what}"));
-            Err(error.with_help("TIFF, .npy and .cimg hold volumes and any number of channels"))
+            Err(error.with_help(match (slices, channels) {
+                (1, 2 | 4) => {
+                    "PNG, WebP and TIFF hold alpha; `resize(#-1,w,h,d,s-1,0)` in `eval` drops it"
+                }
+                _ => "TIFF, .npy and .cimg hold volumes and any number of channels",
+            }))
         };
         let (fits, counts) = match self {
             Self::Cimg | Self::CompressedCimg => return Ok(()),

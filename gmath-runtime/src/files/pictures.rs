@@ -141,7 +141,11 @@ pub(super) fn encode(
         (Format::WebP | Format::Bmp, 2) => vec![0, 0, 0, 1],
         _ => image.all_channels(),
     };
-    let samples = image.interleaved(&channels, depth, Endian::NATIVE, losses)?;
+    let mut samples = image.interleaved(&image.all_channels(), depth, Endian::NATIVE, losses)?;
+    if channels != image.all_channels() {
+        // A value that is stored three times is lost only once.
+        samples = image.interleaved(&channels, depth, Endian::NATIVE, &mut { *losses })?;
+    }
     let colour = {
         use ExtendedColorType::*;
         let types =

@@ -106,6 +106,11 @@ impl SaveOptions {
         let stored = images.first().and_then(Image::stored_depth);
         let depth = self.depth.unwrap_or_else(|| format.depth_for(stored));
         let mut losses = Losses::within(depth.range());
+        if depth == Depth::F16 {
+            let overflows =
+                |value: &&f32| value.is_finite() && half::f16::from_f32(**value).is_infinite();
+            losses.overflowed = images.iter().flat_map(Image::data).filter(overflows).count();
+        }
         let bytes = match images {
             #[cfg(feature = "image")]
             [image] if !format.is_list() => self.encode(image, format, depth, &mut losses)?,

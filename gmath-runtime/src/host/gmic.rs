@@ -15,6 +15,8 @@ use crate::{Error, ErrorKind, Image, Result, Variable};
 
 /// The G'MIC command that the pipeline becomes.
 const COMMAND: &str = "gmath_pipeline";
+/// Starts the lines of the log that give the images' names afterwards.
+const NAME_MARK: &str = "gmath-name:";
 const PATIENCE: Duration = Duration::from_millis(2);
 
 /// A host whose `run()` hands the pipeline and the images to an installed `gmic`, and takes the
@@ -24,7 +26,8 @@ const PATIENCE: Duration = Duration::from_millis(2);
 ///
 /// No shell is involved, and `gmic` is killed if the run is cancelled or its time is up. The
 /// pipeline can read the variables that hold numbers or text, but its changes to them are lost. If
-/// it fails, the images stay as they were. They keep their names if their count stays the same.
+/// it fails, the images stay as they were. An image keeps the depth and profile of the one that
+/// had its name, or else its place, or else of the last.
 ///
 /// ```
 /// use gmath_runtime::{GmicHost, StandardHost};
@@ -97,7 +100,18 @@ fn failed<E: Display>(action: &str) -> impl Fn(E) -> Error {
     move |why| Error::new(ErrorKind::Host, format!("`run()` could not {action}: {why}"))
 }
 
-/// A command file that sets the variables and then runs the pipeline.
+fn escaped(text: &str) -> String {
+    text.chars().fold(String::new(), |mut quoted, c| {
+        _ = match c {
+            '$' | '{' | '}' | '"' | '\\' => write!(quoted, "\\{c}"),
+            '#' | '\x01'..' ' => write!(quoted, "\\{:03o}", u32::from(c)),
+            _ => write!(quoted, "{c}"),
+        };
+        quoted
+    })
+}
+
+/// A command file that sets the variables and the names, runs the pipeline and logs the names.
 fn script(job: &Job<'_>) -> String {
     let mut script = format!("{COMMAND} :\n");
     let variables = job.variables.iter().filter(|(name, _)| Variable::is_name(name.as_bytes()));
@@ -107,20 +121,17 @@ fn script(job: &Job<'_>) -> String {
             Variable::Vector(values) => {
                 values.iter().map(f64::to_string).collect::<Vec<_>>().join(",")
             }
-            Variable::Text(text) => text.chars().fold(String::new(), |mut quoted, c| {
-                _ = match c {
-                    '$' | '{' | '}' | '"' | '\\' => write!(quoted, "\\{c}"),
-                    '#' | '\x01'..' ' => write!(quoted, "\\{:03o}", u32::from(c)),
-                    _ => write!(quoted, "{c}"),
-                };
-                quoted
-            }),
+            Variable::Text(text) => escaped(text),
             _ => continue,
         };
         script += &format!("{name}=\"{value}\"\n");
     }
+    for (at, image) in job.images.iter().enumerate() {
+        script += &format!("name[{at}] \"{}\"\n", escaped(image.name()));
+    }
     // On a line of its own, a word before a colon would define another command.
-    script + "skip 0 " + &job.pipeline.replace(['\n', '\r'], " ") + "\n"
+    script += &format!("skip 0 {}\n", job.pipeline.replace(['\n', '\r'], " "));
+    script + &format!("repeat $! +echo[] \"{NAME_MARK}\"{{$>,n}} done\n")
 }
 
 /// The lines of a log, without their colours.
@@ -151,15 +162,26 @@ impl<H: Host> Host for GmicHost<H> {
             let reason = reason.cloned().unwrap_or_else(|| status.to_string());
             return Err(Error::new(ErrorKind::Host, format!("the pipeline failed: {reason}")));
         }
-        log.iter().for_each(|line| self.print(line));
+        let names: Vec<_> =
+            log.iter().filter_map(|line| Some(line.split_once(NAME_MARK)?.1)).collect();
+        log.iter().filter(|line| !line.contains(NAME_MARK)).for_each(|line| self.print(line));
 
-        let mut images = Image::open_list(output).map_err(failed("take the images back"))?;
-        if images.len() == job.images.len() {
-            job.images.iter_mut().zip(images).for_each(|(old, new)| old.replace_pixels(new));
-        } else {
-            images.iter_mut().for_each(|image| image.set_name(""));
-            *job.images = images;
+        if !output.exists() {
+            return Err(Error::new(
+                ErrorKind::Host,
+                "the pipeline ended without giving the images back",
+            ));
         }
+        let mut images = Image::open_list(output).map_err(failed("take the images back"))?;
+        for (at, image) in images.iter_mut().enumerate() {
+            let (name, in_place) = (names.get(at).copied(), job.images.get(at));
+            let namesake =
+                in_place.into_iter().chain(&*job.images).find(|old| Some(old.name()) == name);
+            let old = namesake.or(in_place).or(job.images.last());
+            image.origin = old.map(|old| old.origin.clone()).unwrap_or_default();
+            image.set_name(name.or(in_place.map(Image::name)).unwrap_or_default());
+        }
+        *job.images = images;
         Ok(())
     }
 

@@ -113,6 +113,16 @@ impl FileFacts {
     pub fn directory(modified: SystemTime) -> Self {
         Self { size: None, modified }
     }
+
+    /// A file's size in bytes; `None` for a directory.
+    pub fn size(&self) -> Option<u64> {
+        self.size
+    }
+
+    /// When it was last changed.
+    pub fn modified(&self) -> SystemTime {
+        self.modified
+    }
 }
 
 /// A call of `run()`.

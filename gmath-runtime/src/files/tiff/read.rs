@@ -44,6 +44,9 @@ pub(in crate::files) fn decode(bytes: Vec<u8>) -> Result<Image> {
     if let Some(count) = stack.filter(|&count| count != "1" && !file.more_images()) {
         return Err(fault(format!("it is an ImageJ stack of {count} images in a single page")));
     }
+    if description.replace(' ', "").contains("\"truncated\":true") {
+        return Err(fault("it is a stack whose slices after the first have no pages"));
+    }
     let (mut pages, mut thumbnail) = (Pages::default(), None);
     let mut has_pages = false;
     for index in 0.. {
