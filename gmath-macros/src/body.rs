@@ -99,7 +99,9 @@ fn scalar(operand: Operand) -> String {
         Operand::Const(value) if value.is_nan() => "f64::NAN".to_owned(),
         Operand::Const(f64::INFINITY) => "f64::INFINITY".to_owned(),
         Operand::Const(f64::NEG_INFINITY) => "f64::NEG_INFINITY".to_owned(),
-        Operand::Const(value) => format!("{value:?}f64"),
+        Operand::Const(value) if (value * 256.0).fract() == 0.0 => format!("{value:?}f64"),
+        // Clippy refuses a literal that looks like a constant of the standard library.
+        Operand::Const(value) => format!("f64::from_bits({})", value.to_bits()),
     }
 }
 
@@ -380,7 +382,7 @@ impl<'b> Body<'b> {
                 }
                 Argument::Constants(values) => (
                     format!(
-                        "Vector(&[{}])",
+                        "Vector(&const {{ [{}] }})",
                         list(values.iter().map(|&value| scalar(Operand::Const(value))))
                     ),
                     false,

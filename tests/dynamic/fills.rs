@@ -42,6 +42,13 @@ fn reads_see_the_image_as_it_was() {
 }
 
 #[test]
+fn an_empty_image_has_nothing_to_fill() {
+    for formula in ["sin(i)", "j(1)", "j(0, 1)", "i(y, x)", ">j(-1)", "*x", "1, 2"] {
+        assert_engines_agree(formula, [0; 4]);
+    }
+}
+
+#[test]
 fn more_values_than_registers_stay_right() {
     assert_engines_agree("med(crop(x - 3, y - 3, 7, 7, 1))", [40, 3, 1, 1]);
     assert_engines_agree("V = crop(x - 4, y - 4, 9, 9); dot(V, reverse(V))", [40, 3, 1, 1]);

@@ -75,7 +75,8 @@ pub fn run(
         band = band
             .max(32 * usize::from(rows))
             .min(height.div_ceil(threads))
-            .max(4 * usize::from(rows));
+            .max(4 * usize::from(rows))
+            .max(1);
     }
     let mut second =
         if reach == Reach::Anywhere { buffers::fresh(plane * channels)? } else { Vec::new() };
