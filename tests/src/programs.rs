@@ -32,7 +32,9 @@ const VECTORS: &[&str] = &[
 #[rustfmt::skip]
 const STATEMENTS: &[&str] = &[
     "@=§", "@+=§", "@*=§", "V=¤", "V[§%3+x*0]=§", "V[2]=§", "V-=¤", "W[(§+x)%12]=§", "§>§?(¶;0)", "§?(¶;0):(¶;0)",
-    "repeat(¢+2,¿,¶;@+=¿)", "repeat(min(5,§%6),¿,¶;¶)", "for(¿=0,¿<4&&§<§,++¿,¶;¶)", "¿=0;do(++¿;¶;0,¿<3&&§)",
+    "repeat(¢+2,¿,¶;@+=¿)", "repeat(min(5,§%6),¿,¶;¶)",
+    // A condition may hold `continue()`, so the counter moves and is tested before it.
+    "for(¿=-1,++¿<4&&§<§,@+=1,¶;¶)", "¿=0;do(++¿>3?break();¶;0,¿<3&&§)",
     "for(¿=-1,¿<=1,++¿,@+=j(¿,¢);¶)", "¿=9;while(--¿>0&&@<§,@+=§;¶)", "fill(W,¿,¿*§)", "swap(@,@)",
     "§>§?break()", "§==§?continue()", "copy(W[§%9+x*0],¤)", "¶;¶", "repeat(30,¿,W[¿%12]+=¿*@)",
 ];
