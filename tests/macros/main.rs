@@ -2,6 +2,5 @@
 #![forbid(unsafe_code)]
 #![deny(warnings, unused_qualifications, unreachable_pub, trivial_numeric_casts)]
 
-mod corpus;
 mod generated;
 mod surface;

@@ -1,4 +1,7 @@
-//! The conformance cases: a test for each file, which `build.rs` writes.
+//! The conformance cases through `gmath!`: a test for each file, which `build.rs` writes. This is a
+//! program of its own so that it builds beside the other tests of the macro.
+#![forbid(unsafe_code)]
+#![deny(warnings, unused_qualifications, unreachable_pub, trivial_numeric_casts)]
 
 use gmath::{Context, Result, Value, gmath};
 use gmath_tests::{corpus, engines::Driver};
