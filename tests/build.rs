@@ -36,13 +36,14 @@ fn invocation(case: &Value) -> Result<String, Box<dyn Error>> {
     })
 }
 
-fn corpus() -> Result<String, Box<dyn Error>> {
+/// Every other case, from the one at `first` on.
+fn corpus(first: usize) -> Result<String, Box<dyn Error>> {
     let mut tests = String::new();
     for entry in fs::read_dir("conformance")? {
         let (path, mut runs) = (entry?.path(), String::new());
         let name = path.file_name().unwrap_or_default().to_string_lossy();
         let Some(stem) = name.strip_suffix(".jsonl") else { continue };
-        for (at, line) in fs::read_to_string(&path)?.lines().enumerate() {
+        for (at, line) in fs::read_to_string(&path)?.lines().enumerate().skip(first).step_by(2) {
             let case: Value = serde_json::from_str(line)?;
             if case["macro"] != false {
                 runs += &format!("({at}, {}),\n", invocation(&case)?);
@@ -69,6 +70,8 @@ fn generated() -> String {
 fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-changed=conformance");
     let folder = PathBuf::from(env::var_os("OUT_DIR").ok_or("no OUT_DIR")?);
-    fs::write(folder.join("corpus.rs"), corpus()?)?;
+    for (first, program) in ["macros.rs", "macro_corpus.rs"].into_iter().enumerate() {
+        fs::write(folder.join(program), corpus(first)?)?;
+    }
     Ok(fs::write(folder.join("generated.rs"), generated())?)
 }

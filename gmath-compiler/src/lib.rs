@@ -17,6 +17,7 @@ pub use passes::{
     analysis::{Analysis, Obstacle, analyse, unanalysed},
     channels::join_channels,
     optimise,
+    tentative::tentative,
 };
 
 /// How to read a formula.

@@ -170,7 +170,7 @@ pub fn kernel(program: &Program) -> Result<Kernel, Obstacle> {
         simplify(code, names, tuning, &[]);
         prune(code, names, &Slots::none(names));
     };
-    expand_pastes(&mut pixels, &mut names);
+    expand_bulk_calls(&mut pixels, &mut names);
     let first_flag = Var(names.vars);
     if pixels.iter().any(|stmt| stmt.blocks().next().is_some()) {
         tidy(&mut pixels, &mut names, Tuning::LANES);
@@ -212,32 +212,44 @@ fn prune(code: &mut Block, names: &Names, at_end: &Slots) {
     liveness::prune(code, &liveness);
 }
 
-/// Fills and copies whole arrays in loops, since a routine would be called lane by lane.
-fn expand_pastes(code: &mut Block, names: &mut Names) {
+/// Fills, copies and computes whole arrays in loops, since a routine would be called lane by lane.
+fn expand_bulk_calls(code: &mut Block, names: &mut Names) {
     code.rewrite(&mut |stmt, out| {
         let Stmt::Call(call) = &stmt else { return out.push(stmt) };
-        let (
-            true,
-            Some(target),
-            [
-                source @ (Argument::Scalar(_) | Argument::Array(_)),
-                Argument::Scalar(start),
-                Argument::Scalar(count),
-            ],
-        ) = (call.routine == internal::PASTE, call.out, &call.arguments[..])
-        else {
+        let is_constant = |argument: &Argument| matches!(argument, Argument::Constants(_));
+        let Some(target) = call.out.filter(|_| !call.arguments.iter().any(is_constant)) else {
             return out.push(stmt);
+        };
+        let (op, sources, start, count) = match (&call.arguments[..], names.arrays[target.index()])
+        {
+            ([source, Argument::Scalar(start), Argument::Scalar(count)], _)
+                if call.routine == internal::PASTE =>
+            {
+                (None, std::slice::from_ref(source), *start, *count)
+            }
+            ([Argument::Scalar(Operand::Const(op)), sources @ ..], ArraySize::Known(size))
+                if call.routine == internal::MAP =>
+            {
+                out.push(Stmt::Discard(target));
+                (Op::ALL.get(*op as usize), sources, Operand::ZERO, Operand::Const(size as f64))
+            }
+            _ => return out.push(stmt),
         };
         let (counter, label, mut turn) = (names.var(), names.label(), Vec::new());
         let index = names.define(&mut turn, Expr::Get(counter));
-        let is_done = names.define(&mut turn, Expr::Compare(Comparison::AtMost, *count, index));
+        let is_done = names.define(&mut turn, Expr::Compare(Comparison::AtMost, count, index));
         turn.push(Stmt::If(is_done, Block(vec![Stmt::Exit(label)]), Block::default()));
-        let value = match *source {
+        let component = |source: &Argument| match *source {
             Argument::Scalar(value) => value,
             Argument::Array(array) => names.define(&mut turn, Expr::Load(array, index)),
             Argument::Absent | Argument::Constants(_) => Operand::ZERO,
         };
-        let [at, next] = [*start, Operand::ONE]
+        let components: Vec<_> = sources.iter().map(component).collect();
+        let value = match op {
+            Some(&op) => names.define(&mut turn, Expr::op(op, &components)),
+            None => components[0],
+        };
+        let [at, next] = [start, Operand::ONE]
             .map(|step| names.define(&mut turn, Expr::op(Op::Add, &[index, step])));
         turn.extend([Stmt::Store(target, at, value), Stmt::Set(counter, next)]);
         out.extend([Stmt::Set(counter, Operand::ZERO), Stmt::Loop(label, Block(turn))]);

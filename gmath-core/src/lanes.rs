@@ -10,6 +10,10 @@ use std::{
 /// The most lanes that any [`Lanes`] type has.
 pub const MAX_LANES: usize = 16;
 
+/// The position of each lane.
+pub const LANE_NUMBERS: [f64; MAX_LANES] =
+    [0., 1., 2., 3., 4., 5., 6., 7., 8., 9., 10., 11., 12., 13., 14., 15.];
+
 /// An operation on the 64-bit signed integers that two numbers truncate to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum IntegerOp {

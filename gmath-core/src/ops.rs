@@ -157,15 +157,15 @@ operations! {
         RandomKey random_key(seed, stream) { math::random_key(seed, stream) }
         Uniform uniform(key, count) { math::uniform(key, count) }
         Gaussian gaussian(key, count) { math::gaussian(key, count) }
-        Asinh asinh(a) { L::each_lane([a], |[a]| libm::asinh(a)) }
-        Acosh acosh(a) { L::each_lane([a], |[a]| libm::acosh(a)) }
-        Atanh atanh(a) { L::each_lane([a], |[a]| libm::atanh(a)) }
-        Erf erf(a) { L::each_lane([a], |[a]| libm::erf(a)) }
+        Asinh asinh(a) { math::asinh(a) }
+        Acosh acosh(a) { math::acosh(a) }
+        Atanh atanh(a) { math::atanh(a) }
+        Erf erf(a) { math::erf(a) }
         Gamma gamma(a) { L::each_lane([a], |[a]| libm::tgamma(a)) }
         Erfinv erfinv(a) { L::each_lane([a], |[a]| singles::erfinv(a)) }
         Fact fact(a) { L::each_lane([a], |[a]| singles::factorial(a)) }
         Fibo fibo(a) { L::each_lane([a], |[a]| singles::fibonacci(a)) }
-        Gcd gcd(a, b) { L::each_lane([a, b], |[a, b]| singles::gcd(a, b)) }
+        Gcd gcd(a, b) { math::gcd(a, b) }
         Lcm lcm(a, b) { L::each_lane([a, b], |[a, b]| singles::lcm(a, b)) }
         Permut permut(a, b, c) { L::each_lane([a, b, c], |[a, b, c]| singles::permutations(a, b, c)) }
         Rol rol(a, b) { L::each_lane([a, b], |[a, b]| singles::rotate_left(a, b)) }

@@ -134,6 +134,8 @@ pub struct Plan {
     pub is_list: bool,
     /// Whether a pixel may end without a result, and so stay as it was.
     pub may_skip: bool,
+    /// Whether the fill may give up, after which the image must be as it was.
+    pub is_tentative: bool,
     /// Whether no pixel passes anything to another, except through the image being filled.
     pub independent: bool,
     /// Whether the body changes images other than by its result.

@@ -58,7 +58,11 @@ fn errors_stay_within_their_bounds() {
 #[test]
 fn kernels_agree_with_libm() {
     type Peer = fn(f64, f64) -> f64;
-    let peers: [(Op, Peer); 16] = [
+    let peers: [(Op, Peer); 20] = [
+        (Op::Asinh, |x, _| libm::asinh(x)),
+        (Op::Acosh, |x, _| if x < 1.0 { NAN } else { libm::acosh(x) }),
+        (Op::Atanh, |x, _| libm::atanh(x)),
+        (Op::Erf, |x, _| libm::erf(x)),
         (Op::Sin, |x, _| libm::sin(x)),
         (Op::Cos, |x, _| libm::cos(x)),
         (Op::Tan, |x, _| libm::tan(x)),
@@ -140,6 +144,19 @@ fn counting_is_exact_and_ends() {
         assert_eq!(ops::permut(1e200, 1e300, ordered), INF);
     }
     assert_eq!([ops::permut(1e300, 1e300, 1.0), ops::permut(1e300, 1e300, 0.0)], [INF, 1.0]);
+}
+
+#[test]
+fn common_divisors_are_those_of_integers() {
+    for k in 0..2000 {
+        let draw = |key: f64| (ops::uniform(key, f64::from(k)) * f64::from(1 << (k % 27))).floor();
+        let (common, [a, b]) = (draw(1.0), [2.0, 3.0].map(draw));
+        let (mut x, mut y) = ((common * a) as u64, (common * b) as u64);
+        while y != 0 {
+            (x, y) = (y, x % y);
+        }
+        assert_eq!(ops::gcd(common * a, -common * b), x as f64, "{common} times {a} and {b}");
+    }
 }
 
 #[test]

@@ -32,6 +32,9 @@ for names, makers in [
     ("asin acos erfinv", unit),
     ("pow", powers),
     ("atan2", points),
+    ("asinh erf", angles),
+    ("atanh", unit),
+    ("acosh", [lambda: [1 + spread(-52, 0)], lambda: [between(1, 9)], lambda: [spread(0, 1023)]]),
 ]:
     for name in names.split():
         function = getattr(mp, {"pow": "power"}.get(name, name), lambda x: mp.log(x, 2))

@@ -78,6 +78,7 @@ pub struct Binding {
     evaluation: OnceLock<Evaluation>,
     /// Without and with storing.
     fills: [OnceLock<Fill>; 2],
+    tentative: [OnceLock<Option<Fill>>; 2],
 }
 
 impl Binding {
@@ -93,6 +94,7 @@ impl Binding {
             tuning,
             evaluation: OnceLock::new(),
             fills: Default::default(),
+            tentative: Default::default(),
         }
     }
 
@@ -103,6 +105,18 @@ impl Binding {
     pub fn fill(&self, stores: bool) -> &Fill {
         self.fills[usize::from(stores)]
             .get_or_init(|| Fill::new(self.program.clone(), stores, self.tuning))
+    }
+
+    /// What to try before [`Binding::fill`], if that is kept off lanes by a variable that may be carried.
+    pub fn tentative(&self, stores: bool) -> Option<&Fill> {
+        let sure = self.fill(stores);
+        let make = || {
+            let is_carried = matches!(sure.kernel, Err(Obstacle::Carried(_)));
+            let program = is_carried.then(|| gmath_compiler::tentative(&self.program))??;
+            let plan = gmath_compiler::analyse(&program).plan;
+            Some(sure.only_on_lanes(program, plan))
+        };
+        self.tentative[usize::from(stores)].get_or_init(make).as_ref()
     }
 }
 
@@ -198,15 +212,18 @@ impl Fill {
         let join = || {
             let (program, plan) =
                 gmath_compiler::join_channels(&self.program, &self.plan, channels)?;
-            let fill = Self::analysed(
-                program,
-                Analysis { plan, obstacle: None },
-                self.results,
-                self.tuning,
-            );
-            Some(Box::new(Self { has_scalar_body: false, ..fill }))
+            Some(Box::new(self.only_on_lanes(program, plan)))
         };
         self.joined.get(channels)?.get_or_init(join).as_deref()
+    }
+
+    /// A faster form of this fill, which leaves to it what lanes cannot do.
+    fn only_on_lanes(&self, program: Program, plan: Plan) -> Self {
+        let analysis = Analysis { plan, obstacle: None };
+        Self {
+            has_scalar_body: false,
+            ..Self::analysed(program, analysis, self.results, self.tuning)
+        }
     }
 
     fn analysed(program: Program, analysis: Analysis, results: Results, tuning: Tuning) -> Self {

@@ -224,9 +224,10 @@ impl Formula for Compiled {
 
     fn run_pixels(&self, run: &mut Run<'_, '_>) -> Result<()> {
         self.bound(run, |binding, run| {
-            let (fill, channels) =
-                (binding.fill(run.stores()), run.env.measure(Which::Associated, Measure::Channels));
-            for engine in fill.joined(channels).into_iter().chain([fill]) {
+            let (stores, channels) =
+                (run.stores(), run.env.measure(Which::Associated, Measure::Channels));
+            let fills = binding.tentative(stores).into_iter().chain([binding.fill(stores)]);
+            for engine in fills.flat_map(|fill| fill.joined(channels).into_iter().chain([fill])) {
                 if run.pixels(engine, &self.values)? {
                     break;
                 }

@@ -12,6 +12,8 @@ pub struct Explanation {
     course: Course,
     /// Drawn as an error is, for the excerpt.
     hindrance: Option<Error>,
+    /// Whether the hindrance may turn out to be none.
+    is_tentative: bool,
 }
 
 impl Explanation {
@@ -37,7 +39,7 @@ impl fmt::Display for Explanation {
             threads => write!(f, "threads: yes, {threads}")?,
         }
         let Some(hindrance) = &self.hindrance else { return Ok(()) };
-        f.write_str("\nbecause ")?;
+        f.write_str(if self.is_tentative { "\nunless " } else { "\nbecause " })?;
         fmt::Display::fmt(hindrance, f)
     }
 }
@@ -51,10 +53,13 @@ impl Compiled {
         context.run(self.callbacks(), true, &mut |run| {
             self.bound(run, |binding, run| {
                 let fill = binding.fill(true);
-                let course = run.course_of(fill, &self.values)?;
+                let tried = binding.tentative(true).map(|fill| run.course_of(fill, &self.values));
+                let tried = tried.transpose()?.filter(|course| course.lanes.is_some());
+                let course = tried.map_or_else(|| run.course_of(fill, &self.values), Ok)?;
                 let hindrance = hindrance(fill.kernel.as_ref().err(), course, fill.plan().prefix);
                 Ok(Explanation {
                     course,
+                    is_tentative: tried.is_some(),
                     hindrance: hindrance.map(|note| note.in_formula(self.shared.text.clone())),
                 })
             })

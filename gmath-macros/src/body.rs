@@ -120,6 +120,22 @@ fn boundary(mode: Operand) -> String {
     format!("Boundary::from_number({})", scalar(mode))
 }
 
+/// What ends each turn of a loop that looks at the clock.
+fn turn(body: &Block) -> String {
+    let cost = body.cost() + 1;
+    let mut carried = String::new();
+    if !body.has_loops() {
+        let (mut read, assigned) = (BTreeSet::new(), Touched::by(&[body]).assigned);
+        body.walk(&mut |stmt| stmt.reads(&mut |slot| _ = read.insert(slot)));
+        let vars = assigned.into_iter().filter(|&var| read.contains(&Slot::Var(var)));
+        carried.extend(vars.map(|var| format!("x{},", var.0)));
+    }
+    if carried.is_empty() {
+        return format!("turn(&mut fuel, {cost}, env)?;");
+    }
+    format!("if is_spent(&mut fuel, {cost}) {{ ({carried}) = poll_keeping(env, ({carried}))?; }}")
+}
+
 impl<'b> Body<'b> {
     pub fn new(touched: &'b Touched, kernel: Option<&'b Kernel>, polls: bool) -> Self {
         Self { touched, kernel, polls }
@@ -259,11 +275,7 @@ impl<'b> Body<'b> {
             ),
             Stmt::Block(label, body) => format!("'l{}: {{ {} }};", label.0, self.block(body)),
             Stmt::Loop(label, body) => {
-                let turn = if self.polls {
-                    format!("turn(&mut fuel, {}, env)?;", body.cost() + 1)
-                } else {
-                    String::new()
-                };
+                let turn = if self.polls { turn(body) } else { String::new() };
                 format!("'l{}: loop {{ {} {turn} }};", label.0, self.block(body))
             }
             Stmt::Exit(label) => format!("break 'l{};", label.0),

@@ -42,7 +42,7 @@ fn generate(runtime: &TokenStream, invocation: &Invocation) -> Result<TokenStrea
     let (code, result) = match invocation.parameters {
         Some(_) => closure::module(checked.program)
             .map_err(|error| refused(Refusal { error, on_any_image: true }, invocation))?,
-        None => (formula::module(&text, &options, &invocation.channels, checked.program), None),
+        None => (formula::module(&text, &options, &invocation.channels, &checked.program), None),
     };
     let code: TokenStream =
         code.parse().map_err(|error| Error::new(invocation.formula.span(), error))?;

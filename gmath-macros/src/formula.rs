@@ -13,10 +13,9 @@ use crate::{
 };
 
 /// Rust source that defines `Code`.
-pub fn module(text: &str, options: &Options, channels: &[usize], mut program: Program) -> String {
-    let is_open = variants::has_open_sizes(&program);
-    gmath_compiler::optimise(&mut program);
-    let general = Variant { assumptions: Vec::new(), program };
+pub fn module(text: &str, options: &Options, channels: &[usize], program: &Program) -> String {
+    let is_open = variants::has_open_sizes(program);
+    let general = Variant::new(Vec::new(), program);
     let usual = if is_open { variants::usual(text, options, channels) } else { Vec::new() };
     let without_images =
         (is_open && channels.is_empty()).then(|| variants::without_images(text, options)).flatten();
@@ -56,7 +55,7 @@ const COLOURED: [usize; 2] = [3, 4];
 /// Where a variant stands among those for pixels.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Place {
-    /// It is for one usual count of channels.
+    /// It is for one usual count of channels, or tentative, and so another follows it.
     Usual,
     /// It follows those, and has no lanes.
     Fallback,
@@ -77,7 +76,7 @@ impl Module {
         format!("{stem}{}", self.count)
     }
 
-    fn once(&mut self, Variant { assumptions, mut program }: Variant) -> String {
+    fn once(&mut self, Variant { assumptions, mut program, .. }: Variant) -> String {
         lower::single(&mut program);
         let plan = gmath_compiler::unanalysed(&program);
         let sections = Section::ALL.map(|section| match self.section(&program, section) {
@@ -87,8 +86,14 @@ impl Module {
         self.variant(&assumptions, &plan, sections, None)
     }
 
-    /// A variant, after those that join its channels. `declared` is what `#[channels]` says.
-    fn pixels(&mut self, variant: Variant, declared: &[usize], place: Place) -> String {
+    /// A variant, after its tentative form and those that join its channels. `declared` is what
+    /// `#[channels]` says.
+    fn pixels(&mut self, mut variant: Variant, declared: &[usize], place: Place) -> String {
+        if let Some(program) = variant.tentative.take().filter(|_| place != Place::Fallback) {
+            let first = Variant { program, ..variant.clone() };
+            return self.pixels(first, declared, Place::Usual)
+                + &self.pixels(variant, declared, place);
+        }
         let Analysis { plan, obstacle } = gmath_compiler::analyse(&variant.program);
         let is_own = |&&(image, measure, _): &&variants::Assumption| {
             (image, measure) == (-1, Measure::Channels)
@@ -108,7 +113,7 @@ impl Module {
             {
                 let assumptions =
                     [&variant.assumptions[..], &[(-1, Measure::Channels, count)]].concat();
-                source += &self.fill(Variant { assumptions, program }, plan, Some(kernel), false);
+                source += &self.fill(&assumptions, &program, plan, Some(kernel), false);
                 wants_lanes &= known.is_none();
             }
         }
@@ -116,13 +121,21 @@ impl Module {
             return source;
         }
         let kernel = wants_lanes.then(|| lower::kernel(&variant.program).ok()).flatten();
-        source + &self.fill(variant, plan, kernel, place != Place::Usual)
+        source
+            + &self.fill(
+                &variant.assumptions,
+                &variant.program,
+                plan,
+                kernel,
+                place != Place::Usual,
+            )
     }
 
     /// A variant that is not the last may leave to the next what its lanes cannot do.
     fn fill(
         &mut self,
-        Variant { assumptions, program }: Variant,
+        assumptions: &[variants::Assumption],
+        program: &Program,
         mut plan: Plan,
         kernel: Option<Kernel>,
         is_last: bool,
@@ -131,15 +144,14 @@ impl Module {
         let needs_scalar = kernel.is_none() || (is_last && may_refuse_lanes(&plan));
         let sections = Section::ALL.map(|section| match section {
             Section::Body if needs_scalar => {
-                let lower::Scalar { code, names } =
-                    lower::row_loop(&program, Results::Either, true);
+                let lower::Scalar { code, names } = lower::row_loop(program, Results::Either, true);
                 Some(self.function(&code, &names.arrays))
             }
             Section::Body => None,
-            _ => self.section(&program, section),
+            _ => self.section(program, section),
         });
         let lanes = kernel.map(|kernel| self.kernel(&kernel));
-        self.variant(&assumptions, &plan, sections, lanes)
+        self.variant(assumptions, &plan, sections, lanes)
     }
 
     fn variant(
@@ -170,6 +182,7 @@ impl Module {
             gives_vector,
             is_list,
             may_skip,
+            is_tentative,
             independent,
             writes_images,
             reallocates,
@@ -184,7 +197,7 @@ impl Module {
             "static {name}: Plan = Plan {{
                 prefix: Prefix::{prefix:?}, vars: {vars}, arrays: Cow::Borrowed(&[{arrays}]),
                 lane_arrays: Cow::Borrowed(&{lane_arrays:?}), gives_vector: {gives_vector}, is_list: {is_list},
-                may_skip: {may_skip}, independent: {independent}, writes_images: {writes_images}, reallocates: {reallocates},
+                may_skip: {may_skip}, is_tentative: {is_tentative}, independent: {independent}, writes_images: {writes_images}, reallocates: {reallocates},
                 is_point_function: {is_point_function}, scatters_reads: {scatters_reads},
                 source_reach: Reach::{source_reach:?},
                 listed_reach: Cow::Borrowed(&[{listed}]), cost: {cost},

@@ -1,6 +1,6 @@
 //! The images that a formula is specialised for.
 
-use gmath_compiler::{Options, World, ir::Program};
+use gmath_compiler::{Obstacle, Options, World, ir::Program};
 use gmath_core::{
     Result,
     plan::{ArraySize, Fact, Measure},
@@ -79,13 +79,26 @@ impl World for Assumptions<'_> {
 pub struct Variant {
     pub assumptions: Vec<Assumption>,
     pub program: Program,
+    /// What a fill tries first, if the program may carry a variable from pixel to pixel.
+    pub tentative: Option<Program>,
+}
+
+impl Variant {
+    /// Optimises a checked program.
+    pub fn new(assumptions: Vec<Assumption>, checked: &Program) -> Self {
+        let mut program = checked.clone();
+        gmath_compiler::optimise(&mut program);
+        let obstacle = gmath_compiler::analyse(&program).obstacle;
+        let is_carried = matches!(obstacle, Some(Obstacle::Carried(_)));
+        let tentative = is_carried.then(|| gmath_compiler::tentative(checked)).flatten();
+        Self { assumptions, program, tentative }
+    }
 }
 
 fn variant(text: &str, options: &Options, mut world: Assumptions<'_>) -> Option<Variant> {
     // Where this fails, so does the general program when it is bound, and it says why.
-    let mut program = gmath_compiler::check(text, options, &mut world).ok()?.program;
-    gmath_compiler::optimise(&mut program);
-    (!world.made.is_empty()).then_some(Variant { assumptions: world.made, program })
+    let program = gmath_compiler::check(text, options, &mut world).ok()?.program;
+    (!world.made.is_empty()).then(|| Variant::new(world.made, &program))
 }
 
 /// Whether the size of any vector is left to binding.

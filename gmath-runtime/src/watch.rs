@@ -59,6 +59,8 @@ pub struct Watch<'a> {
     memory_used: AtomicUsize,
     /// Whether one thread has failed, so that the others should stop.
     pub(crate) has_failed: AtomicBool,
+    /// Whether a tentative fill has found that its pixels depend on each other.
+    pub(crate) has_given_up: AtomicBool,
 }
 
 impl<'a> Watch<'a> {
@@ -75,6 +77,7 @@ impl<'a> Watch<'a> {
             memory_limit,
             memory_used: AtomicUsize::new(0),
             has_failed: AtomicBool::new(false),
+            has_given_up: AtomicBool::new(false),
         }
     }
 

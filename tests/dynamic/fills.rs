@@ -42,6 +42,29 @@ fn reads_see_the_image_as_it_was() {
 }
 
 #[test]
+fn a_variable_that_some_pixels_do_not_assign_is_carried() {
+    for formula in [
+        "m = inf; repeat (5, k, D = abs(i - 60*k); D < m ? (m = D; near = k)); near + i",
+        "m = inf; V = I; repeat (3, k, V[k] < m ? (m = V[k]; P = [k, m, x])); P",
+        "y < 38 || x < 17 ? (a = i + 1); a",
+        "i > 3 ? (P = I + 1); P + j(0, -1)",
+        "x ? (a = y == 30 ? nan : i) : (a = 0); x % 3 ? (b = a); b",
+        "y == 39 ? continue(); y < 35 ? (a = u); a + sin(x*y)",
+    ] {
+        assert_engines_agree(formula, [19, 40, 1, 3]);
+    }
+}
+
+#[test]
+fn offsets_that_follow_each_other_are_read_as_any_others() {
+    for formula in
+        ["j[-1] + j[w, 2] + j[whds - 3, 3]", "i[x - 0.5] + i[x + 0.5] + i[x - 1]", "J[-5, 1]"]
+    {
+        assert_engines_agree(formula, [37, 3, 1, 2]);
+    }
+}
+
+#[test]
 fn an_empty_image_has_nothing_to_fill() {
     for formula in ["sin(i)", "j(1)", "j(0, 1)", "i(y, x)", ">j(-1)", "*x", "1, 2"] {
         assert_engines_agree(formula, [0; 4]);
@@ -80,6 +103,8 @@ fn only_what_must_runs_in_scan_order() {
         ("V = vector8(); V[x%8] = 1; sum(V)", true),
         ("for (k = 0, k < i, ++k, k == x ? break()); k", true),
         ("softmax(I) + wave(x/9) + sigmoid(y) + unitnorm(I)", true),
+        ("m = inf; repeat (3, k, abs(i - k) < m ? (m = abs(i - k); near = k)); near", true),
+        ("begin(near = 0); i ? (near = x); near", false),
         (">j(-1)", false),
         ("!x ? (m = 0); m += i", false),
         ("j(1) = 3", false),

@@ -2,5 +2,6 @@
 #![forbid(unsafe_code)]
 #![deny(warnings, unused_qualifications, unreachable_pub, trivial_numeric_casts)]
 
+mod corpus;
 mod generated;
 mod surface;

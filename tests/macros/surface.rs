@@ -74,3 +74,13 @@ fn the_time_limit_stops_compiled_loops() {
     assert_eq!(context.eval(&endless).unwrap_err().kind(), ErrorKind::Timeout);
     assert_eq!(context.fill(&endless).unwrap_err().kind(), ErrorKind::Timeout);
 }
+
+#[test]
+fn a_fill_that_turns_out_to_carry_a_variable_starts_again() {
+    let held = gmath!("i > 0 ? (last = i); 2*last");
+    for (values, want) in [([1.0, 2.0, 3.0], [2.0, 4.0, 6.0]), ([1.0, 2.0, 0.0], [2.0, 4.0, 4.0])] {
+        let mut image = Image::from_planar([1, 3, 1, 1], values.to_vec()).unwrap();
+        image.fill(&held).unwrap();
+        assert_eq!(image.data(), want);
+    }
+}

@@ -244,6 +244,7 @@ impl<'a> Checker<'a> {
             gives_vector,
             is_list,
             may_skip,
+            is_tentative: false,
             exposed: std::mem::take(&mut self.exposed),
             origins: std::mem::take(&mut self.origins),
             first_write: self.first_write,

@@ -15,7 +15,7 @@ use crate::{
 };
 
 /// The most values of a crop that are read one by one.
-const LONGEST_UNROLLED_CROP: usize = 100;
+const LONGEST_UNROLLED_CROP: usize = 128;
 
 /// One value of an image, or all channels of one pixel.
 #[derive(Clone, Copy)]

@@ -8,12 +8,12 @@ use gmath_core::{
     requirement::Requirement,
 };
 
-use super::{Checker, Scalar, Term, Vector};
+use super::{Checker, Scalar, Term, Vector, emit::number};
 use crate::ir::{Argument, Array, Block, Expr, Stmt};
 
 /// The most components that are computed one by one rather than in a loop.
 const LONGEST_LIST: usize = 32;
-/// From this size on, whole arrays are filled and copied by a routine.
+/// From this size on, whole arrays are filled, copied and computed by a routine.
 const SHORTEST_BULK: usize = 256;
 /// After this many steps nothing more is unrolled, so that code stays proportional to text.
 const UNROLLING_ENDS: usize = 1 << 18;
@@ -133,7 +133,7 @@ impl Checker<'_> {
 
     /// Assigns `count` components from `start` on.
     fn paste(&mut self, array: Array, start: Scalar, count: Scalar, value: &Term) {
-        let is_bulk = count.known().is_some_and(|count| count >= SHORTEST_BULK as f64);
+        let is_bulk = is_bulk(count);
         match value {
             Term::Vector(Vector::List(list)) if !is_bulk || value.known_components().is_none() => {
                 for (k, &component) in list.iter().enumerate() {
@@ -246,10 +246,24 @@ impl Checker<'_> {
     }
 
     pub(super) fn map_op(&mut self, op: Op, terms: &[Term]) -> Result<Term> {
-        match terms {
-            [Term::Scalar(a), Term::Scalar(b)] => Ok(self.op(op, &[*a, *b]).into()),
-            _ => self.map(terms, |cx, operands| Ok(cx.op(op, operands))),
+        if let [Term::Scalar(a), Term::Scalar(b)] = terms {
+            return Ok(self.op(op, &[*a, *b]).into());
         }
+        let Some(size) = terms.iter().map(|term| self.size(term)).find(|&size| is_bulk(size))
+        else {
+            return self.map(terms, |cx, operands| Ok(cx.op(op, operands)));
+        };
+        self.common_size(terms)?;
+        let mut arguments = vec![number(op as usize)];
+        for term in terms {
+            arguments.push(match term {
+                Term::Scalar(scalar) => self.argument(*scalar),
+                Term::Vector(_) => Argument::Array(self.in_memory(term)),
+            });
+        }
+        let out = self.new_array(size);
+        self.call(internal::MAP, arguments, Some(out));
+        Ok(Term::memory(out))
     }
 
     /// Runs `step` over all components of `terms` in order, carrying `state` along.
@@ -355,6 +369,10 @@ impl Checker<'_> {
             Ok(cx.component(&vector, index))
         })
     }
+}
+
+fn is_bulk(count: Scalar) -> bool {
+    count.known().is_some_and(|count| count >= SHORTEST_BULK as f64)
 }
 
 pub(super) fn array_size(size: Scalar) -> ArraySize {

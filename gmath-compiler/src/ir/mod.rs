@@ -363,6 +363,8 @@ pub struct Program {
     pub is_list: bool,
     /// Whether `break()` or `continue()` may end a pixel before its result.
     pub may_skip: bool,
+    /// Whether it may give up, and leave the fill to the program that it was made from.
+    pub is_tentative: bool,
     /// What is read from outside the code: by `merge`, or by the caller afterwards.
     pub exposed: Vec<Slot>,
     /// Where the formula first names each variable and array, for explanations.

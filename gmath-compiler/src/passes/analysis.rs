@@ -50,6 +50,7 @@ pub fn unanalysed(program: &Program) -> Plan {
         gives_vector: program.gives_vector,
         is_list: program.is_list,
         may_skip: program.may_skip,
+        is_tentative: program.is_tentative,
         independent: false,
         writes_images: body.contains(|stmt| stmt.effect() >= Effect::WritesImage),
         reallocates: body.contains(|stmt| stmt.effect() == Effect::Reallocates),

@@ -22,7 +22,7 @@ impl Tuning {
     pub const NO_TRADES: Self = Self { branches: None, unrolled: 0 };
 }
 
-const MOST_UNROLLED_TURNS: usize = 100;
+const MOST_UNROLLED_TURNS: usize = 128;
 
 /// `constants` holds what is known of variables at the start. Gives the same for the end.
 pub fn simplify(

@@ -31,6 +31,10 @@ internal! {
     SIZE_RULE = routine!(binding::size_rule, Scalar, Host);
     /// From a scalar or a vector, a start and a count, assigns that part of the output.
     PASTE = routine!(memory::paste, Updates, Pure);
+    /// From an [`Op`] as a number and its operands, to its result for each component of a long vector.
+    MAP = routine!(bulk::map, Vector, Pure);
+    /// Ends a tentative fill, so that the next way of running the formula is tried.
+    GIVE_UP = routine!(threads::give_up, Nothing, Pure);
     /// `copy()` between vectors. The arguments are the source (absent if it is the output) and its
     /// start, the target image and its start, the count, both steps and the opacity.
     COPY = routine!(memory::copy, Updates, Pure);

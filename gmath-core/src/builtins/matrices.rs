@@ -39,6 +39,29 @@ fn against_rows(args: &[Known], shared: &str) -> Size {
     product(&[other, columns])
 }
 
+/// Cofactors are as accurate as elimination where the determinant is large for the size of the entries.
+const fn inverse(large: &'static Routine) -> Body {
+    Body::Split {
+        is_small: "(size(A)==4 || size(A)==9) && (isvar(columns) ? columns*columns==size(A) : 1) \
+                   && (most=max(abs(A)); most>1e-90 && most<1e90 \
+                       && abs(det(A))>1e-3*most^sqrt(size(A)))",
+        small: "(size(A)==4 ? [A[3],-A[1],-A[2],A[0]] : \
+                 [A[4]*A[8]-A[5]*A[7],A[2]*A[7]-A[1]*A[8],A[1]*A[5]-A[2]*A[4],\
+                  A[5]*A[6]-A[3]*A[8],A[0]*A[8]-A[2]*A[6],A[2]*A[3]-A[0]*A[5],\
+                  A[3]*A[7]-A[4]*A[6],A[1]*A[6]-A[0]*A[7],A[0]*A[4]-A[1]*A[3]])/det(A)+0",
+        large,
+    }
+}
+
+/// Scaling by a power of two is exact, and keeps the squares in range. Of the two rows that give the
+/// first eigenvector, the one that adds numbers of one sign is the accurate one. The last term makes all
+/// NaN unless all entries are finite.
+const EIG_2X2: &str = "most=max(abs(A));scale=most>1e100?2^600:most<1e-100?2^-600:1;\
+    M=[A[0],A[1],A[2],A[3]]/scale;middle=(M[0]+M[3])/2;half=(M[0]-M[3])/2;\
+    reach=sqrt(max(0,half*half+M[1]*M[2]));V=half>=0?[half+reach,M[2]]:[M[1],reach-half];\
+    length=V[0]<0?-norm(V):norm(V);V=length?V/length:[1,0];\
+    [(middle+reach)*scale,(middle-reach)*scale,V,-V[1],V[0]]+abs(sum(0*A))";
+
 pub(super) const BUILTINS: &[Builtin] = &[
     builtin(
         "eye",
@@ -56,9 +79,11 @@ pub(super) const BUILTINS: &[Builtin] = &[
                  repeat(side,at,M[at*(side+1)]=values[at]);M",
             ),
         )
-        .rule(|args| match args.iter().map(|arg| arg.count()).fold(0, usize::saturating_add) {
-            0 => Err("a diagonal needs at least one value".to_owned()),
-            side => product(&[side; 2]),
+        .rule(|args| {
+            match args.iter().map(|arg| arg.count()).fold(0, usize::saturating_add) {
+                0 => Err("a diagonal needs at least one value".to_owned()),
+                side => product(&[side; 2]),
+            }
         })],
     ),
     builtin(
@@ -66,7 +91,9 @@ pub(super) const BUILTINS: &[Builtin] = &[
         "The sum of the diagonal of a square matrix.",
         &[form(
             &[A],
-            Body::Formula("const side=sqrt(size(A));total=0;repeat(side,at,total+=A[at*(side+1)]);total"),
+            Body::Formula(
+                "const side=sqrt(size(A));total=0;repeat(side,at,total+=A[at*(side+1)]);total",
+            ),
         )
         .rule(square)],
     ),
@@ -87,12 +114,14 @@ pub(super) const BUILTINS: &[Builtin] = &[
         "The matrix product of `A` and `B`.",
         &[form(
             &[A, vector("B"), COLUMNS_B],
-            Body::Formula(
-                "const inner=size(B)/columns_B;const rows=size(A)/inner;M=vector(#rows*columns_B,0);\
-                 repeat(rows,row,repeat(columns_B,col,\
-                   total=0;repeat(inner,at,total+=A[row*inner+at]*B[at*columns_B+col]);\
-                   M[row*columns_B+col]=total));M",
-            ),
+            Body::Split {
+                is_small: "size(A)*columns_B<1024 || columns_B<4",
+                small: "const inner=size(B)/columns_B;const rows=size(A)/inner;\
+                        M=vector(#rows*columns_B,0);repeat(rows,row,repeat(columns_B,col,\
+                          total=0;repeat(inner,at,total+=A[row*inner+at]*B[at*columns_B+col]);\
+                          M[row*columns_B+col]=total));M",
+                large: routine!(bulk::mul, Vector, Pure),
+            },
         )
         .rule(|args| against_rows(args, "columns"))],
     ),
@@ -140,13 +169,13 @@ pub(super) const BUILTINS: &[Builtin] = &[
             form(&[scalar("a")], Body::Formula("1/a")),
             form(
                 &[A, scalar("solver").or(1.0)],
-                Body::Routine(routine!(matrices::invert_2_9, Vector, Pure)),
+                inverse(routine!(matrices::invert_2_9, Vector, Pure)),
             )
             .rule(square)
             .only(V2_9),
             form(
                 &[A, constant("columns").optional()],
-                Body::Routine(routine!(matrices::invert_4_0, Vector, Pure)),
+                inverse(routine!(matrices::invert_4_0, Vector, Pure)),
             )
             .rule(|args| if nth(args, 1) == Known::Absent { square(args) } else { rectangle(args) })
             .only(V4_0),
@@ -155,21 +184,34 @@ pub(super) const BUILTINS: &[Builtin] = &[
     builtin(
         "pseudoinvert",
         "The Moore-Penrose pseudo-inverse. It comes from an SVD, whatever `solver` says.",
-        &[form(&[A, COLUMNS, SOLVER], Body::Routine(routine!(matrices::pseudoinvert, Vector, Pure)))
-            .rule(rectangle)],
+        &[form(
+            &[A, COLUMNS, SOLVER],
+            Body::Routine(routine!(matrices::pseudoinvert, Vector, Pure)),
+        )
+        .rule(rectangle)],
     ),
     builtin(
         "solve",
         "The `X` for which `A` times `X` is `B`; the least-squares one of least norm if there is \
          not exactly one. `solver` changes nothing.",
-        &[form(&[A, vector("B"), COLUMNS_B, scalar("solver").optional()], Body::Routine(routine!(matrices::solve, Vector, Pure)))
-            .rule(|args| against_rows(args, "rows"))],
+        &[form(
+            &[A, vector("B"), COLUMNS_B, scalar("solver").optional()],
+            Body::Routine(routine!(matrices::solve, Vector, Pure)),
+        )
+        .rule(|args| against_rows(args, "rows"))],
     ),
     builtin(
         "eig",
         "The eigenvalues of a symmetric matrix in falling order, then its eigenvectors as rows.",
-        &[form(&[A], Body::Routine(routine!(matrices::eig, Vector, Pure)))
-            .rule(|args| Ok(side(args)?.saturating_add(count(args, 0))))],
+        &[form(
+            &[A],
+            Body::Split {
+                is_small: "size(A)==4",
+                small: EIG_2X2,
+                large: routine!(matrices::eig, Vector, Pure),
+            },
+        )
+        .rule(|args| Ok(side(args)?.saturating_add(count(args, 0))))],
     ),
     builtin(
         "svd",

@@ -17,12 +17,14 @@ mod exponential;
 mod power;
 mod random;
 pub mod singles;
+mod special;
 mod tables;
 mod trigonometry;
 
 pub use exponential::{cosh, exp, sinh, tanh};
 pub use power::{cbrt, log, log2, log10, pow};
 pub use random::{gaussian, random_key, uniform};
+pub use special::{acosh, asinh, atanh, erf, gcd};
 pub use trigonometry::{acos, asin, atan2, cos, sin, sinc, tan};
 
 use crate::lanes::{BitsOp, Lanes, MAX_LANES};

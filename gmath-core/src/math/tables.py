@@ -1,6 +1,6 @@
 """Derives the kernels' constants. Needs mpmath: python3 tables.py > tables.rs && cargo fmt"""
 
-from mpmath import atan, chebyfit, cos, exp, log, mp, mpf, nint, pi, sin, sinh, sqrt
+from mpmath import atan, chebyfit, cos, erf, erfc, exp, log, mp, mpf, nint, pi, sin, sinh, sqrt
 
 mp.prec = 400
 
@@ -42,6 +42,11 @@ fit("SIN", "(sin r - r)/r³ in r², to π/4.", in_square(lambda r: (sin(r) - r) 
 fit("COS", "(cos r - 1)/r² in r², to π/4.", in_square(lambda r: (cos(r) - 1) / r**2), 0, octant, 7)
 fit("ATAN", "(atan r - r)/r³ in r², to 1/2.", in_square(lambda r: (atan(r) - r) / r**3), 0, 0.25, 13)
 fit("SINH", "(sinh r - r)/r³ in r², to 1.", in_square(lambda r: (sinh(r) - r) / r**3), 0, 1, 7)
+fit("ERF", "(erf r - r)/r in r², to 1.", in_square(lambda r: erf(r) / r - 1), 0, 1, 13)
+centre = mpf(5) / 2
+scaled_erfc = lambda t: erfc(r := centre * (1 + t) / (1 - t)) * exp(r**2)
+emit("ERFC_CENTRE", "The centre of `ERFC`.", [centre])
+fit("ERFC", "erfc(r) exp(r²) in (r - centre)/(r + centre), from 1 to 6.", scaled_erfc, mpf(-3) / 7, mpf(7) / 17, 15)
 
 exp_tail = lambda r: (exp(r) - 1 - r) / r**2
 fit("EXP", "(exp r - 1 - r)/r², within ±ln(2)/2.", exp_tail, -0.3466, 0.3466, 10)

@@ -1,6 +1,6 @@
 //! Steps of a program on lanes, shared by the VM and `gmath!`.
 
-use gmath_core::lanes::{Lanes, MAX_LANES, Sample, index};
+use gmath_core::lanes::{LANE_NUMBERS, Lanes, MAX_LANES, Sample, index};
 
 use super::{Arg, Args, Boundary, Env, Result, Span, routines::Routine, sample};
 
@@ -55,9 +55,7 @@ fn output_partly(row: &[Sample], x: usize, values: &[f64]) {
 /// The columns of the block at `x`.
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub fn columns<L: Lanes>(x: usize, end: usize) -> L {
-    const STEPS: [f64; MAX_LANES] =
-        [0., 1., 2., 3., 4., 5., 6., 7., 8., 9., 10., 11., 12., 13., 14., 15.];
-    (L::load(&STEPS) + L::splat(x as i64 as f64)).lesser(L::splat(end as i64 as f64 - 1.0))
+    (L::load(&LANE_NUMBERS) + L::splat(x as i64 as f64)).lesser(L::splat(end as i64 as f64 - 1.0))
 }
 
 /// A column that no row has, even after a shift.

@@ -64,10 +64,26 @@ pub fn call(
 /// Counts a turn of a loop, and now and then fails if the run must stop.
 #[inline(always)]
 pub fn turn(fuel: &mut i64, cost: i64, env: &Env<'_>) -> Result<()> {
+    if is_spent(fuel, cost) { env.poll() } else { Ok(()) }
+}
+
+/// Counts a turn of a loop, and tells whether it is time to poll.
+#[inline(always)]
+pub fn is_spent(fuel: &mut i64, cost: i64) -> bool {
     *fuel -= cost;
-    if *fuel < 0 {
-        *fuel = POLL_INTERVAL;
-        return env.poll();
+    if *fuel >= 0 {
+        return false;
     }
-    Ok(())
+    std::hint::cold_path();
+    *fuel = POLL_INTERVAL;
+    true
+}
+
+/// Polls, with a loop's variables put aside. If they were live across the call, the compiler might keep
+/// them in memory on every turn.
+#[inline(always)]
+pub fn poll_keeping<T>(env: &Env<'_>, mut variables: T) -> Result<T> {
+    std::hint::black_box(&mut variables);
+    env.poll()?;
+    Ok(variables)
 }

@@ -40,6 +40,8 @@ pub struct Work<'a> {
     pub shape: [usize; 4],
     /// How many channels get results.
     pub stored: usize,
+    /// The most columns that are computed in one go.
+    pub longest: usize,
 }
 
 /// The results of a row, channel after channel, that cannot go to the image yet.
@@ -62,12 +64,14 @@ pub fn run(
         (true, false) => channels,
         (true, true) => channels.min(run.frame.arrays[RESULT_ARRAY].len()),
     };
-    let (work, plane) = (Work { engine, set, shape, stored }, width * height * depth);
+    let longest = (STRETCH_COST / (plan.cost + 1)).next_multiple_of(STRETCH_UNIT).max(STRETCH_UNIT);
+    let (work, plane) = (Work { engine, set, shape, stored, longest }, width * height * depth);
     let table = Table::new(run, &work)?;
 
     let mut band = (height * depth).div_ceil(threads * BANDS_PER_THREAD).clamp(1, height.max(1));
     let reach = match plan.source_reach {
         _ if !run.stores => Reach::Nowhere,
+        _ if plan.is_tentative => Reach::Anywhere,
         Reach::Rows(rows) if 4 * usize::from(rows) > height => Reach::Anywhere,
         reach => reach,
     };
@@ -162,17 +166,17 @@ impl Work<'_> {
         channel_step: usize,
     ) -> Result<()> {
         let ([_, height, _, channels], plan) = (self.shape, self.engine.plan());
-        frame.set(Register::Y, (row % height) as f64);
-        frame.set(Register::Z, (row / height) as f64);
-        let longest =
-            (STRETCH_COST / (plan.cost + 1)).next_multiple_of(STRETCH_UNIT).max(STRETCH_UNIT);
+        let (y, z) = if row < height { (row, 0) } else { (row % height, row / height) };
+        frame.set(Register::Y, y as f64);
+        frame.set(Register::Z, z as f64);
         let (passes, stored) =
             if plan.gives_vector { (1, self.stored) } else { (channels, self.stored.min(1)) };
         for channel in 0..passes {
             frame.set(Register::C, channel as f64);
             let out = out.get(channel * channel_step..).unwrap_or_default();
-            for start in columns.clone().step_by(longest) {
-                let end = columns.end.min(start + longest);
+            let mut start = columns.start;
+            while start < columns.end {
+                let end = columns.end.min(start + self.longest);
                 self.engine.run_lanes(
                     self.set,
                     frame,
@@ -180,6 +184,7 @@ impl Work<'_> {
                     &Stretch { start, end, out, channel_step, channels: stored },
                 )?;
                 env.tick((end - start).saturating_mul(plan.cost) / 8 + 64)?;
+                start = end;
             }
         }
         Ok(())

@@ -5,6 +5,8 @@ mod rows;
 mod table;
 mod team;
 
+use std::sync::atomic::Ordering::Relaxed;
+
 use gmath_core::plan::{MOST_LANE_COMPONENTS, Plan, Prefix, Reach, Section};
 
 use crate::{
@@ -44,11 +46,13 @@ pub enum Reason {
 
 impl Run<'_, '_> {
     /// Runs at each pixel of the last image. Gives false, having changed nothing, if the engine lacks
-    /// the kind of body that these images call for.
+    /// the kind of body that these images call for, or is tentative and gives up.
     pub fn pixels(&mut self, engine: &dyn Engine, inputs: &[f64]) -> Result<bool> {
         let course = self.course_of(engine, inputs)?;
-        if course.lanes.is_none() && !engine.has_scalar_body() {
-            self.env.watch().release(self.frame.weight(engine.plan()));
+        let (plan, watch) = (engine.plan(), self.env.watch());
+        let has_given_up = || plan.is_tentative && watch.has_given_up.load(Relaxed);
+        if has_given_up() || (course.lanes.is_none() && !engine.has_scalar_body()) {
+            watch.release(self.frame.weight(plan));
             return Ok(false);
         }
         engine.run(Section::Begin, self.frame, self.env)?;
@@ -63,7 +67,12 @@ impl Run<'_, '_> {
                 "`begin()` changed which image is being filled",
             )),
         };
-        self.env.watch().handle.expect_rows(0);
+        watch.handle.expect_rows(0);
+        if has_given_up() {
+            watch.has_failed.store(false, Relaxed);
+            watch.release(course.threads * self.frame.weight(plan));
+            return Ok(false);
+        }
         let result = result.and_then(|()| engine.run(Section::End, self.frame, self.env));
         self.env.drop_snapshot();
         result.map(|()| true)

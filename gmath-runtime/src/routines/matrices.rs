@@ -179,21 +179,6 @@ pub fn solve(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
     give_matrix(out, least_squares(env, matrix(env, a, unknowns)?, matrix(env, b, systems)?)?)
 }
 
-/// The eigenvalues of a 2x2 matrix, the first one's vector, and that turned by a right angle.
-fn eig_2x2([a, b, c, d]: [f64; 4]) -> [f64; 6] {
-    // Scaling keeps the squares in range; by a power of two, it is exact.
-    let largest = a.abs().max(b.abs()).max(c.abs()).max(d.abs()).max(f64::MIN_POSITIVE);
-    let scale = f64::from_bits(largest.to_bits() & f64::INFINITY.to_bits());
-    let [a, b, c, d] = [a, b, c, d].map(|value| value / scale);
-    let (middle, half) = ((a + d) / 2.0, (a - d) / 2.0);
-    let reach = (half * half + b * c).max(0.0).sqrt();
-    // Of the two rows, the one that adds numbers of one sign is the accurate one.
-    let [x, y] = if half >= 0.0 { [half + reach, c] } else { [b, reach - half] };
-    let length = (x * x + y * y).sqrt().copysign(if x < 0.0 { -1.0 } else { 1.0 });
-    let [x, y] = if length == 0.0 { [1.0, 0.0] } else { [x / length, y / length] };
-    [(middle + reach) * scale, (middle - reach) * scale, x, y, 0.0 - y, x]
-}
-
 /// Gives `values` in falling order, then the matching columns of `vectors` as rows.
 fn give_eigen(out: &mut [f64], values: &[f64], vectors: &[f64], order: &mut [usize]) {
     order.iter_mut().enumerate().for_each(|(index, slot)| *slot = index);
@@ -211,7 +196,6 @@ pub fn eig(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
     match *values {
         _ if !is_finite(values) => {}
         [a] => put(out, [a, 1.0]),
-        [a, b, c, d] => put(out, eig_2x2([a, b, c, d])),
         _ if side == 3 => {
             if let Some(eigen) = small(values, 3).try_symmetric_eigen(f64::EPSILON, limit) {
                 give_eigen(

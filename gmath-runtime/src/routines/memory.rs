@@ -179,14 +179,9 @@ pub fn ranked(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> 
         return Ok(());
     }
     let mut many = env.scratch(values.len())?;
-    // Which sign a NaN has differs between engines, and must not show.
-    put(&mut many, values.iter().map(|&value| if value.is_nan() { f64::NAN.abs() } else { value }));
+    many.iter_mut().zip(values).for_each(|(key, &value)| *key = order_key(value));
     let mut select = |rank| {
-        if rank < many.len() {
-            *many.select_nth_unstable_by(rank, f64::total_cmp).1
-        } else {
-            f64::NAN
-        }
+        if rank < many.len() { of_order_key(*many.select_nth_unstable(rank).1) } else { f64::NAN }
     };
     put(out, args.flattened(1).map(|rank| select(index(rank))));
     Ok(())

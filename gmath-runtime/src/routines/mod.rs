@@ -3,6 +3,7 @@
 pub mod arrays;
 pub mod binding;
 mod brush;
+pub mod bulk;
 pub mod clock;
 mod detached;
 pub mod filters;

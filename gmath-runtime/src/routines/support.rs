@@ -157,6 +157,19 @@ pub(super) fn extremes(values: &[f64]) -> (f64, f64) {
     values.iter().fold((f64::NAN, f64::NAN), |(min, max), &value| (min.min(value), max.max(value)))
 }
 
+/// An integer that compares as the number does. All NaNs are one, and the greatest.
+#[inline]
+pub(super) fn order_key(value: f64) -> i64 {
+    let bits = if value.is_nan() { f64::NAN.abs() } else { value }.to_bits() as i64;
+    if bits < 0 { bits ^ i64::MAX } else { bits }
+}
+
+/// The reverse of [`order_key`].
+#[inline]
+pub(super) fn of_order_key(key: i64) -> f64 {
+    f64::from_bits(if key < 0 { key ^ i64::MAX } else { key } as u64)
+}
+
 /// Fills `out` with `values`, then with zeros.
 pub(super) fn put(out: &mut [f64], values: impl IntoIterator<Item = f64>) {
     let mut values = values.into_iter().fuse();

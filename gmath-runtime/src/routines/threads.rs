@@ -1,11 +1,11 @@
-//! `critical()` and `merge()`.
+//! What the threads of a fill tell each other: `critical()`, `merge()`, and that they must start again.
 
-use std::sync::atomic::Ordering::{Acquire, Release};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use gmath_core::merge::Merge;
 
 use super::{Args, support::*};
-use crate::{Result, env::Env};
+use crate::{Error, ErrorKind, Result, env::Env};
 
 /// Waits until no other thread is inside `critical()`. A thread that fails there ends the wait too.
 pub fn lock(env: &mut Env<'_>, _: Args<'_>, _: &mut [f64]) -> Result<()> {
@@ -40,4 +40,10 @@ pub fn merge_array(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result
         out.iter_mut().zip(other).for_each(|(total, &next)| *total = merge.apply(*total, next));
     }
     Ok(())
+}
+
+/// See [`gmath_core::builtins::internal::GIVE_UP`].
+pub fn give_up(env: &mut Env<'_>, _: Args<'_>, _: &mut [f64]) -> Result<()> {
+    env.watch().has_given_up.store(true, Relaxed);
+    Err(Error::new(ErrorKind::Cancelled, "a pixel needs a variable of the one before"))
 }

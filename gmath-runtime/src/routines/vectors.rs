@@ -22,6 +22,18 @@ fn sort_by<T>(
     sort_by(env, above, compare)
 }
 
+/// Sorts as integers, which compare faster.
+fn sort_numbers(env: &Env<'_>, numbers: &mut [f64], increasing: bool) -> Result<()> {
+    let keys: &mut [i64] = bytemuck::cast_slice_mut(numbers);
+    keys.iter_mut().for_each(|key| *key = order_key(f64::from_bits(*key as u64)));
+    sort_by(env, keys, i64::cmp)?;
+    keys.iter_mut().for_each(|key| *key = of_order_key(*key).to_bits() as i64);
+    if !increasing {
+        numbers.reverse();
+    }
+    Ok(())
+}
+
 /// Which part of a vector is sorted, as the call gave it.
 struct Records {
     start: f64,
@@ -54,7 +66,7 @@ fn sort(env: &Env<'_>, args: Args<'_>, records: Records, out: &mut [f64]) -> Res
     };
     let (part, size, key) = (start as usize..end as usize, size as usize, key as usize);
     if size == 1 {
-        return sort_by(env, &mut out[part], compare);
+        return sort_numbers(env, &mut out[part], increasing);
     }
     let mut few = [0; 32];
     let mut many;
@@ -107,10 +119,20 @@ pub fn same(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
 
 /// Where the argument at 1 stands in `values`, searching as the next two say. NaN finds NaN.
 fn search(env: &Env<'_>, values: &[impl Value], args: Args<'_>) -> Result<f64> {
+    /// So many values are tested at once, and passed over if none can start a match.
+    const RUN: usize = 16;
     let (wanted, step) = (args.vector(1), whole(args.scalar(3)));
     let default = if step > 0 { 0 } else { values.len() as i64 - 1 };
     let mut at = args.optional(2).filter(|start| !start.is_nan()).map_or(default, whole);
     while step != 0 && (0..values.len() as i64).contains(&at) {
+        if let (1, Some(first), Some(run)) =
+            (step, wanted.first(), values[at as usize..].first_chunk::<RUN>())
+            && !run.iter().fold(first.is_nan(), |found, value| found | (value.value() == *first))
+        {
+            env.tick(RUN)?;
+            at += RUN as i64;
+            continue;
+        }
         let pairs = values[at as usize..].iter().map(Value::value).zip(wanted);
         let matched = pairs.take_while(|&(a, &b)| a == b || a.is_nan() && b.is_nan()).count();
         env.tick(1 + matched)?;

@@ -9,7 +9,8 @@ mod grid;
 mod tests;
 
 pub use boundary::Boundary;
-use gmath_core::lanes::{Lanes, Sample, index};
+use boundary::all;
+use gmath_core::lanes::{LANE_NUMBERS, Lanes, MAX_LANES, Sample, index};
 use grid::Grid;
 
 use crate::pixels::Pixels;
@@ -127,11 +128,23 @@ fn read_row<L: Lanes>(row: &[Sample], offset: L, boundary: Boundary) -> L {
             if row.is_empty() {
                 return L::splat(0.0);
             }
+            if let Some(run) = run_at(row, offset) {
+                return L::load_samples(run);
+            }
             let tap = boundary.tap(offset.trunc(), row.len() as f64);
             let [value] = L::gather_samples(row, tap.index);
             L::select(tap.inside, value, L::splat(0.0))
         },
     )
+}
+
+/// The samples at `offsets`, if those follow each other inside the row.
+#[cfg_attr(not(debug_assertions), inline(always))]
+fn run_at<L: Lanes>(row: &[Sample], offsets: L) -> Option<&[Sample]> {
+    let mut values = [0.0; MAX_LANES];
+    offsets.store(&mut values);
+    let expected = L::splat(values[0].floor()) + L::load(&LANE_NUMBERS);
+    row.get(index(values[0])..).filter(|_| all::<L>(expected.equal(offsets)))?.get(..L::COUNT)
 }
 
 /// Where the row at `[y, z, c]` starts, for a nearest read; -1 if it reads as 0.
@@ -149,16 +162,17 @@ pub fn row_at(image: Pixels<'_>, at: [f64; 3], boundary: Boundary) -> &[Sample] 
 
 #[inline(always)]
 fn row_offset(image: Pixels, at: [f64; 3], boundary: Boundary) -> Option<usize> {
-    let [width, sizes @ ..] = image.shape();
-    let mut start = 0;
-    for (coordinate, size) in at.into_iter().zip(sizes).rev() {
-        let mut resolved = single_index(coordinate, boundary);
-        if resolved >= size {
-            resolved = outside(coordinate, size, boundary)?;
-        }
-        start = start * size + resolved;
+    let ([width, height, depth, channels], [y, z, c]) = (image.shape(), at);
+    let slice = resolved(c, channels, boundary)? * depth + resolved(z, depth, boundary)?;
+    Some((slice * height + resolved(y, height, boundary)?) * width)
+}
+
+#[inline(always)]
+fn resolved(coordinate: f64, size: usize, boundary: Boundary) -> Option<usize> {
+    match single_index(coordinate, boundary) {
+        inside if inside < size => Some(inside),
+        _ => outside(coordinate, size, boundary),
     }
-    Some(start * width)
 }
 
 #[cold]

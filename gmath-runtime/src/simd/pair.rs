@@ -2,7 +2,7 @@
 
 use std::ops::{Add, BitAnd, BitOr, Div, Mul, Neg, Not, Sub};
 
-use gmath_core::lanes::{BitsOp, IntegerOp, Lanes, MAX_LANES, Real, Sample, index};
+use gmath_core::lanes::{BitsOp, IntegerOp, LANE_NUMBERS, Lanes, MAX_LANES, Real, Sample, index};
 
 /// Lanes that are nothing but their numbers.
 ///
@@ -17,9 +17,6 @@ unsafe impl<L: Plain> Plain for Pair<L> {}
 
 /// Up to this many rows, a choice among all of them beats indexing.
 const FEW_ROWS: usize = 8;
-
-const LANE_NUMBERS: [f64; MAX_LANES] =
-    [0., 1., 2., 3., 4., 5., 6., 7., 8., 9., 10., 11., 12., 13., 14., 15.];
 
 /// [`Lanes::gather_lanes`] for any plain type.
 #[cfg_attr(not(debug_assertions), inline(always))]

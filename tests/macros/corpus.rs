@@ -1,5 +1,5 @@
-//! The conformance cases through `gmath!`: a test for each file, which `build.rs` writes. This is a
-//! program of its own so that it builds beside the other tests of the macro.
+//! The conformance cases through `gmath!`: a test for each file, which `build.rs` writes. This module is
+//! also a test program of its own, so that two halves of the cases build side by side.
 #![forbid(unsafe_code)]
 #![deny(warnings, unused_qualifications, unreachable_pub, trivial_numeric_casts)]
 
@@ -25,4 +25,4 @@ fn check(file: &str, runs: &[(usize, Run)]) {
     assert!(faults.is_empty(), "{}", faults.join("\n"));
 }
 
-include!(concat!(env!("OUT_DIR"), "/corpus.rs"));
+include!(concat!(env!("OUT_DIR"), "/", env!("CARGO_CRATE_NAME"), ".rs"));

@@ -1,0 +1,137 @@
+//! Arithmetic on long vectors, on lanes that run along them. A last block that would be partial
+//! overlaps the one before instead.
+
+use std::ops::Range;
+
+use gmath_core::{
+    lanes::{Lanes, MAX_LANES},
+    ops::{Op, Visitor},
+};
+
+use super::{Args, support::*};
+use crate::{
+    Result,
+    env::Env,
+    simd::{InstructionSet, Job},
+};
+
+/// How many components are computed between looks at the clock.
+const PIECE: usize = 1 << 12;
+/// How many sums of a product are formed side by side, to hide the latency of each.
+const SUMS: usize = 4;
+
+/// An operand's numbers, and how far they move with each component: 0 for a scalar.
+type Operand<'a> = (&'a [f64], usize);
+
+struct Map<'a> {
+    op: Op,
+    operands: [Operand<'a>; 3],
+    piece: Range<usize>,
+    out: &'a mut [f64],
+}
+
+impl Job for Map<'_> {
+    type Output = ();
+
+    fn run<L: Lanes>(self) {
+        self.op.visit::<L, _>(self);
+    }
+}
+
+impl<L: Lanes> Visitor<L> for Map<'_> {
+    type Output = ();
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn visit<const N: usize>(self, kernel: impl Fn([L; N]) -> L) {
+        L::outlined(
+            #[inline(always)]
+            move || {
+                let Self { operands, piece, out, .. } = self;
+                let (mut next, last) = (piece.start, out.len() - L::COUNT);
+                while next < piece.end {
+                    let (at, mut values) = (next.min(last), [L::splat(0.0); N]);
+                    for (value, (numbers, step)) in values.iter_mut().zip(operands) {
+                        *value = L::load(&numbers[at * step..]);
+                    }
+                    kernel(values).store(&mut out[at..]);
+                    next += L::COUNT;
+                }
+            },
+        );
+    }
+}
+
+/// See [`gmath_core::builtins::internal::MAP`].
+pub fn map(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
+    let (op, size) = (member(Op::ALL, args.scalar(0))?, out.len().max(MAX_LANES));
+    expect_size(out.len(), size)?;
+    let splats = [1, 2, 3].map(|at| [args.scalar(at); MAX_LANES]);
+    let operands = std::array::from_fn(|k| match args.vector(1 + k) {
+        numbers if numbers.len() == size => (numbers, 1),
+        _ => (&splats[k][..], 0),
+    });
+    (0..size).step_by(PIECE).try_for_each(|start| {
+        let piece = start..size.min(start + PIECE);
+        env.tick(piece.len() * if op.is_light() { 1 } else { 16 })?;
+        InstructionSet::best().run(Map { op, operands, piece, out });
+        Ok(())
+    })
+}
+
+struct Product<'a, 'b> {
+    env: &'a Env<'b>,
+    a: &'a [f64],
+    b: &'a [f64],
+    columns: usize,
+    out: &'a mut [f64],
+}
+
+impl Product<'_, '_> {
+    /// Goes through the result in strips of columns, so that the part of `b` in use stays in the cache.
+    fn in_strips<L: Lanes, const N: usize>(self) -> Result<()> {
+        let Self { env, a, b, columns, out } = self;
+        let (inner, strip) = (b.len() / columns, N * L::COUNT);
+        L::outlined(
+            #[inline(always)]
+            move || {
+                for first in (0..columns).step_by(strip).map(|first| first.min(columns - strip)) {
+                    for (a, out) in a.chunks(inner).zip(out.chunks_exact_mut(columns)) {
+                        let mut sums = [L::splat(0.0); N];
+                        for (&factor, b) in a.iter().zip(b.chunks_exact(columns)) {
+                            let b = b[first..][..strip].chunks_exact(L::COUNT);
+                            for (sum, b) in sums.iter_mut().zip(b) {
+                                *sum = *sum + L::splat(factor) * L::load(b);
+                            }
+                        }
+                        for (sum, out) in sums.iter().zip(out[first..].chunks_mut(L::COUNT)) {
+                            sum.store(out);
+                        }
+                        env.tick(inner * N)?;
+                    }
+                }
+                Ok(())
+            },
+        )
+    }
+}
+
+impl Job for Product<'_, '_> {
+    type Output = Result<()>;
+
+    fn run<L: Lanes>(self) -> Result<()> {
+        match self.columns {
+            columns if columns >= SUMS * L::COUNT => self.in_strips::<L, SUMS>(),
+            columns if columns >= L::COUNT => self.in_strips::<L, 1>(),
+            SUMS.. => self.in_strips::<f64, SUMS>(),
+            _ => self.in_strips::<f64, 1>(),
+        }
+    }
+}
+
+/// `mul(A, B, columns_B)`. Each sum is formed in order, as it is for small matrices.
+pub fn mul(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
+    let (a, b, columns) = (args.vector(0), args.vector(1), args.scalar(2) as usize);
+    let rows = groups(a.len(), groups(b.len(), columns)?)?;
+    expect_size(out.len(), volume(&[rows, columns]))?;
+    InstructionSet::best().run(Product { env, a, b, columns, out })
+}
