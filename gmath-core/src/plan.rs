@@ -154,6 +154,13 @@ pub struct Plan {
     pub cost: usize,
 }
 
+impl Plan {
+    /// Whether a fill is certain to read other pixels of the image as it changes.
+    pub fn reads_own_results(&self) -> bool {
+        self.prefix.is_in_place() && self.source_reach > Reach::OwnPixel
+    }
+}
+
 /// A size of an image, or of the list.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[allow(missing_docs)]

@@ -120,20 +120,20 @@ fn boundary(mode: Operand) -> String {
     format!("Boundary::from_number({})", scalar(mode))
 }
 
-/// What ends each turn of a loop that looks at the clock.
+/// What ends each turn of a loop that looks at the clock. An innermost loop puts its variables aside for
+/// that, or LLVM may keep them in memory on every turn. Each goes to a place of its own, since LLVM would
+/// compute neighbours together, which makes a counter wait for a sum.
 fn turn(body: &Block) -> String {
-    let cost = body.cost() + 1;
-    let mut carried = String::new();
+    let (mut read, mut before, mut after) = (BTreeSet::new(), String::new(), String::new());
     if !body.has_loops() {
-        let (mut read, assigned) = (BTreeSet::new(), Touched::by(&[body]).assigned);
         body.walk(&mut |stmt| stmt.reads(&mut |slot| _ = read.insert(slot)));
-        let vars = assigned.into_iter().filter(|&var| read.contains(&Slot::Var(var)));
-        carried.extend(vars.map(|var| format!("x{},", var.0)));
+        let assigned = Touched::by(&[body]).assigned;
+        for Var(var) in assigned.into_iter().filter(|&var| read.contains(&Slot::Var(var))) {
+            before += &format!("let mut k{var} = x{var}; black_box(&mut k{var});");
+            after += &format!("x{var} = k{var};");
+        }
     }
-    if carried.is_empty() {
-        return format!("turn(&mut fuel, {cost}, env)?;");
-    }
-    format!("if is_spent(&mut fuel, {cost}) {{ ({carried}) = poll_keeping(env, ({carried}))?; }}")
+    format!("if is_spent(&mut fuel, {}) {{ {before} env.poll()?; {after} }}", body.cost() + 1)
 }
 
 impl<'b> Body<'b> {

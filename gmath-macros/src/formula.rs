@@ -104,8 +104,10 @@ impl Module {
             .find(is_own)
             .map(|known| known.2));
         let counts = known.map_or(COLOURED.to_vec(), |known| vec![known]);
-        let (mut source, mut wants_lanes) =
-            (String::new(), obstacle.is_none() && place != Place::Fallback);
+        let (mut source, mut wants_lanes) = (
+            String::new(),
+            obstacle.is_none() && place != Place::Fallback && !plan.reads_own_results(),
+        );
         for count in counts.into_iter().filter(|_| place != Place::Fallback) {
             if let Some((program, plan)) =
                 gmath_compiler::join_channels(&variant.program, &plan, count)
@@ -117,31 +119,29 @@ impl Module {
                 wants_lanes &= known.is_none();
             }
         }
-        if place == Place::Usual && known.is_some() && !source.is_empty() {
+        if place == Place::Usual
+            && !source.is_empty()
+            && known.is_some()
+            && !may_refuse_lanes(&plan)
+        {
             return source;
         }
         let kernel = wants_lanes.then(|| lower::kernel(&variant.program).ok()).flatten();
-        source
-            + &self.fill(
-                &variant.assumptions,
-                &variant.program,
-                plan,
-                kernel,
-                place != Place::Usual,
-            )
+        let is_whole = !plan.is_tentative;
+        source + &self.fill(&variant.assumptions, &variant.program, plan, kernel, is_whole)
     }
 
-    /// A variant that is not the last may leave to the next what its lanes cannot do.
+    /// Unless it `is_whole`, a variant leaves to the next what its lanes cannot do.
     fn fill(
         &mut self,
         assumptions: &[variants::Assumption],
         program: &Program,
         mut plan: Plan,
         kernel: Option<Kernel>,
-        is_last: bool,
+        is_whole: bool,
     ) -> String {
         kernel.iter().for_each(|kernel| kernel.complete(&mut plan));
-        let needs_scalar = kernel.is_none() || (is_last && may_refuse_lanes(&plan));
+        let needs_scalar = kernel.is_none() || (is_whole && may_refuse_lanes(&plan));
         let sections = Section::ALL.map(|section| match section {
             Section::Body if needs_scalar => {
                 let lower::Scalar { code, names } = lower::row_loop(program, Results::Either, true);

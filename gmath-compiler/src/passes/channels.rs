@@ -2,7 +2,7 @@
 
 use gmath_core::{
     builtins::Effect,
-    plan::{ArraySize, Plan, Reach, Register, Section},
+    plan::{ArraySize, Plan, Register, Section},
 };
 use rustc_hash::FxHashSet;
 
@@ -21,7 +21,6 @@ const MOST_OWN_SHARE: usize = 3;
 /// The program for images of so many channels, with its plan, if that is faster. It is right only on
 /// lanes. `plan` is that of `program`.
 pub fn join_channels(program: &Program, plan: &Plan, channels: usize) -> Option<(Program, Plan)> {
-    let sees_results = plan.prefix.is_in_place() && plan.source_reach > Reach::OwnPixel;
     let mut all = program.sections.iter();
     if all.any(|section| section.contains(|stmt| stmt.effect() == Effect::Reallocates)) {
         return None;
@@ -29,7 +28,7 @@ pub fn join_channels(program: &Program, plan: &Plan, channels: usize) -> Option<
     if plan.gives_vector
         || plan.may_skip
         || !plan.independent
-        || sees_results
+        || plan.reads_own_results()
         || !JOINED.contains(&channels)
     {
         return None;

@@ -5,7 +5,7 @@ mod frame;
 mod lanes;
 mod scalar;
 
-pub use std::borrow::Cow;
+pub use std::{borrow::Cow, hint::black_box};
 
 pub use compiled::*;
 pub use frame::{Frame, Scratch};

@@ -78,12 +78,3 @@ pub fn is_spent(fuel: &mut i64, cost: i64) -> bool {
     *fuel = POLL_INTERVAL;
     true
 }
-
-/// Polls, with a loop's variables put aside. If they were live across the call, the compiler might keep
-/// them in memory on every turn.
-#[inline(always)]
-pub fn poll_keeping<T>(env: &Env<'_>, mut variables: T) -> Result<T> {
-    std::hint::black_box(&mut variables);
-    env.poll()?;
-    Ok(variables)
-}
