@@ -31,7 +31,7 @@ internal! {
     SIZE_RULE = routine!(binding::size_rule, Scalar, Host);
     /// From a scalar or a vector, a start and a count, assigns that part of the output.
     PASTE = routine!(memory::paste, Updates, Pure);
-    /// From an [`Op`] as a number and its operands, to its result for each component of a long vector.
+    /// From an [`Op`](crate::ops::Op) as a number and its operands, to its result for each component of a long vector.
     MAP = routine!(bulk::map, Vector, Pure);
     /// Ends a tentative fill, so that the next way of running the formula is tried.
     GIVE_UP = routine!(threads::give_up, Nothing, Pure);
