@@ -48,6 +48,27 @@ pub enum BitsOp {
 /// then hold in two's complement.
 pub const ROUNDER: f64 = (3u64 << 51) as f64;
 
+/// Sixteen rows of up to four numbers, laid out both ways: some processors permute columns faster, and
+/// others load rows.
+#[repr(C, align(64))]
+#[allow(missing_docs)]
+pub struct Table<const N: usize> {
+    pub columns: [[f64; 16]; N],
+    pub rows: [[f64; 4]; 16],
+}
+
+impl<const N: usize> Table<N> {
+    /// The table of these columns.
+    pub const fn new(columns: [[f64; 16]; N]) -> Self {
+        let (mut rows, mut at) = ([[0.0; 4]; 16], 0);
+        while at < 16 * N {
+            rows[at % 16][at / 16] = columns[at / 16][at % 16];
+            at += 1;
+        }
+        Self { columns, rows }
+    }
+}
+
 /// Branch-free IEEE arithmetic: all that a light kernel may use, so that the JIT can trace it.
 pub trait Real:
     Copy
@@ -142,8 +163,8 @@ pub trait Lanes: Real<Flags: Send + Sync + 'static> + Send + Sync + 'static {
     fn shift_bits_right(self, count: u32) -> Self;
     /// Whether the sign bit is set.
     fn has_sign(self) -> Self::Flags;
-    /// The entry that the lowest four bits of the pattern choose.
-    fn lookup(self, table: &[f64; 16]) -> Self;
+    /// The entries that the lowest four bits of the pattern choose.
+    fn lookup<const N: usize>(self, table: &Table<N>) -> [Self; N];
 
     /// `self * 2^exponent`, rounded once, for `self` within `2^±100` and a whole exponent within
     /// ±1200. NaN stays NaN whatever the exponent.
@@ -375,7 +396,7 @@ impl Lanes for f64 {
         self.is_sign_negative()
     }
     #[inline(always)]
-    fn lookup(self, table: &[f64; 16]) -> Self {
-        table[self.to_bits() as usize % 16]
+    fn lookup<const N: usize>(self, table: &Table<N>) -> [Self; N] {
+        std::array::from_fn(|k| table.columns[k][self.to_bits() as usize % 16])
     }
 }

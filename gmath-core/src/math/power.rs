@@ -1,13 +1,16 @@
 //! Logarithms, and the powers that are built on them.
 
 use super::{any, clamp, exponential::SATURATED, pattern, polynomial, tables, times_sign};
-use crate::lanes::{BitsOp, Lanes, ROUNDER};
+use crate::lanes::{BitsOp, Lanes, ROUNDER, Table};
 
 const FRACTION_BITS: u64 = (1 << 52) - 1;
 const TWO_TO_52: f64 = (1u64 << 52) as f64;
 
 /// Where the first interval of [`tables::INVERSES`] starts.
 const LEAST_MANTISSA: f64 = 47.0 / 64.0;
+
+static LOGARITHMS: Table<3> = Table::new([tables::LOG_HEADS, tables::LOG_TAILS, tables::INVERSES]);
+static POWERS: Table<2> = Table::new([tables::POWER_HEADS, tables::POWER_TAILS]);
 
 /// A number of about twice the usual precision: the sum of its parts.
 #[derive(Clone, Copy)]
@@ -54,12 +57,12 @@ kernels! {
         let exponent = moved.shift_bits_right(52).combine_bits(L::splat(TWO_TO_52), BitsOp::Or) - bias;
         let fraction = moved.combine_bits(pattern(FRACTION_BITS), BitsOp::And);
         let mantissa = fraction.combine_bits(L::splat(LEAST_MANTISSA), BitsOp::Add);
-        let interval = moved.shift_bits_right(48);
+        let [head, tail, inverse] = moved.shift_bits_right(48).lookup(&LOGARITHMS);
         let base = Wide {
-            head: exponent.mul_add(L::splat(tables::LN_2[0]), interval.lookup(&tables::LOG_HEADS)),
-            tail: exponent.mul_add(L::splat(tables::LN_2[1]), interval.lookup(&tables::LOG_TAILS)),
+            head: exponent.mul_add(L::splat(tables::LN_2[0]), head),
+            tail: exponent.mul_add(L::splat(tables::LN_2[1]), tail),
         };
-        (base, mantissa.mul_add(interval.lookup(&tables::INVERSES), L::splat(-1.0)))
+        (base, mantissa.mul_add(inverse, L::splat(-1.0)))
     }
 
     /// Mends a logarithm of `x` where `x` is not positive and finite.
@@ -115,8 +118,8 @@ kernels! {
         let n = rounded - rounder;
         let r = n.mul_add(L::splat(-tables::LN_2[0]), x.head) + n.mul_add(L::splat(-tables::LN_2[1]), x.tail);
         let rise = (r * r).mul_add(polynomial(r, &tables::EXP_NARROW), r);
-        let power = rounded.lookup(&tables::POWER_HEADS);
-        (power + power.mul_add(rise, rounded.lookup(&tables::POWER_TAILS))).scale(n.floor())
+        let [power, tail] = rounded.lookup(&POWERS);
+        (power + power.mul_add(rise, tail)).scale(n.floor())
     }
 
     /// The cube root.

@@ -3,13 +3,17 @@
 
 use std::hint::black_box;
 
-use gmath_core::lanes::{Lanes, Sample};
+use gmath_core::lanes::{Lanes, MAX_LANES, Sample, index};
 
 use super::{
     Boundary, Interpolation,
     boundary::{Tap, all, within},
 };
-use crate::pixels::Pixels;
+use crate::{pixels::Pixels, simd::prefetch};
+
+/// How many rows of a fill ahead its reads are fetched into the cache.
+const ROWS_AHEAD: f64 = 6.0;
+const FETCHED_CHANNELS: usize = 4;
 
 /// What a grid is made of.
 pub(super) trait Value<L>: Sized {
@@ -119,8 +123,60 @@ impl<V> Grid<'_, V> {
         }
     }
 
+    /// Fetches what a later row of the fill is likely to read, since processors foresee only straight
+    /// runs. The guess is that the formula keeps angles: rows go on at a right angle to the lanes.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn fetch_ahead<L: Lanes>(&self, x: L, y: L, offsets: L, channels: usize) {
+        if L::COUNT < MAX_LANES {
+            return;
+        }
+        let mut lanes = [[0.0; MAX_LANES]; 3];
+        x.store(&mut lanes[0]);
+        y.store(&mut lanes[1]);
+        offsets.store(&mut lanes[2]);
+        let ([x, y, offsets], last) = (&lanes, L::COUNT - 1);
+        let step = |of: &[f64; MAX_LANES]| index((of[last] - of[0]) * (ROWS_AHEAD / last as f64));
+        let ahead = step(x).wrapping_mul(self.shape[0]).wrapping_sub(step(y));
+        let channel_step = self.shape[0] * self.shape[1] * self.shape[2];
+        // The lanes take turns, so that reads along a column get each of their rows.
+        let first = index(offsets[0]) % 4;
+        let starts = [0, 4, 8, 12].map(|lane| index(offsets[first + lane]).wrapping_add(ahead));
+        for channel in 0..FETCHED_CHANNELS {
+            if channel < channels {
+                let at = |start: usize| start.wrapping_add(channel * channel_step);
+                starts.into_iter().for_each(|start| prefetch(self.values, at(start)));
+            }
+        }
+    }
+
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn nearest<L: Lanes>(&self, at: &[L; 4], boundary: Boundary, out: &mut [L])
+    where
+        V: Value<L>,
+    {
+        let ([x, y, z, c], [width, height, depth, channels]) = (fetched(at), self.sizes());
+        let interior = within(x, 0.0, width)
+            & within(y, 0.0, height)
+            & within(z, 0.0, depth)
+            & within(c, 0.0, channels + 1.0 - out.len() as i64 as f64);
+        if !all::<L>(interior) {
+            return L::outlined(
+                #[inline(always)]
+                move || self.nearest_anywhere(at, boundary, out),
+            );
+        }
+        let slice = c.floor().mul_add(L::splat(depth), z.floor());
+        let offset = slice.mul_add(L::splat(height), y.floor()).mul_add(L::splat(width), x.floor());
+        self.fetch_ahead(x, y, offset, out.len());
+        let channel_step = self.shape[0] * self.shape[1] * self.shape[2];
+        let length = self.values.len() - out.len().saturating_sub(1) * channel_step;
+        for (channel, out) in out.iter_mut().enumerate() {
+            [*out] = V::run(&self.values[channel * channel_step..][..length], offset);
+        }
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn nearest_anywhere<L: Lanes>(&self, at: &[L; 4], boundary: Boundary, out: &mut [L])
     where
         V: Value<L>,
     {
@@ -178,6 +234,7 @@ impl<V> Grid<'_, V> {
         if N > 2 {
             corner = corner - L::splat(before * (width + 1.0));
         }
+        self.fetch_ahead(x, y, corner, out.len());
         // Each row of each channel is the same indices into another window of the same length, so
         // they are converted and checked only once.
         let (row_step, channel_step) =

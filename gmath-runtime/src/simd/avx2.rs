@@ -5,7 +5,7 @@ use std::{
     ops::{Neg, Not},
 };
 
-use gmath_core::lanes::{BitsOp, IntegerOp, Lanes, MAX_LANES, ROUNDER, Real, Sample};
+use gmath_core::lanes::{BitsOp, IntegerOp, Lanes, MAX_LANES, ROUNDER, Real, Sample, Table};
 
 use super::pair::{self, Plain};
 
@@ -48,9 +48,8 @@ impl Ymm {
     intrinsics! {
         fn pattern(self) -> __m256i { _mm256_castpd_si256(self.0) }
         fn of_pattern(pattern: __m256i) -> Self { Self(_mm256_castsi256_pd(pattern)) }
-        // Each lane of `halves` names the two 32-bit halves of one of the first four entries.
-        fn permuted(entries: &[f64], halves: __m256i) -> __m256d {
-            Self::of_pattern(_mm256_permutevar8x32_epi32(Self::load(entries).pattern(), halves)).0
+        fn of_halves(lower: &[f64], upper: &[f64]) -> __m256d {
+            _mm256_loadu2_m128d(upper[..2].as_ptr(), lower[..2].as_ptr())
         }
     }
 
@@ -133,15 +132,6 @@ impl Lanes for Ymm {
             let present = _mm256_and_si256(_mm256_set1_epi64x(bits.into()), own);
             Mask(_mm256_castsi256_pd(_mm256_cmpeq_epi64(present, own)))
         }}
-        // Permutations, because gathers are slow on many processors.
-        fn lookup(self, table: &[f64; 16]) -> Self {{
-            let twice = _mm256_shuffle_epi32::<0b10_10_00_00>(self.shift_bits_left(1).pattern());
-            let halves = _mm256_or_si256(twice, _mm256_set1_epi64x(1 << 32));
-            let (four, eight) = (self.shift_bits_left(61).0, self.shift_bits_left(60).0);
-            let lower = _mm256_blendv_pd(Self::permuted(table, halves), Self::permuted(&table[4..], halves), four);
-            let upper = _mm256_blendv_pd(Self::permuted(&table[8..], halves), Self::permuted(&table[12..], halves), four);
-            Self(_mm256_blendv_pd(lower, upper, eight))
-        }}
         fn mul_add(self, factor: Self, addend: Self) -> Self { Self(_mm256_fmadd_pd(self.0, factor.0, addend.0)) }
         fn has_sign(self) -> Mask { Mask(_mm256_castsi256_pd(_mm256_cmpgt_epi64(_mm256_setzero_si256(), self.pattern()))) }
         fn shift_bits_left(self, count: u32) -> Self {
@@ -172,6 +162,26 @@ impl Lanes for Ymm {
     fn outlined<R>(work: impl FnOnce() -> R) -> R {
         // SAFETY: the type is only ever instantiated on a processor that has these instructions.
         unsafe { with_avx2(work) }
+    }
+    // Loading rows and transposing them beats both gathers and permutations.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn lookup<const N: usize>(self, table: &Table<N>) -> [Self; N] {
+        let (mut columns, mut rows) = ([self; N], [&table.rows[0]; 4]);
+        // SAFETY: the processor has the instructions, and the register is four numbers of 64 bits.
+        unsafe {
+            let patterns: [u64; 4] = std::mem::transmute(self);
+            for (row, pattern) in rows.iter_mut().zip(&patterns) {
+                *row = &table.rows[std::ptr::read_volatile(pattern) as usize % 16];
+            }
+            for (k, column) in columns.iter_mut().enumerate() {
+                let pair = k / 2 * 2;
+                let even = Self::of_halves(&rows[0][pair..], &rows[2][pair..]);
+                let odd = Self::of_halves(&rows[1][pair..], &rows[3][pair..]);
+                column.0 =
+                    if k == pair { _mm256_unpacklo_pd(even, odd) } else { _mm256_unpackhi_pd(even, odd) };
+            }
+        }
+        columns
     }
     #[inline(always)]
     fn gather(table: &[f64], at: Self) -> Self {

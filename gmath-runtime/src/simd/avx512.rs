@@ -2,7 +2,7 @@
 
 use std::{arch::x86_64::*, ops::Neg};
 
-use gmath_core::lanes::{BitsOp, IntegerOp, Lanes, Real, Sample};
+use gmath_core::lanes::{BitsOp, IntegerOp, Lanes, Real, Sample, Table};
 
 use super::{
     avx2::{gather_singly, last_start, load_runs},
@@ -40,6 +40,9 @@ impl Zmm {
         fn pattern(self) -> __m512i { _mm512_castpd_si512(self.0) }
         fn of_pattern(pattern: __m512i) -> Self { Self(_mm512_castsi512_pd(pattern)) }
         fn of_floats(floats: __m256) -> Self { Self(_mm512_cvtps_pd(floats)) }
+        fn permuted(self, entries: &[f64; 16]) -> Self {
+            Self(_mm512_permutex2var_pd(Self::load(entries).0, self.pattern(), Self::load(&entries[8..]).0))
+        }
         // As `as i64`. The instruction alone gives `i64::MIN` for NaN and for all that is too large.
         fn saturated(self) -> __m512i {
             _mm512_mask_mov_epi64(
@@ -92,9 +95,6 @@ impl Lanes for Zmm {
         fn store_samples(self, samples: &[Sample]) -> () {
             _mm256_storeu_ps(samples[..8].as_ptr().cast_mut().cast(), _mm512_cvtpd_ps(self.0))
         }
-        fn lookup(self, table: &[f64; 16]) -> Self {
-            Self(_mm512_permutex2var_pd(Self::load(table).0, self.pattern(), Self::load(&table[8..]).0))
-        }
         fn mul_add(self, factor: Self, addend: Self) -> Self { Self(_mm512_fmadd_pd(self.0, factor.0, addend.0)) }
         fn scale(self, exponent: Self) -> Self { Self(_mm512_scalef_pd(self.0, exponent.0)) }
         fn has_sign(self) -> u8 { _mm512_movepi64_mask(self.pattern()) }
@@ -129,6 +129,14 @@ impl Lanes for Zmm {
     #[inline(always)]
     fn flags(bits: u32) -> u8 {
         bits as u8
+    }
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn lookup<const N: usize>(self, table: &Table<N>) -> [Self; N] {
+        let mut found = [self; N];
+        for (found, column) in found.iter_mut().zip(&table.columns) {
+            *found = self.permuted(column);
+        }
+        found
     }
     #[inline(always)]
     fn gather(table: &[f64], at: Self) -> Self {

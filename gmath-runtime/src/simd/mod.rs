@@ -99,7 +99,7 @@ impl InstructionSet {
             #[cfg(target_arch = "x86_64")]
             Self::Avx512 => job.run::<Pair<avx512::Zmm>>(),
             #[cfg(target_arch = "x86_64")]
-            Self::Avx2 => job.run::<Pair<avx2::Ymm>>(),
+            Self::Avx2 => job.run::<Pair<Pair<avx2::Ymm>>>(),
             _ => job.run::<Portable>(),
         }
     }
@@ -112,5 +112,16 @@ impl fmt::Display for InstructionSet {
             Self::Avx2 => "AVX2",
             Self::Avx512 => "AVX-512",
         })
+    }
+}
+
+/// Asks the processor to fetch `items[at]` into its cache, whether or not there is such an item.
+#[inline(always)]
+pub(crate) fn prefetch<T>(items: &[T], at: usize) {
+    let _address = items.as_ptr().wrapping_add(at);
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: every such processor has the instruction, which neither reads nor faults.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(_address.cast());
     }
 }

@@ -2,7 +2,7 @@
 
 use std::ops::{Add, BitAnd, BitOr, Div, Mul, Neg, Not, Sub};
 
-use gmath_core::lanes::{BitsOp, IntegerOp, LANE_NUMBERS, Lanes, MAX_LANES, Real, Sample, index};
+use gmath_core::lanes::{BitsOp, IntegerOp, LANE_NUMBERS, Lanes, MAX_LANES, Real, Sample, Table, index};
 
 /// Lanes that are nothing but their numbers.
 ///
@@ -118,7 +118,6 @@ impl<L: Plain> Lanes for Pair<L> {
         fn shift_bits_left(self; count: u32) -> Self;
         fn shift_bits_right(self; count: u32) -> Self;
         fn has_sign(self) -> Self::Flags;
-        fn lookup(self; table: &[f64; 16]) -> Self;
         fn scale(self, exponent) -> Self;
     }
 
@@ -170,12 +169,19 @@ impl<L: Plain> Lanes for Pair<L> {
     }
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn gather_samples<const N: usize>(samples: &[Sample], at: Self) -> [Self; N] {
-        let lower = L::gather_samples::<N>(samples, at.0);
-        let upper = L::gather_samples::<N>(samples, at.1);
-        let mut runs = [at; N];
-        for k in 0..N {
-            runs[k] = Pair(lower[k], upper[k]);
-        }
-        runs
+        joined(L::gather_samples(samples, at.0), L::gather_samples(samples, at.1))
     }
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn lookup<const N: usize>(self, table: &Table<N>) -> [Self; N] {
+        joined(self.0.lookup(table), self.1.lookup(table))
+    }
+}
+
+#[cfg_attr(not(debug_assertions), inline(always))]
+fn joined<L: Copy, const N: usize>(lower: [L; N], upper: [L; N]) -> [Pair<L>; N] {
+    let mut pairs = [Pair(lower[0], upper[0]); N];
+    for k in 1..N {
+        pairs[k] = Pair(lower[k], upper[k]);
+    }
+    pairs
 }
