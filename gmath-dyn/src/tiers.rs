@@ -58,9 +58,7 @@ impl Tiered {
         if self.code.steps.is_empty() {
             return Ok(());
         }
-        if frame.values.len() < self.code.values {
-            frame.values.resize(self.code.values, 0.0);
-        }
+        frame.values.grow(self.code.values);
         self.native(0, 0, frame, env).unwrap_or_else(|| self.interpret(frame, env))
     }
 

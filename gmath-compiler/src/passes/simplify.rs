@@ -2,7 +2,7 @@
 //! algebraic rules, unrolls small loops and turns cheap branches into selections.
 
 use gmath_core::{builtins::Effect, plan::ArraySize};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::rules::Properties;
 use crate::ir::{Block, Expr, Label, Names, Operand, Slot, Stmt, Value, Var};
@@ -50,6 +50,7 @@ pub fn simplify(
         pixel_version: 0,
         shape_version: 0,
         cost: 0,
+        too_long: FxHashSet::default(),
         speculation: 20_000 + 2 * size as isize,
     };
     simplifier.block(block);
@@ -108,6 +109,8 @@ pub(super) struct Simplifier<'a> {
     cost: usize,
     /// How many more statements may be spent on trying to unroll.
     speculation: isize,
+    /// The loops that ran over the budget. Each turn of an outer loop would try them again.
+    too_long: FxHashSet<Label>,
 }
 
 impl Simplifier<'_> {
@@ -370,8 +373,8 @@ impl Simplifier<'_> {
     }
 
     /// Writes out a loop whose every test folds, if it is short.
-    fn unroll(&mut self, label: Label, body: &Block) -> Option<bool> {
-        if self.tuning.unrolled == 0 || self.speculation < 0 {
+    fn unroll(&mut self, original: Label, body: &Block) -> Option<bool> {
+        if self.tuning.unrolled == 0 || self.speculation < 0 || self.too_long.contains(&original) {
             return None;
         }
         let mut size = 0;
@@ -384,7 +387,7 @@ impl Simplifier<'_> {
         body.walk(&mut |_| size += 1);
         let budget = self.tuning.unrolled * if indexes_small_array { 6 } else { 1 };
         let (label, mark, start, cost) =
-            (self.relabel(label), self.mark(), self.out.len(), self.cost);
+            (self.relabel(original), self.mark(), self.out.len(), self.cost);
         'turns: for _ in 0..=MOST_UNROLLED_TURNS {
             self.speculation -= size;
             for stmt in body.iter() {
@@ -400,6 +403,9 @@ impl Simplifier<'_> {
                     return Some(has_ended);
                 }
             }
+        }
+        if self.exits[label.index()] == 0 {
+            self.too_long.insert(original);
         }
         self.undo(mark);
         self.out.truncate(start);

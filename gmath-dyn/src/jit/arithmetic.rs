@@ -128,17 +128,34 @@ impl Translator<'_, '_> {
                 let (guess, number) = (self.twin(operand), self.number(operand));
                 let guessed = self.builder.ins().fcvt_from_sint(F64, guess);
                 let is_right = self.builder.ins().fcmp(FloatCC::Equal, guessed, number);
-                let (wrong, done) = (self.builder.create_block(), self.builder.create_block());
-                self.builder.ins().brif(is_right, done, &[guess.into()], wrong, &[]);
-                self.builder.set_cold_block(wrong);
-                self.builder.switch_to_block(wrong);
-                let index = convert(self);
-                self.builder.ins().jump(done, &[index.into()]);
-                self.builder.switch_to_block(done);
-                self.builder.append_block_param(done, I64)
+                self.usually(is_right, guess, convert)
             }
             _ => convert(self),
         }
+    }
+
+    /// `usual` if the flag is set, else what `rare` makes. What follows does not wait for the flag.
+    fn usually(
+        &mut self,
+        flag: ir::Value,
+        usual: ir::Value,
+        rare: impl FnOnce(&mut Self) -> ir::Value,
+    ) -> ir::Value {
+        let (otherwise, done) = (self.builder.create_block(), self.builder.create_block());
+        self.builder.ins().brif(flag, done, &[usual.into()], otherwise, &[]);
+        self.builder.set_cold_block(otherwise);
+        self.builder.switch_to_block(otherwise);
+        let rare = rare(self);
+        self.builder.ins().jump(done, &[rare.into()]);
+        self.builder.switch_to_block(done);
+        self.builder.append_block_param(done, self.builder.func.dfg.value_type(usual))
+    }
+
+    fn is_test_of_finiteness(&self, flag: Operand) -> bool {
+        matches!(
+            self.definition(flag),
+            Some(Expr::Compare(Comparison::Less, _, Operand::Const(f64::INFINITY)))
+        )
     }
 
     /// Emits an expression of numbers and flags. Tells whether it is one.
@@ -171,6 +188,10 @@ impl Translator<'_, '_> {
                     self.builder.ins().bxor(flag, one)
                 }
             },
+            Expr::Select(flag, yes, no) if self.is_test_of_finiteness(flag) => {
+                let (flag, yes) = (self.flag(flag), self.number(yes));
+                self.usually(flag, yes, |translator| translator.number(no))
+            }
             // On scalars a selection would be a branch, which noisy pixels mispredict.
             Expr::Select(flag, yes, no) => {
                 let (mask, yes, no) =

@@ -50,9 +50,11 @@ pub fn run<L: Lanes>(
     stretch: &Stretch<'_>,
 ) -> Result<()> {
     let (mut storage, stride) = (frame.scratch.take::<Storage<L>>(), code.block / L::COUNT);
-    frame.values.resize(frame.values.len().max(code.values), 0.0);
-    frame.vars.resize(frame.vars.len().max(code.vars), 0.0);
-    storage.numbers.resize(stride * code.registers, L::splat(0.0));
+    frame.values.grow(code.values);
+    frame.vars.grow(code.vars);
+    // The padding keeps other threads' data out of the registers' cache lines.
+    let padding = MAX_LANES / L::COUNT;
+    storage.numbers.resize(stride * code.registers + 2 * padding, L::splat(0.0));
     storage.spare.resize_with(code.spare_blocks * code.block, Sample::default);
     storage.arrays.resize_with(code.is_own.len(), Vec::new);
     for ((own, shared), _) in storage
@@ -66,7 +68,7 @@ pub fn run<L: Lanes>(
     }
     let Storage { numbers, arrays, channels, spare } = &mut *storage;
     let registers = Registers {
-        numbers: Cell::from_mut(&mut numbers[..]).as_slice_of_cells(),
+        numbers: Cell::from_mut(&mut numbers[padding..]).as_slice_of_cells(),
         stride,
         count: stride.min((stretch.end - stretch.start).div_ceil(L::COUNT)),
     };

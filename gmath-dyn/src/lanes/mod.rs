@@ -50,6 +50,7 @@ enum LaneStep {
 }
 
 /// What a register is assigned.
+#[derive(Clone)]
 enum Source {
     Splat(Operand, Content),
     Copy(Reg),

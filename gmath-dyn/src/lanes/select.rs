@@ -187,6 +187,14 @@ impl Selector<'_> {
 }
 
 impl Selection {
+    /// How often each register is read.
+    #[cfg(native_lanes)]
+    pub fn uses(&mut self) -> Vec<u32> {
+        let mut uses = vec![0; self.registers as usize];
+        self.steps.iter_mut().for_each(|step| step.inputs(&mut |reg| uses[reg.0 as usize] += 1));
+        uses
+    }
+
     /// Joins an operation to the only one that uses its result, which saves a store and a load.
     pub fn fuse(&mut self) {
         let (steps, values) = (&mut self.steps, self.vars.start);

@@ -4,6 +4,7 @@ use std::any::Any;
 
 use gmath_core::plan::{ArraySize, Plan, Register};
 
+use super::Numbers;
 use crate::{Error, ErrorKind, Result, env::Env};
 
 /// Larger arrays are not kept for the next run.
@@ -13,11 +14,11 @@ const LARGEST_KEPT: usize = 1 << 14;
 #[derive(Default)]
 #[allow(missing_docs)]
 pub struct Frame {
-    pub vars: Vec<f64>,
+    pub vars: Numbers,
     /// At least as many as the plan has.
     pub arrays: Vec<Vec<f64>>,
     /// For an interpreter's values.
-    pub values: Vec<f64>,
+    pub values: Numbers,
     pub scratch: Scratch,
 }
 
@@ -45,8 +46,8 @@ impl Frame {
     /// Readies the frame for one evaluation at (0, 0, 0, 0), but for arrays of bound size.
     pub(crate) fn start(&mut self, plan: &Plan, env: &Env<'_>) -> Result<()> {
         self.vars.clear();
-        self.vars.extend([0.0; Register::COUNT]);
-        self.vars.resize(plan.vars, f64::NAN);
+        self.vars.grow(plan.vars.max(Register::COUNT));
+        self.vars[..Register::COUNT].fill(0.0);
         for register in [Register::EndColumn, Register::Step] {
             self.set(register, 1.0);
         }
@@ -88,9 +89,14 @@ impl Frame {
     /// Frees what is too large to keep around.
     #[inline]
     pub(crate) fn trim(&mut self) {
-        for array in self.arrays.iter_mut().chain([&mut self.vars, &mut self.values]) {
+        for array in &mut self.arrays {
             if array.capacity() > LARGEST_KEPT {
                 *array = Vec::new();
+            }
+        }
+        for numbers in [&mut self.vars, &mut self.values] {
+            if numbers.len() > LARGEST_KEPT {
+                *numbers = Numbers::default();
             }
         }
     }

@@ -3,6 +3,7 @@
 mod compiled;
 mod frame;
 mod lanes;
+mod numbers;
 mod scalar;
 
 pub use std::{borrow::Cow, hint::black_box};
@@ -16,6 +17,7 @@ pub use gmath_core::{
     plan::*,
 };
 pub use lanes::*;
+pub use numbers::Numbers;
 pub use scalar::*;
 
 pub use crate::{

@@ -5,6 +5,7 @@
 
 mod emit;
 mod enter;
+mod rotate;
 mod tape;
 mod x86;
 
@@ -48,6 +49,7 @@ pub(super) fn compile(kernel: &Kernel) -> Option<LaneCode> {
     }
     let mut selection = select::select(kernel);
     registers::coalesce(&mut selection);
+    rotate::rotate_loops(&mut selection);
     tape::form_segments(&mut selection);
     let mut code = LaneCode::allocated(selection, kernel);
 

@@ -49,7 +49,7 @@ impl Node {
     }
 }
 
-fn is_cheap(step: &LaneStep) -> bool {
+pub fn is_cheap(step: &LaneStep) -> bool {
     match step {
         LaneStep::Any(..) | LaneStep::Output(..) => true,
         LaneStep::Assign(_, source) => match source {
@@ -63,8 +63,7 @@ fn is_cheap(step: &LaneStep) -> bool {
 }
 
 pub fn form_segments(selection: &mut Selection) {
-    let mut uses = vec![0; selection.registers as usize];
-    selection.steps.iter_mut().for_each(|step| step.inputs(&mut |reg| uses[reg.0 as usize] += 1));
+    let uses = selection.uses();
     let (mut splats, mut run, mut steps) = (FxHashMap::default(), Vec::new(), Vec::new());
     let mut rows = 0;
     for step in std::mem::take(&mut selection.steps) {
