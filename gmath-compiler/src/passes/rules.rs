@@ -167,6 +167,10 @@ impl Simplifier<'_> {
                 self.op(Op::Mul, &[a, Const(inverse)])
             }
             (Op::Lesser | Op::Greater, ..) if a == b => a,
+            (Op::Cut, _, Const(low)) if c.constant().is_some_and(|high| low <= high) => {
+                let capped = self.op(Op::Lesser, &[c, a]);
+                self.op(Op::Greater, &[b, capped])
+            }
             (Op::Floor | Op::Ceil | Op::Trunc, ..) if first.is_whole => a,
             (Op::Abs, ..) if first.is_unsigned => a,
             // The kernel promises exactly these.

@@ -3,9 +3,9 @@
 use gmath_compiler::ir::Operand;
 
 use super::{
-    Segment,
+    Row, Segment,
     tape::{Id, Node},
-    x86::{Assembler, Instruction, LANES, Place, Ymm},
+    x86::{Address, Assembler, Instruction, LANES, Place, Ymm},
 };
 use crate::lanes::Reg;
 
@@ -37,11 +37,31 @@ struct Emitter<'e> {
     /// Where each node is as a whole vector in memory.
     homes: Vec<Option<Place>>,
     held: [Option<Id>; FREE_REGISTERS],
+    /// How many of the first registers keep what they hold from turn to turn.
+    pinned: usize,
+    /// The rows whose addresses stay in registers.
+    addresses: Vec<(usize, Address)>,
     numbers: usize,
 }
 
 /// `None` if the registers are too many for 32-bit offsets.
 pub fn emit(assembler: &mut Assembler, segment: &Segment, layout: Layout) -> Option<Emitted> {
+    let start = assembler.bytes.len();
+    let (emitted, unused) = emit_pinning(assembler, segment, layout, 0)?;
+    if unused == 0 {
+        return Some(emitted);
+    }
+    assembler.bytes.truncate(start);
+    Some(emit_pinning(assembler, segment, layout, unused)?.0)
+}
+
+/// Loads up to `pinned` shared numbers before the loop. Also tells how many registers stayed unused.
+fn emit_pinning(
+    assembler: &mut Assembler,
+    segment: &Segment,
+    layout: Layout,
+    pinned: usize,
+) -> Option<(Emitted, usize)> {
     let (tape, numbers) = (&segment.tape[..], layout.block * layout.registers);
     i32::try_from((numbers + LANES * tape.len()) * size_of::<f64>()).ok()?;
     let register = |reg: Reg| Place::Block(offset(reg.0 as usize * layout.block));
@@ -59,9 +79,19 @@ pub fn emit(assembler: &mut Assembler, segment: &Segment, layout: Layout) -> Opt
     };
     let (homes, entry) = (tape.iter().map(home).collect(), assembler.align());
     assembler.binary(Instruction::Xor, FLAGS, FLAGS, Place::Register(FLAGS));
-    let head = assembler.bytes.len();
+    // Written rows come first: loads may have to wait until the addresses of earlier stores are known.
+    let mut rows: Vec<_> = (0..segment.rows.len()).collect();
+    rows.sort_by_key(|&row| matches!(segment.rows[row], Row::Read(_)));
+    let addresses: Vec<_> = rows.into_iter().zip(Address::FREE).collect();
+    addresses.iter().for_each(|&(row, address)| assembler.load_address(address, row));
 
-    let mut emitter = Emitter { assembler, tape, uses, homes, held: [None; _], numbers };
+    let mut emitter = Emitter { assembler, tape, uses, homes, held: [None; _], pinned: 0, addresses, numbers };
+    let shared = (0..tape.len()).filter(|&id| matches!(tape[id], Node::Shared(_)));
+    for id in shared.take(pinned) {
+        emitter.fetch(id);
+        emitter.pinned += 1;
+    }
+    let head = emitter.assembler.bytes.len();
     let mut first_unread = 0;
     for (at, node) in tape.iter().enumerate() {
         // Loads wait until they are needed, but not until their source has been overwritten.
@@ -82,11 +112,11 @@ pub fn emit(assembler: &mut Assembler, segment: &Segment, layout: Layout) -> Opt
         }
         emitter.node(at, |output| register(segment.outputs[output]));
     }
-    let numbers = emitter.numbers;
+    let (numbers, unused) = (emitter.numbers, emitter.held.iter().filter(|held| held.is_none()).count());
     assembler.repeat_from(head);
     assembler.unary(Instruction::SignBits, Ymm(0), Place::Register(FLAGS));
     assembler.finish();
-    Some(Emitted { entry, numbers, values })
+    Some((Emitted { entry, numbers, values }, unused))
 }
 
 fn offset(numbers: usize) -> i32 {
@@ -103,7 +133,7 @@ impl Emitter<'_> {
         let next_use = |at: usize| {
             self.held[at].and_then(|held| self.uses[held].last().copied()).unwrap_or(usize::MAX)
         };
-        let at = (0..FREE_REGISTERS).max_by_key(|&at| next_use(at)).unwrap_or(0);
+        let at = (self.pinned..FREE_REGISTERS).rev().max_by_key(|&at| next_use(at)).unwrap_or(0);
         if let Some(old) = self.held[at].replace(id)
             && !self.uses[old].is_empty()
             && self.homes[old].is_none()
@@ -130,14 +160,22 @@ impl Emitter<'_> {
                     );
                 }
                 (None, Node::Samples(row)) => {
-                    self.assembler.choose_row(row);
-                    self.assembler.unary(Instruction::Widen, to, Place::Row);
+                    let row = self.row(row);
+                    self.assembler.unary(Instruction::Widen, to, row);
                 }
                 // All else is in a register, or has a home.
                 (None, _) => {}
             }
             to
         })
+    }
+
+    fn row(&mut self, row: usize) -> Place {
+        if let Some(&(_, address)) = self.addresses.iter().find(|(kept, _)| *kept == row) {
+            return Place::Row(address);
+        }
+        self.assembler.load_address(Address::SCRATCH, row);
+        Place::Row(Address::SCRATCH)
     }
 
     /// An operand that may be in memory.
@@ -188,8 +226,8 @@ impl Emitter<'_> {
             Node::Write(row, from) => {
                 let (from, narrow) = (self.place(from), self.result(at));
                 self.assembler.unary(Instruction::Narrow, narrow, from);
-                self.assembler.choose_row(row);
-                self.assembler.unary(Instruction::StoreNarrow, narrow, Place::Row);
+                let row = self.row(row);
+                self.assembler.unary(Instruction::StoreNarrow, narrow, row);
             }
             Node::Any(flags) => {
                 let flags = self.place(flags);

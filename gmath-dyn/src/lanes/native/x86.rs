@@ -14,6 +14,17 @@ pub const VECTOR: usize = LANES * size_of::<f64>();
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Ymm(pub u8);
 
+/// A general register, by its number.
+#[derive(Clone, Copy)]
+pub struct Address(u8);
+
+impl Address {
+    /// `rax`
+    pub const SCRATCH: Self = Self(0);
+    /// `r9` to `r11`
+    pub const FREE: [Self; 3] = [Self(9), Self(10), Self(11)];
+}
+
 /// An operand that may be in memory. Offsets are in bytes.
 #[derive(Clone, Copy)]
 pub enum Place {
@@ -24,8 +35,8 @@ pub enum Place {
     Spill(i32),
     /// A shared value.
     Value(i32),
-    /// The present pixels of the row that [`Assembler::choose_row`] chose.
-    Row,
+    /// The present pixels of the row whose address is in this register.
+    Row(Address),
     /// The vector at this position of the code.
     Constant(usize),
 }
@@ -125,13 +136,12 @@ impl Assembler {
     }
 
     pub fn binary(&mut self, instruction: Instruction, to: Ymm, first: Ymm, second: Place) {
-        const RAX: u8 = 0;
         const RCX: u8 = 1;
         const NO_INDEX: u8 = 4;
         const RSI: u8 = 6;
         const RDI: u8 = 7;
         let (map, last_bits, opcode, immediate) = instruction.encoding();
-        let is_high = matches!(second, Place::Register(Ymm(8..)));
+        let is_high = matches!(second, Place::Register(Ymm(8..)) | Place::Row(Address(8..)));
         let extensions = !((to.0 >> 3) << 7 | u8::from(is_high) << 5) & 0xe0;
         self.bytes.extend([0xc4, extensions | map, (!first.0 & 15) << 3 | last_bits, opcode]);
         let to = (to.0 & 7) << 3;
@@ -143,7 +153,7 @@ impl Assembler {
             Place::Block(offset) => indexed(RDI, RCX, size_of::<f64>(), offset),
             Place::Spill(offset) => indexed(RDI, NO_INDEX, 1, offset),
             Place::Value(offset) => indexed(RSI, NO_INDEX, 1, offset),
-            Place::Row => indexed(RAX, RCX, size_of::<f32>(), 0),
+            Place::Row(address) => indexed(address.0 & 7, RCX, size_of::<f32>(), 0),
             Place::Register(register) => self.bytes.push(0xc0 | to | register.0 & 7),
             Place::Constant(at) => {
                 self.bytes.push(0x05 | to);
@@ -159,9 +169,9 @@ impl Assembler {
         self.bytes.extend((target.wrapping_sub(end) as i32).to_le_bytes());
     }
 
-    /// `mov rax, [rdx + 8*row]`
-    pub fn choose_row(&mut self, row: usize) {
-        self.bytes.extend([0x48, 0x8b, 0x82]);
+    /// `mov to, [rdx + 8*row]`
+    pub fn load_address(&mut self, to: Address, row: usize) {
+        self.bytes.extend([0x48 | (to.0 >> 3) << 2, 0x8b, 0x82 | (to.0 & 7) << 3]);
         self.bytes.extend(((row * size_of::<usize>()) as i32).to_le_bytes());
     }
 
