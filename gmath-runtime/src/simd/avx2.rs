@@ -177,8 +177,11 @@ impl Lanes for Ymm {
                 let pair = k / 2 * 2;
                 let even = Self::of_halves(&rows[0][pair..], &rows[2][pair..]);
                 let odd = Self::of_halves(&rows[1][pair..], &rows[3][pair..]);
-                column.0 =
-                    if k == pair { _mm256_unpacklo_pd(even, odd) } else { _mm256_unpackhi_pd(even, odd) };
+                column.0 = if k == pair {
+                    _mm256_unpacklo_pd(even, odd)
+                } else {
+                    _mm256_unpackhi_pd(even, odd)
+                };
             }
         }
         columns

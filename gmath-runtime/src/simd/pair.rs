@@ -2,7 +2,9 @@
 
 use std::ops::{Add, BitAnd, BitOr, Div, Mul, Neg, Not, Sub};
 
-use gmath_core::lanes::{BitsOp, IntegerOp, LANE_NUMBERS, Lanes, MAX_LANES, Real, Sample, Table, index};
+use gmath_core::lanes::{
+    BitsOp, IntegerOp, LANE_NUMBERS, Lanes, MAX_LANES, Real, Sample, Table, index,
+};
 
 /// Lanes that are nothing but their numbers.
 ///

@@ -85,7 +85,8 @@ fn emit_pinning(
     let addresses: Vec<_> = rows.into_iter().zip(Address::FREE).collect();
     addresses.iter().for_each(|&(row, address)| assembler.load_address(address, row));
 
-    let mut emitter = Emitter { assembler, tape, uses, homes, held: [None; _], pinned: 0, addresses, numbers };
+    let mut emitter =
+        Emitter { assembler, tape, uses, homes, held: [None; _], pinned: 0, addresses, numbers };
     let shared = (0..tape.len()).filter(|&id| matches!(tape[id], Node::Shared(_)));
     for id in shared.take(pinned) {
         emitter.fetch(id);
@@ -112,7 +113,8 @@ fn emit_pinning(
         }
         emitter.node(at, |output| register(segment.outputs[output]));
     }
-    let (numbers, unused) = (emitter.numbers, emitter.held.iter().filter(|held| held.is_none()).count());
+    let (numbers, unused) =
+        (emitter.numbers, emitter.held.iter().filter(|held| held.is_none()).count());
     assembler.repeat_from(head);
     assembler.unary(Instruction::SignBits, Ymm(0), Place::Register(FLAGS));
     assembler.finish();

@@ -30,7 +30,9 @@ pub fn rotate_loops(selection: &mut Selection) {
             *test = copy;
             rename_temporaries(test, &uses, selection);
         }
-        selection.steps.extend(is_repeat(&step).and_then(|head| tests.remove(&head)).into_iter().flatten());
+        selection
+            .steps
+            .extend(is_repeat(&step).and_then(|head| tests.remove(&head)).into_iter().flatten());
         selection.steps.push(step);
     }
 }
@@ -46,7 +48,9 @@ fn copy_of_test(steps: &[LaneStep]) -> Option<Vec<LaneStep>> {
                 is_found = true;
                 LaneStep::Any(value, flags)
             }
-            LaneStep::Scalar(Step::Do(stmt)) if is_found => LaneStep::Scalar(Step::Do(stmt.clone())),
+            LaneStep::Scalar(Step::Do(stmt)) if is_found => {
+                LaneStep::Scalar(Step::Do(stmt.clone()))
+            }
             &LaneStep::Scalar(Step::Jump(jump @ Jump { when: When::Flag(..), .. })) if is_found => {
                 test.push(LaneStep::Scalar(Step::Jump(jump)));
                 return Some(test);
