@@ -15,11 +15,11 @@ const SPARE_LINES: usize = 3;
 /// The most that a small image is enlarged.
 const MOST_ZOOM: f64 = 4.0;
 
-/// Shows the image, and waits for a key if someone is there to press one.
-pub fn show(image: &Image) -> io::Result<()> {
+/// Shows the image, and `waits` for a key if someone is there to press one.
+pub fn show(image: &Image, waits: bool) -> io::Result<()> {
     let terminal = Term::stderr();
     terminal.write_str(&draw(image))?;
-    if terminal.is_term() && io::stdin().is_terminal() {
+    if waits && terminal.is_term() && io::stdin().is_terminal() {
         terminal.write_str("Press a key to go on.")?;
         match terminal.read_key() {
             // Ctrl-C has been passed on as a signal.

@@ -18,6 +18,12 @@ pub fn names() -> impl Iterator<Item = &'static str> {
 pub fn page(name: Option<&str>) -> Result<String> {
     let Some(name) = name else { return Ok(index()) };
     let name = name.trim_end_matches(['(', ')']);
+    let stem = name.trim_end_matches(|c: char| c.is_ascii_digit() || c == 'N');
+    let name = if names().all(|known| known != name) && builtins::find(stem).is_some() {
+        stem
+    } else {
+        name
+    };
     let variables = PREDEFINED.iter().filter(|variable| variable.name == name);
     let variables = variables.map(|variable| section(name, variable.doc.split(' ')));
     let entries: Vec<_> = variables.chain(builtins::find(name).map(function)).collect();

@@ -1,6 +1,7 @@
 //! `eval`, `fill`, `each` and `explain`.
 
-use gmath_runtime::Image;
+use gmath_dyn::Compiled;
+use gmath_runtime::{Context, Image, Result};
 
 use crate::{
     arguments::{Job, Operands, Setup},
@@ -48,7 +49,10 @@ fn try_run(mode: Mode, Job { operands, json, outputs, setup }: &Job) -> Outcome 
         let formula = setup.options().compile_in(&text, context)?;
         match mode {
             Mode::Eval => context.eval(&formula).map(Some),
-            Mode::Fill => context.fill(&formula).map(|()| None),
+            Mode::Fill => {
+                warn_of_dropped_components(&formula, context)?;
+                context.fill(&formula).map(|()| None)
+            }
             Mode::Each => context.for_each(&formula).map(|()| None),
         }
     })?;
@@ -58,6 +62,20 @@ fn try_run(mode: Mode, Job { operands, json, outputs, setup }: &Job) -> Outcome 
         Some(value) => say(value),
         None => Ok(()),
     }
+}
+
+fn warn_of_dropped_components(formula: &Compiled, context: &mut Context) -> Result<()> {
+    let Some(channels) = context.images().last().map(|image| image.shape()[3]) else {
+        return Ok(());
+    };
+    if let Some(size) = formula.explain(context)?.components().filter(|&size| size > channels) {
+        let help = format!("for {size} channels, fill a new image: --size WxHx1x{size}");
+        warn(
+            format!("the formula gives {size} values a pixel, and the image takes {channels}"),
+            Some(&help),
+        );
+    }
+    Ok(())
 }
 
 pub fn explain(operands: &Operands, setup: &Setup) -> Outcome {

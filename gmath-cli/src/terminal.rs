@@ -104,7 +104,10 @@ fn follow(handle: &CancelHandle, finished: &Receiver<()>) {
 }
 
 /// Prints and displays on standard error.
-pub struct TerminalHost;
+pub struct TerminalHost {
+    /// Whether `display` waits for a key, which no time limit could interrupt.
+    pub waits: bool,
+}
 
 impl Host for TerminalHost {
     fn print(&self, line: &str) {
@@ -114,7 +117,7 @@ impl Host for TerminalHost {
     }
 
     fn display(&self, image: &Image) -> Result<()> {
-        without_bar(|| display::show(image))
+        without_bar(|| display::show(image, self.waits))
             .map_err(|why| Error::new(ErrorKind::Host, format!("cannot show the image: {why}")))
     }
 }

@@ -20,10 +20,11 @@ impl Setup {
 
     pub fn context(&self, images: &[PathBuf]) -> Result<Context> {
         let mut context = if self.sandbox { Context::sandboxed() } else { Context::new() };
+        let host = TerminalHost { waits: !self.sandbox && self.time_limit.is_none() };
         if self.allow_run {
-            context.set_host(GmicHost::new(TerminalHost));
+            context.set_host(GmicHost::new(host));
         } else {
-            context.set_host(TerminalHost);
+            context.set_host(host);
         }
         if let Some(threads) = self.threads {
             context.set_threads(threads.get());

@@ -126,6 +126,9 @@ fn a_seed_gives_the_same_noise_on_any_number_of_threads() {
 fn lost_values_get_a_warning() {
     let folder = Folder::new();
     folder.run("fill 2*i ramp.png -o a.png").ends(0, "1 of 3 values were clamped");
+    folder
+        .run("fill [255,0,0] ramp.png -o a.png")
+        .ends(0, "3 values a pixel, and the image takes 1");
     folder.run("fill i/i ramp.png -o a.png").ends(0, "1 of 3 values were NaN");
     folder.run("fill i/255 ramp.png -o a.png").ends(0, "about 0 to 1");
     folder.run("fill 0.1+i/170 ramp.png -o a.png").ends(0, "about 0 to 1");

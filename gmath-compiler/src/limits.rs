@@ -11,11 +11,13 @@ pub struct Limits {
     pub nesting: usize,
     /// Bytes that macros expand to, in all.
     pub expansion: usize,
+    /// Statements of the checked program.
+    pub operations: usize,
 }
 
 impl Default for Limits {
     fn default() -> Self {
-        Self { text: 4 << 20, nesting: 500, expansion: 16 << 20 }
+        Self { text: 4 << 20, nesting: 500, expansion: 16 << 20, operations: 1 << 23 }
     }
 }
 

@@ -11,13 +11,15 @@ use gmath_core::plan::{Fact, Plan, Section};
 use gmath_runtime::engine::{Engine, Env, Frame, InstructionSet, Stretch, Which};
 
 use crate::{
-    Jit, Result, Tuning,
+    Error, ErrorKind, Jit, Result, Tuning,
     lanes::{Arithmetic, LaneCode},
     tiers::Tiered,
 };
 
 /// Fills on lanes that cost fewer additions than this do not repay getting memory for code.
 const LEAST_NATIVE_WORK: usize = 1 << 18;
+/// A shorter vector is hardly why memory ran out.
+const LEAST_BLAMED: usize = 1 << 16;
 
 /// The world of a run's images.
 pub struct Bound<'e, 'a> {
@@ -95,6 +97,19 @@ impl Binding {
             evaluation: OnceLock::new(),
             fills: Default::default(),
             tentative: Default::default(),
+        }
+    }
+
+    /// Gives a place to a lack of memory for vectors, all of which are allocated before the run.
+    pub fn placed(&self, error: Error) -> Error {
+        let help = "this is the longest vector; each copy of it takes 8 bytes a component";
+        match self.program.longest_vector {
+            Some((LEAST_BLAMED.., span))
+                if error.kind() == ErrorKind::Memory && error.span().is_none() =>
+            {
+                error.at(span).with_help(help)
+            }
+            _ => error,
         }
     }
 

@@ -169,6 +169,9 @@ impl Compiled {
         run: &mut Run<'_, '_>,
         work: impl FnOnce(&Binding, &mut Run<'_, '_>) -> Result<R>,
     ) -> Result<R> {
+        let work = |binding: &Binding, run: &mut Run<'_, '_>| {
+            work(binding, run).map_err(|error| binding.placed(error))
+        };
         let result = match self.shared.only.get() {
             Some(binding) => work(binding, run),
             None => self.shared.binding(run.env).and_then(|binding| work(&binding, run)),

@@ -1,7 +1,10 @@
 use std::fmt;
 
 use gmath_compiler::Obstacle;
-use gmath_core::{Span, plan::Prefix};
+use gmath_core::{
+    Span,
+    plan::{Prefix, RESULT_ARRAY},
+};
 use gmath_runtime::engine::{Course, Engine, Reason};
 
 use crate::{Compiled, Context, Error, ErrorKind, Formula, Result};
@@ -14,12 +17,18 @@ pub struct Explanation {
     hindrance: Option<Error>,
     /// Whether the hindrance may turn out to be none.
     is_tentative: bool,
+    components: Option<usize>,
 }
 
 impl Explanation {
     /// How many pixels are computed at once.
     pub fn lanes(&self) -> usize {
         self.course.lanes.map_or(1, |set| set.lanes())
+    }
+
+    /// The size of the formula's value, if that is a vector. A fill drops what the image has no channels for.
+    pub fn components(&self) -> Option<usize> {
+        self.components
     }
 
     /// How many threads share the work.
@@ -50,7 +59,7 @@ impl Compiled {
     /// # Errors
     /// If the formula does not suit the images.
     pub fn explain(&self, context: &mut Context) -> Result<Explanation> {
-        context.run(self.callbacks(), true, &mut |run| {
+        context.rehearse(self.callbacks(), &mut |run| {
             self.bound(run, |binding, run| {
                 let fill = binding.fill(true);
                 let tried = binding.tentative(true).map(|fill| run.course_of(fill, &self.values));
@@ -60,6 +69,10 @@ impl Compiled {
                 Ok(Explanation {
                     course,
                     is_tentative: tried.is_some(),
+                    components: fill
+                        .plan()
+                        .gives_vector
+                        .then(|| run.frame.arrays[RESULT_ARRAY].len()),
                     hindrance: hindrance.map(|note| note.in_formula(self.shared.text.clone())),
                 })
             })

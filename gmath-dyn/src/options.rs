@@ -99,6 +99,13 @@ impl Options {
         self
     }
 
+    /// Sets how many operations a formula may compile to, which bounds the memory that compiling takes;
+    /// 2²³ by default.
+    pub fn operation_limit(mut self, operations: usize) -> Self {
+        self.compiler.limits.operations = operations;
+        self
+    }
+
     #[doc(hidden)]
     pub fn tuning(mut self, tuning: Tuning) -> Self {
         self.tuning = tuning;

@@ -224,6 +224,18 @@ impl Context {
         result.inspect_err(|error| self.handle.acknowledge(error))
     }
 
+    /// As [`Context::run`] for a fill, but later runs draw the random numbers that they would have anyway.
+    #[doc(hidden)]
+    pub fn rehearse<R>(
+        &mut self,
+        callbacks: &dyn Callbacks,
+        work: &mut dyn FnMut(&mut Run<'_, '_>) -> Result<R>,
+    ) -> Result<R> {
+        let result = self.run(callbacks, true, work);
+        self.runs -= 1.0;
+        result
+    }
+
     /// Runs `work`, which is to poll, under this context's time limit and cancel handle.
     #[doc(hidden)]
     pub fn watched<R>(&self, work: impl FnOnce(&Watch<'_>) -> Result<R>) -> Result<R> {

@@ -102,11 +102,13 @@ impl<'a> Watch<'a> {
 
     /// Fails if `bytes` more would pass the memory limit.
     pub fn admit(&self, bytes: usize) -> Result<()> {
+        let used = self.memory_used.load(Relaxed);
         match self.memory_limit {
-            Some(limit) if self.memory_used.load(Relaxed).saturating_add(bytes) > limit => {
+            Some(limit) if used.saturating_add(bytes) > limit => {
                 let message = format!(
-                    "the memory limit of {} would be passed: {} more are needed",
+                    "the memory limit of {} would be passed: {} are in use, and {} more are needed",
                     size(limit),
+                    size(used),
                     size(bytes)
                 );
                 Err(Error::new(ErrorKind::Memory, message))

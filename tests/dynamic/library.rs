@@ -74,3 +74,18 @@ fn a_session_outlives_an_error() {
     assert!(session.eval("V = [5, 6]; oops", &mut context).is_err());
     assert_eq!(session.eval("f(V)", &mut context).unwrap(), Some([3.0, 6.0].into()));
 }
+
+#[test]
+fn explaining_leaves_the_random_numbers_alone() {
+    let formula = gmath_dyn::compile("[u, u]").unwrap();
+    let [plain, explained] = [false, true].map(|explains| {
+        let mut context = Context::new();
+        context.push(Image::new([1; 4]).unwrap());
+        context.set_seed(1);
+        if explains {
+            assert_eq!(formula.explain(&mut context).unwrap().components(), Some(2));
+        }
+        context.eval(&formula).unwrap()
+    });
+    assert_eq!(plain, explained);
+}

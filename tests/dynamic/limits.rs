@@ -29,6 +29,10 @@ fn text_and_expansion_are_limited() {
     assert_refused(Options::new().text_limit(4).compile("1+2+3"), ErrorKind::TooLarge, "4 bytes");
     let doubling = format!("f(a) = 0?(a;a):g(a#a); g(a) = f(a#a); f({})", "x".repeat(100));
     assert_refused(eval(&doubling), ErrorKind::TooLarge, "16 MiB");
+    let few = Options::new().operation_limit(1000);
+    assert!(few.compile("V = rand(#16); V *= V + V").is_ok());
+    let many = format!("V = rand(#16){}", "; V *= V + V".repeat(50));
+    assert_refused(few.compile(&many), ErrorKind::TooLarge, "1000 operations");
 }
 
 #[test]

@@ -195,6 +195,7 @@ impl Checker<'_> {
             for (lead, holds, mut body) in tests {
                 flat.extend(lead.into_vec());
                 body.push(Stmt::Exit(label));
+                body.shrink_to_fit();
                 flat.push(Stmt::If(holds, body, Block::default()));
             }
             flat.extend(rest);

@@ -34,8 +34,29 @@ fn nearest<'c>(name: &str, candidates: impl Iterator<Item = &'c str>) -> Option<
     let similar = candidates.filter(|candidate| {
         name.len() <= LONGEST_SUGGESTED && candidate.len().abs_diff(name.len()) <= 3
     });
-    let (distance, candidate) = similar.map(|candidate| (distance(candidate), candidate)).min()?;
+    // Swapped letters are the likeliest slip.
+    let lacks_letters = |candidate: &str| !name.chars().all(|letter| candidate.contains(letter));
+    let (distance, _, candidate) = similar
+        .map(|candidate| (distance(candidate), lacks_letters(candidate), candidate))
+        .min()?;
     (distance / 2 <= (name.len() + 1) / 3 && candidate != name).then_some(candidate)
+}
+
+/// Ours for what other languages call `name`.
+fn usual_name(name: &str) -> Option<&'static str> {
+    Some(match name {
+        "width" => "w",
+        "height" => "h",
+        "depth" => "d",
+        "channels" => "s",
+        "red" => "R",
+        "green" => "G",
+        "blue" => "B",
+        "alpha" => "A",
+        "true" | "True" => "1",
+        "false" | "False" => "0",
+        _ => return None,
+    })
 }
 
 impl Checker<'_> {
@@ -150,8 +171,11 @@ impl Checker<'_> {
             .filter(|name| self.property_named(name).is_some());
         // Any one letter is near some predefined variable.
         let known = predefined.chain(properties).filter(|_| name.len() > 1);
-        match nearest(name, own).or_else(|| nearest(name, known)) {
+        match nearest(name, own).or(usual_name(name)).or_else(|| nearest(name, known)) {
             Some(near) => error.with_help(format!("did you mean `{near}`?")),
+            None if name == "b" => error.with_help(
+                "assign it before it is read; a pixel's channels are `R`, `G`, `B` and `A`",
+            ),
             None => {
                 error.with_help(format!("assign it before it is read, as in `{name} = 0; ...`"))
             }
@@ -193,6 +217,7 @@ impl Checker<'_> {
             "ln" => Some("did you mean `log`?"),
             "clamp" | "clip" => Some("did you mean `cut`?"),
             "mod" | "fmod" => Some("write `a%b`"),
+            "random" | "rnd" => Some("`u` is a random number from 0 to 1, and `g` a normal one"),
             "mix" => Some("did you mean `lerp`?"),
             "mean" => Some("did you mean `avg`?"),
             "length" => Some("did you mean `norm`, or `size`?"),

@@ -24,6 +24,7 @@ pub struct Computation(Function, [Result<Operand, Var>; 3]);
 impl Checker<'_> {
     pub(super) fn push(&mut self, stmt: Stmt) {
         self.steps += 1;
+        self.statements += 1;
         self.block.push(stmt);
     }
 
@@ -159,6 +160,7 @@ impl Checker<'_> {
     pub(super) fn collect<R>(&mut self, build: impl FnOnce(&mut Self) -> R) -> (Block, R) {
         let outer = std::mem::take(&mut self.block);
         let result = build(self);
+        self.block.shrink_to_fit();
         (Block(std::mem::replace(&mut self.block, outer)), result)
     }
 

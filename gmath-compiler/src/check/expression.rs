@@ -9,12 +9,17 @@ use gmath_core::{
 
 use super::{Checker, Scalar, Term};
 use crate::{
+    ir::Stmt,
     limits,
     syntax::{Kind, Node, Text, Token, parse},
 };
 
-/// The most operations that a program may have.
-const MOST_STEPS: usize = 1 << 25;
+/// So many steps of checking count as an operation, even if they all fold.
+const STEPS_PER_OPERATION: usize = 4;
+/// Places in the code are 32 bits wide.
+const MOST_OPERATIONS: usize = 1 << 28;
+/// About how much memory the stages after checking take for each statement.
+const BYTES_PER_STATEMENT: usize = 3 * size_of::<Stmt>();
 
 impl Checker<'_> {
     /// Parses `text` and hands its tree to `visit`.
@@ -73,17 +78,31 @@ impl Checker<'_> {
         let before = self.steps;
         self.steps += 1;
         let result = crate::with_stack(|| check(self)).and_then(|result| {
-            if self.steps > MOST_STEPS {
-                let message = format!("the formula passes the limit of {MOST_STEPS} operations");
+            let limit = self.options.limits.operations.min(MOST_OPERATIONS);
+            if self.statements.max(self.steps / STEPS_PER_OPERATION) > limit {
+                let message = format!("the formula passes the limit of {limit} operations");
                 return Err(self.error(ErrorKind::TooLarge, message));
             }
             if before >> 10 != self.steps >> 10 {
                 self.world.poll()?;
             }
+            if before >> 18 != self.steps >> 18 {
+                self.probe_memory()?;
+            }
             Ok(result)
         });
         self.span = outer;
         result
+    }
+
+    /// Fails now if the memory that compiling will need cannot be had, since later that would abort.
+    fn probe_memory(&self) -> Result<()> {
+        let mut probe = Vec::<u8>::new();
+        let reserved = probe.try_reserve_exact(self.statements.saturating_mul(BYTES_PER_STATEMENT));
+        std::hint::black_box(&probe);
+        reserved.map_err(|_| {
+            self.error(ErrorKind::Memory, "the memory to compile the formula cannot be had")
+        })
     }
 
     pub(super) fn node(&mut self, node: &Node<'_>) -> Result<Term> {

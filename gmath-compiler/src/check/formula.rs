@@ -39,10 +39,7 @@ pub(crate) fn check(
     let certain = |error| Refusal { error, on_any_image: true };
     let longest = options.limits.text.min(limits::LONGEST_TEXT);
     if text.len() > longest {
-        return Err(certain(limits::too_long(
-            &format!("the formula has {} bytes, which passes the text", text.len()),
-            longest,
-        )));
+        return Err(certain(limits::too_long("the formula passes the text", longest)));
     }
     let source = Source::new(text, options.limits.nesting, |place| place).map_err(certain)?;
     let mut images_change = false;
@@ -128,6 +125,8 @@ impl<'a> Checker<'a> {
             macro_depth: 0,
             expanded: 0,
             steps: 0,
+            statements: 0,
+            longest_vector: None,
             report: Report {
                 functions_used: vec![false; options.functions.len()],
                 ..Report::default()
@@ -248,6 +247,7 @@ impl<'a> Checker<'a> {
             exposed: std::mem::take(&mut self.exposed),
             origins: std::mem::take(&mut self.origins),
             first_write: self.first_write,
+            longest_vector: self.longest_vector,
         })
     }
 

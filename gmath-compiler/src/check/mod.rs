@@ -69,11 +69,13 @@ struct Checker<'a> {
     macro_depth: usize,
     expanded: usize,
     steps: usize,
+    statements: usize,
 
     report: formula::Report,
     exposed: Vec<Slot>,
     origins: Vec<(Slot, Span)>,
     first_write: Option<Span>,
+    longest_vector: Option<(usize, Span)>,
 }
 
 impl Checker<'_> {

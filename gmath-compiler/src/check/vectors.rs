@@ -45,6 +45,11 @@ impl Checker<'_> {
     }
 
     pub(super) fn new_array(&mut self, size: Scalar) -> Array {
+        if let ArraySize::Known(size) = array_size(size)
+            && self.longest_vector.is_none_or(|(longest, _)| size > longest)
+        {
+            self.longest_vector = Some((size, self.span));
+        }
         self.names.array(array_size(size))
     }
 

@@ -371,4 +371,6 @@ pub struct Program {
     pub origins: Vec<(Slot, Span)>,
     /// Where the formula first assigns a pixel.
     pub first_write: Option<Span>,
+    /// The size of the longest vector, and where it is made.
+    pub longest_vector: Option<(usize, Span)>,
 }

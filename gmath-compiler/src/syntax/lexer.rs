@@ -262,6 +262,7 @@ pub(super) fn stray(character: &str, span: Span) -> Error {
             "the full-width ",
             char::from_u32(c as u32 - 0xfee0).map(|plain| format!("write `{plain}` instead")),
         ),
+        '.' => ("", Some("take a vector's component with `V[0]`".into())),
         '{' | '}' => ("", Some("group with parentheses".into())),
         _ => ("", None),
     };

@@ -63,6 +63,28 @@ impl<'s> Parser<'s> {
         node
     }
 
+    /// Advice, if two operands meet because of a habit from another language.
+    fn foreign_word(&self) -> Option<String> {
+        let previous = self.at.checked_sub(1).filter(|_| self.starts_operand(self.at))?;
+        let before = self.text.slice(previous, self.at).as_str();
+        let advice = match (before, self.text.slice(self.at, self.at + 1).as_str()) {
+            (_, "and") => "write `&&`",
+            (_, "or") => "write `||`",
+            (_, "mod") => "write `%`",
+            ("not", _) => "write `!`",
+            (_, "then" | "else") | ("if", _) => "write `condition ? a : b`",
+            ("let" | "var" | "int" | "float" | "double", _) => {
+                "a variable needs no declaration: write `a = 1`"
+            }
+            ("return", _) => "the value of a formula is that of its last expression",
+            _ if before.len() > 2 && gmath_core::builtins::find(before).is_some() => {
+                return Some(format!("a call needs parentheses: write `{before}(...)`"));
+            }
+            _ => return None,
+        };
+        Some(advice.to_owned())
+    }
+
     fn unexpected(&self, wanted: &str) -> Error {
         let found = self.text.slice(self.at, self.at + 1);
         match self.peek() {
@@ -77,6 +99,7 @@ impl<'s> Parser<'s> {
                         error.with_help("a comment starts with `# `")
                     }
                     Token::Hash => error.with_help("a comment's `#` needs a space on each side"),
+                    _ if let Some(help) = self.foreign_word() => error.with_help(help),
                     _ if self.starts_operand(self.at) && self.at > 0 => {
                         error.with_help("write `*` to multiply, or `;` to start another expression")
                     }

@@ -140,7 +140,9 @@ impl Format {
         };
         let longest = match self {
             Self::WebP => 16383,
-            Self::Jpeg | Self::Bmp => u16::MAX.into(),
+            // The limit of libjpeg, which most programs read with.
+            Self::Jpeg => 65500,
+            Self::Bmp => u16::MAX.into(),
             _ => i32::MAX as usize,
         };
         if shape.contains(&0) {

@@ -27,12 +27,12 @@ fn assert_shows(name: &str, slices: usize, planes: &[[u8; 6]]) {
 #[test]
 fn pictures_read_as_a_viewer_shows_them() {
     let names = "palette.png palette.tif palette.gif palette.bmp progressive.jpg cmyk.jpg cmyk.tif \
-                 planar-tiles.tif fortran.npy turned.jpg turned.png turned.tif";
+                 planar-tiles.tif fortran.npy turned.jpg turned.png turned.tif low-bit-first.tif";
     for name in names.split(' ') {
         assert_shows(name, 1, &[RED, GREEN, BLUE]);
     }
     assert_shows("transparent.png", 1, &[RED, GREEN, BLUE, [0, 255, 255, 255, 255, 255]]);
-    for name in ["bits.png", "bits.tif", "bits.pbm"] {
+    for name in ["bits.png", "bits.tif", "bits.pbm", "fax.tif"] {
         assert_shows(name, 1, &[RED]);
     }
 }
@@ -67,6 +67,14 @@ fn a_file_cut_anywhere_is_an_error() {
             assert!(!error.message().contains("decoder failed"), "{error}");
         }
     }
+}
+
+#[test]
+fn a_tiff_that_would_be_misread_is_refused() {
+    assert_refused(Image::open(fixture("complex.tif")), "complex numbers");
+    let bytes = fs::read(fixture("jpeg-tile.tif")).unwrap();
+    assert_eq!(open_bytes(&bytes).unwrap().shape(), [3, 2, 1, 3]);
+    assert_refused(open_bytes(&bytes[..bytes.len() - 20]), "truncated");
 }
 
 #[test]

@@ -1,12 +1,17 @@
 //! Reads the pages of a TIFF file.
 
-use std::io::{Cursor, ErrorKind};
+use std::{
+    io::{Cursor, ErrorKind},
+    ops::Range,
+};
 
 use image::metadata::Orientation;
 use tiff::{
-    TiffError,
+    TiffError, TiffUnsupportedError,
     decoder::{ChunkType, Decoder, Limits},
-    tags::{ByteOrder, PhotometricInterpretation as Photometric, SampleFormat, Tag},
+    tags::{
+        ByteOrder, CompressionMethod, PhotometricInterpretation as Photometric, SampleFormat, Tag,
+    },
 };
 
 use super::colours;
@@ -27,10 +32,22 @@ type File = Decoder<Cursor<Vec<u8>>>;
 /// The bit of `NewSubfileType` that marks a smaller copy of another page.
 const THUMBNAIL: u32 = 1;
 const ASSOCIATED_ALPHA: u16 = 1;
+const LOWEST_BIT_FIRST: u16 = 2;
 
 fn broken(error: TiffError) -> Error {
     match error {
         TiffError::IoError(why) if why.kind() == ErrorKind::UnexpectedEof => truncated(),
+        TiffError::UnsupportedError(TiffUnsupportedError::UnsupportedCompressionMethod(method)) => {
+            let name = match method.to_u16() {
+                2 | 3 => "Group 3 fax",
+                6 => "old-style JPEG",
+                34925 => "LZMA",
+                50000 => "Zstandard",
+                50001 => "WebP",
+                number => &format!("number {number}"),
+            };
+            fault(format!("its compression, {name}, cannot be read"))
+        }
         _ => fault(error),
     }
 }
@@ -82,7 +99,14 @@ fn page(file: &mut File, index: usize) -> Result<Image> {
         declare_grey(file, index)?;
     }
     let bits = file.colortype().map_err(broken)?.bit_depth();
+    let chunks = chunks(file)?;
+    let is_reversed = number(file, Tag::FillOrder)? == Some(LOWEST_BIT_FIRST)
+        && number(file, Tag::Compression)? != Some(CompressionMethod::ModernJPEG.to_u16());
+    let reversed = if is_reversed { &chunks[..] } else { &[] };
+    reverse_bits(file, reversed);
     let mut image = samples(file, bits)?;
+    // Another page may share these chunks.
+    reverse_bits(file, reversed);
     let white = image.stored_depth().and_then(Depth::range).map_or(1.0, |(_, most)| most as f32);
     match photometric {
         Some(Photometric::RGBPalette) => {
@@ -105,6 +129,39 @@ fn page(file: &mut File, index: usize) -> Result<Image> {
     let orientation =
         number(file, Tag::Orientation).ok().flatten().and_then(Orientation::from_exif);
     image.oriented(orientation.unwrap_or(Orientation::NoTransforms))
+}
+
+/// Where the page's strips or tiles lie, in order and without overlap.
+fn chunks(file: &mut File) -> Result<Vec<Range<usize>>> {
+    let (starts, lengths) = match file.get_chunk_type() {
+        ChunkType::Strip => (Tag::StripOffsets, Tag::StripByteCounts),
+        ChunkType::Tile => (Tag::TileOffsets, Tag::TileByteCounts),
+    };
+    let mut places: Vec<(usize, usize)> =
+        numbers(file, starts)?.into_iter().zip(numbers(file, lengths)?).collect();
+    places.sort_unstable();
+    let is_plain = number(file, Tag::Compression)?
+        .is_none_or(|method: u16| method == CompressionMethod::None.to_u16());
+    let (size, mut reached, mut chunks) = (file.inner().get_ref().len(), 0, Vec::new());
+    for (start, length) in places {
+        let end = start.saturating_add(length);
+        // Writers often overstate the last plain strip, and the decoder notices if it is short.
+        if end > size && !is_plain {
+            return Err(truncated());
+        }
+        let start = start.clamp(reached, size);
+        reached = end.clamp(start, size);
+        chunks.push(start..reached);
+    }
+    Ok(chunks)
+}
+
+/// The decoder knows only the usual order of bits.
+fn reverse_bits(file: &mut File, chunks: &[Range<usize>]) {
+    let bytes = file.inner().get_mut();
+    for chunk in chunks {
+        bytes[chunk.clone()].iter_mut().for_each(|byte| *byte = byte.reverse_bits());
+    }
 }
 
 /// Relabels the page, in our copy of the file, as plain bands. The decoder refuses palettes and
@@ -139,7 +196,8 @@ fn samples(file: &mut File, bits: u8) -> Result<Image> {
     let family = match layout.sample_format {
         SampleFormat::Int => Family::Signed,
         SampleFormat::IEEEFP => Family::Float,
-        _ => Family::Unsigned,
+        SampleFormat::Uint | SampleFormat::Void => Family::Unsigned,
+        _ => return Err(fault("its samples are complex numbers, or of an unknown kind")),
     };
     let depth = match bits {
         1 | 2 | 4 => Some(Depth::U8),
