@@ -7,7 +7,10 @@ use gmath_compiler::{
     ir::{Block, Names, Program},
     lower::{self, Kernel, Results},
 };
-use gmath_core::plan::{Fact, Plan, Section};
+use gmath_core::{
+    Span,
+    plan::{Fact, Plan, Section},
+};
 use gmath_runtime::engine::{Engine, Env, Frame, InstructionSet, Stretch, Which};
 
 use crate::{
@@ -72,6 +75,15 @@ impl World for Bound<'_, '_> {
     }
 }
 
+/// Gives a place to a lack of memory for vectors, all of which are allocated before the run.
+pub fn placed(error: Error, longest_vector: Option<(usize, Span)>) -> Error {
+    let help = "this is the longest vector; each copy of it takes 8 bytes a component";
+    match (longest_vector, error.kind(), error.span()) {
+        (Some((LEAST_BLAMED.., span)), ErrorKind::Memory, None) => error.at(span).with_help(help),
+        _ => error,
+    }
+}
+
 pub struct Binding {
     facts: Vec<(Fact, f64)>,
     program: Program,
@@ -100,17 +112,8 @@ impl Binding {
         }
     }
 
-    /// Gives a place to a lack of memory for vectors, all of which are allocated before the run.
-    pub fn placed(&self, error: Error) -> Error {
-        let help = "this is the longest vector; each copy of it takes 8 bytes a component";
-        match self.program.longest_vector {
-            Some((LEAST_BLAMED.., span))
-                if error.kind() == ErrorKind::Memory && error.span().is_none() =>
-            {
-                error.at(span).with_help(help)
-            }
-            _ => error,
-        }
+    pub fn longest_vector(&self) -> Option<(usize, Span)> {
+        self.program.longest_vector
     }
 
     pub fn evaluation(&self) -> &Evaluation {

@@ -170,7 +170,7 @@ impl Compiled {
         work: impl FnOnce(&Binding, &mut Run<'_, '_>) -> Result<R>,
     ) -> Result<R> {
         let work = |binding: &Binding, run: &mut Run<'_, '_>| {
-            work(binding, run).map_err(|error| binding.placed(error))
+            work(binding, run).map_err(|error| binding::placed(error, binding.longest_vector()))
         };
         let result = match self.shared.only.get() {
             Some(binding) => work(binding, run),
@@ -303,7 +303,11 @@ impl Formula for OneShot<'_> {
     fn run_once(&self, run: &mut Run<'_, '_>) -> Result<bool> {
         let checked = binding::Bound::new(run.env).check(self.0, &default_options().compiler);
         checked
-            .and_then(|checked| run.evaluate(&one_shot(checked, Tuning::default()), &[]))
+            .and_then(|checked| {
+                let longest = checked.program.longest_vector;
+                let result = run.evaluate(&one_shot(checked, Tuning::default()), &[]);
+                result.map_err(|error| binding::placed(error, longest))
+            })
             .map_err(|error| error.in_formula(self.0))
     }
 

@@ -10,7 +10,7 @@ use super::{
 
 /// Parses `text`, which stands `depth` levels deep where `limit` are allowed.
 pub fn parse(text: Text<'_>, depth: usize, limit: usize) -> Result<Node<'_>> {
-    Parser { text, at: 0, depth, limit }.sequence()
+    Parser { text, at: 0, depth, limit, colons: Colons::default() }.sequence()
 }
 
 struct Parser<'s> {
@@ -18,6 +18,18 @@ struct Parser<'s> {
     at: usize,
     depth: usize,
     limit: usize,
+    colons: Colons,
+}
+
+/// Which `?` a `:` belongs to. G'MIC gives it to the outermost, so that `a?b?c:d` is `a?(b?c):d`, and
+/// refuses `a?b?c:d:e`. Only in statements like that one do they nest, as in C.
+#[derive(Default)]
+struct Colons {
+    /// Where the statement ends that `nest` is known for.
+    known_to: usize,
+    nest: bool,
+    /// Whether the next one belongs to an outer choice.
+    is_claimed: bool,
 }
 
 impl<'s> Parser<'s> {
@@ -143,7 +155,7 @@ impl<'s> Parser<'s> {
         let mut questions = 0_usize;
         while let Some(token) = self.peek() {
             match token {
-                Token::Colon if questions > 0 => questions -= 1,
+                Token::Colon if questions > 0 && !self.colons.is_claimed => questions -= 1,
                 Token::Colon | Token::Semicolon => break,
                 _ if ends(token) => break,
                 Token::Question => questions += 1,
@@ -258,17 +270,37 @@ impl<'s> Parser<'s> {
         }
     }
 
+    /// Finds whether two colons of this statement have no `?` between them.
+    fn survey_colons(&mut self) {
+        if self.at < self.colons.known_to {
+            return;
+        }
+        let (mut at, mut follows_colon, mut nest) = (self.at, false, false);
+        while let Some(token) = self.text.token(at).filter(|&token| token != Token::Semicolon) {
+            if matches!(token, Token::Colon | Token::Question) {
+                nest |= follows_colon && token == Token::Colon;
+                follows_colon = token == Token::Colon;
+            }
+            at = self.text.after(at);
+        }
+        self.colons = Colons { known_to: at, nest, is_claimed: false };
+    }
+
     fn choice(&mut self) -> Result<Node<'s>> {
         let start = self.at;
         let mut condition = self.binary(None)?;
         if self.peek() != Some(Token::Question) {
             return Ok(condition);
         }
-        let mut arms = Vec::new();
+        self.survey_colons();
+        let (mut arms, is_claimed) = (Vec::new(), self.colons.is_claimed);
         let otherwise = loop {
             self.at += 1;
-            arms.push((condition, self.branch()?));
-            if !self.eat(Token::Colon) {
+            self.colons.is_claimed = !self.colons.nest;
+            let branch = self.branch();
+            self.colons.is_claimed = is_claimed;
+            arms.push((condition, branch?));
+            if is_claimed || !self.eat(Token::Colon) {
                 break None;
             }
             let next = self.at;

@@ -273,9 +273,12 @@ pub(super) const BUILTINS: &[Builtin] = &[
     addition(
         "c2o",
         "The offset of coordinates in an image.",
-        &[form(
-            &[TARGET, scalar("x"), zero("y"), zero("z"), zero("c")],
-            Body::Routine(routine!(images::c2o, Scalar, ReadsImage)),
-        )],
+        &[
+            form(
+                &[TARGET, scalar("x"), zero("y"), zero("z"), zero("c")],
+                Body::Routine(routine!(images::c2o, Scalar, ReadsImage)),
+            ),
+            form(&[TARGET, vector("P")], Body::Routine(routine!(images::c2o, Scalar, ReadsImage))),
+        ],
     ),
 ];

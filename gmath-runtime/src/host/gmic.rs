@@ -1,6 +1,7 @@
 //! A host that hands `run()` to G'MIC itself.
 
 use std::{
+    collections::{BTreeMap, BTreeSet},
     ffi::OsString,
     fmt::{Display, Write},
     fs::{self, File},
@@ -17,6 +18,8 @@ use crate::{Error, ErrorKind, Image, Result, Variable};
 const COMMAND: &str = "gmath_pipeline";
 /// Starts the lines of the log that give the images' names afterwards.
 const NAME_MARK: &str = "gmath-name:";
+/// Starts those that give each variable that the pipeline may set, before it and after it.
+const VARIABLE_MARK: &str = "gmath-variable:";
 const PATIENCE: Duration = Duration::from_millis(2);
 
 /// A host whose `run()` hands the pipeline and the images to an installed `gmic`, and takes the
@@ -25,7 +28,7 @@ const PATIENCE: Duration = Duration::from_millis(2);
 /// **A pipeline can do all that the user can**, so keep this host for formulas that you trust.
 ///
 /// No shell is involved, and `gmic` is killed if the run is cancelled or its time is up. The
-/// pipeline can read the variables that hold numbers or text, but its changes to them are lost. If
+/// pipeline can read the variables, and the numbers and text that it assigns as `name=value` come back. If
 /// it fails, the images stay as they were. An image keeps the depth and profile of the one that
 /// had its name, or else its place, or else of the last.
 ///
@@ -111,8 +114,26 @@ fn escaped(text: &str) -> String {
     })
 }
 
-/// A command file that sets the variables and the names, runs the pipeline and logs the names.
-fn script(job: &Job<'_>) -> String {
+/// The names before `=`, `+=` and the like.
+fn assigned_names(pipeline: &str) -> BTreeSet<&str> {
+    let name = |(at, _)| {
+        let before = pipeline[..at].trim_end_matches(|c| "+-*/%&|^<>.".contains(c));
+        let name = before.rsplit(|c: char| !c.is_ascii_alphanumeric() && c != '_').next()?;
+        Variable::is_name(name.as_bytes()).then_some(name)
+    };
+    pipeline.match_indices('=').filter_map(name).collect()
+}
+
+/// The variables whose last line in the log differs from their first.
+fn changed_variables(log: &[String]) -> impl Iterator<Item = (&str, &str)> {
+    let mut before = BTreeMap::new();
+    let lines = log.iter().filter_map(|line| line.split_once(VARIABLE_MARK)?.1.split_once('='));
+    lines.filter(move |&(name, value)| before.insert(name, value).is_some_and(|old| old != value))
+}
+
+/// A command file that sets the variables and the names, runs the pipeline and logs what it may have
+/// changed. Stored images go through files in `folder`.
+fn script(job: &Job<'_>, folder: &Path) -> Result<String> {
     let mut script = format!("{COMMAND} :\n");
     let variables = job.variables.iter().filter(|(name, _)| Variable::is_name(name.as_bytes()));
     for (name, variable) in variables {
@@ -122,16 +143,25 @@ fn script(job: &Job<'_>) -> String {
                 values.iter().map(f64::to_string).collect::<Vec<_>>().join(",")
             }
             Variable::Text(text) => escaped(text),
-            _ => continue,
+            Variable::Image(image) => {
+                let path = folder.join(format!("stored-{name}.cimg"));
+                image.save(&path).map_err(failed("write a stored image"))?;
+                let path = escaped(&path.to_string_lossy().replace('\\', "/"));
+                script += &format!("input \"{path}\" store[-1] {name}\n");
+                continue;
+            }
+            Variable::Bytes(_) => continue,
         };
         script += &format!("{name}=\"{value}\"\n");
     }
     for (at, image) in job.images.iter().enumerate() {
         script += &format!("name[{at}] \"{}\"\n", escaped(image.name()));
     }
+    let report = |name| format!("+echo[] \"{VARIABLE_MARK}{name}=\"${{{name}}}\n");
+    let reports: String = assigned_names(job.pipeline).into_iter().map(report).collect();
     // On a line of its own, a word before a colon would define another command.
-    script += &format!("skip 0 {}\n", job.pipeline.replace(['\n', '\r'], " "));
-    script + &format!("repeat $! +echo[] \"{NAME_MARK}\"{{$>,n}} done\n")
+    script += &format!("{reports}skip 0 {}\n{reports}", job.pipeline.replace(['\n', '\r'], " "));
+    Ok(script + &format!("repeat $! +echo[] \"{NAME_MARK}\"{{$>,n}} done\n"))
 }
 
 /// The lines of a log, without their colours.
@@ -151,7 +181,8 @@ impl<H: Host> Host for GmicHost<H> {
         let paths =
             ["pipeline.gmic", "in.cimg", "out.cimg", "log"].map(|name| folder.path().join(name));
         let paths @ [script_path, input, output, log] = paths.each_ref().map(|path| path.as_path());
-        fs::write(script_path, script(&job)).map_err(failed("write the pipeline"))?;
+        fs::write(script_path, script(&job, folder.path())?)
+            .map_err(failed("write the pipeline"))?;
         Image::save_list(job.images, input).map_err(failed("write the images"))?;
 
         let status = self.execute(&job, paths)?;
@@ -164,7 +195,8 @@ impl<H: Host> Host for GmicHost<H> {
         }
         let names: Vec<_> =
             log.iter().filter_map(|line| Some(line.split_once(NAME_MARK)?.1)).collect();
-        log.iter().filter(|line| !line.contains(NAME_MARK)).for_each(|line| self.print(line));
+        let is_ours = |line: &str| line.contains(NAME_MARK) || line.contains(VARIABLE_MARK);
+        log.iter().filter(|line| !is_ours(line)).for_each(|line| self.print(line));
 
         if !output.exists() {
             return Err(Error::new(
@@ -182,6 +214,9 @@ impl<H: Host> Host for GmicHost<H> {
             image.set_name(name.or(in_place.map(Image::name)).unwrap_or_default());
         }
         *job.images = images;
+        for (name, value) in changed_variables(&log) {
+            job.variables.set(name, value);
+        }
         Ok(())
     }
 
@@ -207,5 +242,17 @@ impl<H: Host> Host for GmicHost<H> {
 
     fn utc_offset(&self, time: SystemTime) -> i32 {
         self.inner.utc_offset(time)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_variables_that_changed_come_back() {
+        assert_eq!(assigned_names("a=1 fill \"x==2\" b_2+=3 4=5"), ["a", "b_2", "x"].into());
+        let log = ["a=", "x=7", "a=1=2", "x=7"].map(|line| format!("{VARIABLE_MARK}{line}"));
+        assert_eq!(changed_variables(&log).collect::<Vec<_>>(), [("a", "1=2")]);
     }
 }

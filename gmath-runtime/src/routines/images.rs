@@ -49,7 +49,7 @@ pub fn flood(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
     let [w, h, d, channels] = image.shape();
     let (extent, plane) = ([w, h, d], w * h * d);
     let offset_of = |[x, y, z]: [usize; 3]| x + w * (y + h * z);
-    let seed: [f64; 3] = std::array::from_fn(|axis| args.scalar(1 + axis).trunc());
+    let seed: [f64; 3] = std::array::from_fn(|axis| args.scalar(1 + axis).round());
     if !(0..3).all(|axis| (0.0..extent[axis] as f64).contains(&seed[axis])) {
         return Ok(());
     }

@@ -194,7 +194,7 @@ pub fn ellipse(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
     let b = values.next().unwrap_or(a);
     let (angle, opacity) = (values.next().unwrap_or(0.0), values.next().unwrap_or(1.0));
     if a * b < 0.0 {
-        return Err(bad_argument(format!("the radii {a} and {b} must have the same sign")));
+        return Ok(());
     }
     let dashes = (a < 0.0 || b < 0.0).then(|| Dashes::from_number(values.next()));
     let brush = Brush::new(env, env.target(args.image(0)), opacity, values)?;

@@ -191,9 +191,11 @@ pub fn equalize(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()
         *bin = total;
     }
     let equalized = |&value: &f64| {
-        let bin = ((value - low) * (levels.trunc() - 1.0) / (high - low)) as usize;
-        match bins.get(bin) {
-            Some(below) if (low..=high).contains(&value) => low + (high - low) * below / total,
+        // As in G'MIC, what is less than a bin outside the range counts as inside.
+        let bin =
+            if value == low { 0.0 } else { (value - low) * (levels.trunc() - 1.0) / (high - low) };
+        match bins.get(gmath_core::lanes::index(bin)) {
+            Some(below) => low + (high - low) * below / total.max(1.0),
             _ => value,
         }
     };

@@ -47,14 +47,15 @@ pub fn warp(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
     for pixel in 0..pixels {
         let here = coordinates(pixel, extent).map(|at| at as f64);
         let place: [f64; 3] = from_fn(|axis| {
-            let place = match field.get(pixel + axis * pixels) {
+            let rounded =
+                |&at: &f64| if interpolation == Interpolation::Nearest { at.round() } else { at };
+            match field.get(pixel + axis * pixels).map(rounded) {
                 Some(step) if relative && forward => here[axis] + step,
                 Some(step) if relative => here[axis] - step,
-                Some(&place) => place,
+                Some(place) => place,
                 None if relative || forward => here[axis],
                 None => 0.0,
-            };
-            if interpolation == Interpolation::Nearest { nearest(place) } else { place }
+            }
         });
         for (channel, plane) in out.chunks_exact_mut(pixels).enumerate() {
             env.tick(100)?;
