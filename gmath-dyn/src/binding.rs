@@ -171,6 +171,7 @@ impl Engine for Evaluation {
         &self.plan
     }
 
+    #[inline]
     fn run(&self, section: Section, frame: &mut Frame, env: &mut Env<'_>) -> Result<()> {
         self.sections[section as usize].run(frame, env)
     }

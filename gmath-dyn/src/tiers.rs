@@ -53,11 +53,12 @@ impl Tiered {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn run(&self, frame: &mut Frame, env: &mut Env<'_>) -> Result<()> {
-        if self.code.steps.is_empty() {
-            return Ok(());
-        }
+        if self.code.steps.is_empty() { Ok(()) } else { self.run_steps(frame, env) }
+    }
+
+    fn run_steps(&self, frame: &mut Frame, env: &mut Env<'_>) -> Result<()> {
         frame.values.grow(self.code.values);
         self.native(0, 0, frame, env).unwrap_or_else(|| self.interpret(frame, env))
     }

@@ -220,7 +220,7 @@ impl Context {
                 stores,
             })
         });
-        self.views = env.into_storage();
+        self.views = env.take_storage();
         result.inspect_err(|error| self.handle.acknowledge(error))
     }
 

@@ -94,6 +94,7 @@ pub struct Env<'a> {
 }
 
 impl<'a> Env<'a> {
+    #[inline]
     pub(crate) fn new(
         shared: &'a Shared<'a>,
         list: &'a mut Vec<Image>,
@@ -104,6 +105,7 @@ impl<'a> Env<'a> {
         env
     }
 
+    #[inline]
     pub(crate) fn without_images(shared: &'a Shared<'a>) -> Self {
         Self {
             shared,
@@ -118,9 +120,11 @@ impl<'a> Env<'a> {
         }
     }
 
-    pub(crate) fn into_storage(mut self) -> ViewStorage {
+    /// Ends the access to the images.
+    #[inline]
+    pub(crate) fn take_storage(&mut self) -> ViewStorage {
         self.views.clear();
-        ViewStorage(self.views)
+        ViewStorage(std::mem::take(&mut self.views))
     }
 
     /// The same world for another thread, which cannot reallocate. With `source`, reads of the
@@ -184,6 +188,7 @@ impl<'a> Env<'a> {
         }
     }
 
+    #[inline]
     fn refresh_views(&mut self) {
         self.views.clear();
         let images = self.list.iter_mut().flat_map(|list| list.iter_mut());

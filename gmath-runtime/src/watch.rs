@@ -65,6 +65,7 @@ pub struct Watch<'a> {
 
 impl<'a> Watch<'a> {
     /// Starts the clock.
+    #[inline]
     pub fn new(
         handle: &'a CancelHandle,
         time_limit: Option<Duration>,
@@ -81,6 +82,7 @@ impl<'a> Watch<'a> {
         }
     }
 
+    #[inline]
     pub(crate) fn poll_cancellation(&self) -> Result<()> {
         if self.handle.0.cancelled.load(Relaxed) || self.has_failed.load(Relaxed) {
             return Err(Error::new(ErrorKind::Cancelled, "the work was cancelled"));
@@ -118,6 +120,7 @@ impl<'a> Watch<'a> {
     }
 
     /// Counts `bytes` against the memory limit until the run ends or they are released.
+    #[inline]
     pub fn charge(&self, bytes: usize) -> Result<()> {
         if self.memory_limit.is_some() {
             self.admit(bytes)?;

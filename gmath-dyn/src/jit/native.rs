@@ -8,7 +8,7 @@ use std::{
 };
 
 use cranelift_jit::{JITBuilder, JITModule};
-use gmath_compiler::ir::{Array, ImageRef};
+use gmath_compiler::ir::Array;
 use gmath_core::builtins::Effect;
 use gmath_runtime::{
     Error, Result,
@@ -20,6 +20,9 @@ use crate::{
     code::{Code, Step},
     scalar,
 };
+
+/// A table this short lies on the stack.
+const FEW_WORDS: usize = 16;
 
 /// Takes the state, the variables, the values and the table.
 type Entry = unsafe extern "C" fn(*mut State<'_, '_>, *mut f64, *mut f64, *const usize);
@@ -68,17 +71,22 @@ impl Native {
         if frame.vars.len() < layout.vars || frame.values.len() < code.values {
             return None;
         }
-        let mut table = frame.scratch.take::<Vec<usize>>();
-        table.clear();
-        table.push(0);
-        for &(Array(array), size) in &layout.arrays {
+        let (mut few, mut many) = ([0; FEW_WORDS], None);
+        let words = layout.image_word(layout.images.len());
+        let table = few.get_mut(..words).unwrap_or_else(|| {
+            let many = many.insert(frame.scratch.take::<Vec<usize>>());
+            many.clear();
+            many.resize(words, 0);
+            many
+        });
+        for (words, &(Array(array), size)) in table[1..].chunks_exact_mut(2).zip(&layout.arrays) {
             let array = frame.arrays.get_mut(array as usize)?;
             if size.is_some_and(|size| size != array.len()) {
                 return None;
             }
-            table.extend([array.as_mut_ptr().expose_provenance(), array.len()]);
+            words.copy_from_slice(&[array.as_mut_ptr().expose_provenance(), array.len()]);
         }
-        layout.images.iter().for_each(|&image| table.extend(describe(image, env)));
+        describe_images(layout, env, table);
 
         let (vars, values) = (frame.vars.as_mut_ptr(), frame.values.as_mut_ptr());
         let mut state =
@@ -88,9 +96,8 @@ impl Native {
         // and images at indices that it has compared with the lengths in the table. No step moves an
         // array, and after one that may move an image, `interpret` and the code renew their addresses.
         unsafe { (self.entry)(&raw mut state, vars, values, table_start) };
-        let State { frame, failure, .. } = state;
-        frame.scratch.keep(table);
-        Some(failure.map_or(Ok(()), |failure| {
+        many.into_iter().for_each(|many| state.frame.scratch.keep(many));
+        Some(state.failure.map_or(Ok(()), |failure| {
             Err(failure.unwrap_or_else(|panic| panic::resume_unwind(panic)))
         }))
     }
@@ -105,11 +112,15 @@ impl Drop for Native {
     }
 }
 
-/// An image's words in the table: its address, its length and its shape.
-fn describe(image: ImageRef, env: &Env<'_>) -> [usize; translate::IMAGE_WORDS] {
-    let pixels = env.source(scalar::which(&[], image));
-    let (samples, [width, height, depth, channels]) = (pixels.samples(), pixels.shape());
-    [samples.as_ptr().expose_provenance(), samples.len(), width, height, depth, channels]
+/// Writes each image's words in the table: its address, its length and its shape.
+fn describe_images(layout: &Layout, env: &Env<'_>, table: &mut [usize]) {
+    let places = table[layout.image_word(0)..].chunks_exact_mut(translate::IMAGE_WORDS);
+    for (words, &image) in places.zip(&layout.images) {
+        let pixels = env.source(scalar::which(&[], image));
+        words[0] = pixels.samples().as_ptr().expose_provenance();
+        words[1] = pixels.samples().len();
+        words[2..].copy_from_slice(&pixels.shape());
+    }
 }
 
 /// Does step `at` in the interpreter; for a jump, looks at the clock. A failure sets the table's first word.
@@ -132,11 +143,6 @@ pub unsafe extern "C" fn interpret(state: *mut State<'_, '_>, at: usize) {
     table[0] = state.failure.is_some().into();
     if matches!(state.code.steps.get(at), Some(Step::Call(_, call)) if call.routine.effect == Effect::Reallocates)
     {
-        for (words, &image) in table[state.layout.image_word(0)..]
-            .chunks_mut(translate::IMAGE_WORDS)
-            .zip(&state.layout.images)
-        {
-            words.copy_from_slice(&describe(image, state.env));
-        }
+        describe_images(state.layout, state.env, table);
     }
 }

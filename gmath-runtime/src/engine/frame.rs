@@ -39,15 +39,17 @@ impl Scratch {
 }
 
 impl Frame {
+    #[inline]
     pub(crate) fn set(&mut self, register: Register, value: f64) {
         self.vars[register as usize] = value;
     }
 
     /// Readies the frame for one evaluation at (0, 0, 0, 0), but for arrays of bound size.
+    #[inline]
     pub(crate) fn start(&mut self, plan: &Plan, env: &Env<'_>) -> Result<()> {
-        self.vars.clear();
         self.vars.grow(plan.vars.max(Register::COUNT));
         self.vars[..Register::COUNT].fill(0.0);
+        self.vars[Register::COUNT..plan.vars.max(Register::COUNT)].fill(f64::NAN);
         for register in [Register::EndColumn, Register::Step] {
             self.set(register, 1.0);
         }
@@ -60,6 +62,7 @@ impl Frame {
         Ok(())
     }
 
+    #[inline]
     pub(crate) fn allocate_bound(&mut self, plan: &Plan, env: &Env<'_>) -> Result<()> {
         for (array, size) in self.arrays.iter_mut().zip(plan.arrays.iter()) {
             if let ArraySize::Bound(var) = *size {

@@ -122,9 +122,10 @@ impl<'r, 'a> Run<'r, 'a> {
     }
 
     /// Sets up the frame and runs the binding section. `threads` is what the formula sees as `n`.
+    #[inline]
     pub(crate) fn bind(
         &mut self,
-        engine: &dyn Engine,
+        engine: &(impl Engine + ?Sized),
         inputs: &[f64],
         threads: usize,
     ) -> Result<()> {
@@ -141,7 +142,8 @@ impl<'r, 'a> Run<'r, 'a> {
     }
 
     /// Evaluates once, leaving the result in the frame. Tells whether that is a vector.
-    pub fn evaluate(&mut self, engine: &dyn Engine, inputs: &[f64]) -> Result<bool> {
+    #[inline]
+    pub fn evaluate(&mut self, engine: &(impl Engine + ?Sized), inputs: &[f64]) -> Result<bool> {
         if engine.plan().is_list {
             let error = Error::new(
                 crate::ErrorKind::Syntax,

@@ -22,11 +22,6 @@ unsafe impl Pod for Line {}
 pub struct Numbers(Vec<Line>);
 
 impl Numbers {
-    #[inline]
-    pub(super) fn clear(&mut self) {
-        self.0.clear();
-    }
-
     /// Makes sure of at least `count` numbers. New ones are NaN.
     #[inline]
     pub fn grow(&mut self, count: usize) {
