@@ -12,6 +12,15 @@ use super::{
 };
 use crate::{ir::Argument, syntax::Source};
 
+/// The loops over a list this short are unrolled, copies and all.
+const SHORT_LIST: usize = 4;
+
+fn has_loop(body: &Source<'_>) -> bool {
+    let text = body.all();
+    let name = |at| text.slice(at, at + 1).name();
+    (0..text.len()).any(|at| matches!(name(at), Some("repeat" | "fill" | "for" | "while" | "do")))
+}
+
 impl Checker<'_> {
     /// `values` has one entry for each parameter, then the rest; `size` is what the rule gave.
     pub(super) fn apply(
@@ -88,7 +97,20 @@ impl Checker<'_> {
         let mut scope = Scope { origin: Origin::Builtin, ..Scope::default() };
         for (param, value) in form.params.iter().zip(values) {
             let Some(term) = value else { continue };
-            let term = term.scalar().map_or(term, |scalar| self.snapshot(scalar).into());
+            let term = match &term {
+                Term::Scalar(scalar) => self.snapshot(*scalar).into(),
+                // A list would be copied to memory at each computed index.
+                Term::Vector(Vector::List(list))
+                    if list.len() > SHORT_LIST
+                        && has_loop(body)
+                        && term.known_components().is_none() =>
+                {
+                    let array = self.copy_of(&term);
+                    self.shared.insert(array);
+                    Term::memory(array)
+                }
+                Term::Vector(_) => term,
+            };
             scope.symbols.insert(param.name.into(), Symbol { term, only_under: None, input: None });
         }
         let first_own = self.names.arrays.len();

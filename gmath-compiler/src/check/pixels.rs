@@ -15,7 +15,9 @@ use crate::{
 };
 
 /// The most values of a crop that are read one by one.
-const LONGEST_UNROLLED_CROP: usize = 128;
+const LONGEST_UNROLLED_CROP: usize = 512;
+/// Rust is slow to compile long code, and its loops are fast.
+const LONGEST_CROP_IN_RUST: usize = 128;
 
 /// One value of an image, or all channels of one pixel.
 #[derive(Clone, Copy)]
@@ -293,7 +295,12 @@ impl Checker<'_> {
             let coordinates = std::array::from_fn(|axis| cx.shifted(start[axis], distances[axis]));
             cx.read_value(&Pixel::nearest(image, coordinates, boundary), None)
         };
-        if let Some(count) = self.unrolled_up_to(count, LONGEST_UNROLLED_CROP) {
+        let longest = if self.options.compiles_at_run_time {
+            LONGEST_UNROLLED_CROP
+        } else {
+            LONGEST_CROP_IN_RUST
+        };
+        if let Some(count) = self.unrolled_up_to(count, longest) {
             return Ok(Term::list(
                 (0..count).map(|k| read(self, Scalar::count(k))).collect::<Result<Vec<_>>>()?,
             ));
