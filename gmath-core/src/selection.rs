@@ -5,6 +5,7 @@
 pub const LONGEST_NETWORK: usize = 49;
 
 /// Calls `exchange(low, high)` for each comparator of Batcher's merge-exchange sort of `count` items.
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub fn sorting_network(count: usize, mut exchange: impl FnMut(usize, usize)) {
     let top = count.next_power_of_two() / 2;
     let halvings = |from: usize| {

@@ -410,10 +410,13 @@ impl<'b> Body<'b> {
             (call.routine.path, call.out.map_or("&mut []".to_owned(), |out| format!("a{}", out.0)));
         let span = format!("Span {{ start: {}, end: {} }}", call.span.start, call.span.end);
         if is_wide {
-            format!(
-                "call_lanes(routines::{path}, env, &[{arguments}], {out}, L::bits({}), {span})?;",
-                self.flag(call.mask, true)
-            )
+            let lanes =
+                format!("env, &[{arguments}], {out}, L::bits({})", self.flag(call.mask, true));
+            let each = format!("call_lanes(routines::{path}, {lanes}, {span})?;");
+            match call.routine.shortcut {
+                Some(way) => format!("if !take_shortcut(Shortcut::{way:?}, {lanes})? {{ {each} }}"),
+                None => each,
+            }
         } else {
             format!("call(routines::{path}, env, Args(&[{arguments}]), {out}, {span})?;")
         }

@@ -77,6 +77,72 @@ fn more_values_than_registers_stay_right() {
     assert_engines_agree("V = crop(x - 4, y - 4, 9, 9); dot(V, reverse(V))", [40, 3, 1, 1]);
 }
 
+/// Both give the same image, on every engine.
+fn assert_same_fill(formula: &str, other: &str, shape: [usize; 4]) {
+    assert_engines_agree(formula, shape);
+    let filled = |text: &str| {
+        let mut image = picture(shape);
+        image.fill(&compile(text).unwrap()).unwrap();
+        image.data().iter().map(|value| format!("{value:?}")).collect::<Vec<_>>()
+    };
+    assert_eq!(filled(formula), filled(other), "{formula}");
+}
+
+#[test]
+fn a_crop_that_is_only_reduced_gives_what_a_stored_one_does() {
+    let weights = "begin(K = vector(#size(CROP)); fill(K, k, sin(k)))";
+    for crop in ["crop(x - 6, y - 5, 13, 11, 3)", "crop(#0, x - 20, y, 0, 0, 40, 2, 1, 2)"] {
+        for use_of in [
+            "avg(V)",
+            "std(V)",
+            "argmin(V)",
+            "maxabs(V)",
+            "norm1(V)",
+            "dot(V, K)",
+            "dot(K, V)",
+            "dot(V, V)",
+            "normalize(V)[7]",
+            "med(V)",
+            "max(V, 3)",
+            "sum(ref(V, W)) + W[5]",
+        ] {
+            let weights = weights.replace("CROP", crop);
+            let direct = format!("{weights}; {}", use_of.replace('V', crop));
+            assert_same_fill(&direct, &format!("{weights}; V = {crop}; {use_of}"), [19, 3, 1, 2]);
+        }
+    }
+}
+
+#[test]
+fn lanes_sort_as_one_pixel_does() {
+    let values = "V = crop(x - 4, y - 3, 9, 7, 1) - 99; x == 20 ? (V[3] = nan); x == 40 ? (V *= 0)";
+    for order in [
+        "med(V)",
+        "1/kth(x - 9, V)",
+        "1/sort(V)[x]",
+        "sort(V, 0)[x]",
+        "sort(V, x%2)[5]",
+        "sort(V, 1, 9, 7)[8]",
+        "W = V; x%3 ? (W = sort(V)); W[2]",
+    ] {
+        assert_engines_agree(&format!("{values}; {order}"), [70, 2, 1, 1]);
+    }
+}
+
+#[test]
+fn short_copies_searches_and_comparisons_give_what_long_ones_do() {
+    // ONE is 1, which in the second formula only the run can tell.
+    for formula in [
+        "V = crop(x, y, 9, 1); copy(V[x - 4.5], V[3], 4, ONE); V[y] + 0*sum(V)",
+        "V = crop(x, y, 9, 1); copy(V[x ? 2 : nan], V[x - 3], 4, ONE); V[y]",
+        "find([int(i/99), nan, 2, 1, 2], x ? x%4 : nan, 1 - ONE)",
+        "same([x%2, y ? 1 : nan], [1, y ? y%2 : nan], ONE - 2)",
+    ] {
+        let short = formula.replace(", 1 - ONE", "").replace("ONE", "1");
+        assert_same_fill(&short, &formula.replace("ONE", "(x >= 0)"), [19, 9, 1, 1]);
+    }
+}
+
 #[test]
 fn forced_threads_merge_their_variables() {
     let formula =

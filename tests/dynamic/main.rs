@@ -7,3 +7,4 @@ mod errors;
 mod fills;
 mod library;
 mod limits;
+mod spellings;

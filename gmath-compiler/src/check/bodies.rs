@@ -105,12 +105,13 @@ impl Checker<'_> {
                         && has_loop(body)
                         && term.known_components().is_none() =>
                 {
-                    let array = self.copy_of(&term);
-                    self.shared.insert(array);
-                    Term::memory(array)
+                    Term::memory(self.copy_of(&term))
                 }
                 Term::Vector(_) => term,
             };
+            if let Term::Vector(Vector::Memory(array)) = term {
+                self.shared.insert(array);
+            }
             scope.symbols.insert(param.name.into(), Symbol { term, only_under: None, input: None });
         }
         let first_own = self.names.arrays.len();

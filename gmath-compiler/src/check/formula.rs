@@ -134,6 +134,7 @@ impl<'a> Checker<'a> {
             exposed: Vec::new(),
             origins: Vec::new(),
             first_write: None,
+            last_crop: None,
         }
     }
 

@@ -4,6 +4,7 @@ use gmath_core::{
     ErrorKind, Result,
     builtins::{Gives, Property, internal},
     merge::Merge,
+    ops::{Comparison, Op},
     plan::{Measure, Section},
 };
 
@@ -86,6 +87,51 @@ impl Checker<'_> {
         let ((target, variable), (source, _)) =
             (self.pointer(&to, true)?, self.pointer(&from, false)?);
 
+        let out = self.transfer(target, source, settings);
+        if let (Some(var), Some(stand_in)) = (variable, out) {
+            self.set(var, Scalar::Component(stand_in, 0));
+        }
+        match (gives, to) {
+            (Gives::Nan, _) => Ok(Term::NAN),
+            (Gives::Value, Found::Place(place)) => self.load(&place),
+            (Gives::Value, Found::Value(Term::Vector(_))) => {
+                Ok(out.map_or(Term::NAN, Term::memory))
+            }
+            (Gives::Value, Found::Value(_)) => {
+                Ok(out.map_or(Term::NAN, |out| Scalar::Component(out, 0).into()))
+            }
+        }
+    }
+
+    /// Copies with a count, the two steps and an opacity. Gives the target, if it is a vector.
+    fn transfer(
+        &mut self,
+        target: Pointer,
+        source: Pointer,
+        settings: [Scalar; 4],
+    ) -> Option<Array> {
+        if let (&Pointer::Array(to, to_start), &Pointer::Array(from, from_start)) =
+            (&target, &source)
+            && let [
+                count @ Scalar::Const(1.0..),
+                Scalar::Const(1.0),
+                Scalar::Const(1.0),
+                Scalar::Const(1.0..),
+            ] = settings
+            && let Some(count) = self.unrolled(count)
+        {
+            // All is read first, since the two may overlap.
+            let read = |cx: &mut Self, at| {
+                let value = cx.component(&Term::memory(from), at);
+                cx.snapshot(value)
+            };
+            let values: Vec<_> =
+                self.indices_from(from_start, count).into_iter().map(|at| read(self, at)).collect();
+            for (at, value) in self.indices_from(to_start, count).into_iter().zip(values) {
+                self.store(to, at, value);
+            }
+            return Some(to);
+        }
         let (out, target_image, target_start) = match target {
             Pointer::Array(array, start) => (Some(array), Argument::Absent, start),
             Pointer::Image(image, start) => (None, self.image_argument(image), start),
@@ -111,19 +157,14 @@ impl Checker<'_> {
             vec![source, self.argument(source_start), target_image, self.argument(target_start)];
         operands.extend(settings.map(|setting| self.argument(setting)));
         self.call(routine, operands, out);
-        if let (Some(var), Some(stand_in)) = (variable, out) {
-            self.set(var, Scalar::Component(stand_in, 0));
-        }
-        match (gives, to) {
-            (Gives::Nan, _) => Ok(Term::NAN),
-            (Gives::Value, Found::Place(place)) => self.load(&place),
-            (Gives::Value, Found::Value(Term::Vector(_))) => {
-                Ok(out.map_or(Term::NAN, Term::memory))
-            }
-            (Gives::Value, Found::Value(_)) => {
-                Ok(out.map_or(Term::NAN, |out| Scalar::Component(out, 0).into()))
-            }
-        }
+        out
+    }
+
+    fn indices_from(&mut self, start: Scalar, count: usize) -> Vec<Scalar> {
+        let start = self.op(Op::Trunc, &[start]);
+        let is_number = self.compare(Comparison::Equal, start, start);
+        let start = self.select(is_number, start, Scalar::ZERO);
+        (0..count).map(|k| self.shifted(start, Scalar::count(k))).collect()
     }
 
     /// `merge()`, which acts where it stands if `here`, and else before `end()`.

@@ -5,6 +5,7 @@ mod bodies;
 mod branches;
 mod calls;
 mod constants;
+mod crops;
 mod diagnostics;
 mod emit;
 mod expression;
@@ -59,6 +60,7 @@ struct Checker<'a> {
     facts: FxHashMap<Fact, Scalar>,
     /// Arrays that something else refers to, so that a new variable may not take them over.
     shared: FxHashSet<Array>,
+    last_crop: Option<crops::Copied>,
     random: Option<random::Generator>,
     /// Whether the images' sizes may differ from those on binding.
     images_change: bool,

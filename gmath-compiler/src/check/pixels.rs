@@ -2,22 +2,17 @@
 
 use gmath_core::{
     ErrorKind, Result,
-    builtins::{PixelForm, internal},
+    builtins::PixelForm,
     ops::{Comparison, Op},
-    plan::{MOST_LANE_COMPONENTS, Measure},
+    plan::Measure,
     requirement::Requirement,
 };
 
 use super::{Checker, Scalar, Term, assignment::pixel_form, constants::Which};
 use crate::{
-    ir::{Access, Argument, Expr, ImageRef, Position, Stmt},
+    ir::{Access, Expr, ImageRef, Position, Stmt},
     syntax::{Kind, Node, Text},
 };
-
-/// The most values of a crop that are read one by one.
-const LONGEST_UNROLLED_CROP: usize = 512;
-/// Rust is slow to compile long code, and its loops are fast.
-const LONGEST_CROP_IN_RUST: usize = 128;
 
 /// One value of an image, or all channels of one pixel.
 #[derive(Clone, Copy)]
@@ -36,7 +31,7 @@ pub enum Location {
 }
 
 impl Pixel {
-    fn nearest(image: Which, coordinates: [Scalar; 4], boundary: Scalar) -> Self {
+    pub(super) fn nearest(image: Which, coordinates: [Scalar; 4], boundary: Scalar) -> Self {
         let location = Location::At { coordinates, interpolation: Scalar::ZERO };
         Self { image, location, boundary, all_channels: false }
     }
@@ -59,7 +54,7 @@ impl Checker<'_> {
     }
 
     /// The argument, or else the variable `name`.
-    fn mode(&mut self, given: Option<&Text<'_>>, name: &str) -> Result<Scalar> {
+    pub(super) fn mode(&mut self, given: Option<&Text<'_>>, name: &str) -> Result<Scalar> {
         if let Some(text) = given {
             return self.scalar_text(*text);
         }
@@ -167,7 +162,7 @@ impl Checker<'_> {
         let [x, y, z, c] = self.coordinates();
         let c = channel.map_or(c, |channel| Scalar::Const(channel.into()));
         let boundary = if image.is_some() { self.mode(None, "boundary")? } else { Scalar::ZERO };
-        self.read_value(&Pixel::nearest(image, [x, y, z, c], boundary), None)
+        Ok(self.read_value(&Pixel::nearest(image, [x, y, z, c], boundary), None))
     }
 
     /// `I`.
@@ -184,10 +179,12 @@ impl Checker<'_> {
 
     pub(super) fn read_pixel(&mut self, pixel: &Pixel) -> Result<Term> {
         if !pixel.all_channels {
-            return self.read_value(pixel, None).map(Term::from);
+            return Ok(self.read_value(pixel, None).into());
         }
         match self.pixel_size(pixel.image)? {
-            Some(size) => self.generate(size, |cx, channel| cx.read_value(pixel, Some(channel))),
+            Some(size) => {
+                self.generate(size, |cx, channel| Ok(cx.read_value(pixel, Some(channel))))
+            }
             None => Ok(0.0.into()),
         }
     }
@@ -212,12 +209,12 @@ impl Checker<'_> {
         Box::new(Access { image, position, boundary: self.operand(pixel.boundary) })
     }
 
-    fn read_value(&mut self, pixel: &Pixel, channel: Option<Scalar>) -> Result<Scalar> {
+    pub(super) fn read_value(&mut self, pixel: &Pixel, channel: Option<Scalar>) -> Scalar {
         if let (None, Some(canvas)) = (pixel.image, self.scope.canvas) {
-            return Ok(self.read_canvas(canvas, pixel, channel));
+            return self.read_canvas(canvas, pixel, channel);
         }
         let access = self.access(pixel, channel, ImageRef::Source);
-        Ok(self.define(Expr::Read(access)))
+        self.define(Expr::Read(access))
     }
 
     pub(super) fn write_pixel(&mut self, pixel: &Pixel, value: &Term) -> Result<()> {
@@ -260,81 +257,6 @@ impl Checker<'_> {
         let (access, value) = (self.access(&plain, channel, ImageRef::TARGET), self.operand(value));
         self.first_write.get_or_insert(self.span);
         self.push(Stmt::Write(access, value));
-    }
-
-    /// `crop()`, from its image and the starts, sizes and boundary that were given.
-    pub(super) fn crop(&mut self, image: Which, given: &[Scalar]) -> Result<Term> {
-        let axes = given.len() / 2;
-        let boundary = given
-            .get(2 * axes)
-            .map_or_else(|| self.mode(None, "boundary"), |&boundary| Ok(boundary))?;
-        let (mut start, mut shape, mut count) = ([Scalar::ZERO; 4], [Scalar::ONE; 4], Scalar::ONE);
-        for axis in 0..4 {
-            if axis < axes {
-                (start[axis], shape[axis]) =
-                    (self.op(Op::Trunc, &[given[axis]]), given[axes + axis]);
-            } else {
-                shape[axis] = self.measure(image, Measure::ALL[axis])?;
-                if !shape[axis].is_constant() {
-                    let error = self.error(
-                        ErrorKind::NotConstant,
-                        "the size of this crop depends on a computed index",
-                    );
-                    return Err(error.with_help("give all four sizes, or a constant index"));
-                }
-                if shape[axis].known() == Some(0.0) {
-                    return Err(self.error(ErrorKind::Image, "there is no image to crop"));
-                }
-            }
-            shape[axis] = self.size_from(shape[axis])?;
-            count = self.mul(count, shape[axis]);
-        }
-        let count = self.size_from(count)?;
-        let read = |cx: &mut Self, offset| {
-            let distances = cx.coordinates_of(offset, shape);
-            let coordinates = std::array::from_fn(|axis| cx.shifted(start[axis], distances[axis]));
-            cx.read_value(&Pixel::nearest(image, coordinates, boundary), None)
-        };
-        let longest = if self.options.compiles_at_run_time {
-            LONGEST_UNROLLED_CROP
-        } else {
-            LONGEST_CROP_IN_RUST
-        };
-        if let Some(count) = self.unrolled_up_to(count, longest) {
-            return Ok(Term::list(
-                (0..count).map(|k| read(self, Scalar::count(k))).collect::<Result<Vec<_>>>()?,
-            ));
-        }
-        if image.is_none() && self.scope.canvas.is_some() {
-            return self.generate(count, read);
-        }
-        let is_window = self.unrolled_up_to(count, MOST_LANE_COMPONENTS).is_some();
-        if let (true, Some(width)) = (is_window, self.unrolled(shape[0])) {
-            // With each row written out, its reads are beside the pixel on lanes.
-            let (out, rows) = (self.new_array(count), self.op(Op::Div, &[count, shape[0]]));
-            self.push(Stmt::Discard(out));
-            self.counting_loop(rows, |cx, row| {
-                let first = cx.mul(row, shape[0]);
-                let [_, distances @ ..] = cx.coordinates_of(first, shape);
-                let [y, z, c] =
-                    std::array::from_fn(|axis| cx.shifted(start[axis + 1], distances[axis]));
-                (0..width).map(Scalar::count).try_for_each(|column| {
-                    let (x, at) = (cx.shifted(start[0], column), cx.shifted(first, column));
-                    let value =
-                        cx.read_value(&Pixel::nearest(image, [x, y, z, c], boundary), None)?;
-                    cx.store(out, at, value);
-                    Ok::<_, gmath_core::Error>(())
-                })
-            })?;
-            return Ok(Term::memory(out));
-        }
-        let mut arguments: Vec<Argument> = vec![self.image_argument(image)];
-        arguments.extend(
-            start.into_iter().chain(shape).chain([boundary]).map(|value| self.argument(value)),
-        );
-        let out = self.new_array(count);
-        self.call(internal::CROP, arguments, Some(out));
-        Ok(Term::memory(out))
     }
 
     /// The coordinates of a whole offset in an image of this shape.

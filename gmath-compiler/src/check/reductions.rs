@@ -7,10 +7,20 @@ use gmath_core::{
     selection::{LONGEST_NETWORK, sorting_network},
 };
 
-use super::{Checker, Scalar, Term};
+use super::{Checker, Scalar, Term, crops::Window};
 
 /// Adding to this changes nothing, not even the sign of a zero.
 const EMPTY_SUM: Scalar = Scalar::Const(-0.0);
+const LONGEST_UNROLLED_DOT: usize = 128;
+
+/// What is reduced: the components of `terms`, or the window that stands in for them.
+#[derive(Clone, Copy)]
+struct Numbers<'t> {
+    terms: &'t [Term],
+    window: Option<Window>,
+    first: Scalar,
+    count: Scalar,
+}
 
 impl Checker<'_> {
     /// `order` is the number in a name such as `norm3`.
@@ -20,29 +30,58 @@ impl Checker<'_> {
         terms: &[Term],
         order: Option<f64>,
     ) -> Scalar {
-        let first = self.component(&terms[0], Scalar::ZERO);
-        let first = self.snapshot(first);
+        let is_ranked =
+            matches!(reduction, Reduction::Median | Reduction::Kth | Reduction::PositionOfKth(_));
+        let window = match terms {
+            [term] if !is_ranked => self.take_window(term),
+            _ => None,
+        };
+        let numbers = match window {
+            Some(window) => Numbers {
+                first: self.first_of_window(&window),
+                count: window.count(),
+                terms,
+                window: Some(window),
+            },
+            None => {
+                let first = self.component(&terms[0], Scalar::ZERO);
+                Numbers {
+                    first: self.snapshot(first),
+                    count: self.total_count(terms),
+                    terms,
+                    window,
+                }
+            }
+        };
+        self.reduce_numbers(reduction, &numbers, order)
+    }
+
+    fn reduce_numbers(
+        &mut self,
+        reduction: Reduction,
+        numbers: &Numbers<'_>,
+        order: Option<f64>,
+    ) -> Scalar {
+        let Numbers { first, count, terms, .. } = *numbers;
         match reduction {
             Reduction::Extreme(Extreme::Least) => {
-                self.accumulate(terms, first, Op::Lesser, |_, x| x)
+                self.accumulate(numbers, first, Op::Lesser, |_, x| x)
             }
             Reduction::Extreme(Extreme::Greatest) => {
-                self.accumulate(terms, first, Op::Greater, |_, x| x)
+                self.accumulate(numbers, first, Op::Greater, |_, x| x)
             }
-            Reduction::Extreme(extreme) => self.extreme(extreme, terms, first)[0],
-            Reduction::PositionOf(extreme) => self.extreme(extreme, terms, first)[1],
-            Reduction::Sum => self.accumulate(terms, EMPTY_SUM, Op::Add, |_, x| x),
-            Reduction::Product => self.accumulate(terms, Scalar::ONE, Op::Mul, |_, x| x),
-            Reduction::Gcd => self.accumulate(terms, Scalar::ZERO, Op::Gcd, |_, x| x),
+            Reduction::Extreme(extreme) => self.extreme(extreme, numbers)[0],
+            Reduction::PositionOf(extreme) => self.extreme(extreme, numbers)[1],
+            Reduction::Sum => self.accumulate(numbers, EMPTY_SUM, Op::Add, |_, x| x),
+            Reduction::Product => self.accumulate(numbers, Scalar::ONE, Op::Mul, |_, x| x),
+            Reduction::Gcd => self.accumulate(numbers, Scalar::ZERO, Op::Gcd, |_, x| x),
             Reduction::Mean => {
-                let (sum, count) =
-                    (self.reduce(Reduction::Sum, terms, None), self.total_count(terms));
+                let sum = self.reduce_numbers(Reduction::Sum, numbers, None);
                 self.op(Op::Div, &[sum, count])
             }
             Reduction::Variance(divisor) => {
-                let (mean, count) =
-                    (self.reduce(Reduction::Mean, terms, None), self.total_count(terms));
-                let squares = self.accumulate(terms, EMPTY_SUM, Op::Add, |cx, x| {
+                let mean = self.reduce_numbers(Reduction::Mean, numbers, None);
+                let squares = self.accumulate(numbers, EMPTY_SUM, Op::Add, |cx, x| {
                     let distance = cx.sub(x, mean);
                     cx.mul(distance, distance)
                 });
@@ -52,10 +91,10 @@ impl Checker<'_> {
                 self.op(Op::Div, &[squares, divisor])
             }
             Reduction::Deviation(divisor) => {
-                let variance = self.reduce(Reduction::Variance(divisor), terms, None);
+                let variance = self.reduce_numbers(Reduction::Variance(divisor), numbers, None);
                 self.op(Op::Sqrt, &[variance])
             }
-            Reduction::Norm => self.norm(terms, first, order.unwrap_or(2.0)),
+            Reduction::Norm => self.norm(numbers, order.unwrap_or(2.0)),
             Reduction::Median => self.median(terms),
             Reduction::Kth => self.kth(first, &terms[1..]),
             Reduction::PositionOfKth(base) => {
@@ -74,14 +113,55 @@ impl Checker<'_> {
         })
     }
 
+    /// The sum of the products of two vectors of one size.
+    pub(super) fn dot(&mut self, a: &Term, b: &Term) -> Scalar {
+        let add_product = |cx: &mut Self, total, value, other: &Term, at| {
+            let factor = cx.component(other, at);
+            let product = cx.op(Op::Mul, &[value, factor]);
+            cx.add(total, product)
+        };
+        for (term, other) in [(a, b), (b, a)] {
+            if let Some(window) = self.take_window(term) {
+                let other = self.indexable(other);
+                return self.fold_window(&window, [Scalar::ZERO], |cx, [total], at, value| {
+                    [add_product(cx, total, value, &other, at)]
+                })[0];
+            }
+        }
+        let count = if self.count(a).known().is_some() { self.count(a) } else { self.count(b) };
+        let step = |cx: &mut Self, total, a: &Term, b: &Term, at| {
+            let value = cx.component(a, at);
+            add_product(cx, total, value, b, at)
+        };
+        if let Some(count) = self.unrolled_up_to(count, LONGEST_UNROLLED_DOT) {
+            return (0..count)
+                .fold(Scalar::ZERO, |total, at| step(self, total, a, b, Scalar::count(at)));
+        }
+        let (a, b) = (self.indexable(a), self.indexable(b));
+        self.carrying_loop(count, [Scalar::ZERO], |cx, [total], at| [step(cx, total, &a, &b, at)])
+            [0]
+    }
+
+    fn fold_numbers<const N: usize>(
+        &mut self,
+        numbers: &Numbers<'_>,
+        state: [Scalar; N],
+        mut step: impl FnMut(&mut Self, [Scalar; N], Scalar) -> [Scalar; N],
+    ) -> [Scalar; N] {
+        match &numbers.window {
+            Some(window) => self.fold_window(window, state, |cx, state, _, x| step(cx, state, x)),
+            None => self.fold(numbers.terms, state, step),
+        }
+    }
+
     fn accumulate(
         &mut self,
-        terms: &[Term],
+        numbers: &Numbers<'_>,
         start: Scalar,
         op: Op,
         mut map: impl FnMut(&mut Self, Scalar) -> Scalar,
     ) -> Scalar {
-        let [total] = self.fold(terms, [start], |cx, [total], x| {
+        let [total] = self.fold_numbers(numbers, [start], |cx, [total], x| {
             let x = map(cx, x);
             [cx.op(op, &[x, total])]
         });
@@ -89,35 +169,43 @@ impl Checker<'_> {
     }
 
     /// The first extreme and its position.
-    fn extreme(&mut self, extreme: Extreme, terms: &[Term], first: Scalar) -> [Scalar; 3] {
-        self.fold(terms, [first, Scalar::ZERO, Scalar::ZERO], |cx, [best, position, index], x| {
-            let mut pair = [x, best];
-            if matches!(extreme, Extreme::LeastMagnitude | Extreme::GreatestMagnitude) {
-                pair = pair.map(|value| cx.op(Op::Abs, &[value]));
-            }
-            if matches!(extreme, Extreme::Greatest | Extreme::GreatestMagnitude) {
-                pair.reverse();
-            }
-            let wins = cx.compare(Comparison::Less, pair[0], pair[1]);
-            [cx.select(wins, x, best), cx.select(wins, index, position), cx.add(index, Scalar::ONE)]
-        })
+    fn extreme(&mut self, extreme: Extreme, numbers: &Numbers<'_>) -> [Scalar; 3] {
+        self.fold_numbers(
+            numbers,
+            [numbers.first, Scalar::ZERO, Scalar::ZERO],
+            |cx, [best, position, index], x| {
+                let mut pair = [x, best];
+                if matches!(extreme, Extreme::LeastMagnitude | Extreme::GreatestMagnitude) {
+                    pair = pair.map(|value| cx.op(Op::Abs, &[value]));
+                }
+                if matches!(extreme, Extreme::Greatest | Extreme::GreatestMagnitude) {
+                    pair.reverse();
+                }
+                let wins = cx.compare(Comparison::Less, pair[0], pair[1]);
+                [
+                    cx.select(wins, x, best),
+                    cx.select(wins, index, position),
+                    cx.add(index, Scalar::ONE),
+                ]
+            },
+        )
     }
 
-    fn norm(&mut self, terms: &[Term], first: Scalar, order: f64) -> Scalar {
+    fn norm(&mut self, numbers: &Numbers<'_>, order: f64) -> Scalar {
         let magnitude = |cx: &mut Self, x| cx.op(Op::Abs, &[x]);
         match order {
-            0.0 => self.accumulate(terms, Scalar::ZERO, Op::Add, |cx, x| {
+            0.0 => self.accumulate(numbers, Scalar::ZERO, Op::Add, |cx, x| {
                 cx.compare(Comparison::NotEqual, x, Scalar::ZERO)
             }),
-            _ if matches!(terms, [Term::Scalar(_)]) => magnitude(self, first),
-            1.0 => self.accumulate(terms, EMPTY_SUM, Op::Add, magnitude),
+            _ if matches!(numbers.terms, [Term::Scalar(_)]) => magnitude(self, numbers.first),
+            1.0 => self.accumulate(numbers, EMPTY_SUM, Op::Add, magnitude),
             2.0 => {
-                let squares = self.accumulate(terms, EMPTY_SUM, Op::Add, |cx, x| cx.mul(x, x));
+                let squares = self.accumulate(numbers, EMPTY_SUM, Op::Add, |cx, x| cx.mul(x, x));
                 self.op(Op::Sqrt, &[squares])
             }
-            f64::INFINITY => self.accumulate(terms, Scalar::ZERO, Op::Greater, magnitude),
+            f64::INFINITY => self.accumulate(numbers, Scalar::ZERO, Op::Greater, magnitude),
             _ => {
-                let powers = self.accumulate(terms, EMPTY_SUM, Op::Add, |cx, x| {
+                let powers = self.accumulate(numbers, EMPTY_SUM, Op::Add, |cx, x| {
                     let x = magnitude(cx, x);
                     cx.op(Op::Pow, &[x, Scalar::Const(order)])
                 });

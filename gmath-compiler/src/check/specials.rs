@@ -170,6 +170,7 @@ impl Checker<'_> {
                 self.reduce(reduction, &terms, order).into()
             }
             Eager::ReduceEach(reduction) => self.reduce_each(reduction, &terms)?,
+            Eager::Dot => self.dot(&terms[0], &terms[1]).into(),
             Eager::Crop => {
                 self.crop(scalar(0), &from(1).iter().filter_map(Term::scalar).collect::<Vec<_>>())?
             }

@@ -196,6 +196,35 @@ impl Checker<'_> {
         result
     }
 
+    /// As [`Self::steps_over`], carrying `state` along.
+    pub(super) fn carrying_steps<const N: usize>(
+        &mut self,
+        count: Scalar,
+        state: [Scalar; N],
+        mut step: impl FnMut(&mut Self, [Scalar; N], Scalar) -> [Scalar; N],
+    ) -> [Scalar; N] {
+        match self.unrolled(count) {
+            Some(count) => (0..count).fold(state, |state, k| step(self, state, Scalar::count(k))),
+            None => self.carrying_loop(count, state, step),
+        }
+    }
+
+    /// As [`Self::counting_loop`], carrying `state` along.
+    pub(super) fn carrying_loop<const N: usize>(
+        &mut self,
+        count: Scalar,
+        state: [Scalar; N],
+        step: impl FnOnce(&mut Self, [Scalar; N], Scalar) -> [Scalar; N],
+    ) -> [Scalar; N] {
+        let vars = state.map(|value| self.new_var(value));
+        self.counting_loop(count, |cx, k| {
+            let before = vars.map(|var| cx.snapshot(Scalar::Var(var)));
+            let after = step(cx, before, k);
+            vars.into_iter().zip(after).for_each(|(var, value)| cx.set(var, value));
+        });
+        vars.map(|var| self.snapshot(Scalar::Var(var)))
+    }
+
     pub(super) fn exit_unless(&mut self, condition: Scalar, label: crate::ir::Label) {
         let holds = self.truth(condition);
         self.push(Stmt::If(holds, Block::default(), Block(vec![Stmt::Exit(label)])));
@@ -292,14 +321,10 @@ impl Checker<'_> {
                 }
                 continue;
             }
-            let vars = state.map(|value| self.new_var(value));
-            self.counting_loop(count, |cx, k| {
-                let (before, component) =
-                    (vars.map(|var| cx.snapshot(Scalar::Var(var))), cx.component(term, k));
-                let after = step(cx, before, component);
-                vars.into_iter().zip(after).for_each(|(var, value)| cx.set(var, value));
+            state = self.carrying_loop(count, state, |cx, state, k| {
+                let component = cx.component(term, k);
+                step(cx, state, component)
             });
-            state = vars.map(|var| self.snapshot(Scalar::Var(var)));
         }
         state
     }

@@ -270,6 +270,17 @@ pub struct Routine {
     pub returns: Returns,
     /// What else it touches.
     pub effect: Effect,
+    /// How lanes can often get its result without a call for each.
+    pub shortcut: Option<Shortcut>,
+}
+
+/// What a sorting network can do for all lanes at once.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Shortcut {
+    /// `sort()` of all values.
+    Sort,
+    /// [`super::internal::RANKED`].
+    Rank,
 }
 
 /// What a routine leaves in its output slice.
@@ -309,11 +320,14 @@ pub enum Effect {
 
 /// A [`Routine`] from its path, its [`Returns`] and its [`Effect`].
 macro_rules! routine {
-    ($module:ident :: $function:ident, $returns:ident, $effect:ident) => {
+    (@shortcut) => { None };
+    (@shortcut $shortcut:ident) => { Some($crate::builtins::Shortcut::$shortcut) };
+    ($module:ident :: $function:ident, $returns:ident, $effect:ident $(, $shortcut:ident)?) => {
         &$crate::builtins::Routine {
             path: concat!(stringify!($module), "::", stringify!($function)),
             returns: $crate::builtins::Returns::$returns,
             effect: $crate::builtins::Effect::$effect,
+            shortcut: $crate::builtins::routine!(@shortcut $($shortcut)?),
         }
     };
 }

@@ -47,7 +47,7 @@ internal! {
     /// From a vector, its shape, coordinates, an interpolation and a boundary, to a value.
     SAMPLE_VECTOR = routine!(memory::sample_vector, Scalar, Pure);
     /// From a vector and positions, to what sorting would put there.
-    RANKED = routine!(memory::ranked, Vector, Pure);
+    RANKED = routine!(memory::ranked, Vector, Pure, Rank);
     /// Enters `critical()`.
     LOCK = routine!(threads::lock, Nothing, Host);
     /// Leaves `critical()`.

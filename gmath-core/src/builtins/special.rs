@@ -64,6 +64,7 @@ pub enum Eager {
     IndexOf,
     Reduce(Reduction),
     ReduceEach(Reduction),
+    Dot,
     Crop,
     Expr,
     Seed,

@@ -51,11 +51,8 @@ pub(super) const BUILTINS: &[Builtin] = &[
         "dot",
         "The dot product.",
         &[
-            form(
-                &[vector("A"), vector("B")],
-                Body::Formula("total=0;repeat(size(A),at,total+=A[at]*B[at]);total"),
-            )
-            .rule(equal_sizes),
+            form(&[vector("A"), vector("B")], Body::Special(Special::Eager(Eager::Dot)))
+                .rule(equal_sizes),
             form(&[any("A"), any("B")], Body::Formula("sum(A*B)")).rule(equal_sizes),
         ],
     ),
@@ -84,9 +81,9 @@ pub(super) const BUILTINS: &[Builtin] = &[
             form(
                 &[vector("X"), INCREASING, scalar("count").optional(), scalar("size").or(1.0)],
                 Body::Split {
-                    is_small: "size(X)<=25 && !isvar(count) && size==1",
+                    is_small: "size(X)<=12 && !isvar(count) && size==1",
                     small: INSERTION_SORT,
-                    large: routine!(vectors::sort_2_9, Vector, Pure),
+                    large: routine!(vectors::sort_2_9, Vector, Pure, Sort),
                 },
             )
             .rule(like_first)
@@ -101,9 +98,9 @@ pub(super) const BUILTINS: &[Builtin] = &[
                     scalar("key").or(0.0),
                 ],
                 Body::Split {
-                    is_small: "size(X)<=25 && !isvar(count) && size==1 && !start && !key",
+                    is_small: "size(X)<=12 && !isvar(count) && size==1 && !start && !key",
                     small: INSERTION_SORT,
-                    large: routine!(vectors::sort_4_0, Vector, Pure),
+                    large: routine!(vectors::sort_4_0, Vector, Pure, Sort),
                 },
             )
             .rule(like_first)
@@ -133,7 +130,11 @@ pub(super) const BUILTINS: &[Builtin] = &[
          size and in all values. A scalar equals a vector that holds nothing else.",
         &[form(
             &[any("A"), any("B"), scalar("count").or(-1.0), scalar("case_sensitive").or(1.0)],
-            Body::Routine(routine!(vectors::same, Scalar, Pure)),
+            Body::Split {
+                is_small: "size(A) && size(A)<=16 && size(A)==size(B) && count<0 && case_sensitive",
+                small: "X=[A];Y=[B];alike=1;repeat(size(X),at,alike=X[at]==Y[at]?alike:0);alike",
+                large: routine!(vectors::same, Scalar, Pure),
+            },
         )],
     ),
     builtin(
@@ -147,7 +148,12 @@ pub(super) const BUILTINS: &[Builtin] = &[
             ),
             form(
                 &[vector("A"), any("B"), START, STEP],
-                Body::Routine(routine!(vectors::find, Scalar, Pure)),
+                Body::Split {
+                    is_small: "size(A)<=32 && !size(B) && !isvar(start) && step==1",
+                    small: "wanted=sum(B);found=-1;repeat(size(A),back,at=size(A)-1-back;a=A[at];\
+                            found=a==wanted || a!=a && wanted!=wanted ? at : found);found",
+                    large: routine!(vectors::find, Scalar, Pure),
+                },
             ),
         ],
     ),

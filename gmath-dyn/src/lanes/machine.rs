@@ -411,14 +411,13 @@ impl<L: Lanes> Machine<'_, '_, L> {
                     _ => LaneArg::Shared(scalar::argument(argument, self.frame)),
                 }
             }));
-            engine::call_lanes(
-                routine,
-                self.env,
-                &arguments,
-                &mut results[..size],
-                L::bits(mask.get().has_sign()),
-                call.span,
-            )?;
+            let (results, mask) = (&mut results[..size], L::bits(mask.get().has_sign()));
+            if let Some(shortcut) = call.routine.shortcut
+                && engine::take_shortcut(shortcut, self.env, &arguments, results, mask)?
+            {
+                continue;
+            }
+            engine::call_lanes(routine, self.env, &arguments, results, mask, call.span)?;
         }
         self.arrays[out.index()] = results;
         Ok(())

@@ -5,6 +5,7 @@ mod frame;
 mod lanes;
 mod numbers;
 mod scalar;
+mod shortcuts;
 
 pub use std::{borrow::Cow, hint::black_box};
 
@@ -12,6 +13,7 @@ pub use compiled::*;
 pub use frame::{Frame, Scratch};
 pub use gmath_core::{
     Error, Result, Span,
+    builtins::Shortcut,
     lanes::{Lanes, MAX_LANES, Real, Sample, index},
     ops,
     plan::*,
@@ -19,6 +21,7 @@ pub use gmath_core::{
 pub use lanes::*;
 pub use numbers::Numbers;
 pub use scalar::*;
+pub use shortcuts::take_shortcut;
 
 pub use crate::{
     env::{Env, POLL_INTERVAL, Which},

@@ -1,0 +1,157 @@
+//! `crop()`. A small one is a list of reads, and a larger one that is only reduced is never stored.
+
+use gmath_core::{
+    ErrorKind, Result,
+    builtins::internal,
+    ops::Op,
+    plan::{ArraySize, MOST_LANE_COMPONENTS, Measure},
+};
+
+use super::{Checker, Scalar, Term, Vector, constants::Which, pixels::Pixel};
+use crate::ir::{Array, Stmt};
+
+/// The most values of a crop that are read one by one.
+const LONGEST_UNROLLED_CROP: usize = 128;
+/// The most values of a crop that is read as it is reduced. More are faster to copy row by row.
+const LONGEST_FOLDED_CROP: usize = 1 << 14;
+
+/// A box in an image.
+#[derive(Clone, Copy)]
+pub struct Window {
+    image: Which,
+    start: [Scalar; 4],
+    shape: [Scalar; 4],
+    count: Scalar,
+    boundary: Scalar,
+}
+
+/// A window that has been copied to an array.
+#[derive(Clone, Copy)]
+pub struct Copied {
+    window: Window,
+    array: Array,
+    /// Where the copy starts and ends in its block.
+    bounds: [usize; 2],
+    /// How many statements had been made by then.
+    statements: usize,
+}
+
+impl Checker<'_> {
+    /// `crop()`, from its image and the starts, sizes and boundary that were given.
+    pub(super) fn crop(&mut self, image: Which, given: &[Scalar]) -> Result<Term> {
+        let window = self.window(image, given)?;
+        let read = |cx: &mut Self, offset| {
+            let distances = cx.coordinates_of(offset, window.shape);
+            cx.read_window(&window, distances)
+        };
+        if let Some(count) = self.unrolled_up_to(window.count, LONGEST_UNROLLED_CROP) {
+            return Ok(Term::list((0..count).map(|k| read(self, Scalar::count(k)))));
+        }
+        if image.is_none() && self.scope.canvas.is_some() {
+            return self.generate(window.count, |cx, offset| Ok(read(cx, offset)));
+        }
+        let (array, before) = (self.new_array(window.count), self.block.len());
+        self.copy_window(&window, array);
+        self.last_crop = self.unrolled_up_to(window.count, LONGEST_FOLDED_CROP).map(|_| Copied {
+            window,
+            array,
+            bounds: [before, self.block.len()],
+            statements: self.statements,
+        });
+        Ok(Term::memory(array))
+    }
+
+    fn window(&mut self, image: Which, given: &[Scalar]) -> Result<Window> {
+        let axes = given.len() / 2;
+        let boundary = given
+            .get(2 * axes)
+            .map_or_else(|| self.mode(None, "boundary"), |&boundary| Ok(boundary))?;
+        let (mut start, mut shape, mut count) = ([Scalar::ZERO; 4], [Scalar::ONE; 4], Scalar::ONE);
+        for axis in 0..4 {
+            if axis < axes {
+                (start[axis], shape[axis]) =
+                    (self.op(Op::Trunc, &[given[axis]]), given[axes + axis]);
+            } else {
+                shape[axis] = self.measure(image, Measure::ALL[axis])?;
+                if !shape[axis].is_constant() {
+                    let error = self.error(
+                        ErrorKind::NotConstant,
+                        "the size of this crop depends on a computed index",
+                    );
+                    return Err(error.with_help("give all four sizes, or a constant index"));
+                }
+                if shape[axis].known() == Some(0.0) {
+                    return Err(self.error(ErrorKind::Image, "there is no image to crop"));
+                }
+            }
+            shape[axis] = self.size_from(shape[axis])?;
+            count = self.mul(count, shape[axis]);
+        }
+        Ok(Window { image, start, shape, count: self.size_from(count)?, boundary })
+    }
+
+    fn read_window(&mut self, window: &Window, distances: [Scalar; 4]) -> Scalar {
+        let at = std::array::from_fn(|axis| self.shifted(window.start[axis], distances[axis]));
+        self.read_value(&Pixel::nearest(window.image, at, window.boundary), None)
+    }
+
+    fn copy_window(&mut self, window: &Window, array: Array) {
+        let fits_lanes = self.unrolled_up_to(window.count, MOST_LANE_COMPONENTS).is_some();
+        if fits_lanes && self.unrolled(window.shape[0]).is_some() {
+            self.push(Stmt::Discard(array));
+            self.fold_window(window, [], |cx, [], offset, value| {
+                cx.store(array, offset, value);
+                []
+            });
+            return;
+        }
+        let numbers = window.start.into_iter().chain(window.shape).chain([window.boundary]);
+        let mut arguments = vec![self.image_argument(window.image)];
+        arguments.extend(numbers.map(|number| self.argument(number)));
+        self.call(internal::CROP, arguments, Some(array));
+    }
+
+    /// If the term is the crop just made, takes back its copy and gives its window. The term is then
+    /// of no more use.
+    pub(super) fn take_window(&mut self, term: &Term) -> Option<Window> {
+        let Copied { window, array, bounds: [start, end], statements } = self.last_crop?;
+        let is_it = matches!(term, Term::Vector(Vector::Memory(given)) if *given == array);
+        let is_last = (end, statements) == (self.block.len(), self.statements);
+        if !is_it || !is_last || self.shared.contains(&array) {
+            return None;
+        }
+        self.block.truncate(start);
+        (self.last_crop, self.names.arrays[array.index()]) = (None, ArraySize::Known(0));
+        Some(window)
+    }
+
+    /// Runs `step` over the offsets and values of a window, carrying `state` along. With each row
+    /// written out, its reads are beside the pixel on lanes.
+    pub(super) fn fold_window<const N: usize>(
+        &mut self,
+        window: &Window,
+        state: [Scalar; N],
+        mut step: impl FnMut(&mut Self, [Scalar; N], Scalar, Scalar) -> [Scalar; N],
+    ) -> [Scalar; N] {
+        let width = window.shape[0];
+        let rows = self.op(Op::Div, &[window.count, width]);
+        self.carrying_loop(rows, state, |cx, state, row| {
+            let first = cx.mul(row, width);
+            let [_, y, z, c] = cx.coordinates_of(first, window.shape);
+            cx.carrying_steps(width, state, |cx, state, x| {
+                let (offset, value) = (cx.shifted(first, x), cx.read_window(window, [x, y, z, c]));
+                step(cx, state, offset, value)
+            })
+        })
+    }
+
+    pub(super) fn first_of_window(&mut self, window: &Window) -> Scalar {
+        self.read_window(window, [Scalar::ZERO; 4])
+    }
+}
+
+impl Window {
+    pub(super) fn count(&self) -> Scalar {
+        self.count
+    }
+}
