@@ -61,6 +61,13 @@ fn any_count_of_channels_runs_unless_one_is_promised() {
 }
 
 #[test]
+fn a_built_in_leaves_its_argument_alone_on_any_count_of_channels() {
+    let mut image = Image::from_planar([1, 1, 1, 5], vec![1.0, 2.0, 3.0, 4.0, 5.0]).unwrap();
+    image.fill(&gmath!("reverse(I)")).unwrap();
+    assert_eq!(image.data(), [5.0, 4.0, 3.0, 2.0, 1.0]);
+}
+
+#[test]
 fn a_mismatch_on_binding_shows_its_place() {
     let error = Image::new([2, 2, 1, 4]).unwrap().fill(&gmath!("1; I + [1, 2, 3]")).unwrap_err();
     assert_eq!((error.kind(), error.span()), (ErrorKind::Size, Some(3..16)));

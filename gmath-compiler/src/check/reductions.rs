@@ -12,6 +12,8 @@ use super::{Checker, Scalar, Term, crops::Window};
 /// Adding to this changes nothing, not even the sign of a zero.
 const EMPTY_SUM: Scalar = Scalar::Const(-0.0);
 const LONGEST_UNROLLED_DOT: usize = 128;
+/// Written out in Rust, a longer network spills so much that the routine's loop is faster.
+const LONGEST_NETWORK_IN_RUST: usize = 32;
 
 /// What is reduced: the components of `terms`, or the window that stands in for them.
 #[derive(Clone, Copy)]
@@ -272,7 +274,12 @@ impl Checker<'_> {
     fn ranked<const N: usize>(&mut self, terms: &[Term], ranks: [Scalar; N]) -> [Scalar; N] {
         let (all, count) = (self.concatenate(terms), self.total_count(terms));
         let is_constant = terms.iter().all(|term| term.scalar().is_some_and(Scalar::is_constant));
-        let unrolled = self.unrolled_up_to(count, LONGEST_NETWORK);
+        let longest = if self.options.compiles_at_run_time {
+            LONGEST_NETWORK
+        } else {
+            LONGEST_NETWORK_IN_RUST
+        };
+        let unrolled = self.unrolled_up_to(count, longest);
         let short_constants = count
             .known()
             .map(|count| count as usize)

@@ -81,7 +81,7 @@ pub(super) const BUILTINS: &[Builtin] = &[
             form(
                 &[vector("X"), INCREASING, scalar("count").optional(), scalar("size").or(1.0)],
                 Body::Split {
-                    is_small: "size(X)<=12 && !isvar(count) && size==1",
+                    is_small: "size(X)<=9 && !isvar(count) && size==1",
                     small: INSERTION_SORT,
                     large: routine!(vectors::sort_2_9, Vector, Pure, Sort),
                 },
@@ -98,7 +98,7 @@ pub(super) const BUILTINS: &[Builtin] = &[
                     scalar("key").or(0.0),
                 ],
                 Body::Split {
-                    is_small: "size(X)<=12 && !isvar(count) && size==1 && !start && !key",
+                    is_small: "size(X)<=9 && !isvar(count) && size==1 && !start && !key",
                     small: INSERTION_SORT,
                     large: routine!(vectors::sort_4_0, Vector, Pure, Sort),
                 },
