@@ -4,7 +4,7 @@
 use gmath_core::{
     builtins::internal,
     ops::{Comparison, Op},
-    plan::{ArraySize, Plan, Register, Section},
+    plan::{ArraySize, Plan, Register, Section, Sweep},
 };
 
 pub use crate::passes::divergence::Varying;
@@ -19,6 +19,7 @@ use crate::{
         liveness::{self, Liveness, Slots},
         masks,
         simplify::{Tuning, simplify},
+        sweep,
     },
 };
 
@@ -46,6 +47,7 @@ pub struct Kernel {
     pub varying: Varying,
     /// This variable and all after it hold flags.
     pub first_flag: Var,
+    sweep: Sweep,
 }
 
 impl Kernel {
@@ -59,6 +61,9 @@ impl Kernel {
     /// Adds to a plan what only lanes can tell.
     pub fn complete(&self, plan: &mut Plan) {
         plan.lane_arrays = self.lane_arrays().into();
+        if self.sweep == Sweep::Slices {
+            plan.sweep = Sweep::Slices;
+        }
         plan.scatters_reads = !plan.is_point_function
             && self.pixels.contains(|stmt| match stmt {
                 Stmt::Let(_, Expr::Read(access)) | Stmt::LetChannels(_, access) => {
@@ -108,7 +113,7 @@ pub fn single(program: &mut Program) {
     });
 }
 
-/// The body in a loop over the columns of a row.
+/// The body in a loop over the columns of some rows.
 pub fn row_loop(program: &Program, results: Results, optimised: bool) -> Scalar {
     let mut names = program.names.clone();
     let mut turn = Vec::new();
@@ -152,7 +157,7 @@ pub fn row_loop(program: &Program, results: Results, optimised: bool) -> Scalar 
     let next = names.define(&mut turn, Expr::op(Op::Add, &[column, step]));
     turn.push(Stmt::Set(Register::Column.into(), next));
 
-    let mut code = Block(vec![Stmt::Loop(label, Block(turn))]);
+    let mut code = over_rows(Stmt::Loop(label, Block(turn)), &mut names);
     if optimised && !crate::passes::is_too_large(program) {
         split_rows(&mut code, &mut names, |_| true, |_| None);
         simplify(&mut code, &mut names, Tuning::NO_TRADES, &[]);
@@ -162,8 +167,31 @@ pub fn row_loop(program: &Program, results: Results, optimised: bool) -> Scalar 
     Scalar { code, names }
 }
 
+/// Repeats the loop over a row until [`Register::LastRow`], since a short row costs less than a call.
+fn over_rows(row: Stmt, names: &mut Names) -> Block {
+    let (mut code, mut turn, label) = (Vec::new(), vec![row], names.label());
+    let first = get(names, &mut code, Register::Column);
+    let [y, last, step] = [Register::Y, Register::LastRow, Register::Step]
+        .map(|register| get(names, &mut turn, register));
+    let is_done = names.define(&mut turn, Expr::Compare(Comparison::Equal, y, last));
+    turn.push(Stmt::If(is_done, Block(vec![Stmt::Exit(label)]), Block::default()));
+    let next = names.define(&mut turn, Expr::op(Op::Add, &[y, step]));
+    turn.extend([Stmt::Set(Register::Y.into(), next), Stmt::Set(Register::Column.into(), first)]);
+    code.push(Stmt::Loop(label, Block(turn)));
+    Block(code)
+}
+
 /// The body on lanes. The program must be optimised, and its pixels independent.
 pub fn kernel(program: &Program) -> Result<Kernel, Obstacle> {
+    sweeping(program, Sweep::Rows)
+}
+
+/// A second [`kernel`] for narrow images, if the first is held to single rows. `plan` is the program's.
+pub fn narrow_kernel(program: &Program, plan: &Plan) -> Option<Kernel> {
+    (plan.sweep == Sweep::Rows).then(|| sweeping(program, Sweep::Slices).ok())?
+}
+
+fn sweeping(program: &Program, sweep: Sweep) -> Result<Kernel, Obstacle> {
     let (mut names, mut pixels) =
         (program.names.clone(), program.sections[Section::Body as usize].clone());
     let tidy = |code: &mut Block, names: &mut Names, tuning| {
@@ -171,10 +199,13 @@ pub fn kernel(program: &Program) -> Result<Kernel, Obstacle> {
         prune(code, names, &Slots::none(names));
     };
     expand_bulk_calls(&mut pixels, &mut names);
+    if sweep == Sweep::Slices {
+        sweep::through_slices(&mut pixels, &mut names);
+    }
     let first_flag = Var(names.vars);
     if pixels.iter().any(|stmt| stmt.blocks().next().is_some()) {
         tidy(&mut pixels, &mut names, Tuning::LANES);
-        pixels = masks::apply(&pixels, &mut names)?;
+        pixels = masks::apply(&pixels, &mut names, sweep)?;
         tidy(&mut pixels, &mut names, Tuning::NO_TRADES);
     }
 
@@ -200,7 +231,7 @@ pub fn kernel(program: &Program) -> Result<Kernel, Obstacle> {
     let row = hoist::hoist_from_row(&mut pixels, &names);
     let varying = divergence::analyse(&[&row, &pixels], &names, None)?;
     group_channels(&mut pixels, &varying);
-    Ok(Kernel { row, pixels, names, varying, first_flag })
+    Ok(Kernel { row, pixels, names, varying, first_flag, sweep })
 }
 
 fn get(names: &mut Names, block: &mut Vec<Stmt>, register: Register) -> Operand {

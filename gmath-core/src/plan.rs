@@ -40,8 +40,10 @@ impl Section {
 pub enum Register {
     /// The first x of the row.
     Column,
-    /// The x at which the row ends.
+    /// The x at which the row ends. On lanes, that is the width.
     EndColumn,
+    /// The y of the last row that a body in scan order goes on to.
+    LastRow,
     /// 1 or -1.
     Step,
     /// The row's y.
@@ -117,6 +119,17 @@ pub enum Reach {
     Anywhere,
 }
 
+/// Which pixels may share a block of lanes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Sweep {
+    /// Those of one row.
+    Rows,
+    /// Those of one slice: the column counts on from row to row. This is for narrow images.
+    Slices,
+    /// Any, since the body does not depend on where its pixel is.
+    Any,
+}
+
 /// What the driver needs to know to run a program.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Plan {
@@ -146,6 +159,8 @@ pub struct Plan {
     pub is_point_function: bool,
     /// Whether neighbouring pixels on lanes may read different rows.
     pub scatters_reads: bool,
+    /// Which pixels may share a block of lanes.
+    pub sweep: Sweep,
     /// How the body reads the associated image.
     pub source_reach: Reach,
     /// How it reads images by `#index`; `None` stands for a computed index.

@@ -132,7 +132,7 @@ impl Binding {
             let is_carried = matches!(sure.kernel, Err(Obstacle::Carried(_)));
             let program = is_carried.then(|| gmath_compiler::tentative(&self.program))??;
             let plan = gmath_compiler::analyse(&program).plan;
-            Some(sure.only_on_lanes(program, plan))
+            Some(sure.only_on_lanes(lower::kernel(&program), program, plan))
         };
         self.tentative[usize::from(stores)].get_or_init(make).as_ref()
     }
@@ -191,10 +191,12 @@ impl Engine for Evaluation {
     }
 }
 
+type Lowered = std::result::Result<Kernel, Obstacle>;
+
 /// A program for running at each pixel.
 pub struct Fill {
     plan: Plan,
-    pub kernel: std::result::Result<Kernel, Obstacle>,
+    pub kernel: Lowered,
     /// For each [`Arithmetic`].
     lanes: [OnceLock<LaneCode>; 2],
     /// The body is made only if lanes cannot be used.
@@ -204,12 +206,13 @@ pub struct Fill {
     tuning: Tuning,
     /// By the count of channels.
     joined: [OnceLock<Option<Box<Fill>>>; 5],
+    narrow: OnceLock<Option<Box<Fill>>>,
     has_scalar_body: bool,
 }
 
 impl Fill {
     fn new(mut program: Program, stores: bool, tuning: Tuning) -> Self {
-        let analysis = if tuning.optimises {
+        let Analysis { plan, obstacle } = if tuning.optimises {
             gmath_compiler::optimise(&mut program);
             gmath_compiler::analyse(&program)
         } else {
@@ -218,9 +221,10 @@ impl Fill {
                 obstacle: Some(Obstacle::TooLarge),
             }
         };
-        Self::analysed(
+        Self::with_kernel(
+            obstacle.map_or_else(|| lower::kernel(&program), Err),
             program,
-            analysis,
+            plan,
             if stores { Results::Stored } else { Results::Kept },
             tuning,
         )
@@ -231,23 +235,36 @@ impl Fill {
         let join = || {
             let (program, plan) =
                 gmath_compiler::join_channels(&self.program, &self.plan, channels)?;
-            Some(Box::new(self.only_on_lanes(program, plan)))
+            Some(Box::new(self.only_on_lanes(lower::kernel(&program), program, plan)))
         };
         self.joined.get(channels)?.get_or_init(join).as_deref()
     }
 
+    /// The same for narrow images, if they need another kernel. It runs only on lanes.
+    pub fn narrow(&self) -> Option<&Self> {
+        let make = || {
+            self.kernel.as_ref().ok()?;
+            let kernel = lower::narrow_kernel(&self.program, &self.plan)?;
+            Some(Box::new(self.only_on_lanes(Ok(kernel), self.program.clone(), self.plan.clone())))
+        };
+        self.narrow.get_or_init(make).as_deref()
+    }
+
     /// A faster form of this fill, which leaves to it what lanes cannot do.
-    fn only_on_lanes(&self, program: Program, plan: Plan) -> Self {
-        let analysis = Analysis { plan, obstacle: None };
+    fn only_on_lanes(&self, kernel: Lowered, program: Program, plan: Plan) -> Self {
         Self {
             has_scalar_body: false,
-            ..Self::analysed(program, analysis, self.results, self.tuning)
+            ..Self::with_kernel(kernel, program, plan, self.results, self.tuning)
         }
     }
 
-    fn analysed(program: Program, analysis: Analysis, results: Results, tuning: Tuning) -> Self {
-        let Analysis { mut plan, obstacle } = analysis;
-        let kernel = obstacle.map_or_else(|| lower::kernel(&program), Err);
+    fn with_kernel(
+        kernel: Lowered,
+        program: Program,
+        mut plan: Plan,
+        results: Results,
+        tuning: Tuning,
+    ) -> Self {
         kernel.iter().for_each(|kernel| kernel.complete(&mut plan));
         let sections = Section::ALL.map(|which| match which {
             Section::Body => OnceLock::new(),
@@ -261,6 +278,7 @@ impl Fill {
             program,
             results,
             joined: Default::default(),
+            narrow: OnceLock::new(),
             has_scalar_body: true,
             tuning,
         }

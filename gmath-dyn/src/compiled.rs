@@ -230,7 +230,11 @@ impl Formula for Compiled {
             let (stores, channels) =
                 (run.stores(), run.env.measure(Which::Associated, Measure::Channels));
             let fills = binding.tentative(stores).into_iter().chain([binding.fill(stores)]);
-            for engine in fills.flat_map(|fill| fill.joined(channels).into_iter().chain([fill])) {
+            let fills = fills.flat_map(|fill| fill.joined(channels).into_iter().chain([fill]));
+            let is_narrow = run.is_narrow();
+            for engine in fills.flat_map(|fill| {
+                is_narrow.then(|| fill.narrow()).flatten().into_iter().chain([fill])
+            }) {
                 if run.pixels(engine, &self.values)? {
                     break;
                 }

@@ -51,6 +51,8 @@ pub fn module(text: &str, options: &Options, channels: &[usize], program: &Progr
 
 /// The counts of channels that a formula for single values is joined for, unless one is known.
 const COLOURED: [usize; 2] = [3, 4];
+/// The most statements of a kernel that is emitted again for narrow images.
+const LARGEST_NARROW: usize = 64;
 
 /// Where a variant stands among those for pixels.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -131,8 +133,24 @@ impl Module {
         source + &self.fill(&variant.assumptions, &variant.program, plan, kernel, is_whole)
     }
 
-    /// Unless it `is_whole`, a variant leaves to the next what its lanes cannot do.
+    /// A variant, after its form for narrow images if that is quick to build.
     fn fill(
+        &mut self,
+        assumptions: &[variants::Assumption],
+        program: &Program,
+        plan: Plan,
+        kernel: Option<Kernel>,
+        is_whole: bool,
+    ) -> String {
+        let is_small = kernel.as_ref().is_some_and(|kernel| kernel.pixels.size() <= LARGEST_NARROW);
+        let narrow = is_small.then(|| lower::narrow_kernel(program, &plan)).flatten();
+        let first =
+            narrow.map(|narrow| self.form(assumptions, program, plan.clone(), Some(narrow), false));
+        first.unwrap_or_default() + &self.form(assumptions, program, plan, kernel, is_whole)
+    }
+
+    /// Unless it `is_whole`, a form leaves to the next what its lanes cannot do.
+    fn form(
         &mut self,
         assumptions: &[variants::Assumption],
         program: &Program,
@@ -188,6 +206,7 @@ impl Module {
             reallocates,
             is_point_function,
             scatters_reads,
+            sweep,
             source_reach,
             cost,
             ..
@@ -198,7 +217,7 @@ impl Module {
                 prefix: Prefix::{prefix:?}, vars: {vars}, arrays: Cow::Borrowed(&[{arrays}]),
                 lane_arrays: Cow::Borrowed(&{lane_arrays:?}), gives_vector: {gives_vector}, is_list: {is_list},
                 may_skip: {may_skip}, is_tentative: {is_tentative}, independent: {independent}, writes_images: {writes_images}, reallocates: {reallocates},
-                is_point_function: {is_point_function}, scatters_reads: {scatters_reads},
+                is_point_function: {is_point_function}, scatters_reads: {scatters_reads}, sweep: Sweep::{sweep:?},
                 source_reach: Reach::{source_reach:?},
                 listed_reach: Cow::Borrowed(&[{listed}]), cost: {cost},
             }};"

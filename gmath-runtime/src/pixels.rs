@@ -61,6 +61,12 @@ impl<'a> Pixels<'a> {
         }
     }
 
+    /// The same values in another shape; the empty view if they are not as many as that says.
+    pub(crate) fn reshaped(self, shape: [usize; 4]) -> Self {
+        let fits = crate::image::count(shape).ok() == Some(self.count);
+        if fits { Self { shape, ..self } } else { Self::EMPTY }
+    }
+
     /// `[width, height, depth, channels]`. Their product is the number of samples.
     #[inline(always)]
     pub fn shape(&self) -> [usize; 4] {

@@ -17,8 +17,8 @@ pub struct CancelHandle(Arc<Signals>);
 #[derive(Debug, Default)]
 struct Signals {
     cancelled: AtomicBool,
-    rows_done: AtomicUsize,
-    rows: AtomicUsize,
+    parts_done: AtomicUsize,
+    parts: AtomicUsize,
 }
 
 impl CancelHandle {
@@ -29,8 +29,8 @@ impl CancelHandle {
 
     /// The finished share of the current fill, from 0 to 1, or `None` when no fill is under way.
     pub fn progress(&self) -> Option<f64> {
-        let rows = self.0.rows.load(Relaxed);
-        (rows > 0).then(|| (self.0.rows_done.load(Relaxed) as f64 / rows as f64).min(1.0))
+        let parts = self.0.parts.load(Relaxed);
+        (parts > 0).then(|| (self.0.parts_done.load(Relaxed) as f64 / parts as f64).min(1.0))
     }
 
     /// A request is spent once a run has ended for it.
@@ -40,13 +40,13 @@ impl CancelHandle {
         }
     }
 
-    pub(crate) fn expect_rows(&self, rows: usize) {
-        self.0.rows_done.store(0, Relaxed);
-        self.0.rows.store(rows, Relaxed);
+    pub(crate) fn expect_parts(&self, parts: usize) {
+        self.0.parts_done.store(0, Relaxed);
+        self.0.parts.store(parts, Relaxed);
     }
 
-    pub(crate) fn finished_rows(&self, rows: usize) {
-        self.0.rows_done.fetch_add(rows, Relaxed);
+    pub(crate) fn finish_part(&self) {
+        self.0.parts_done.fetch_add(1, Relaxed);
     }
 }
 

@@ -3,7 +3,7 @@
 
 use gmath::Dialect;
 use gmath_tests::{
-    engines::{Engine, Mode, disagreement, sample_images},
+    engines::{Engine, Mode, NARROW, WIDE, disagreement, sample_images},
     programs::program,
 };
 use proptest::{
@@ -12,9 +12,12 @@ use proptest::{
     test_runner::{Config, RngSeed, TestError, TestRunner},
 };
 
-/// Programs, each with a count of channels.
-fn programs() -> impl Strategy<Value = (String, usize)> {
-    (vec(any::<u8>(), 0..200).prop_map(|choices| program(&choices)), 1..=4_usize)
+/// A program, with the size of its image and the count of channels.
+type Trial = (String, [usize; 2], usize);
+
+fn programs() -> impl Strategy<Value = Trial> {
+    let size = prop_oneof![2 => Just(WIDE), 1 => Just(NARROW)];
+    (vec(any::<u8>(), 0..200).prop_map(|choices| program(&choices)), size, 1..=4_usize)
 }
 
 fn config() -> Config {
@@ -31,12 +34,12 @@ fn config() -> Config {
 /// Compares the engines, each of which runs the text that `edit` gives it.
 fn compare(
     mode: Mode,
-    (text, channels): (String, usize),
+    (text, size, channels): Trial,
     edit: impl Fn(Engine, &str) -> String,
 ) -> Result<(), TestCaseError> {
     gmath_dyn::compile(&text)?;
     let run = |engine: Engine| {
-        engine.run(&edit(engine, &text), Dialect::V2_9, mode, sample_images(channels))
+        engine.run(&edit(engine, &text), Dialect::V2_9, mode, sample_images(size, channels))
     };
     disagreement(mode, run).map_or(Ok(()), |how| Err(TestCaseError::fail(how)))
 }

@@ -18,7 +18,10 @@ fn assert_engines_agree(formula: &str, shape: [usize; 4]) {
 #[test]
 fn every_width_leaves_its_partial_block_right() {
     for width in (1..=35).chain([63, 65, 257, 1030, 1100]) {
-        assert_engines_agree("j(-1, 0, 0, 0, 0, 3) + 2*j(20, 1) + x", [width, 2, 1, 1]);
+        assert_engines_agree(
+            "j(-1, 0, 0, 0, 0, 3) + 2*j(20, 1) + j(-40, 0, 0, 0, 0, 2) + j(-1.5) + x",
+            [width, 2, 1, 1],
+        );
         assert_engines_agree("a = i; while (a > 9, a /= 3); [a, R]", [width, 1, 1, 3]);
     }
 }
@@ -39,6 +42,43 @@ fn reads_see_the_image_as_it_was() {
         assert_engines_agree(formula, [19, 40, 2, 3]);
     }
     assert_engines_agree("i(x + y/3, y + x/99, 0, c, 1, 1)", [300, 3, 1, 2]);
+}
+
+#[test]
+fn narrow_and_flat_images_fill_as_any_others() {
+    for formula in [
+        "255*(i/255)^0.45",
+        "[B, R, G]",
+        "R + i",
+        "i > 99 ? break(); G",
+        "i(x, y, z, y)",
+        "1/x + 100*y + 1000*z + u",
+        "j(1) - j(-1, 2, 0, 0, 0, 2) + j(0, 0, 1)",
+        "y%3 ? continue(); i(#0, x, y) + 1",
+        "y < 30 ? (a = i + x); a",
+        "i(x, y + 0.5, z, c, y%2)",
+        "V = vector40(); V[y] = x + 1; sum(V)",
+        "*j(1) + y",
+    ] {
+        for shape in [[1, 40, 1, 3], [3, 33, 2, 3], [70, 1, 1, 3], [65, 2, 1, 3]] {
+            assert_engines_agree(formula, shape);
+        }
+    }
+    assert_engines_agree("i(x, y, z, c, 0, z)^0.3", [3, 90, 1, 1]);
+    assert_engines_agree("j(-1) + sqrt(i)", [2100, 1, 1, 1]);
+}
+
+#[test]
+fn short_rows_keep_the_scan_order() {
+    let shape = [3, 200, 2, 2];
+    let count: usize = shape.iter().product();
+    for (formula, is_backward) in [(">begin(k = 0); k++", false), ("<begin(k = 0); k++", true)] {
+        assert_engines_agree(formula, shape);
+        let mut image = picture(shape);
+        image.fill(&compile(formula).unwrap()).unwrap();
+        let turns = (0..count).map(|at| if is_backward { count - 1 - at } else { at } as f32);
+        assert_eq!(image.data(), turns.collect::<Vec<_>>(), "{formula}");
+    }
 }
 
 #[test]

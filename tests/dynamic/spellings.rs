@@ -6,7 +6,7 @@ use gmath_core::{
     builtins::{self, Body, Effect, Form, Kind, Presence, Special},
     ops::random_key,
 };
-use gmath_tests::engines::{Engine, Mode, sample_images};
+use gmath_tests::engines::{Engine, Mode, WIDE, sample_images};
 
 /// Sizes that are kept in scalars, in an array, and in one that routines compute.
 const SIZES: [usize; 3] = [4, 36, 289];
@@ -41,7 +41,7 @@ fn assert_spellings_agree(template: &str, size: usize, dialect: Dialect) -> bool
             .replace('@', &vector('P', size, spelling))
             .replace("?!", &vector('Q', size, spelling));
         let formula = format!("begin(P={p};Q={q});[({text}),P,Q]");
-        let outcome = Engine::REFERENCE.run(&formula, dialect, Mode::Eval, sample_images(1));
+        let outcome = Engine::REFERENCE.run(&formula, dialect, Mode::Eval, sample_images(WIDE, 1));
         let shown = |value: Option<Value>| format!("{value:?} {:?}", outcome.images);
         outcome.result.clone().ok().map(shown)
     };

@@ -1,25 +1,50 @@
 //! A batch of generated programs, which `build.rs` writes, against the unoptimised IR.
 
 use gmath::{Dialect, Formula, gmath};
-use gmath_tests::engines::{Driver, Engine, Mode, sample_images};
+use gmath_tests::engines::{Driver, Engine, Mode, NARROW, WIDE, sample_images};
 
 #[test]
 fn generated_programs_agree_with_the_interpreter() {
     let batch: &[(&str, &dyn Formula, bool)] = include!(concat!(env!("OUT_DIR"), "/generated.rs"));
     for &(text, formula, takes_any_channels) in batch {
         for channels in if takes_any_channels { 1..=5 } else { 3..=3 } {
-            for mode in [Mode::Eval, Mode::Fill, Mode::Each] {
+            for (mode, size) in
+                [(Mode::Eval, WIDE), (Mode::Fill, WIDE), (Mode::Fill, NARROW), (Mode::Each, WIDE)]
+            {
                 let want =
-                    Engine::REFERENCE.run(text, Dialect::V2_9, mode, sample_images(channels));
+                    Engine::REFERENCE.run(text, Dialect::V2_9, mode, sample_images(size, channels));
                 for driver in Driver::on_lanes() {
-                    let got =
-                        driver.run(sample_images(channels), |context| mode.run(context, formula));
+                    let got = driver
+                        .run(sample_images(size, channels), |context| mode.run(context, formula));
                     assert_eq!(
                         got.difference(&want),
                         None,
-                        "{text}\n{mode:?}, {channels}, {driver:?}"
+                        "{text}\n{mode:?}, {size:?}, {channels}, {driver:?}"
                     );
                 }
+            }
+        }
+    }
+}
+
+#[test]
+fn short_formulas_agree_on_narrow_images() {
+    macro_rules! with_text {
+        ($($text:literal),*) => { [$(($text, &gmath!($text) as &dyn Formula)),*] };
+    }
+    for (text, formula) in with_text![
+        "x + 10*y + j(1, -1)",
+        "y%3 ? continue(); i(#0, x, y%3) + u",
+        "i(x, y, z, 2 - c)",
+        "<j(0, 1)/2 + i + x"
+    ] {
+        for size in [[1, 100], NARROW, [100, 1]] {
+            let want =
+                Engine::REFERENCE.run(text, Dialect::V2_9, Mode::Fill, sample_images(size, 3));
+            for driver in Driver::on_lanes() {
+                let got =
+                    driver.run(sample_images(size, 3), |context| Mode::Fill.run(context, formula));
+                assert_eq!(got.difference(&want), None, "{text}\n{size:?}, {driver:?}");
             }
         }
     }

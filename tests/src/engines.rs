@@ -133,13 +133,18 @@ impl Engine {
     }
 }
 
-/// Images for generated programs. The last is wider than a block of lanes, and no multiple of one.
-pub fn sample_images(channels: usize) -> Vec<Image> {
+/// Wider than a block of lanes, and no multiple of one.
+pub const WIDE: [usize; 2] = [37, 6];
+/// So narrow that lanes run on from row to row.
+pub const NARROW: [usize; 2] = [3, 45];
+
+/// Images for generated programs. The last has this size.
+pub fn sample_images([width, height]: [usize; 2], channels: usize) -> Vec<Image> {
     let image = |shape: [usize; 4], step: f32| {
         let values = (0..shape.iter().product()).map(|at: usize| (at * 7919 % 251) as f32 * step);
         Image::from_planar(shape, values.collect()).expect("the data fits the shape")
     };
-    vec![image([7, 3, 2, 2], 0.37), image([37, 6, 1, channels], 1.0)]
+    vec![image([7, 3, 2, 2], 0.37), image([width, height, 1, channels], 1.0)]
 }
 
 /// The first way in which `run` gives something else on another engine than on the reference.

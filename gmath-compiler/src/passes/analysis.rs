@@ -6,10 +6,13 @@ use gmath_core::{
     Span,
     builtins::Effect,
     ops::Op,
-    plan::{Plan, Reach, Register, Section},
+    plan::{Plan, Reach, Register, Section, Sweep},
 };
 
-use super::liveness::{Liveness, Slots, of_program};
+use super::{
+    liveness::{Liveness, Slots, of_program},
+    sweep::ignores_position,
+};
 use crate::ir::{Access, Argument, Block, Expr, ImageRef, Operand, Position, Program, Slot, Stmt};
 
 /// What a loop of unknown length is taken to repeat.
@@ -56,6 +59,7 @@ pub fn unanalysed(program: &Program) -> Plan {
         reallocates: body.contains(|stmt| stmt.effect() == Effect::Reallocates),
         is_point_function: false,
         scatters_reads: false,
+        sweep: Sweep::Rows,
         source_reach: Reach::Anywhere,
         listed_reach: Default::default(),
         cost: 0,
@@ -92,10 +96,13 @@ pub fn analyse(program: &Program) -> Analysis {
         };
         *known = reach.max(*known);
     });
-    let is_own = obstacle.is_none() && source_reach == Reach::OwnPixel && listed.is_empty();
+    let is_placeless = obstacle.is_none() && ignores_position(body, &reads.definitions);
     let plan = Plan {
+        sweep: if is_placeless { Sweep::Any } else { Sweep::Rows },
         independent: obstacle.is_none(),
-        is_point_function: is_own && reads.is_point_function(body),
+        is_point_function: is_placeless
+            && source_reach == Reach::OwnPixel
+            && reads.is_point_function(body),
         source_reach,
         listed_reach: listed.into_iter().collect(),
         cost: cost(body),

@@ -1,19 +1,22 @@
 //! Replaces control flow that differs between lanes by masks, as ISPC does. Afterwards every jump is
 //! taken by all lanes or by none, and assignments blend with what waiting lanes need.
 
-use gmath_core::ops::Op;
-use gmath_core::plan::Register;
+use gmath_core::{
+    ops::Op,
+    plan::{Register, Sweep},
+};
 use rustc_hash::FxHashMap;
 
 use super::{
     analysis::Obstacle,
     divergence::{self, Varying, waiting_within},
     liveness::{Liveness, Slots},
+    sweep,
 };
 use crate::ir::{Access, Block, Expr, ImageRef, Label, Names, Operand, Position, Slot, Stmt, Var};
 
 /// Gives the masked body. The variables that it adds to `names` hold flags.
-pub fn apply(body: &Block, names: &mut Names) -> Result<Block, Obstacle> {
+pub fn apply(body: &Block, names: &mut Names, sweep: Sweep) -> Result<Block, Obstacle> {
     let liveness = Liveness::with_resumptions(body, names);
     let varying = divergence::analyse(&[body], names, Some(&liveness))?;
     let region = Region { waiting: Slots::none(names), end: None };
@@ -22,6 +25,7 @@ pub fn apply(body: &Block, names: &mut Names) -> Result<Block, Obstacle> {
         names,
         liveness: &liveness,
         varying,
+        sweep,
         active,
         out: Vec::new(),
         left: FxHashMap::default(),
@@ -43,6 +47,7 @@ struct Masker<'a> {
     names: &'a mut Names,
     liveness: &'a Liveness,
     varying: Varying,
+    sweep: Sweep,
     /// The lanes that are on.
     active: Var,
     out: Vec<Stmt>,
@@ -128,10 +133,10 @@ impl Masker<'_> {
     }
 
     fn old_pixel(&mut self, channel: Operand) -> Expr {
-        let [y, z, c] = [Register::Y, Register::Z, Register::C]
-            .map(|register| self.define(Expr::Get(register.into())));
-        let coordinates =
-            [self.define(Expr::Column), y, z, self.define(Expr::op(Op::Add, &[c, channel]))];
+        let [x, y] = sweep::place(self.sweep, self.names, &mut self.out);
+        let [z, c] =
+            [Register::Z, Register::C].map(|register| self.define(Expr::Get(register.into())));
+        let coordinates = [x, y, z, self.define(Expr::op(Op::Add, &[c, channel]))];
         let position = Position::At { coordinates, interpolation: Operand::ZERO };
         Expr::Read(Box::new(Access { image: ImageRef::Source, position, boundary: Operand::ZERO }))
     }

@@ -9,6 +9,7 @@ pub mod masks;
 mod rules;
 mod scalarise;
 pub mod simplify;
+pub mod sweep;
 pub mod tentative;
 
 use gmath_core::plan::Section;

@@ -17,7 +17,11 @@ pub fn each<L: Lanes, T: Copy, U: Copy, const N: usize>(
     L::outlined(
         #[inline(always)]
         move || {
-            let from = from.map(|operand| &operand[..to.len()]);
+            // `map` is not always inlined.
+            let mut from = from;
+            for operand in &mut from {
+                *operand = &operand[..to.len()];
+            }
             for (at, to) in to.iter().enumerate() {
                 to.set(kernel(
                     at,

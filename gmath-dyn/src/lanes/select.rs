@@ -25,7 +25,7 @@ pub struct Selection {
     pub labels: u32,
 }
 
-pub fn select(Kernel { row, pixels, names, varying, first_flag }: &Kernel) -> Selection {
+pub fn select(Kernel { row, pixels, names, varying, first_flag, .. }: &Kernel) -> Selection {
     let (mut flat, block_start, mut labels) = (Vec::new(), Label(names.labels), names.labels + 1);
     code::flatten(row.clone(), &mut labels, &mut flat);
     flat.push(Step::Mark(block_start));

@@ -4,7 +4,7 @@ use std::{fmt, sync::Mutex};
 
 use super::{
     Callbacks, Engine, Env, Frame, InstructionSet, Lanes, Measure, Plan, Result, Run, Section,
-    Stretch, Which,
+    Stretch, Sweep, Which,
 };
 use crate::{CancelHandle, Error, ErrorKind, Formula, StandardHost, env::Shared, watch::Watch};
 
@@ -163,7 +163,8 @@ fn pixels(
 ) -> Result<()> {
     check_channels(channels, run.env)?;
     for variant in variants {
-        if variant.holds(run.env) && run.pixels(variant, inputs)? {
+        let suits = variant.plan.sweep != Sweep::Slices || run.is_narrow();
+        if suits && variant.holds(run.env) && run.pixels(variant, inputs)? {
             return Ok(());
         }
     }

@@ -1,8 +1,11 @@
 //! Steps of a program on lanes, shared by the VM and `gmath!`.
 
+use std::ops::Range;
+
 use gmath_core::lanes::{LANE_NUMBERS, Lanes, MAX_LANES, Sample, index};
 
 use super::{Arg, Args, Boundary, Env, Result, Span, routines::Routine, sample};
+use crate::buffers;
 
 /// Neighbouring pixels of one row, and where their results go.
 pub struct Stretch<'a> {
@@ -96,14 +99,36 @@ impl Columns {
             return &row[start..start + self.count];
         }
         let spare = &spare[..self.count];
-        read_at_border::<L>(row, shift, self.first, self.end, boundary, spare);
+        if distance == NOWHERE {
+            read_between::<L>(row, shift, self.first, self.end, boundary, spare);
+        } else {
+            let shifted = |column: usize| column as i64 + i64::from(whole);
+            read_at_border(row, shifted(self.first)..shifted(self.end), boundary, spare);
+        }
         spare
     }
 }
 
+/// Fills `out` from the columns `wanted`, which may lie outside the row, and then repeats the last.
 #[cold]
 #[inline(never)]
-fn read_at_border<L: Lanes>(
+fn read_at_border(row: &[Sample], wanted: Range<i64>, boundary: Boundary, out: &[Sample]) {
+    let count = out.len().min((wanted.end - wanted.start) as usize);
+    let lane = |x: i64| (x - wanted.start).clamp(0, count as i64) as usize;
+    let inside = lane(0)..lane(row.len() as i64);
+    let from = row.get(wanted.start.max(0) as usize..).unwrap_or_default();
+    buffers::copy(from, &out[inside.clone()]);
+    for lane in (0..inside.start).chain(inside.end..count) {
+        let at = boundary.resolve(wanted.start + lane as i64, row.len());
+        out[lane].set(at.map_or(0.0, |at| row[at].get()));
+    }
+    let last = out[..count].last().map_or(0.0, Sample::get);
+    out[count..].iter().for_each(|sample| sample.set(last));
+}
+
+#[cold]
+#[inline(never)]
+fn read_between<L: Lanes>(
     row: &[Sample],
     shift: f64,
     first: usize,

@@ -12,10 +12,10 @@ use std::{
 
 use gmath_core::{
     lanes::Sample,
-    plan::{RESULT_ARRAY, Reach, Register, Section},
+    plan::{RESULT_ARRAY, Reach, Register, Section, Sweep},
 };
 
-use super::{table::Table, team};
+use super::{table::Table, team, tiles::Tiles};
 use crate::{
     Image, Result, buffers,
     engine::{Engine, Frame, Run, Stretch},
@@ -28,10 +28,6 @@ use crate::{
 const STRETCH_COST: usize = 1 << 23;
 /// A multiple of every engine's block.
 const STRETCH_UNIT: usize = 1 << 9;
-/// Reads that may run across the rows stay in the cache if a band is filled in strips this wide.
-const STRIP: usize = 1 << 8;
-/// How many bands of rows there are for each thread, so that uneven work evens out.
-const BANDS_PER_THREAD: usize = 16;
 
 /// What the threads of a fill on lanes share.
 pub struct Work<'a> {
@@ -65,23 +61,17 @@ pub fn run(
         (true, true) => channels.min(run.frame.arrays[RESULT_ARRAY].len()),
     };
     let longest = (STRETCH_COST / (plan.cost + 1)).next_multiple_of(STRETCH_UNIT).max(STRETCH_UNIT);
-    let (work, plane) = (Work { engine, set, shape, stored, longest }, width * height * depth);
-    let table = Table::new(run, &work)?;
-
-    let mut band = (height * depth).div_ceil(threads * BANDS_PER_THREAD).clamp(1, height.max(1));
     let reach = match plan.source_reach {
         _ if !run.stores => Reach::Nowhere,
         _ if plan.is_tentative => Reach::Anywhere,
-        Reach::Rows(rows) if 4 * usize::from(rows) > height => Reach::Anywhere,
         reach => reach,
     };
-    if let Reach::Rows(rows) = reach {
-        band = band
-            .max(32 * usize::from(rows))
-            .min(height.div_ceil(threads))
-            .max(4 * usize::from(rows))
-            .max(1);
-    }
+    let tiles = Tiles::new(plan, shape, reach, threads);
+    let (reach, plane) = (tiles.reach, width * height * depth);
+    let work = Work { engine, set, shape: tiles.shape, stored, longest };
+    run.frame.set(Register::EndColumn, width as f64);
+    let table = Table::new(run, &work)?;
+
     let mut second =
         if reach == Reach::Anywhere { buffers::fresh(plane * channels)? } else { Vec::new() };
     let second_view = Pixels::of_slice(shape, &mut second);
@@ -91,46 +81,43 @@ pub fn run(
         buffers::copy(&image[first_unwritten..], &second_view.samples()[first_unwritten..]);
     }
 
-    let strip = if plan.scatters_reads { STRIP } else { width.max(1) };
-    let strips = (0..width).step_by(strip);
-    let (bands_in_slice, next, edges) =
-        (height.div_ceil(band), AtomicUsize::new(0), Mutex::new(Vec::new()));
+    let (count, next, edges) = (tiles.count(), AtomicUsize::new(0), Mutex::new(Vec::new()));
     let progress = run.env.watch().handle;
-    progress.expect_rows(height * depth);
+    progress.expect_parts(count);
     team::run(run, engine, threads, &|thread, frame, env| {
-        let env = &*env;
-        let (image, mut env) = (env.target(Which::Associated).samples(), env.fork(None));
+        let source = env.target(Which::Associated);
+        let mut env = env.fork((plan.sweep == Sweep::Any).then(|| source.reshaped(work.shape)));
+        let (image, mut spare) = (source.samples(), Vec::new());
         let out = if reach == Reach::Anywhere { second_view.samples() } else { image };
-        let (bands, mut spare) = (bands_in_slice * depth, Vec::new());
         // Threads that can be told apart get fixed shares.
-        let mut share = bands * thread / threads..bands * (thread + 1) / threads;
+        let mut share = count * thread / threads..count * (thread + 1) / threads;
         while let Some(at) = if plan.prefix.forces_threads() {
             share.next()
         } else {
-            Some(next.fetch_add(1, Relaxed)).filter(|&at| at < bands)
+            Some(next.fetch_add(1, Relaxed)).filter(|&at| at < count)
         } {
-            let (slice, y) = (at / bands_in_slice * height, at % bands_in_slice * band);
-            let rows = slice + y..slice + height.min(y + band);
+            let tile = tiles.get(at);
             if let Reach::Rows(reach) = reach {
                 let held = work.band_in_place(
                     frame,
                     &mut env,
-                    rows.clone(),
+                    tile.rows,
                     reach.into(),
                     image,
                     &mut spare,
                 )?;
                 edges.lock().unwrap_or_else(PoisonError::into_inner).extend(held);
             } else {
-                for (first, row) in strips.clone().flat_map(|x| rows.clone().map(move |y| (x, y))) {
-                    let (out, columns) = (&out[row * width..], first..width.min(first + strip));
-                    if !table.as_ref().is_some_and(|table| table.apply(&work, out, plane)) {
+                for (row, columns) in tiles.strips(tile) {
+                    let out = &out[row * work.shape[0]..];
+                    if !table.as_ref().is_some_and(|table| table.apply(&work, &columns, out, plane))
+                    {
                         work.row(frame, &mut env, row, columns, out, plane)?;
                     }
                 }
                 env.poll()?;
             }
-            progress.finished_rows(rows.len());
+            progress.finish_part();
         }
         Ok(())
     })?;

@@ -4,6 +4,7 @@ mod blocks;
 mod rows;
 mod table;
 mod team;
+mod tiles;
 
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -67,7 +68,7 @@ impl Run<'_, '_> {
                 "`begin()` changed which image is being filled",
             )),
         };
-        watch.handle.expect_rows(0);
+        watch.handle.expect_parts(0);
         if has_given_up() {
             watch.has_failed.store(false, Relaxed);
             watch.release(course.threads * self.frame.weight(plan));
@@ -76,6 +77,11 @@ impl Run<'_, '_> {
         let result = result.and_then(|()| engine.run(Section::End, self.frame, self.env));
         self.env.drop_snapshot();
         result.map(|()| true)
+    }
+
+    /// Whether the last image calls for lanes that run on from row to row.
+    pub fn is_narrow(&self) -> bool {
+        tiles::is_narrow(self.env.target(Which::Associated).shape())
     }
 
     /// Binds the program, and tells how it would run.

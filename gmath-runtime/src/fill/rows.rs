@@ -11,6 +11,9 @@ use crate::{
     env::Which,
 };
 
+/// How many pixels of short rows the body is given at once.
+const BAND_PIXELS: usize = 256;
+
 pub fn run(run: &mut Run<'_, '_>, engine: &dyn Engine, threads: usize) -> Result<()> {
     let plan = engine.plan();
     team::shared_section(run, engine, threads, Section::BeginThread)?;
@@ -25,39 +28,42 @@ pub fn run(run: &mut Run<'_, '_>, engine: &dyn Engine, threads: usize) -> Result
     run.frame.set(Register::Storing, u8::from(run.stores).into());
 
     let [width, height, depth, channels] = run.env.target(Which::Associated).shape();
-    let rows = height * depth * if plan.gives_vector { 1 } else { channels };
-    let (is_backward, next) = (plan.prefix == Prefix::Backward, AtomicUsize::new(0));
+    let planes = depth * if plan.gives_vector { 1 } else { channels };
+    // The body goes through a band by itself. Each thread should still get one.
+    let band = (BAND_PIXELS / width.max(1)).min(height / threads).max(1);
+    let in_plane = height.div_ceil(band);
+    let (bands, is_backward) = (in_plane * planes, plan.prefix == Prefix::Backward);
     let (first, end, step) =
         if is_backward { (width as f64 - 1.0, -1.0, -1.0) } else { (0.0, width as f64, 1.0) };
-    let progress = run.env.watch().handle;
-    progress.expect_rows(rows);
+    let (progress, next) = (run.env.watch().handle, AtomicUsize::new(0));
+    progress.expect_parts(bands);
     team::run(run, engine, threads, &|thread, frame, env| {
         // Threads that can be told apart get fixed shares, so that a merge gives one result.
-        let mut share = rows * thread / threads..rows * (thread + 1) / threads;
+        let mut share = bands * thread / threads..bands * (thread + 1) / threads;
         let is_fixed = threads == 1 || plan.prefix.forces_threads();
-        while let Some(row) = if is_fixed {
+        while let Some(at) = if is_fixed {
             share.next()
         } else {
-            Some(next.fetch_add(1, Relaxed)).filter(|&row| row < rows)
+            Some(next.fetch_add(1, Relaxed)).filter(|&at| at < bands)
         } {
-            let row = if is_backward { rows - 1 - row } else { row };
-            let place = [row % height, row / height % depth, row / height / depth]
-                .map(|coordinate| coordinate as f64);
-            let registers = [
-                Register::Y,
-                Register::Z,
-                Register::C,
-                Register::Column,
-                Register::EndColumn,
-                Register::Step,
-            ];
-            registers
-                .into_iter()
-                .zip(place.into_iter().chain([first, end, step]))
-                .for_each(|(register, value)| frame.set(register, value));
+            let at = if is_backward { bands - 1 - at } else { at };
+            let (plane, top) = (at / in_plane, at % in_plane * band);
+            let bottom = height.min(top + band) - 1;
+            let (y, last) = if is_backward { (bottom, top) } else { (top, bottom) };
+            for (register, value) in [
+                (Register::Y, y as f64),
+                (Register::LastRow, last as f64),
+                (Register::Z, (plane % depth) as f64),
+                (Register::C, (plane / depth) as f64),
+                (Register::Column, first),
+                (Register::EndColumn, end),
+                (Register::Step, step),
+            ] {
+                frame.set(register, value);
+            }
             engine.run(Section::Body, frame, env)?;
-            env.tick(width.saturating_mul(plan.cost + 16))?;
-            progress.finished_rows(1);
+            env.tick((width * band).saturating_mul(plan.cost + 16))?;
+            progress.finish_part();
         }
         Ok(())
     })?;

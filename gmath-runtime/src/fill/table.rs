@@ -1,6 +1,8 @@
 //! A costly function of the pixel's own value is computed once for each of the 256 values that an
 //! 8-bit picture has. Rows that hold any other value are computed as usual.
 
+use std::ops::Range;
+
 use gmath_core::lanes::Sample;
 
 use super::blocks::Work;
@@ -42,16 +44,26 @@ impl Table {
         Ok(Some(Self(tables)))
     }
 
-    /// Replaces the row that `samples` starts with, unless it has other values than bytes.
-    pub fn apply(&self, work: &Work<'_>, samples: &[Sample], channel_step: usize) -> bool {
+    /// Replaces some columns of the row that `samples` starts with, unless they have other values than bytes.
+    pub fn apply(
+        &self,
+        work: &Work<'_>,
+        columns: &Range<usize>,
+        samples: &[Sample],
+        channel_step: usize,
+    ) -> bool {
         let rows =
-            (0..work.stored).map(|channel| &samples[channel * channel_step..][..work.shape[0]]);
+            (0..work.stored).map(|channel| &samples[channel * channel_step..][columns.clone()]);
         if !rows.clone().all(|row| buffers::are_bytes(row, work.set)) {
             return false;
         }
         for (row, table) in rows.zip(&self.0) {
-            row.iter()
-                .for_each(|sample| sample.set(table[usize::from(buffers::byte(sample.get()))]));
+            let look_up =
+                |sample: &Sample| sample.set(table[usize::from(buffers::byte(sample.get()))]);
+            // The compiler does not reliably unroll this.
+            let (groups, rest) = row.as_chunks::<8>();
+            groups.iter().for_each(|group| group.iter().for_each(look_up));
+            rest.iter().for_each(look_up);
         }
         true
     }

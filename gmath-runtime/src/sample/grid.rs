@@ -140,11 +140,12 @@ impl<V> Grid<'_, V> {
         let channel_step = self.shape[0] * self.shape[1] * self.shape[2];
         // The lanes take turns, so that reads along a column get each of their rows.
         let first = index(offsets[0]) % 4;
-        let starts = [0, 4, 8, 12].map(|lane| index(offsets[first + lane]).wrapping_add(ahead));
-        for channel in 0..FETCHED_CHANNELS {
-            if channel < channels {
-                let at = |start: usize| start.wrapping_add(channel * channel_step);
-                starts.into_iter().for_each(|start| prefetch(self.values, at(start)));
+        for quarter in 0..4 {
+            let start = index(offsets[first + 4 * quarter]).wrapping_add(ahead);
+            for channel in 0..FETCHED_CHANNELS {
+                if channel < channels {
+                    prefetch(self.values, start.wrapping_add(channel * channel_step));
+                }
             }
         }
     }
