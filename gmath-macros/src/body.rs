@@ -116,6 +116,13 @@ fn look_up(image: ImageRef) -> String {
     }
 }
 
+fn interpolation(mode: Operand) -> String {
+    match mode {
+        Operand::Const(number) => format!("sample::Fixed::<{}>", number as u64),
+        Operand::Value(_) => format!("Interpolation::from_number({})", scalar(mode)),
+    }
+}
+
 fn boundary(mode: Operand) -> String {
     format!("Boundary::from_number({})", scalar(mode))
 }
@@ -226,12 +233,12 @@ impl<'b> Body<'b> {
                 };
                 format!(
                     "let mut channels = [L::splat(0.0); {}];
-                    sample::read_channels({}, [{}], Interpolation::from_number({}), {}, &mut channels);
+                    sample::read_channels({}, [{}], {}, {}, &mut channels);
                     let [{}] = channels;",
                     values.len(),
                     self.image(access.image),
                     list(coordinates[..3].iter().map(|&at| self.number(at, true))),
-                    scalar(interpolation),
+                    self::interpolation(interpolation),
                     boundary(access.boundary),
                     list(values.iter().map(|value| format!("v{}", value.0))),
                 )
@@ -329,10 +336,8 @@ impl<'b> Body<'b> {
                 match access.position {
                     Position::At { coordinates, interpolation } => {
                         let (at, interpolation) =
-                            (list(coordinates.map(number)), scalar(interpolation));
-                        format!(
-                            "sample::read({image}, [{at}], Interpolation::from_number({interpolation}), {boundary})"
-                        )
+                            (list(coordinates.map(number)), self::interpolation(interpolation));
+                        format!("sample::read({image}, [{at}], {interpolation}, {boundary})")
                     }
                     Position::Offset(offset) => {
                         format!("sample::read_offset({image}, {}, {boundary})", number(offset))

@@ -91,3 +91,17 @@ fn a_fill_that_turns_out_to_carry_a_variable_starts_again() {
         assert_eq!(image.data(), want);
     }
 }
+
+#[test]
+fn any_number_picks_one_interpolation_whether_constant_or_not() {
+    let mut context = Context::new();
+    context.push(Image::from_planar([4, 1, 1, 1], vec![0.0, 16.0, 64.0, 144.0]).unwrap());
+    let (nearest, linear, cubic) = (16.0, 40.0, 36.0);
+    let want = [nearest, nearest, linear, linear, cubic, nearest, nearest, nearest, nearest];
+    let formula = gmath!(
+        "f(m) = [i(1.5, 0, 0, 0, m), i(1.5, 0, 0, 0, m + zero)];
+        [f(-1), f(0.9), f(1), f(1.9), f(2.5), f(3), f(1e300), f(inf), f(nan)]",
+        zero = 0
+    );
+    assert_eq!(context.eval(&formula), Ok(Value::Vector(want.map(|value| [value; 2]).concat())));
+}

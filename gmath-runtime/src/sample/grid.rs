@@ -6,7 +6,7 @@ use std::hint::black_box;
 use gmath_core::lanes::{Lanes, MAX_LANES, Sample, index};
 
 use super::{
-    Boundary, Interpolation,
+    Boundary, Interpolating, Interpolation,
     boundary::{Tap, all, within},
 };
 use crate::{pixels::Pixels, simd::prefetch};
@@ -98,29 +98,55 @@ impl<V> Grid<'_, V> {
 
     /// Reads as many channels as `out` has items, from the one in `at` on.
     #[inline(always)]
-    pub fn read<L: Lanes>(
+    pub fn read<L: Lanes, I: Interpolating>(
         &self,
         at: &[L; 4],
-        interpolation: Interpolation,
+        interpolation: I,
         boundary: Boundary,
         out: &mut [L],
     ) where
         V: Value<L>,
     {
-        match interpolation {
-            Interpolation::Nearest => L::outlined(
-                #[inline(always)]
-                move || self.nearest(at, boundary, out),
-            ),
-            Interpolation::Linear => L::outlined(
-                #[inline(always)]
-                move || self.interpolated::<L, 2>(at, boundary, out),
-            ),
-            Interpolation::Cubic => L::outlined(
-                #[inline(always)]
-                move || self.interpolated::<L, 4>(at, boundary, out),
-            ),
+        use Interpolation::{Cubic, Linear, Nearest};
+        // Behind a false constant, nothing is instantiated.
+        match interpolation.mode() {
+            Nearest if const { matches!(I::FIXED, None | Some(Nearest)) } => {
+                self.read_nearest(at, boundary, out)
+            }
+            Linear if const { matches!(I::FIXED, None | Some(Linear)) } => {
+                self.read_interpolated::<L, 2>(at, boundary, out)
+            }
+            Cubic if const { matches!(I::FIXED, None | Some(Cubic)) } => {
+                self.read_interpolated::<L, 4>(at, boundary, out)
+            }
+            _ => {}
         }
+    }
+
+    #[inline(always)]
+    fn read_nearest<L: Lanes>(&self, at: &[L; 4], boundary: Boundary, out: &mut [L])
+    where
+        V: Value<L>,
+    {
+        L::outlined(
+            #[inline(always)]
+            move || self.nearest(at, boundary, out),
+        )
+    }
+
+    #[inline(always)]
+    fn read_interpolated<L: Lanes, const N: usize>(
+        &self,
+        at: &[L; 4],
+        boundary: Boundary,
+        out: &mut [L],
+    ) where
+        V: Value<L>,
+    {
+        L::outlined(
+            #[inline(always)]
+            move || self.interpolated::<L, N>(at, boundary, out),
+        )
     }
 
     /// Fetches what a later row of the fill is likely to read, since processors foresee only straight

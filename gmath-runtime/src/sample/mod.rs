@@ -5,6 +5,7 @@
 
 mod boundary;
 mod grid;
+mod interpolation;
 #[cfg(test)]
 mod tests;
 
@@ -12,32 +13,9 @@ pub use boundary::Boundary;
 use boundary::all;
 use gmath_core::lanes::{LANE_NUMBERS, Lanes, MAX_LANES, Sample, index};
 use grid::Grid;
+pub use interpolation::{Fixed, Interpolating, Interpolation};
 
 use crate::pixels::Pixels;
-
-/// How a read between pixels is made up. Channels are never interpolated.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-pub enum Interpolation {
-    /// Coordinates are truncated, or rounded down if the boundary is periodic.
-    #[default]
-    Nearest,
-    /// Two pixels along each axis.
-    Linear,
-    /// Four pixels along each axis, on a Catmull-Rom spline.
-    Cubic,
-}
-
-impl Interpolation {
-    /// The mode that a formula's number stands for; nearest if it stands for none.
-    #[inline(always)]
-    pub fn from_number(number: f64) -> Self {
-        match index(number) {
-            1 => Self::Linear,
-            2 => Self::Cubic,
-            _ => Self::Nearest,
-        }
-    }
-}
 
 /// The index of a single lane, unless the boundary has a say in how it is rounded.
 #[inline(always)]
@@ -52,11 +30,11 @@ fn single_index<L: Lanes>(coordinate: L, boundary: Boundary) -> usize {
 pub fn read<L: Lanes>(
     image: Pixels,
     at: [L; 4],
-    interpolation: Interpolation,
+    interpolation: impl Interpolating,
     boundary: Boundary,
 ) -> L {
     if L::COUNT == 1
-        && interpolation == Interpolation::Nearest
+        && interpolation.mode() == Interpolation::Nearest
         && let Some(sample) = image.at(at.map(|coordinate| single_index(coordinate, boundary)))
     {
         return L::splat(sample.get().into());
@@ -71,12 +49,12 @@ pub fn read<L: Lanes>(
 pub fn read_channels<L: Lanes>(
     image: Pixels,
     at: [L; 3],
-    interpolation: Interpolation,
+    interpolation: impl Interpolating,
     boundary: Boundary,
     out: &mut [L],
 ) {
     let [x, y, z] = at;
-    if L::COUNT == 1 && interpolation == Interpolation::Nearest {
+    if L::COUNT == 1 && interpolation.mode() == Interpolation::Nearest {
         for (channel, out) in out.iter_mut().enumerate() {
             *out = read(image, [x, y, z, L::splat(channel as f64)], interpolation, boundary);
         }
