@@ -4,10 +4,7 @@
 
 use std::{
     ops::Range,
-    sync::{
-        Mutex, PoisonError,
-        atomic::{AtomicUsize, Ordering::Relaxed},
-    },
+    sync::{Mutex, PoisonError},
 };
 
 use gmath_core::{
@@ -81,21 +78,13 @@ pub fn run(
         buffers::copy(&image[first_unwritten..], &second_view.samples()[first_unwritten..]);
     }
 
-    let (count, next, edges) = (tiles.count(), AtomicUsize::new(0), Mutex::new(Vec::new()));
-    let progress = run.env.watch().handle;
-    progress.expect_parts(count);
-    team::run(run, engine, threads, &|thread, frame, env| {
+    let edges = Mutex::new(Vec::new());
+    team::run(run, engine, threads, tiles.count(), &|share, frame, env| {
         let source = env.target(Which::Associated);
         let mut env = env.fork((plan.sweep == Sweep::Any).then(|| source.reshaped(work.shape)));
         let (image, mut spare) = (source.samples(), Vec::new());
         let out = if reach == Reach::Anywhere { second_view.samples() } else { image };
-        // Threads that can be told apart get fixed shares.
-        let mut share = count * thread / threads..count * (thread + 1) / threads;
-        while let Some(at) = if plan.prefix.forces_threads() {
-            share.next()
-        } else {
-            Some(next.fetch_add(1, Relaxed)).filter(|&at| at < count)
-        } {
+        share.each(|at| {
             let tile = tiles.get(at);
             if let Reach::Rows(reach) = reach {
                 let held = work.band_in_place(
@@ -117,9 +106,8 @@ pub fn run(
                 }
                 env.poll()?;
             }
-            progress.finish_part();
-        }
-        Ok(())
+            Ok(())
+        })
     })?;
 
     let image = run.env.target(Which::Associated).samples();

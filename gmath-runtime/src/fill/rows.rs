@@ -1,7 +1,5 @@
 //! A fill that takes one pixel at a time, and writes straight to the image.
 
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-
 use gmath_core::plan::{Prefix, Reach, Register, Section};
 
 use super::team;
@@ -35,17 +33,8 @@ pub fn run(run: &mut Run<'_, '_>, engine: &dyn Engine, threads: usize) -> Result
     let (bands, is_backward) = (in_plane * planes, plan.prefix == Prefix::Backward);
     let (first, end, step) =
         if is_backward { (width as f64 - 1.0, -1.0, -1.0) } else { (0.0, width as f64, 1.0) };
-    let (progress, next) = (run.env.watch().handle, AtomicUsize::new(0));
-    progress.expect_parts(bands);
-    team::run(run, engine, threads, &|thread, frame, env| {
-        // Threads that can be told apart get fixed shares, so that a merge gives one result.
-        let mut share = bands * thread / threads..bands * (thread + 1) / threads;
-        let is_fixed = threads == 1 || plan.prefix.forces_threads();
-        while let Some(at) = if is_fixed {
-            share.next()
-        } else {
-            Some(next.fetch_add(1, Relaxed)).filter(|&at| at < bands)
-        } {
+    team::run(run, engine, threads, bands, &|share, frame, env| {
+        share.each(|at| {
             let at = if is_backward { bands - 1 - at } else { at };
             let (plane, top) = (at / in_plane, at % in_plane * band);
             let bottom = height.min(top + band) - 1;
@@ -62,10 +51,8 @@ pub fn run(run: &mut Run<'_, '_>, engine: &dyn Engine, threads: usize) -> Result
                 frame.set(register, value);
             }
             engine.run(Section::Body, frame, env)?;
-            env.tick((width * band).saturating_mul(plan.cost + 16))?;
-            progress.finish_part();
-        }
-        Ok(())
+            env.tick((width * band).saturating_mul(plan.cost + 16))
+        })
     })?;
     run.env.drop_snapshot();
     team::shared_section(run, engine, threads, Section::EndThread)

@@ -1,30 +1,67 @@
 //! The threads of one fill.
 
-use std::sync::{Mutex, PoisonError, atomic::Ordering::Relaxed};
+use std::{
+    ops::Range,
+    sync::{
+        Mutex, PoisonError,
+        atomic::{AtomicUsize, Ordering::Relaxed},
+    },
+};
 
 use gmath_core::plan::{Register, Section};
 
 use crate::{
-    Result,
+    CancelHandle, Result,
     engine::{Engine, Frame, Run},
     env::Env,
 };
 
-/// Runs `work` on `threads` threads, each with its number and a frame of its own, between `begin_t()`
-/// and `end_t()`. Threads that the formula did not ask for share one run of those two.
+/// The parts of a fill that fall to one thread.
+pub struct Share<'a> {
+    parts: Range<usize>,
+    /// The first of them that no thread has taken, if all threads draw on the same parts.
+    next: Option<&'a AtomicUsize>,
+    progress: &'a CancelHandle,
+}
+
+impl Share<'_> {
+    /// Does each part, given its number.
+    pub fn each(mut self, mut work: impl FnMut(usize) -> Result<()>) -> Result<()> {
+        while let Some(part) = match self.next {
+            Some(next) => Some(next.fetch_add(1, Relaxed)).filter(|part| self.parts.contains(part)),
+            None => self.parts.next(),
+        } {
+            work(part)?;
+            self.progress.finish_part();
+        }
+        Ok(())
+    }
+}
+
+/// Runs `work` on `threads` threads, each with its share of `parts` and a frame of its own, between
+/// `begin_t()` and `end_t()`. Threads that the formula did not ask for share one run of those two.
 pub fn run(
     run: &mut Run<'_, '_>,
     engine: &dyn Engine,
     threads: usize,
-    work: &(dyn Fn(usize, &mut Frame, &mut Env<'_>) -> Result<()> + Sync),
+    parts: usize,
+    work: &(dyn Fn(Share<'_>, &mut Frame, &mut Env<'_>) -> Result<()> + Sync),
 ) -> Result<()> {
     let is_forced = engine.plan().prefix.forces_threads() && threads > 1;
+    let (progress, next) = (run.env.watch().handle, AtomicUsize::new(0));
+    progress.expect_parts(parts);
     let whole = |thread: usize, frame: &mut Frame, env: &mut Env<'_>| {
         if is_forced {
             frame.set(Register::Thread, thread as f64);
             engine.run(Section::BeginThread, frame, env)?;
         }
-        work(thread, frame, env)?;
+        // Threads that can be told apart get fixed shares, so that a merge gives one result.
+        let (parts, next) = if is_forced || threads == 1 {
+            (parts * thread / threads..parts * (thread + 1) / threads, None)
+        } else {
+            (0..parts, Some(&next))
+        };
+        work(Share { parts, next, progress }, frame, env)?;
         if is_forced { engine.run(Section::EndThread, frame, env) } else { Ok(()) }
     };
     if threads == 1 {
