@@ -205,12 +205,12 @@ impl Reads<'_> {
         }
     }
 
-    /// Whether each result depends only on the value that it replaces. All reads are of the own pixel.
+    /// Whether each result depends only on the value that it replaces. All reads are of the own pixel,
+    /// and its position serves for nothing else.
     fn is_point_function(&self, body: &Block) -> bool {
         let mut values = vec![Dependence::Nothing; self.definitions.len()];
         // All that is assigned, and all branches, are taken as one.
         let (mut state, mut outputs) = (Dependence::Nothing, Vec::new());
-        let position = [Register::Y, Register::Z].map(|register| Expr::Get(register.into()));
         body.walk(&mut |stmt| {
             let mut dependence = Dependence::Nothing;
             stmt.operands(&mut |operand| {
@@ -228,7 +228,6 @@ impl Reads<'_> {
                             _ if self.gives_vector => Dependence::More,
                             _ => Dependence::Channel(Operand::ZERO),
                         },
-                        _ if *expr == Expr::Column || position.contains(expr) => Dependence::More,
                         _ => dependence,
                     };
                 }
