@@ -3,6 +3,18 @@
 use gmath::{Dialect, Formula, gmath};
 use gmath_tests::engines::{Driver, Engine, Mode, NARROW, WIDE, sample_images};
 
+fn assert_agrees(text: &str, formula: &dyn Formula, mode: Mode, size: [usize; 2], channels: usize) {
+    let want = Engine::REFERENCE.run(text, Dialect::V2_9, mode, sample_images(size, channels));
+    for driver in Driver::on_lanes() {
+        let got = driver.run(sample_images(size, channels), |context| mode.run(context, formula));
+        assert_eq!(
+            got.difference(&want),
+            None,
+            "{text}\n{mode:?}, {size:?}, {channels}, {driver:?}"
+        );
+    }
+}
+
 #[test]
 fn generated_programs_agree_with_the_interpreter() {
     let batch: &[(&str, &dyn Formula, bool)] = include!(concat!(env!("OUT_DIR"), "/generated.rs"));
@@ -11,17 +23,7 @@ fn generated_programs_agree_with_the_interpreter() {
             for (mode, size) in
                 [(Mode::Eval, WIDE), (Mode::Fill, WIDE), (Mode::Fill, NARROW), (Mode::Each, WIDE)]
             {
-                let want =
-                    Engine::REFERENCE.run(text, Dialect::V2_9, mode, sample_images(size, channels));
-                for driver in Driver::on_lanes() {
-                    let got = driver
-                        .run(sample_images(size, channels), |context| mode.run(context, formula));
-                    assert_eq!(
-                        got.difference(&want),
-                        None,
-                        "{text}\n{mode:?}, {size:?}, {channels}, {driver:?}"
-                    );
-                }
+                assert_agrees(text, formula, mode, size, channels);
             }
         }
     }
@@ -39,13 +41,7 @@ fn short_formulas_agree_on_narrow_images() {
         "<j(0, 1)/2 + i + x"
     ] {
         for size in [[1, 100], NARROW, [100, 1]] {
-            let want =
-                Engine::REFERENCE.run(text, Dialect::V2_9, Mode::Fill, sample_images(size, 3));
-            for driver in Driver::on_lanes() {
-                let got =
-                    driver.run(sample_images(size, 3), |context| Mode::Fill.run(context, formula));
-                assert_eq!(got.difference(&want), None, "{text}\n{size:?}, {driver:?}");
-            }
+            assert_agrees(text, formula, Mode::Fill, size, 3);
         }
     }
 }
