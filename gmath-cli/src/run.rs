@@ -7,7 +7,7 @@ use crate::{
     arguments::{Job, Operands, Setup},
     failure::{Failure, Outcome},
     json::Reply,
-    terminal::{say, warn},
+    terminal::{say, say_in_time, warn},
     workspace::watched,
 };
 
@@ -45,23 +45,25 @@ fn try_run(mode: Mode, Job { operands, json, outputs, setup }: &Job) -> Outcome 
     let filled = context.images().last().filter(|_| mode == Mode::Fill);
     outputs.check(context.images().len(), filled.map_or([1; 4], Image::shape))?;
 
-    let value = watched(&mut context, |context| {
-        let formula = setup.options().compile_in(&text, context)?;
-        match mode {
-            Mode::Eval => context.eval(&formula).map(Some),
-            Mode::Fill => {
-                warn_of_dropped_components(&formula, context)?;
-                context.fill(&formula).map(|()| None)
+    context.with_one_clock(|context| {
+        let value = watched(context, |context| {
+            let formula = setup.options().compile_in(&text, context)?;
+            match mode {
+                Mode::Eval => context.eval(&formula).map(Some),
+                Mode::Fill => {
+                    warn_of_dropped_components(&formula, context)?;
+                    context.fill(&formula).map(|()| None)
+                }
+                Mode::Each => context.for_each(&formula).map(|()| None),
             }
-            Mode::Each => context.for_each(&formula).map(|()| None),
+        })?;
+        outputs.save(context.images())?;
+        match value {
+            _ if *json => say_in_time(Reply(value.as_ref()), context),
+            Some(value) => say_in_time(value, context),
+            None => Ok(()),
         }
-    })?;
-    outputs.save(context.images())?;
-    match value {
-        _ if *json => say(Reply(value.as_ref())),
-        Some(value) => say(value),
-        None => Ok(()),
-    }
+    })
 }
 
 fn warn_of_dropped_components(formula: &Compiled, context: &mut Context) -> Result<()> {

@@ -1,7 +1,8 @@
 //! Standard output and standard error: results, messages and the progress bar.
 
 use std::{
-    fmt::Display,
+    cell::Cell,
+    fmt::{self, Display},
     io::{self, BufWriter, IsTerminal, Write},
     process::{self, ExitCode},
     sync::{
@@ -13,7 +14,7 @@ use std::{
 };
 
 use console::style;
-use gmath_runtime::{CancelHandle, Error, ErrorKind, Host, Image, Result};
+use gmath_runtime::{CancelHandle, Context, Error, ErrorKind, Host, Image, Result};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::{
@@ -46,6 +47,37 @@ pub fn say(text: impl Display) -> Outcome {
         io::ErrorKind::BrokenPipe => Failure::Quiet(ExitCode::SUCCESS),
         _ => Error::new(ErrorKind::File, format!("cannot write the result: {why}")).into(),
     })
+}
+
+/// Prints a result, but cuts a long one short and fails if the context's time runs out.
+pub fn say_in_time(text: impl Display, context: &Context) -> Outcome {
+    let failure = Cell::new(None);
+    say(fmt::from_fn(|out| {
+        let mut timed = Timed { out, context, pieces: 0, failure: None };
+        let written = fmt::write(&mut timed, format_args!("{text}"));
+        let was_stopped = timed.failure.is_some();
+        failure.set(timed.failure);
+        if was_stopped { Ok(()) } else { written }
+    }))?;
+    failure.take().map_or(Ok(()), |error| Err(error.into()))
+}
+
+/// Passes text on, and now and then looks at the clock.
+struct Timed<'a> {
+    out: &'a mut dyn fmt::Write,
+    context: &'a Context,
+    pieces: usize,
+    failure: Option<Error>,
+}
+
+impl fmt::Write for Timed<'_> {
+    fn write_str(&mut self, piece: &str) -> fmt::Result {
+        self.pieces += 1;
+        if self.pieces.is_multiple_of(1 << 12) {
+            self.failure = self.context.checkpoint().err();
+        }
+        if self.failure.is_some() { Err(fmt::Error) } else { self.out.write_str(piece) }
+    }
 }
 
 fn tell(line: impl Display) -> io::Result<()> {

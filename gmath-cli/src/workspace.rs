@@ -63,11 +63,13 @@ pub fn open(path: &Path) -> Result<Vec<Image>> {
     Ok(images)
 }
 
-/// Does work that shows its progress and that Ctrl-C stops.
+/// Does work under one time limit, that shows its progress and that Ctrl-C stops.
 pub fn watched<T>(
     context: &mut Context,
     work: impl FnOnce(&mut Context) -> Result<T>,
 ) -> Result<T> {
     let handle = context.cancel_handle();
-    interrupt::cancellable(handle.clone(), || terminal::with_progress(handle, || work(context)))
+    interrupt::cancellable(handle.clone(), || {
+        terminal::with_progress(handle, || context.with_one_clock(work))
+    })
 }

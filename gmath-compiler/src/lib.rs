@@ -16,7 +16,7 @@ pub use limits::Limits;
 pub use passes::{
     analysis::{Analysis, Obstacle, analyse, unanalysed},
     channels::join_channels,
-    optimise,
+    optimise, optimise_while,
     tentative::tentative,
 };
 
@@ -66,6 +66,11 @@ pub trait World {
     /// A fact's value, or `None` if that must wait for binding.
     fn fact(&mut self, fact: &Fact) -> Result<Option<f64>>;
 
+    /// Fails unless compiling may take `bytes` of memory in all.
+    fn reserve(&mut self, _bytes: usize) -> Result<()> {
+        Ok(())
+    }
+
     /// Fails if compiling must stop.
     fn poll(&mut self) -> Result<()> {
         Ok(())
@@ -77,6 +82,8 @@ pub trait World {
 pub struct Checked {
     /// Its code.
     pub program: ir::Program,
+    /// The most memory that the code takes from here on, in bytes.
+    pub footprint: usize,
     /// The declared inputs, then the free ones.
     pub inputs: Vec<UsedInput>,
     /// For each of the application's functions, whether it is called.

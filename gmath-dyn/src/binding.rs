@@ -11,7 +11,9 @@ use gmath_core::{
     Span,
     plan::{Fact, Plan, Section},
 };
-use gmath_runtime::engine::{Engine, Env, Frame, InstructionSet, Stretch, Which};
+use gmath_runtime::engine::{
+    Engine, Env, Frame, InstructionSet, Pool, Reservation, Stretch, Watch, Which,
+};
 
 use crate::{
     Error, ErrorKind, Jit, Result, Tuning,
@@ -31,11 +33,13 @@ pub struct Bound<'e, 'a> {
     pub asked: Vec<(Fact, f64)>,
     /// Statistics are too slow to work out twice.
     statistics: Vec<(Fact, f64)>,
+    memory: Reservation<'a>,
 }
 
 impl<'e, 'a> Bound<'e, 'a> {
     pub fn new(env: &'e Env<'a>) -> Self {
-        Self { env, asked: Vec::new(), statistics: Vec::new() }
+        let memory = env.watch().reservation(Pool::Code);
+        Self { env, asked: Vec::new(), statistics: Vec::new(), memory }
     }
 
     fn value(&mut self, fact: &Fact) -> Result<f64> {
@@ -70,6 +74,10 @@ impl World for Bound<'_, '_> {
         Ok(Some(value))
     }
 
+    fn reserve(&mut self, bytes: usize) -> Result<()> {
+        self.memory.grow_to(bytes)
+    }
+
     fn poll(&mut self) -> Result<()> {
         self.env.poll()
     }
@@ -84,9 +92,27 @@ pub fn placed(error: Error, longest_vector: Option<(usize, Span)>) -> Error {
     }
 }
 
+/// What `cell` holds, which `make` gives the first time. Threads do not wait for each other here, since
+/// each has its own time limit, and what is stopped leaves the cell empty.
+fn made<'c, T>(
+    cell: &'c OnceLock<T>,
+    watch: &Watch<'_>,
+    make: impl FnOnce() -> Result<T>,
+) -> Result<&'c T> {
+    if let Some(value) = cell.get() {
+        return Ok(value);
+    }
+    watch.poll()?;
+    let value = make()?;
+    let value = cell.get_or_init(|| value);
+    watch.poll().map(|()| value)
+}
+
 pub struct Binding {
     facts: Vec<(Fact, f64)>,
     program: Program,
+    /// The most memory that its code takes, in bytes.
+    pub footprint: usize,
     pub definitions: Vec<(String, Defined)>,
     tuning: Tuning,
     evaluation: OnceLock<Evaluation>,
@@ -97,13 +123,14 @@ pub struct Binding {
 
 impl Binding {
     pub fn new(
-        Checked { program, definitions, .. }: Checked,
+        Checked { program, footprint, definitions, .. }: Checked,
         facts: Vec<(Fact, f64)>,
         tuning: Tuning,
     ) -> Self {
         Self {
             facts,
             program,
+            footprint,
             definitions,
             tuning,
             evaluation: OnceLock::new(),
@@ -116,25 +143,28 @@ impl Binding {
         self.program.longest_vector
     }
 
-    pub fn evaluation(&self) -> &Evaluation {
-        self.evaluation.get_or_init(|| Evaluation::new(self.program.clone(), self.tuning))
+    #[inline]
+    pub fn evaluation(&self, watch: &Watch<'_>) -> Result<&Evaluation> {
+        made(&self.evaluation, watch, || Evaluation::new(self.program.clone(), self.tuning, watch))
     }
 
-    pub fn fill(&self, stores: bool) -> &Fill {
-        self.fills[usize::from(stores)]
-            .get_or_init(|| Fill::new(self.program.clone(), stores, self.tuning))
+    pub fn fill(&self, stores: bool, watch: &Watch<'_>) -> Result<&Fill> {
+        let make = || Fill::new(self.program.clone(), stores, self.tuning, watch);
+        made(&self.fills[usize::from(stores)], watch, make)
     }
 
     /// What to try before [`Binding::fill`], if that is kept off lanes by a variable that may be carried.
-    pub fn tentative(&self, stores: bool) -> Option<&Fill> {
-        let sure = self.fill(stores);
+    pub fn tentative(&self, stores: bool, watch: &Watch<'_>) -> Result<Option<&Fill>> {
+        let sure = self.fill(stores, watch)?;
         let make = || {
             let is_carried = matches!(sure.kernel, Err(Obstacle::Carried(_)));
-            let program = is_carried.then(|| gmath_compiler::tentative(&self.program))??;
+            let program = is_carried.then(|| gmath_compiler::tentative(&self.program)).flatten();
+            let Some(program) = program else { return Ok(None) };
+            watch.poll()?;
             let plan = gmath_compiler::analyse(&program).plan;
-            Some(sure.only_on_lanes(lower::kernel(&program), program, plan))
+            Ok(Some(sure.only_on_lanes(lower::kernel(&program), program, plan)))
         };
-        self.tentative[usize::from(stores)].get_or_init(make).as_ref()
+        made(&self.tentative[usize::from(stores)], watch, make).map(Option::as_ref)
     }
 }
 
@@ -153,16 +183,17 @@ pub struct Evaluation {
 }
 
 impl Evaluation {
-    pub fn new(mut program: Program, tuning: Tuning) -> Self {
+    pub fn new(mut program: Program, tuning: Tuning, watch: &Watch<'_>) -> Result<Self> {
         if tuning.optimises {
             lower::join_sections(&mut program);
-            gmath_compiler::optimise(&mut program);
+            gmath_compiler::optimise_while(&mut program, &|| watch.poll())?;
         }
         lower::single(&mut program);
-        Self {
+        watch.poll()?;
+        Ok(Self {
             plan: gmath_compiler::unanalysed(&program),
             sections: program.sections.map(|code| section(code, &program.names, tuning)),
-        }
+        })
     }
 }
 
@@ -211,9 +242,9 @@ pub struct Fill {
 }
 
 impl Fill {
-    fn new(mut program: Program, stores: bool, tuning: Tuning) -> Self {
+    fn new(mut program: Program, stores: bool, tuning: Tuning, watch: &Watch<'_>) -> Result<Self> {
         let Analysis { plan, obstacle } = if tuning.optimises {
-            gmath_compiler::optimise(&mut program);
+            gmath_compiler::optimise_while(&mut program, &|| watch.poll())?;
             gmath_compiler::analyse(&program)
         } else {
             Analysis {
@@ -221,33 +252,37 @@ impl Fill {
                 obstacle: Some(Obstacle::TooLarge),
             }
         };
-        Self::with_kernel(
+        watch.poll()?;
+        Ok(Self::with_kernel(
             obstacle.map_or_else(|| lower::kernel(&program), Err),
             program,
             plan,
             if stores { Results::Stored } else { Results::Kept },
             tuning,
-        )
+        ))
     }
 
     /// The same for whole pixels of so many channels, if that is faster. It runs only on lanes.
-    pub fn joined(&self, channels: usize) -> Option<&Self> {
+    pub fn joined(&self, channels: usize, watch: &Watch<'_>) -> Result<Option<&Self>> {
+        let Some(cell) = self.joined.get(channels) else { return Ok(None) };
         let join = || {
-            let (program, plan) =
-                gmath_compiler::join_channels(&self.program, &self.plan, channels)?;
-            Some(Box::new(self.only_on_lanes(lower::kernel(&program), program, plan)))
+            let joined = gmath_compiler::join_channels(&self.program, &self.plan, channels);
+            watch.poll()?;
+            Ok(joined.map(|(program, plan)| {
+                Box::new(self.only_on_lanes(lower::kernel(&program), program, plan))
+            }))
         };
-        self.joined.get(channels)?.get_or_init(join).as_deref()
+        made(cell, watch, join).map(Option::as_deref)
     }
 
     /// The same for narrow images, if they need another kernel. It runs only on lanes.
-    pub fn narrow(&self) -> Option<&Self> {
+    pub fn narrow(&self, watch: &Watch<'_>) -> Result<Option<&Self>> {
         let make = || {
             self.kernel.as_ref().ok()?;
             let kernel = lower::narrow_kernel(&self.program, &self.plan)?;
             Some(Box::new(self.only_on_lanes(Ok(kernel), self.program.clone(), self.plan.clone())))
         };
-        self.narrow.get_or_init(make).as_deref()
+        made(&self.narrow, watch, || Ok(make())).map(Option::as_deref)
     }
 
     /// A faster form of this fill, which leaves to it what lanes cannot do.
@@ -329,6 +364,9 @@ impl Engine for Fill {
         };
         let code =
             self.lanes[arithmetic as usize].get_or_init(|| LaneCode::new(kernel, arithmetic));
+        if frame.scratch.is_empty() {
+            env.watch().charge_to(Pool::Code, code.thread_bytes(frame))?;
+        }
         code.run(set, frame, env, stretch)
     }
 }

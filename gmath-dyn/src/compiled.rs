@@ -6,7 +6,9 @@ use std::{
 
 use gmath_compiler::{Checked, Refusal, World};
 use gmath_core::plan::{Fact, Measure, RESULT_ARRAY};
-use gmath_runtime::engine::{Callbacks, Env, ExprRequest, Frame, Run, Watch, Which};
+use gmath_runtime::engine::{
+    Callbacks, Env, ExprRequest, Frame, Pool, Reservation, Run, Watch, Which,
+};
 
 use crate::{
     Error, ErrorKind, Formula, Options, Result, Tuning,
@@ -15,6 +17,8 @@ use crate::{
 
 /// How many specialisations a formula keeps.
 const MOST_BINDINGS: usize = 8;
+/// One that may take more bytes than this is dropped before another is compiled, as no run counts both.
+const LARGEST_SPARE_BINDING: usize = 4 << 20;
 
 /// A formula that is ready to run, any number of times, on any images and from any thread.
 ///
@@ -44,6 +48,7 @@ struct Input {
 /// A world without images yet, or with one made-up image.
 struct Unbound<'w> {
     watch: Option<&'w Watch<'w>>,
+    memory: Option<Reservation<'w>>,
     is_made_up: bool,
     was_asked: bool,
 }
@@ -57,6 +62,10 @@ impl World for Unbound<'_> {
         }))
     }
 
+    fn reserve(&mut self, bytes: usize) -> Result<()> {
+        self.memory.as_mut().map_or(Ok(()), |memory| memory.grow_to(bytes))
+    }
+
     fn poll(&mut self) -> Result<()> {
         self.watch.map_or(Ok(()), Watch::poll)
     }
@@ -64,12 +73,13 @@ impl World for Unbound<'_> {
 
 impl Compiled {
     pub(crate) fn new(text: &str, options: &Options, watch: Option<&Watch<'_>>) -> Result<Self> {
-        let mut world = Unbound { watch, is_made_up: false, was_asked: false };
+        use ErrorKind::{Cancelled, Memory, Timeout};
+        let memory = watch.map(|watch| watch.reservation(Pool::Code));
+        let mut world = Unbound { watch, memory, is_made_up: false, was_asked: false };
         let checked = match gmath_compiler::check(text, &options.compiler, &mut world) {
             Ok(checked) => Some(checked),
             Err(Refusal { error, on_any_image })
-                if on_any_image
-                    || matches!(error.kind(), ErrorKind::Cancelled | ErrorKind::Timeout) =>
+                if on_any_image || matches!(error.kind(), Cancelled | Memory | Timeout) =>
             {
                 return Err(error.in_formula(text));
             }
@@ -170,6 +180,7 @@ impl Compiled {
         work: impl FnOnce(&Binding, &mut Run<'_, '_>) -> Result<R>,
     ) -> Result<R> {
         let work = |binding: &Binding, run: &mut Run<'_, '_>| {
+            let _code = run.env.watch().reserve(Pool::Code, binding.footprint)?;
             work(binding, run).map_err(|error| binding::placed(error, binding.longest_vector()))
         };
         let result = match self.shared.only.get() {
@@ -181,16 +192,26 @@ impl Compiled {
 }
 
 impl Shared {
+    /// The bindings that are kept, the latest first.
+    fn latest_bindings(&self) -> [Option<Arc<Binding>>; MOST_BINDINGS] {
+        let bindings = self.bindings.read().unwrap_or_else(PoisonError::into_inner);
+        let mut latest = bindings.iter().rev().cloned();
+        std::array::from_fn(|_| latest.next())
+    }
+
     fn binding(&self, env: &Env<'_>) -> Result<Arc<Binding>> {
         let mut world = binding::Bound::new(env);
-        for binding in self.bindings.read().unwrap_or_else(PoisonError::into_inner).iter().rev() {
-            if world.agrees_with(binding)? {
-                return Ok(binding.clone());
+        // The lock is not held while facts are worked out, since that may wait for rayon or the host.
+        for binding in self.latest_bindings().into_iter().flatten() {
+            if world.agrees_with(&binding)? {
+                return Ok(binding);
             }
         }
+        let bindings = || self.bindings.write().unwrap_or_else(PoisonError::into_inner);
+        bindings().retain(|binding| binding.footprint <= LARGEST_SPARE_BINDING);
         let checked = world.check(&self.text, &self.options.compiler)?;
         let binding = Arc::new(Binding::new(checked, world.asked, self.options.tuning));
-        let mut bindings = self.bindings.write().unwrap_or_else(PoisonError::into_inner);
+        let mut bindings = bindings();
         if bindings.len() == MOST_BINDINGS {
             bindings.remove(0);
         }
@@ -222,21 +243,25 @@ impl Formula for Compiled {
     }
 
     fn run_once(&self, run: &mut Run<'_, '_>) -> Result<bool> {
-        self.bound(run, |binding, run| run.evaluate(binding.evaluation(), &self.values))
+        self.bound(run, |binding, run| {
+            run.evaluate(binding.evaluation(run.env.watch())?, &self.values)
+        })
     }
 
     fn run_pixels(&self, run: &mut Run<'_, '_>) -> Result<()> {
         self.bound(run, |binding, run| {
             let (stores, channels) =
                 (run.stores(), run.env.measure(Which::Associated, Measure::Channels));
-            let fills = binding.tentative(stores).into_iter().chain([binding.fill(stores)]);
-            let fills = fills.flat_map(|fill| fill.joined(channels).into_iter().chain([fill]));
-            let is_narrow = run.is_narrow();
-            for engine in fills.flat_map(|fill| {
-                is_narrow.then(|| fill.narrow()).flatten().into_iter().chain([fill])
-            }) {
-                if run.pixels(engine, &self.values)? {
-                    break;
+            let (watch, is_narrow) = (run.env.watch(), run.is_narrow());
+            let sure = binding.fill(stores, watch)?;
+            for fill in binding.tentative(stores, watch)?.into_iter().chain([sure]) {
+                for fill in fill.joined(channels, watch)?.into_iter().chain([fill]) {
+                    let narrow = if is_narrow { fill.narrow(watch)? } else { None };
+                    for engine in narrow.into_iter().chain([fill]) {
+                        if run.pixels(engine, &self.values)? {
+                            return Ok(());
+                        }
+                    }
                 }
             }
             Ok(())
@@ -250,10 +275,6 @@ impl Callbacks for Options {
     }
 
     fn expr(&self, env: &mut Env<'_>, request: ExprRequest<'_>) -> Result<()> {
-        thread_local! {
-            /// The nesting that the formulas around this one have used up.
-            static DEPTH: std::cell::Cell<usize> = const { std::cell::Cell::new(0) };
-        }
         let mut options = gmath_compiler::Options {
             canvas: Some(request.shape),
             inputs: Vec::new(),
@@ -261,7 +282,7 @@ impl Callbacks for Options {
             lists_definitions: false,
             ..self.compiler.clone()
         };
-        let depth = DEPTH.get() + request.depth + 1;
+        let depth = env.nesting + request.depth + 1;
         let Some(nesting) = options.limits.nesting.checked_sub(depth) else {
             let message = format!(
                 "the formula passes the nesting limit of {} levels",
@@ -270,13 +291,14 @@ impl Callbacks for Options {
             return Err(Error::new(ErrorKind::TooLarge, message));
         };
         options.limits.nesting = nesting;
-        let outer = DEPTH.replace(depth);
+        let outer = std::mem::replace(&mut env.nesting, depth);
         let result = gmath_compiler::with_stack(|| {
-            let evaluation =
-                one_shot(binding::Bound::new(env).check(request.text, &options)?, self.tuning);
+            let checked = binding::Bound::new(env).check(request.text, &options)?;
+            let (evaluation, _code) = one_shot(checked, self.tuning, env.watch())?;
             let mut frame = Frame::default();
             Run::nested(env, &mut frame, request.seed).evaluate(&evaluation, request.values)?;
             env.watch().release(frame.weight(&evaluation.plan));
+            env.watch().release_from(Pool::Code, size_of_val(&frame.values[..]));
             request
                 .values
                 .iter_mut()
@@ -284,16 +306,21 @@ impl Callbacks for Options {
                 .for_each(|(value, result)| *value = *result);
             Ok(())
         });
-        DEPTH.set(outer);
+        env.nesting = outer;
         result.map_err(|error: Error| error.in_formula(request.text))
     }
 }
 
 /// Code that runs once is not worth optimising unless it loops.
-fn one_shot(checked: Checked, tuning: Tuning) -> Evaluation {
+fn one_shot<'w>(
+    checked: Checked,
+    tuning: Tuning,
+    watch: &'w Watch<'_>,
+) -> Result<(Evaluation, Reservation<'w>)> {
+    let memory = watch.reserve(Pool::Code, checked.footprint)?;
     let optimises =
         tuning.optimises && checked.program.sections.iter().any(|section| section.has_loops());
-    Evaluation::new(checked.program, Tuning { optimises, ..tuning })
+    Ok((Evaluation::new(checked.program, Tuning { optimises, ..tuning }, watch)?, memory))
 }
 
 /// A formula that is checked only once its images are known, and not kept.
@@ -309,14 +336,15 @@ impl Formula for OneShot<'_> {
         checked
             .and_then(|checked| {
                 let longest = checked.program.longest_vector;
-                let result = run.evaluate(&one_shot(checked, Tuning::default()), &[]);
+                let (evaluation, _code) = one_shot(checked, Tuning::default(), run.env.watch())?;
+                let result = run.evaluate(&evaluation, &[]);
                 result.map_err(|error| binding::placed(error, longest))
             })
             .map_err(|error| error.in_formula(self.0))
     }
 
     fn run_pixels(&self, run: &mut Run<'_, '_>) -> Result<()> {
-        crate::compile(self.0)?.run_pixels(run)
+        Compiled::new(self.0, default_options(), Some(run.env.watch()))?.run_pixels(run)
     }
 }
 

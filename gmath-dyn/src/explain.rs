@@ -61,8 +61,10 @@ impl Compiled {
     pub fn explain(&self, context: &mut Context) -> Result<Explanation> {
         context.rehearse(self.callbacks(), &mut |run| {
             self.bound(run, |binding, run| {
-                let fill = binding.fill(true);
-                let tried = binding.tentative(true).map(|fill| run.course_of(fill, &self.values));
+                let watch = run.env.watch();
+                let fill = binding.fill(true, watch)?;
+                let tried =
+                    binding.tentative(true, watch)?.map(|fill| run.course_of(fill, &self.values));
                 let tried = tried.transpose()?.filter(|course| course.lanes.is_some());
                 let course = tried.map_or_else(|| run.course_of(fill, &self.values), Ok)?;
                 let hindrance = hindrance(fill.kernel.as_ref().err(), course, fill.plan().prefix);

@@ -120,10 +120,11 @@ impl Options {
         Compiled::new(formula, self, None)
     }
 
-    /// As [`Options::compile`], under the time limit and cancel handle of `context`.
+    /// As [`Options::compile`], under the limits and cancel handle of `context`. To count compiling and
+    /// running against one time limit, do both in [`Context::with_one_clock`].
     ///
     /// # Errors
-    /// As [`Options::compile`], and if the work is stopped.
+    /// As [`Options::compile`], and if the work is stopped or would pass the memory limit.
     pub fn compile_in(&self, formula: &str, context: &Context) -> Result<Compiled> {
         context.watched(|watch| Compiled::new(formula, self, Some(watch)))
     }

@@ -34,6 +34,12 @@ impl Session {
     /// # Errors
     /// As [`Context::eval`]. The session is then as it was.
     pub fn eval(&mut self, formula: &str, context: &mut Context) -> Result<Option<Value>> {
+        let value = context.with_one_clock(|context| self.advance(formula, context))?;
+        Ok(value.filter(|_| !gmath_compiler::ends_with_macro(formula)))
+    }
+
+    /// Evaluates a formula, and keeps what it defines.
+    fn advance(&mut self, formula: &str, context: &mut Context) -> Result<Option<Value>> {
         let mut options = self.options.clone();
         options.compiler.lists_definitions = true;
         let compiled = options.compile_in(formula, context)?;
@@ -41,7 +47,8 @@ impl Session {
         (next.options.compiler.inputs, next.options.values) = (Vec::new(), Vec::new());
         context.run(compiled.callbacks(), false, &mut |run| {
             compiled.bound(run, |binding, run| {
-                let is_vector = run.evaluate(binding.evaluation(), &compiled.values)?;
+                let is_vector =
+                    run.evaluate(binding.evaluation(run.env.watch())?, &compiled.values)?;
                 let result = &run.frame.arrays[RESULT_ARRAY];
                 *value = Some(if is_vector { result[..].into() } else { result[0].into() });
                 for (name, defined) in &binding.definitions {
@@ -63,7 +70,7 @@ impl Session {
         next.options.compiler.prelude =
             next.definitions.values().flatten().map(|text| format!("{text};")).collect();
         *self = next;
-        Ok(value.take().filter(|_| !gmath_compiler::ends_with_macro(formula)))
+        Ok(value.take())
     }
 
     /// Fills the last image with a formula, which sees what the session has but adds nothing to it.
@@ -71,7 +78,7 @@ impl Session {
     /// # Errors
     /// As [`Context::fill`].
     pub fn fill(&mut self, formula: &str, context: &mut Context) -> Result<()> {
-        context.fill(&self.options.compile_in(formula, context)?)
+        context.with_one_clock(|context| context.fill(&self.options.compile_in(formula, context)?))
     }
 
     /// The names of its variables, constants and macros.

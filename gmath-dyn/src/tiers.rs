@@ -3,7 +3,7 @@
 use gmath_compiler::ir::{Block, Names};
 use gmath_runtime::{
     Result,
-    engine::{Env, Frame, POLL_INTERVAL},
+    engine::{Env, Frame, POLL_INTERVAL, Pool},
 };
 
 use crate::{
@@ -59,7 +59,11 @@ impl Tiered {
     }
 
     fn run_steps(&self, frame: &mut Frame, env: &mut Env<'_>) -> Result<()> {
-        frame.values.grow(self.code.values);
+        if frame.values.len() < self.code.values {
+            let before = size_of_val(&frame.values[..]);
+            frame.values.grow(self.code.values);
+            env.watch().charge_to(Pool::Code, size_of_val(&frame.values[..]) - before)?;
+        }
         self.native(0, 0, frame, env).unwrap_or_else(|| self.interpret(frame, env))
     }
 

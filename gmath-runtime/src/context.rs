@@ -12,7 +12,7 @@ use crate::{
     engine::{Callbacks, Frame, Run, Settings},
     env::{Env, Shared, ViewStorage},
     simd::InstructionSet,
-    watch::Watch,
+    watch::{Deadline, Watch},
 };
 
 /// A formula that is ready to run: what `gmath!` and `gmath_dyn::compile` give.
@@ -40,6 +40,8 @@ pub struct Context {
     handle: CancelHandle,
     sandboxed: bool,
     time_limit: Option<Duration>,
+    /// Inside [`Context::with_one_clock`], the time limit as it runs.
+    deadline: Option<Deadline>,
     memory_limit: Option<usize>,
     settings: Settings,
     seed: f64,
@@ -59,6 +61,7 @@ impl Context {
             handle: CancelHandle::default(),
             sandboxed: false,
             time_limit: None,
+            deadline: None,
             memory_limit: None,
             settings: Settings::default(),
             seed: unpredictable_seed(),
@@ -129,7 +132,50 @@ impl Context {
         self.time_limit = limit;
     }
 
-    /// Sets how many bytes each run may use for vectors, new images and output.
+    /// Does `work` under one time limit, which otherwise starts anew for each compilation and each run.
+    ///
+    /// ```
+    /// use std::time::Duration;
+    ///
+    /// let mut context = gmath_runtime::Context::new();
+    /// context.set_time_limit(Some(Duration::from_millis(1)));
+    /// let outcome = context.with_one_clock(|context| {
+    ///     std::thread::sleep(Duration::from_millis(2));
+    ///     context.checkpoint()
+    /// });
+    /// assert!(outcome.is_err());
+    /// ```
+    pub fn with_one_clock<R>(&mut self, work: impl FnOnce(&mut Self) -> R) -> R {
+        /// Puts the earlier deadline back, even after a panic.
+        struct Timed<'c>(&'c mut Context, Option<Deadline>);
+
+        impl Drop for Timed<'_> {
+            fn drop(&mut self) {
+                self.0.deadline = self.1;
+            }
+        }
+
+        let (outer, deadline) = (self.deadline, self.deadline());
+        self.deadline = deadline;
+        work(Timed(self, outer).0)
+    }
+
+    /// Lets work of your own, such as printing a result, stop as a run would.
+    ///
+    /// # Errors
+    /// If the context was cancelled, or the time of [`Context::with_one_clock`] is up.
+    pub fn checkpoint(&self) -> Result<()> {
+        let polled = Watch::new(&self.handle, self.deadline, None).poll();
+        polled.inspect_err(|error| self.handle.acknowledge(error))
+    }
+
+    /// When work that starts now must have ended.
+    #[inline]
+    fn deadline(&self) -> Option<Deadline> {
+        self.deadline.or_else(|| self.time_limit.map(Deadline::after))
+    }
+
+    /// Sets how many bytes each run may use for compiling, vectors, new images and output.
     pub fn set_memory_limit(&mut self, bytes: Option<usize>) {
         self.memory_limit = bytes;
     }
@@ -202,7 +248,7 @@ impl Context {
         stores: bool,
         work: &mut dyn FnMut(&mut Run<'_, '_>) -> Result<R>,
     ) -> Result<R> {
-        let watch = Watch::new(&self.handle, self.time_limit, self.memory_limit);
+        let watch = Watch::new(&self.handle, self.deadline(), self.memory_limit);
         let shared = Shared {
             sandboxed: self.sandboxed,
             callbacks,
@@ -221,6 +267,7 @@ impl Context {
             })
         });
         self.views = env.take_storage();
+        let result = result.and_then(|value| shared.watch.poll_time().map(|()| value));
         result.inspect_err(|error| self.handle.acknowledge(error))
     }
 
@@ -236,10 +283,12 @@ impl Context {
         result
     }
 
-    /// Runs `work`, which is to poll, under this context's time limit and cancel handle.
+    /// Runs `work`, which is to poll, under this context's limits and cancel handle.
     #[doc(hidden)]
     pub fn watched<R>(&self, work: impl FnOnce(&Watch<'_>) -> Result<R>) -> Result<R> {
-        work(&Watch::new(&self.handle, self.time_limit, None))
+        let watch = Watch::new(&self.handle, self.deadline(), self.memory_limit);
+        work(&watch)
+            .and_then(|value| watch.poll_time().map(|()| value))
             .inspect_err(|error| self.handle.acknowledge(error))
     }
 

@@ -16,7 +16,7 @@ use crate::{
     engine::{Callbacks, Frame},
     pixels::Pixels,
     routines,
-    watch::{Watch, zeroed},
+    watch::{Counted, Pool, Reservation, Watch, zeroed},
 };
 
 /// Units of work (about one arithmetic operation each) between looks at the clock.
@@ -89,6 +89,8 @@ pub struct Env<'a> {
     fuel: Cell<i64>,
     /// How many `critical()` this thread is inside.
     pub(crate) locks: usize,
+    /// The nesting that the formulas around a running `expr()` have used up.
+    pub nesting: usize,
     /// What the other threads ended with, for `merge()`.
     pub(crate) peers: Vec<Frame>,
 }
@@ -116,6 +118,7 @@ impl<'a> Env<'a> {
             snapshot_values: Vec::new(),
             fuel: Cell::new(POLL_INTERVAL),
             locks: 0,
+            nesting: 0,
             peers: Vec::new(),
         }
     }
@@ -217,16 +220,24 @@ impl<'a> Env<'a> {
         &self.shared.watch
     }
 
+    /// Counts `bytes` that a call works in against the memory limit.
+    pub fn reserve(&self, bytes: usize) -> Result<Reservation<'a>> {
+        self.watch().reserve(Pool::Data, bytes)
+    }
+
     /// `count` default values, for the length of a call. Fails if they would pass the memory limit.
-    pub fn scratch<T: Clone + Default>(&self, count: usize) -> Result<Vec<T>> {
-        self.watch().admit(count.saturating_mul(size_of::<T>()))?;
+    pub fn scratch<T: Clone + Default>(&self, count: usize) -> Result<Counted<'a, Vec<T>>> {
+        let reservation = self.reserve(count.saturating_mul(size_of::<T>()))?;
         self.tick(count)?;
-        zeroed(count)
+        Ok(reservation.holding(zeroed(count)?))
     }
 
     /// A black image. Fails if it would pass the memory limit.
-    pub fn new_image(&self, shape: [usize; 4]) -> Result<Image> {
-        Image::from_planar(shape, self.scratch(crate::image::count(shape)?)?)
+    pub fn new_image(&self, shape: [usize; 4]) -> Result<Counted<'a, Image>> {
+        let count = crate::image::count(shape)?;
+        let reservation = self.reserve(count.saturating_mul(size_of::<f32>()))?;
+        self.tick(count)?;
+        Ok(reservation.holding(Image::new(shape)?))
     }
 
     /// The host.
@@ -292,7 +303,7 @@ impl<'a> Env<'a> {
     }
 
     /// A copy of an image as it is now.
-    pub fn copy_of(&self, which: Which) -> Result<Image> {
+    pub fn copy_of(&self, which: Which) -> Result<Counted<'a, Image>> {
         let pixels = self.target(which);
         let mut copy = self.new_image(pixels.shape())?;
         copy.data_mut()
@@ -304,7 +315,8 @@ impl<'a> Env<'a> {
     }
 
     /// Gives an image the shape and values of `image`. For routines that reallocate.
-    pub fn replace_image(&mut self, which: Which, image: Image) -> Result<()> {
+    pub fn replace_image(&mut self, which: Which, image: Counted<'_, Image>) -> Result<()> {
+        let image = image.into_inner();
         let at = self
             .position(which)
             .ok_or_else(|| Error::new(ErrorKind::Image, "there is no image"))?;

@@ -1,6 +1,7 @@
 //! The limits of one run: time, cancellation and memory.
 
 use std::{
+    ops::{Deref, DerefMut},
     sync::{
         Arc,
         atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed},
@@ -9,6 +10,11 @@ use std::{
 };
 
 use crate::{Error, ErrorKind, Result};
+
+/// How much [`Pool::Code`] may take before it counts, so that a small limit still lets formulas compile.
+const FREE_CODE: usize = 16 << 20;
+/// A reservation this small is not counted, since threads would contend for the count at each pixel.
+const TRIFLE: usize = 4 << 10;
 
 /// Stops a context's work from another thread, and tells how far it has come.
 #[derive(Clone, Debug, Default)]
@@ -50,13 +56,45 @@ impl CancelHandle {
     }
 }
 
+/// A time limit that has begun to run. Nothing else reads the monotonic clock.
+#[derive(Clone, Copy, Debug)]
+pub struct Deadline {
+    start: Instant,
+    limit: Duration,
+}
+
+impl Deadline {
+    /// The moment `limit` from now.
+    pub fn after(limit: Duration) -> Self {
+        Self { start: Instant::now(), limit }
+    }
+
+    fn check(self) -> Result<()> {
+        if self.start.elapsed() <= self.limit {
+            return Ok(());
+        }
+        let message = format!("the time limit of {} s was reached", self.limit.as_secs_f64());
+        Err(Error::new(ErrorKind::Timeout, message))
+    }
+}
+
+/// What memory is for. Both kinds count against the one limit.
+#[derive(Clone, Copy, Debug)]
+pub enum Pool {
+    /// Vectors, images, variables, output, and what built-ins work in.
+    Data,
+    /// Compiling, the compiled code, and the registers of the engines.
+    Code,
+}
+
 /// What the threads of one run consult to know whether they may go on.
 #[derive(Debug)]
 pub struct Watch<'a> {
     pub(crate) handle: &'a CancelHandle,
-    time_limit: Option<(Instant, Duration)>,
+    deadline: Option<Deadline>,
     memory_limit: Option<usize>,
-    memory_used: AtomicUsize,
+    /// For each [`Pool`].
+    memory_used: [AtomicUsize; 2],
     /// Whether one thread has failed, so that the others should stop.
     pub(crate) has_failed: AtomicBool,
     /// Whether a tentative fill has found that its pixels depend on each other.
@@ -64,19 +102,18 @@ pub struct Watch<'a> {
 }
 
 impl<'a> Watch<'a> {
-    /// Starts the clock.
+    /// A watch that has counted no memory yet.
     #[inline]
     pub fn new(
         handle: &'a CancelHandle,
-        time_limit: Option<Duration>,
+        deadline: Option<Deadline>,
         memory_limit: Option<usize>,
     ) -> Self {
-        let time_limit = time_limit.map(|limit| (Instant::now(), limit));
         Self {
             handle,
-            time_limit,
+            deadline,
             memory_limit,
-            memory_used: AtomicUsize::new(0),
+            memory_used: Default::default(),
             has_failed: AtomicBool::new(false),
             has_given_up: AtomicBool::new(false),
         }
@@ -93,48 +130,142 @@ impl<'a> Watch<'a> {
     /// Fails if the run was cancelled or its time is up.
     pub fn poll(&self) -> Result<()> {
         self.poll_cancellation()?;
-        match self.time_limit {
-            Some((start, limit)) if start.elapsed() > limit => {
-                let message = format!("the time limit of {} s was reached", limit.as_secs_f64());
-                Err(Error::new(ErrorKind::Timeout, message))
-            }
-            _ => Ok(()),
-        }
+        self.poll_time()
+    }
+
+    #[inline]
+    pub(crate) fn poll_time(&self) -> Result<()> {
+        self.deadline.map_or(Ok(()), Deadline::check)
     }
 
     /// Fails if `bytes` more would pass the memory limit.
-    pub fn admit(&self, bytes: usize) -> Result<()> {
-        let used = self.memory_used.load(Relaxed);
-        match self.memory_limit {
-            Some(limit) if used.saturating_add(bytes) > limit => {
-                let message = format!(
-                    "the memory limit of {} would be passed: {} are in use, and {} more are needed",
-                    size(limit),
-                    size(used),
-                    size(bytes)
-                );
-                Err(Error::new(ErrorKind::Memory, message))
-            }
-            _ => Ok(()),
+    fn admit(&self, pool: Pool, bytes: usize) -> Result<()> {
+        let Some(limit) = self.memory_limit else { return Ok(()) };
+        let total = |[data, code]: [usize; 2]| data.saturating_add(code.saturating_sub(FREE_CODE));
+        let used = self.memory_used.each_ref().map(|used| used.load(Relaxed));
+        let mut wanted = used;
+        wanted[pool as usize] = used[pool as usize].saturating_add(bytes);
+        if total(wanted) <= limit {
+            return Ok(());
         }
+        let reason = match pool {
+            Pool::Data => {
+                format!("{} are in use, and {} more are needed", size(total(used)), size(bytes))
+            }
+            Pool::Code => "the formula's code is too large".to_owned(),
+        };
+        let message = format!("the memory limit of {} would be passed: {reason}", size(limit));
+        Err(Error::new(ErrorKind::Memory, message))
     }
 
-    /// Counts `bytes` against the memory limit until the run ends or they are released.
+    /// Counts `bytes` against the memory limit until the run ends.
     #[inline]
-    pub fn charge(&self, bytes: usize) -> Result<()> {
-        if self.memory_limit.is_some() {
-            self.admit(bytes)?;
-            self.memory_used.fetch_add(bytes, Relaxed);
+    pub fn charge_to(&self, pool: Pool, bytes: usize) -> Result<()> {
+        if self.memory_limit.is_none() {
+            return Ok(());
         }
-        Ok(())
+        self.admit(pool, bytes)?;
+        self.memory_used[pool as usize].fetch_add(bytes, Relaxed);
+        // Another thread may have taken the same room.
+        self.admit(pool, 0).inspect_err(|_| self.release_from(pool, bytes))
     }
 
     /// Stops counting `bytes`.
-    pub fn release(&self, bytes: usize) {
+    pub fn release_from(&self, pool: Pool, bytes: usize) {
         // The closure never refuses, so neither does the update.
-        _ = self
-            .memory_used
+        _ = self.memory_used[pool as usize]
             .fetch_update(Relaxed, Relaxed, |used| Some(used.saturating_sub(bytes)));
+    }
+
+    /// Counts `bytes` of data against the memory limit until the run ends or they are released.
+    #[inline]
+    pub fn charge(&self, bytes: usize) -> Result<()> {
+        self.charge_to(Pool::Data, bytes)
+    }
+
+    /// Stops counting `bytes` of data.
+    pub fn release(&self, bytes: usize) {
+        self.release_from(Pool::Data, bytes);
+    }
+
+    /// A reservation of nothing yet.
+    #[inline]
+    pub fn reservation(&self, pool: Pool) -> Reservation<'_> {
+        Reservation { watch: self, pool, bytes: 0 }
+    }
+
+    /// Counts `bytes` against the memory limit for as long as the result lives.
+    #[inline]
+    pub fn reserve(&self, pool: Pool, bytes: usize) -> Result<Reservation<'_>> {
+        let mut reservation = self.reservation(pool);
+        reservation.grow_to(bytes).map(|()| reservation)
+    }
+}
+
+/// Memory that counts against a run's limit, whichever thread has it, until this is dropped.
+#[derive(Debug)]
+#[must_use]
+pub struct Reservation<'w> {
+    watch: &'w Watch<'w>,
+    pool: Pool,
+    bytes: usize,
+}
+
+impl<'w> Reservation<'w> {
+    /// Makes the reservation at least `bytes`.
+    #[inline]
+    pub fn grow_to(&mut self, bytes: usize) -> Result<()> {
+        if self.watch.memory_limit.is_none() || bytes <= self.bytes {
+            return Ok(());
+        }
+        if bytes <= TRIFLE {
+            return self.watch.admit(self.pool, bytes);
+        }
+        self.watch.charge_to(self.pool, bytes - self.bytes).map(|()| self.bytes = bytes)
+    }
+
+    /// Ties the reservation to the value that it is for.
+    pub fn holding<T>(self, value: T) -> Counted<'w, T> {
+        Counted { value, _reservation: self }
+    }
+}
+
+impl Drop for Reservation<'_> {
+    #[inline]
+    fn drop(&mut self) {
+        if self.bytes > 0 {
+            self.watch.release_from(self.pool, self.bytes);
+        }
+    }
+}
+
+/// A value whose memory counts against a run's limit while it lives.
+#[derive(Debug)]
+pub struct Counted<'w, T> {
+    value: T,
+    _reservation: Reservation<'w>,
+}
+
+impl<T> Counted<'_, T> {
+    /// The value, which no longer counts.
+    pub fn into_inner(self) -> T {
+        self.value
+    }
+}
+
+impl<T> Deref for Counted<'_, T> {
+    type Target = T;
+
+    #[inline(always)]
+    fn deref(&self) -> &T {
+        &self.value
+    }
+}
+
+impl<T> DerefMut for Counted<'_, T> {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut T {
+        &mut self.value
     }
 }
 

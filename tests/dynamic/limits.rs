@@ -173,3 +173,36 @@ fn no_built_in_panics_on_wild_arguments() {
     }
     assert!(runs > builtins::all().count(), "too few calls got past the checker");
 }
+
+#[test]
+fn compiling_counts_against_the_memory_limit() {
+    let bomb = "a(t)=(t;t;t;t;t;t;t;t);a(a(a(a(a(a(vector(#255,1)*2))))));1";
+    assert_refused(eval(bomb), ErrorKind::Memory, "256 MiB");
+    // What was compiled without a limit counts when it is run under one.
+    let formula = compile(&format!("{}1", "vector(#255,x)*2;".repeat(1000))).unwrap();
+    let mut context = Context::new();
+    context.set_memory_limit(Some(1 << 20));
+    assert_refused(context.eval(&formula), ErrorKind::Memory, "code is too large");
+    // Each `expr()` gives back what it took.
+    let repeated = compile("S = 'x + 1'; repeat (3000, expr(S, 2))").unwrap();
+    assert_eq!(context.eval(&repeated).unwrap(), Value::from([1.0, 2.0]));
+}
+
+#[test]
+fn one_clock_covers_compiling_and_running() {
+    let limit = Duration::from_millis(20);
+    let nap = move |[a]: [f64; 1]| {
+        thread::sleep(2 * limit);
+        a
+    };
+    let mut context = Context::new();
+    context.set_time_limit(Some(limit));
+    let late = Options::new().function("nap", nap).compile("nap(u)").unwrap();
+    assert_refused(context.eval(&late), ErrorKind::Timeout, "0.02 s");
+    context.with_one_clock(|context| {
+        nap([0.0]);
+        assert_refused(Options::new().compile_in("1", context), ErrorKind::Timeout, "0.02 s");
+        assert_refused(context.eval(&compile("1").unwrap()), ErrorKind::Timeout, "0.02 s");
+    });
+    assert!(context.checkpoint().is_ok());
+}

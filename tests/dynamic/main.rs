@@ -8,3 +8,4 @@ mod fills;
 mod library;
 mod limits;
 mod spellings;
+mod threads;

@@ -16,7 +16,7 @@ use crate::{
     arguments::{Outputs, Setup},
     display, doc,
     failure::{FAULT, Failure, Outcome},
-    terminal::say,
+    terminal::{say, say_in_time},
     workspace::{open, watched},
 };
 
@@ -82,7 +82,10 @@ impl Repl {
                 return Err(Failure::usage("commands start with a dot", help));
             }
             if !line.is_empty() && !line.starts_with("# ") {
-                watched(context, |context| session.eval(line, context))?.map_or(Ok(()), say)?;
+                context.with_one_clock(|context| {
+                    let value = watched(context, |context| session.eval(line, context))?;
+                    value.map_or(Ok(()), |value| say_in_time(value, context))
+                })?;
             }
             return Ok(ControlFlow::Continue(()));
         };

@@ -99,6 +99,10 @@ impl Checker<'_> {
         if self.expanded > limit {
             return Err(limits::too_long("the macros expand past the", limit).at(self.span));
         }
+        // Comments and long names take time, but are few steps.
+        if (self.expanded - bytes) >> 16 != self.expanded >> 16 {
+            self.world.poll()?;
+        }
         Ok(())
     }
 
@@ -116,10 +120,14 @@ impl Checker<'_> {
             return Err(limits::too_deep(nesting).at(self.span).with_help(help));
         }
         self.count_expansion(found.length(arguments))?;
+        let most = found.expansion_bytes(arguments);
+        self.hold(most)?;
         let call = self.span;
         self.macro_depth += 1;
-        let result =
-            found.expand(arguments, nesting).and_then(|source| self.with_tree(source.all(), visit));
+        let result = found.expand(arguments, nesting).and_then(|source| {
+            self.budget.held = self.budget.held - most + source.bytes();
+            self.with_tree(source.all(), visit)
+        });
         self.macro_depth -= 1;
         result
             .map_err(|error| error.with_note(call, format!("in this call of `{}`", name.as_str())))

@@ -9,7 +9,7 @@ use gmath_core::{
     requirement::Requirement,
 };
 
-use super::{Checker, Scalar, Term, emit};
+use super::{Checker, Scalar, Term, budget::BYTES_PER_NAME, emit};
 use crate::ir::{Argument, Block, Stmt};
 
 /// The image that an expression names: `#index`, or else the associated one.
@@ -20,6 +20,9 @@ impl Checker<'_> {
         if let Some(&known) = self.facts.get(&fact) {
             return Ok(known);
         }
+        // Both the checker and the world remember a fact.
+        let name = if let Fact::Variable(name) = &fact { name.len() } else { 0 };
+        self.keep(2 * (BYTES_PER_NAME + name))?;
         let value = match self.world.fact(&fact).map_err(|error| error.at(self.span))? {
             Some(value) => Scalar::Const(value),
             None => Scalar::Bound(self.on_binding(|cx| match &fact {

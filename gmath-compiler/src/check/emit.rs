@@ -23,9 +23,9 @@ pub struct Computation(Function, [Result<Operand, Var>; 3]);
 
 impl Checker<'_> {
     pub(super) fn push(&mut self, stmt: Stmt) {
-        self.steps += 1;
-        self.statements += 1;
-        self.block.push(stmt);
+        if self.admits(&stmt) {
+            self.block.push(stmt);
+        }
     }
 
     pub(super) fn define(&mut self, expr: Expr) -> Scalar {

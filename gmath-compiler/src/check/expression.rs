@@ -7,19 +7,11 @@ use gmath_core::{
     requirement::Requirement,
 };
 
-use super::{Checker, Scalar, Term};
+use super::{Checker, Scalar, Term, budget::BYTES_PER_COMPONENT};
 use crate::{
-    ir::Stmt,
     limits,
-    syntax::{Kind, Node, Text, Token, parse},
+    syntax::{Kind, Node, Text, Token, parse, tree_bytes},
 };
-
-/// So many steps of checking count as an operation, even if they all fold.
-const STEPS_PER_OPERATION: usize = 4;
-/// Places in the code are 32 bits wide.
-const MOST_OPERATIONS: usize = 1 << 28;
-/// About how much memory the stages after checking take for each statement.
-const BYTES_PER_STATEMENT: usize = 3 * size_of::<Stmt>();
 
 impl Checker<'_> {
     /// Parses `text` and hands its tree to `visit`.
@@ -28,7 +20,13 @@ impl Checker<'_> {
         text: Text<'_>,
         visit: impl FnOnce(&mut Self, &Node<'_>) -> Result<R>,
     ) -> Result<R> {
-        visit(self, &parse(text, self.depth, self.options.limits.nesting)?)
+        let bytes = tree_bytes(text);
+        let result = self.hold(bytes).and_then(|()| {
+            let tree = parse(text, self.depth, self.options.limits.nesting)?;
+            visit(self, &tree)
+        });
+        self.budget.held = self.budget.held.saturating_sub(bytes);
+        result
     }
 
     /// As `with_tree`, for text that stands inside brackets.
@@ -77,87 +75,85 @@ impl Checker<'_> {
         let outer = std::mem::replace(&mut self.span, text.span());
         let before = self.steps;
         self.steps += 1;
-        let result = crate::with_stack(|| check(self)).and_then(|result| {
-            let limit = self.options.limits.operations.min(MOST_OPERATIONS);
-            if self.statements.max(self.steps / STEPS_PER_OPERATION) > limit {
-                let message = format!("the formula passes the limit of {limit} operations");
-                return Err(self.error(ErrorKind::TooLarge, message));
-            }
-            if before >> 10 != self.steps >> 10 {
-                self.world.poll()?;
-            }
-            if before >> 18 != self.steps >> 18 {
-                self.probe_memory()?;
-            }
-            Ok(result)
-        });
+        let result = crate::with_stack(|| check(self))
+            .and_then(|result| self.within_limits(before).map(|()| result));
         self.span = outer;
         result
     }
 
-    /// Fails now if the memory that compiling will need cannot be had, since later that would abort.
-    fn probe_memory(&self) -> Result<()> {
-        let mut probe = Vec::<u8>::new();
-        let reserved = probe.try_reserve_exact(self.statements.saturating_mul(BYTES_PER_STATEMENT));
-        std::hint::black_box(&probe);
-        reserved.map_err(|_| {
-            self.error(ErrorKind::Memory, "the memory to compile the formula cannot be had")
-        })
+    pub(super) fn node(&mut self, node: &Node<'_>) -> Result<Term> {
+        let mark = self.budget.held;
+        let term = self.at(node.text, |cx| {
+            cx.hold(match &node.kind {
+                Kind::String(bytes) => bytes.len().saturating_mul(BYTES_PER_COMPONENT),
+                // The lists of arguments, and of their terms, take no more than a tree would.
+                Kind::Vector(inside) | Kind::Call(_, inside) | Kind::Index(_, inside) => {
+                    tree_bytes(*inside)
+                }
+                _ => 0,
+            })?;
+            cx.term_of(node)
+        });
+        self.hold_only(mark, term.as_ref().unwrap_or(&Term::NAN));
+        term
     }
 
-    pub(super) fn node(&mut self, node: &Node<'_>) -> Result<Term> {
-        self.at(node.text, |cx| match &node.kind {
+    fn term_of(&mut self, node: &Node<'_>) -> Result<Term> {
+        match &node.kind {
             Kind::Number(value) => Ok((*value).into()),
             Kind::String(bytes) if bytes.is_empty() => Ok(0.0.into()),
             Kind::String(bytes) => {
                 Ok(Term::list(bytes.iter().map(|&byte| Scalar::Const(byte.into()))))
             }
-            Kind::Name(name) => cx.variable(name),
-            Kind::HostVariable(name) => cx.fact(Fact::Variable((*name).to_owned())).map(Term::from),
-            Kind::OfImage(name, index) => {
-                let index = cx.scalar_node(index)?;
-                cx.variable_of_image(name.as_str(), index)
+            Kind::Name(name) => self.variable(name),
+            Kind::HostVariable(name) => {
+                self.fact(Fact::Variable((*name).to_owned())).map(Term::from)
             }
-            Kind::Group(text) => cx.text(*text),
-            Kind::Vector(text) => cx.vector_literal(*text),
-            Kind::Call(name, arguments) => cx.call_by_name(*name, *arguments),
-            Kind::Index(base, index) => match cx.pixel_form_of(base, *index) {
+            Kind::OfImage(name, index) => {
+                let index = self.scalar_node(index)?;
+                self.variable_of_image(name.as_str(), index)
+            }
+            Kind::Group(text) => self.text(*text),
+            Kind::Vector(text) => self.vector_literal(*text),
+            Kind::Call(name, arguments) => self.call_by_name(*name, *arguments),
+            Kind::Index(base, index) => match self.pixel_form_of(base, *index) {
                 Some(form) => {
-                    cx.pixel_by_offset(form, *index).and_then(|pixel| cx.read_pixel(&pixel))
+                    self.pixel_by_offset(form, *index).and_then(|pixel| self.read_pixel(&pixel))
                 }
-                None => cx.index(base, *index),
+                None => self.index(base, *index),
             },
             Kind::Unary(operator, operand) => {
-                let operand = cx.node(operand)?;
-                cx.unary(*operator, operand)
+                let operand = self.node(operand)?;
+                self.unary(*operator, operand)
             }
-            Kind::Chain(operator, operands) => cx.chain(*operator, operands),
+            Kind::Chain(operator, operands) => self.chain(*operator, operands),
             Kind::Choice(arms, otherwise) => {
                 let arms: Vec<_> = arms
                     .iter()
                     .map(|(condition, branch)| (condition.into(), branch.into()))
                     .collect();
-                cx.choice(&arms, otherwise.as_deref().map(Into::into))
+                self.choice(&arms, otherwise.as_deref().map(Into::into))
             }
             Kind::Step { target, operator, gives_old } => {
-                cx.step(target, *operator, *gives_old).map(|(_, value)| value)
+                self.step(target, *operator, *gives_old).map(|(_, value)| value)
             }
-            Kind::Update(target, updates) => cx.update(target, updates).map(|(_, value)| value),
-            Kind::Assign(target, value) => cx.assign(target, value).map(|(_, value)| value),
-            Kind::Constant(name, value) => cx.define_constant(*name, value),
-            Kind::Macro { name, parameters, body } => cx.define_macro(*name, *parameters, *body),
+            Kind::Update(target, updates) => self.update(target, updates).map(|(_, value)| value),
+            Kind::Assign(target, value) => self.assign(target, value).map(|(_, value)| value),
+            Kind::Constant(name, value) => self.define_constant(*name, value),
+            Kind::Macro { name, parameters, body } => self.define_macro(*name, *parameters, *body),
             Kind::Unparsed(error) => Err(error.clone()),
             Kind::Sequence(nodes) => {
-                let mut last = Term::NAN;
+                let (mut last, mark) = (Term::NAN, self.budget.held);
                 for node in nodes {
-                    let term = cx.node(node)?;
+                    let term = self.node(node)?;
                     if !runs_at_end(node) {
                         last = term;
                     }
+                    self.hold_only(mark, &last);
                 }
                 Ok(last)
             }
-        })
+        }
     }
 
     fn vector_literal(&mut self, text: Text<'_>) -> Result<Term> {

@@ -6,7 +6,9 @@ use gmath_core::{
     plan::{ArraySize, Prefix, Register, Section},
 };
 
-use super::{Checker, Scalar, Term, Vector, scope::Canvas, vectors::array_size};
+use super::{
+    Checker, Scalar, Term, Vector, budget::BYTES_PER_COMPONENT, scope::Canvas, vectors::array_size,
+};
 use crate::{
     Checked, Defined, Input, Options, Refusal, UsedInput, World,
     ir::{Array, Block, Expr, Program, Slot, Stmt},
@@ -41,11 +43,13 @@ pub(crate) fn check(
     if text.len() > longest {
         return Err(certain(limits::too_long("the formula passes the text", longest)));
     }
+    world.reserve(Source::most_bytes(text)).map_err(certain)?;
     let source = Source::new(text, options.limits.nesting, |place| place).map_err(certain)?;
     let mut images_change = false;
     loop {
         let mut checker = Checker::new(options, world, images_change);
-        match checker.formula(source.all()) {
+        let program = checker.hold(source.bytes()).and_then(|()| checker.formula(source.all()));
+        match program.and_then(|program| Ok((checker.footprint(&program)?, program))) {
             Err(error) => {
                 let on_any_image =
                     !checker.report.failed_under_guard && error.kind() != ErrorKind::NeedsImages;
@@ -58,9 +62,9 @@ pub(crate) fn check(
             {
                 images_change = true
             }
-            Ok(program) => {
+            Ok((footprint, program)) => {
                 let Report { inputs, functions_used, definitions, .. } = checker.report;
-                return Ok(Checked { program, inputs, functions_used, definitions });
+                return Ok(Checked { program, footprint, inputs, functions_used, definitions });
             }
         }
     }
@@ -126,6 +130,7 @@ impl<'a> Checker<'a> {
             expanded: 0,
             steps: 0,
             statements: 0,
+            budget: Default::default(),
             longest_vector: None,
             report: Report {
                 functions_used: vec![false; options.functions.len()],
@@ -166,6 +171,7 @@ impl<'a> Checker<'a> {
         let Some(numbers) = number_list(text) else {
             return Ok((self.with_tree(text, Self::node)?, false));
         };
+        self.hold(numbers.len() * BYTES_PER_COMPONENT)?;
         let coordinates = self.coordinates();
         let offset = self.offset_of(None, coordinates)?;
         let index = self.op(Op::Mod, &[offset, Scalar::count(numbers.len())]);
@@ -195,6 +201,7 @@ impl<'a> Checker<'a> {
         self.options.inputs.iter().for_each(|input| self.declare_input(input.clone()));
         if !self.options.prelude.is_empty() {
             let start = Span { start: self.span.start, end: self.span.start };
+            self.hold(Source::most_bytes(&self.options.prelude))?;
             let prelude =
                 Source::new(self.options.prelude.as_str(), self.options.limits.nesting, |_| start)?;
             self.with_tree(prelude.all(), Self::node)?;

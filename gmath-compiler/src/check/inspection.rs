@@ -2,11 +2,15 @@
 
 use gmath_core::{ErrorKind, Result, builtins::internal, ops::Comparison, plan::Section};
 
-use super::{Checker, Scalar, Term, emit};
+use super::{Checker, Scalar, Term, budget::BYTES_PER_STATEMENT, emit};
 use crate::{
     ir::{Argument, Call, Expr, Operand, Slot, Stmt},
     syntax::{Binary, Text, Token},
 };
+
+const LONGEST_TRACED_NAME: usize = 64;
+/// What the call takes that `debug()` adds to a statement, with its label as numbers.
+const BYTES_PER_TRACE: usize = 3 * BYTES_PER_STATEMENT + 2 * LONGEST_TRACED_NAME * size_of::<f64>();
 
 /// Whether the text is one number, perhaps signed.
 pub(super) fn is_number(text: Text<'_>) -> bool {
@@ -87,6 +91,7 @@ impl Checker<'_> {
     pub(super) fn debug(&mut self, text: Text<'_>) -> Result<Term> {
         let (mut block, value) = self.collect(|cx| cx.text(text));
         let value = value?;
+        self.keep(block.size().saturating_mul(BYTES_PER_TRACE))?;
         let span = self.span;
         let mut names = rustc_hash::FxHashMap::default();
         for (name, symbol) in &self.scope.symbols {
@@ -103,7 +108,10 @@ impl Checker<'_> {
         );
         let mut added = 0;
         block.rewrite(&mut |stmt, out| {
-            let line = trace(&stmt, |slot| names.get(&slot).copied().unwrap_or("(temporary)"));
+            let line = trace(&stmt, |slot| {
+                let name = names.get(&slot).copied().unwrap_or("(temporary)");
+                &name[..name.len().min(LONGEST_TRACED_NAME)]
+            });
             out.push(stmt);
             if let Some((label, value)) = line {
                 let routine =
@@ -130,6 +138,9 @@ impl Checker<'_> {
 /// What `debug()` says of a statement, and the value that goes with it.
 fn trace<'n>(stmt: &Stmt, name: impl Fn(Slot) -> &'n str) -> Option<(String, Option<Operand>)> {
     let show = |operand: &Operand| match operand {
+        Operand::Const(value) if value.abs() > 1e16 || value.abs() < 1e-16 && *value != 0.0 => {
+            format!("{value:e}")
+        }
         Operand::Const(value) => value.to_string(),
         Operand::Value(value) => format!("%{}", value.0),
     };

@@ -3,6 +3,7 @@
 mod assignment;
 mod bodies;
 mod branches;
+mod budget;
 mod calls;
 mod constants;
 mod crops;
@@ -72,6 +73,7 @@ struct Checker<'a> {
     expanded: usize,
     steps: usize,
     statements: usize,
+    budget: budget::Budget,
 
     report: formula::Report,
     exposed: Vec<Slot>,

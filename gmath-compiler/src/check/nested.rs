@@ -74,6 +74,7 @@ impl Checker<'_> {
             codes.iter().map(|&code| code as u8).take_while(|&byte| byte != 0).collect();
         let text = String::from_utf8_lossy(&bytes);
         self.count_expansion(text.len())?;
+        self.hold(Source::most_bytes(&text))?;
         // Inside a plain literal, places carry over; else all of them are the argument.
         let span = written.map_or(self.span, Text::span);
         let is_literal = written.is_some_and(|written| written.as_str().len() == text.len() + 2)

@@ -11,6 +11,7 @@ use gmath_core::{
 
 use super::{
     Checker, Scalar, Term, Vector,
+    budget::BYTES_PER_NAME,
     constants::Which,
     scope::{Definition, Origin, Symbol},
 };
@@ -143,6 +144,9 @@ impl Checker<'_> {
         if self.scope.origin == Origin::User {
             self.origins.extend(slot.map(|slot| (slot, self.span)));
         }
+        if self.scope.origin != Origin::Builtin {
+            self.budget.kept += BYTES_PER_NAME + name.len();
+        }
         self.scope.symbols.insert(name.into(), Symbol { term, only_under, input: None });
     }
 
@@ -217,6 +221,8 @@ impl Checker<'_> {
         parameters: Text<'_>,
         body: Text<'_>,
     ) -> Result<Term> {
+        self.keep(BYTES_PER_NAME + 3 * name.as_str().len())?;
+        self.keep(Macro::most_bytes(parameters, body))?;
         let body = Rc::new(Macro::new(name.as_str(), parameters, body)?);
         let only_under: Option<Var> = self.guards.last().copied();
         let overloads = self.scope.macros.entry(name.as_str().into()).or_default();

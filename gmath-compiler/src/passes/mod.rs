@@ -12,7 +12,7 @@ pub mod simplify;
 pub mod sweep;
 pub mod tentative;
 
-use gmath_core::plan::Section;
+use gmath_core::{Result, plan::Section};
 use simplify::{Tuning, simplify};
 
 use crate::ir::{Block, Program, Slot, Stmt};
@@ -37,18 +37,26 @@ pub fn weight(block: &Block, depth: usize) -> usize {
 /// Folds constants, unrolls small loops, keeps small vectors in variables, shares common
 /// subexpressions and removes dead code.
 pub fn optimise(program: &mut Program) {
+    // Nothing stops it, so it cannot fail.
+    _ = optimise_while(program, &|| Ok(()));
+}
+
+/// As [`optimise`], but gives up between two passes if `poll` fails.
+pub fn optimise_while(program: &mut Program, poll: &dyn Fn() -> Result<()>) -> Result<()> {
     if is_too_large(program) {
-        return;
+        return Ok(());
     }
+    let run = |pass: fn(&mut Program), program: &mut Program| poll().map(|()| pass(program));
     scalarise::scalarise(program);
-    simplify_sections(program);
+    run(simplify_sections, program)?;
     if scalarise::scalarise(program) {
-        simplify_sections(program);
+        run(simplify_sections, program)?;
     }
     // Without their dead assignments, more branches are cheap enough to become selections.
-    liveness::prune_program(program);
-    simplify_sections(program);
-    liveness::prune_program(program);
+    run(liveness::prune_program, program)?;
+    run(simplify_sections, program)?;
+    run(liveness::prune_program, program)?;
+    poll()
 }
 
 fn simplify_sections(program: &mut Program) {

@@ -57,6 +57,19 @@ pub struct Source<'t> {
 }
 
 impl<'t> Source<'t> {
+    /// The most memory that [`Source::new`] takes.
+    pub fn most_bytes(text: &str) -> usize {
+        // A run of letters and digits is at most three tokens, and their list may be half empty.
+        let separators = text.bytes().filter(|&byte| !byte.is_ascii_alphanumeric()).count();
+        let tokens = separators.saturating_add(8).saturating_mul(8).min(text.len());
+        tokens.saturating_mul(size_of::<Lexeme>()).saturating_add(text.len())
+    }
+
+    /// The memory that it takes.
+    pub fn bytes(&self) -> usize {
+        self.text.len() + self.lexemes.capacity() * size_of::<Lexeme>()
+    }
+
     /// Splits `text` into tokens. `origin` maps its places, in rising order, to the user's formula.
     pub fn new(
         text: impl Into<Cow<'t, str>>,
@@ -101,6 +114,10 @@ impl<'t> Source<'t> {
                     opener.token = Token::Open(bracket, distance);
                 }
                 _ => {}
+            }
+            if lexemes.len() == lexemes.capacity() {
+                // Never room for more tokens than the text can have.
+                lexemes.reserve_exact(lexemes.len().min(rest.len()));
             }
             lexemes.push(Lexeme { token, place, origin });
             at += length;

@@ -67,7 +67,29 @@ impl Snippet {
     }
 }
 
+/// The most memory that text takes as snippets and as tokens. Copies of a snippet, and the room that it
+/// has grown to, take no more than twice what its tokens do.
+fn working_bytes(text: &str) -> usize {
+    Source::most_bytes(text).saturating_mul(3)
+}
+
 impl Macro {
+    /// The most memory that [`Macro::new`] takes.
+    pub fn most_bytes(parameters: Text<'_>, body: Text<'_>) -> usize {
+        // Each use of a parameter makes two parts, in a list that doubles, and a short snippet.
+        const PER_WORD: usize = 4 * size_of::<Part>() + 96;
+        let is_apart = |c: char| !c.is_ascii_alphanumeric() && c != '_';
+        let names = || (0..parameters.len()).filter_map(|at| parameters.slice(at, at + 1).name());
+        let are_many = parameters.len() > 32;
+        let may_be_parameter = |word: &&str| are_many || names().any(|name| name == *word);
+        let words = body.as_str().split(is_apart).filter(may_be_parameter).count();
+        let parts = (words + parameters.len()).saturating_mul(PER_WORD);
+        [parameters.as_str(), body.as_str()]
+            .map(working_bytes)
+            .into_iter()
+            .fold(parts, usize::saturating_add)
+    }
+
     pub fn new(name: &str, parameters: Text<'_>, body: Text<'_>) -> Result<Self> {
         let list = parameters.arguments();
         let is_variadic = list
@@ -125,16 +147,26 @@ impl Macro {
         })
     }
 
-    /// The length in bytes of the expansion.
-    pub fn length(&self, arguments: &[Text<'_>]) -> usize {
-        let length = |part: &Part| match part {
-            Part::Literal(snippet) => snippet.text.len(),
+    /// The sum of `measure` over the pieces of the expansion.
+    fn measured(&self, arguments: &[Text<'_>], measure: fn(&str) -> usize) -> usize {
+        let of_part = |part: &Part| match part {
+            Part::Literal(snippet) => measure(&snippet.text),
             Part::Argument { index, bare, .. } => {
-                self.argument(arguments, *index).map_or(0, |text| text.as_str().len())
-                    + if *bare { 0 } else { 2 }
+                let argument = self.argument(arguments, *index).map_or("", Text::as_str);
+                measure(argument).saturating_add(measure(if *bare { "" } else { "()" }))
             }
         };
-        self.parts.iter().map(length).fold(0, usize::saturating_add)
+        self.parts.iter().map(of_part).fold(0, usize::saturating_add)
+    }
+
+    /// The length in bytes of the expansion.
+    pub fn length(&self, arguments: &[Text<'_>]) -> usize {
+        self.measured(arguments, str::len)
+    }
+
+    /// The most memory that [`Macro::expand`] takes.
+    pub fn expansion_bytes(&self, arguments: &[Text<'_>]) -> usize {
+        self.measured(arguments, working_bytes)
     }
 
     pub fn expand(&self, arguments: &[Text<'_>], nesting: usize) -> Result<Source<'static>> {

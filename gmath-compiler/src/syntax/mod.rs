@@ -12,6 +12,6 @@ mod tree;
 
 pub use lexer::{Bracket, Source, Token};
 pub use literals::unescape;
-pub use parser::parse;
+pub use parser::{parse, tree_bytes};
 pub use text::Text;
 pub use tree::*;

@@ -13,6 +13,18 @@ pub fn parse(text: Text<'_>, depth: usize, limit: usize) -> Result<Node<'_>> {
     Parser { text, at: 0, depth, limit, colons: Colons::default() }.sequence()
 }
 
+/// The most memory that the tree of `text` takes: a node for each token outside brackets.
+pub fn tree_bytes(text: Text<'_>) -> usize {
+    /// In a shorter text, the tokens inside brackets are not worth leaving out.
+    const SHORT: usize = 64;
+    let starts = std::iter::successors(Some(0), |&at| Some(text.after(at)));
+    let tokens = match text.len() {
+        all @ ..=SHORT => all,
+        all => starts.take_while(|&at| at < all).count(),
+    };
+    tokens.saturating_mul(size_of::<Node<'_>>())
+}
+
 struct Parser<'s> {
     text: Text<'s>,
     at: usize,
@@ -210,6 +222,7 @@ impl<'s> Parser<'s> {
             self.at += 1;
             let start = self.at;
             let operand = self.choice()?;
+            updates.reserve_exact(updates.is_empty().into());
             updates.push((operator, self.assigned(start, operand)?));
         }
         if updates.is_empty() {
@@ -293,7 +306,7 @@ impl<'s> Parser<'s> {
             return Ok(condition);
         }
         self.survey_colons();
-        let (mut arms, is_claimed) = (Vec::new(), self.colons.is_claimed);
+        let (mut arms, is_claimed) = (Vec::with_capacity(1), self.colons.is_claimed);
         let otherwise = loop {
             self.at += 1;
             self.colons.is_claimed = !self.colons.nest;
@@ -324,7 +337,8 @@ impl<'s> Parser<'s> {
         while let Some(Token::Binary(operator)) = self.peek()
             && Some(operator) > floor
         {
-            let mut operands = vec![left];
+            let mut operands = Vec::with_capacity(2);
+            operands.push(left);
             while self.eat(Token::Binary(operator)) {
                 operands.push(match operator {
                     Binary::And | Binary::Or => self.lazy_operand(Some(operator))?,

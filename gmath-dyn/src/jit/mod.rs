@@ -17,7 +17,7 @@ use std::sync::{
 
 use gmath_runtime::{
     Result,
-    engine::{Env, Frame},
+    engine::{Env, Frame, Pool},
 };
 use native::Native;
 
@@ -26,6 +26,8 @@ use crate::{Jit, code::Code};
 /// Compiling takes about as long as interpreting this many steps, and this many more for each step.
 const COMPILING_COST: i64 = 60_000;
 const COMPILING_COST_PER_STEP: i64 = 3_000;
+/// About how many bytes Cranelift works in for each step.
+const COMPILING_BYTES_PER_STEP: usize = 8 << 10;
 /// Longer code would take too long to compile, and compiling cannot be cancelled.
 const LONGEST: usize = 4_000;
 
@@ -34,7 +36,7 @@ const LONGEST: usize = 4_000;
 pub struct Natives {
     /// How many steps finished runs have interpreted.
     heat: AtomicI64,
-    /// `None` if this processor has no back end.
+    /// `None` if it could not be compiled.
     from_start: OnceLock<Option<Native>>,
     /// By the step that a run was at when it turned out to be long.
     from_loops: Mutex<Vec<(usize, Option<Arc<Native>>)>>,
@@ -70,19 +72,26 @@ impl Natives {
         if is_start {
             return self
                 .from_start
-                .get_or_init(|| Native::compile(code, 0))
+                .get_or_init(|| compile(code, 0, env))
                 .as_ref()?
                 .run(code, frame, env);
         }
         self.warm(done);
-        self.entered_at(code, at)?.run(code, frame, env)
+        self.entered_at(code, at, env)?.run(code, frame, env)
     }
 
-    fn entered_at(&self, code: &Code, at: usize) -> Option<Arc<Native>> {
+    fn entered_at(&self, code: &Code, at: usize, env: &Env<'_>) -> Option<Arc<Native>> {
         let mut natives = self.from_loops.lock().unwrap_or_else(PoisonError::into_inner);
         if natives.iter().all(|(entry, _)| *entry != at) {
-            natives.push((at, Native::compile(code, at).map(Arc::new)));
+            natives.push((at, compile(code, at, env).map(Arc::new)));
         }
         natives.iter().find(|(entry, _)| *entry == at)?.1.clone()
     }
+}
+
+/// `None` if this processor has no back end or the memory limit leaves no room. The interpreter goes on then.
+fn compile(code: &Code, at: usize, env: &Env<'_>) -> Option<Native> {
+    let _room =
+        env.watch().reserve(Pool::Code, code.steps.len() * COMPILING_BYTES_PER_STEP).ok()?;
+    Native::compile(code, at)
 }

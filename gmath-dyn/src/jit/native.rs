@@ -47,7 +47,13 @@ pub struct State<'s, 'a> {
 impl Native {
     /// Code that starts at step `at`; `None` if this processor has no back end.
     pub fn compile(code: &Code, at: usize) -> Option<Self> {
-        let flags = [("opt_level", "speed"), ("enable_verifier", "false")];
+        let flags = [
+            ("opt_level", "speed"),
+            ("enable_verifier", "false"),
+            // Without probes, a frame of more than a page could step over the stack's guard.
+            ("enable_probestack", "true"),
+            ("probestack_strategy", "inline"),
+        ];
         // Cranelift panics on a processor that it does not know.
         if !cfg!(any(target_arch = "x86_64", target_arch = "aarch64")) {
             return None;

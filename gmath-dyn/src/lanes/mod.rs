@@ -169,6 +169,13 @@ impl LaneCode {
         }
     }
 
+    /// The memory that each thread needs for its registers, its values and the lanes' own arrays.
+    pub fn thread_bytes(&self, frame: &Frame) -> usize {
+        let own = frame.arrays.iter().zip(&self.is_own).filter(|(_, is_own)| **is_own);
+        let components: usize = own.map(|(array, _)| array.len() + 1).sum();
+        ((self.registers + components) * self.block + self.values) * size_of::<f64>()
+    }
+
     pub fn run(
         &self,
         set: InstructionSet,

@@ -5,7 +5,7 @@ use std::any::Any;
 use gmath_core::plan::{ArraySize, Plan, Register};
 
 use super::Numbers;
-use crate::{Error, ErrorKind, Result, env::Env};
+use crate::{Error, ErrorKind, Result, env::Env, watch::Pool};
 
 /// Larger arrays are not kept for the next run.
 const LARGEST_KEPT: usize = 1 << 14;
@@ -27,6 +27,11 @@ pub struct Frame {
 pub struct Scratch(Option<Box<dyn Any + Send + Sync>>);
 
 impl Scratch {
+    /// Whether nothing is kept.
+    pub fn is_empty(&self) -> bool {
+        self.0.is_none()
+    }
+
     /// What was kept, if it is of this type.
     pub fn take<T: Any + Default + Send + Sync>(&mut self) -> Box<T> {
         self.0.take().and_then(|kept| kept.downcast().ok()).unwrap_or_default()
@@ -79,6 +84,8 @@ impl Frame {
 
     /// A copy for another thread.
     pub(crate) fn duplicate(&self, plan: &Plan, env: &Env<'_>) -> Result<Self> {
+        let headers = plan.arrays.len() * size_of::<Vec<f64>>();
+        env.watch().charge_to(Pool::Code, headers + size_of_val(&self.vars[..]))?;
         let copy = |array: &Vec<f64>| {
             let mut copy = Vec::new();
             allocate(&mut copy, array.len(), env)?;

@@ -30,7 +30,7 @@ pub use crate::{
     routines::{self, Arg, Args},
     sample::{self, Boundary, Interpolation},
     simd::{InstructionSet, Job},
-    watch::Watch,
+    watch::{Pool, Reservation, Watch},
 };
 
 /// A program that a back end has made runnable.

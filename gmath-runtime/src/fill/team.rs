@@ -1,6 +1,11 @@
 //! The threads of one fill.
+//!
+//! A thread that waits inside rayon takes up other jobs, and the application's functions and host may
+//! use rayon inside `critical()`. A share that started there would wait for a lock that its own thread
+//! holds. So a share never starts on top of another: it is left to the fill's first thread.
 
 use std::{
+    cell::Cell,
     ops::Range,
     sync::{
         Mutex, PoisonError,
@@ -15,6 +20,25 @@ use crate::{
     engine::{Engine, Frame, Run},
     env::Env,
 };
+
+thread_local!(static HAS_SHARE: Cell<bool> = const { Cell::new(false) });
+
+/// Marks this thread as working on a share, until it is dropped.
+struct Occupied {
+    was_occupied: bool,
+}
+
+impl Occupied {
+    fn new() -> Self {
+        Self { was_occupied: HAS_SHARE.replace(true) }
+    }
+}
+
+impl Drop for Occupied {
+    fn drop(&mut self) {
+        HAS_SHARE.set(self.was_occupied);
+    }
+}
 
 /// The parts of a fill that fall to one thread.
 pub struct Share<'a> {
@@ -73,18 +97,26 @@ pub fn run(
         .collect::<Result<Vec<_>>>()?;
     let failure = Mutex::new(None);
     let guarded = |thread, frame: &mut Frame, mut env: Env<'_>| {
+        let _occupied = Occupied::new();
         if let Err(error) = whole(thread, frame, &mut env) {
             failure.lock().unwrap_or_else(PoisonError::into_inner).get_or_insert(error);
             env.watch().has_failed.store(true, Relaxed);
         }
     };
+    let left_over = Mutex::new(Vec::new());
     rayon::in_place_scope(|scope| {
         for (thread, frame) in frames.iter_mut().enumerate() {
-            let (guarded, env) = (&guarded, env.fork(None));
-            scope.spawn(move |_| guarded(thread + 1, frame, env));
+            let (guarded, left_over, env) = (&guarded, &left_over, env.fork(None));
+            scope.spawn(move |_| match HAS_SHARE.get() {
+                true => left_over.lock().unwrap_or_else(PoisonError::into_inner).push(thread),
+                false => guarded(thread + 1, frame, env),
+            });
         }
         guarded(0, run.frame, env.fork(None));
     });
+    for thread in left_over.into_inner().unwrap_or_else(PoisonError::into_inner) {
+        guarded(thread + 1, &mut frames[thread], env.fork(None));
+    }
     if is_forced {
         run.env.peers = frames;
     }

@@ -6,14 +6,8 @@ use gmath_core::{
     requirement::Requirement,
 };
 
-use super::{Args, support::*};
+use super::{Args, strings::text, support::*};
 use crate::{Result, engine::ExprRequest, env::Env};
-
-fn text(codes: &[f64]) -> String {
-    let bytes: Vec<_> =
-        codes.iter().map(|&code| code as u8).take_while(|&byte| byte != 0).collect();
-    String::from_utf8_lossy(&bytes).into_owned()
-}
 
 /// See [`builtins::internal::MEASURE`].
 pub fn measure(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
@@ -26,8 +20,8 @@ pub fn require(_: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
 }
 
 /// See [`builtins::internal::SIZE_RULE`].
-pub fn size_rule(_: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    let name = text(args.vector(0));
+pub fn size_rule(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
+    let name = text(env, args.vector(0))?;
     let forms = builtins::find(&name).map_or(&[][..], |builtin| builtin.forms);
     let known = args
         .rest(2)
@@ -50,7 +44,7 @@ pub fn function(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()
 
 /// See [`builtins::internal::EXPR`].
 pub fn expr(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    let (text, shape) = (text(args.vector(0)), shape_at(args, 1, out.len())?);
+    let (text, shape) = (text(env, args.vector(0))?, shape_at(args, 1, out.len())?);
     let request = ExprRequest {
         text: &text,
         shape,

@@ -3,13 +3,13 @@
 use std::ops::Range;
 
 use super::support::*;
-use crate::{Result, env::Env, pixels::Pixels};
+use crate::{Result, env::Env, pixels::Pixels, watch::Counted};
 
 /// A colour, an opacity and the image that they go on.
 pub(super) struct Brush<'a, 'b> {
     pub env: &'a Env<'b>,
     pub image: Pixels<'a>,
-    color: Vec<f64>,
+    color: Counted<'a, Vec<f64>>,
     opacity: f64,
 }
 
@@ -29,7 +29,7 @@ impl<'a, 'b> Brush<'a, 'b> {
     /// Paints the pixels at these offsets.
     pub fn paint(&self, offsets: Range<usize>) -> Result<()> {
         let planes = self.image.samples().chunks(strides(self.image.shape())[3].max(1));
-        for (plane, &value) in planes.zip(&self.color) {
+        for (plane, &value) in planes.zip(&*self.color) {
             plane[offsets.clone()].iter().for_each(|sample| sample.blend(value, self.opacity));
         }
         self.env.tick((offsets.len() + 1) * self.color.len())

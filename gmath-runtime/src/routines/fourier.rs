@@ -54,7 +54,7 @@ fn transform(
     let letter = args.vector(4).first().map(|&code| (code as u8).to_ascii_lowercase());
     let only = b"xyz".iter().position(|&axis| Some(axis) == letter);
 
-    let mut values = env.scratch::<Complex64>(re.len())?;
+    let mut values = env.scratch::<Complex64>(re.len())?.into_inner();
     for (value, (&re, &im)) in values.iter_mut().zip(re.iter().zip(&*im)) {
         *value = Complex64::new(re, im);
     }

@@ -1,11 +1,11 @@
 //! Printing, display, host variables, files and `run()`.
 
-use std::{borrow::Cow, path::Path};
+use std::path::Path;
 
 use gmath_core::{builtins::Statistic, text::Digits};
 
 use super::{Arg, Args, statistics::statistic, strings, support::*};
-use crate::{Error, ErrorKind, FileFacts, Image, Job, Result, Variable, env::Env};
+use crate::{Error, ErrorKind, FileFacts, Image, Job, Result, Variable, env::Env, watch::Counted};
 
 /// What a call to the host costs, in units of work.
 const HOST_WORK: usize = 2000;
@@ -41,13 +41,15 @@ fn shortest(value: f64) -> String {
 
 /// `print(X)`: a label, then a value.
 pub fn print_value(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
-    let mut line = strings::text(args.vector(0)) + " = ";
+    let mut line = strings::text(env, args.vector(0))?.into_inner() + " = ";
+    let mut room = env.reserve(0)?;
     if let Some(value) = args.optional(1) {
         return print_line(env, &(line + &shortest(value)));
     }
     for (index, &value) in args.vector(1).iter().enumerate() {
         env.tick(100)?;
-        env.watch().admit(line.len())?;
+        // The line may double, and the host may copy it.
+        room.grow_to(line.len().saturating_mul(3))?;
         line += if index == 0 { "[" } else { ", " };
         line += &shortest(value);
     }
@@ -78,11 +80,16 @@ pub fn echo(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
 /// `prints(X)`
 pub fn prints(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
     put(out, args.vector(0).iter().copied());
-    print_line(env, &strings::text(args.vector(0)))
+    print_line(env, &strings::text(env, args.vector(0))?)
 }
 
 /// An image of `values`, cut short or padded, whose shape is in the four arguments from `at` on.
-fn laid_out(env: &Env<'_>, values: &[f64], args: Args<'_>, at: usize) -> Result<Image> {
+fn laid_out<'a>(
+    env: &Env<'a>,
+    values: &[f64],
+    args: Args<'_>,
+    at: usize,
+) -> Result<Counted<'a, Image>> {
     let sizes: [f64; 4] =
         std::array::from_fn(|axis| args.optional(at + axis).unwrap_or(values.len() as f64));
     if !sizes.iter().all(|&size| size >= 0.0) {
@@ -93,32 +100,36 @@ fn laid_out(env: &Env<'_>, values: &[f64], args: Args<'_>, at: usize) -> Result<
     Ok(image)
 }
 
-fn show(env: &Env<'_>, image: &Image) -> Result<()> {
+fn show(env: &Env<'_>, image: Counted<'_, Image>) -> Result<()> {
     if env.is_sandboxed() {
+        // The host may keep what it is shown, so it counts for the rest of the run.
+        let image = image.into_inner();
         env.watch().charge(size_of_val(image.data()))?;
+        env.host().display(&image)?;
+    } else {
+        env.host().display(&image)?;
     }
-    env.host().display(image)?;
     env.poll()
 }
 
 /// `display(#ind)`
 pub fn display_image(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
-    show(env, &env.copy_of(args.image(0))?)
+    show(env, env.copy_of(args.image(0))?)
 }
 
 /// `display(X, w, h, d, s)`
 pub fn display_vector(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
     put(out, args.vector(0).iter().copied());
-    show(env, &laid_out(env, args.vector(0), args, 1)?)
+    show(env, laid_out(env, args.vector(0), args, 1)?)
 }
 
 fn assign(env: &Env<'_>, name: &[f64], value: Variable) -> Result<()> {
-    let name = strings::text(name);
+    let name = strings::text(env, name)?.into_inner();
     env.tick(100 + name.len() + value.weight())?;
     if !Variable::is_name(name.as_bytes()) {
         return Err(bad_argument(format!(
-            "a variable cannot be called `{:.80}`",
-            name.escape_debug().to_string()
+            "a variable cannot be called `{}`",
+            name.escape_debug().take(80).collect::<String>()
         ))
         .with_help("a name is letters, digits and `_`, and does not start with a digit")
         .with_help("the name comes after the value in dialect 2.9, and before it in dialect 4.0"));
@@ -153,23 +164,24 @@ pub fn set_4_0(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
 
 /// `store(A, name, w, h, d, s, compressed)`
 pub fn store_2_9(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
-    assign(env, args.vector(1), laid_out(env, args.vector(0), args, 2)?.into())
+    assign(env, args.vector(1), laid_out(env, args.vector(0), args, 2)?.into_inner().into())
 }
 
 /// `store(name, A, w, h, d, s, compressed)`
 pub fn store_4_0(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
-    assign(env, args.vector(0), laid_out(env, args.vector(1), args, 2)?.into())
+    assign(env, args.vector(0), laid_out(env, args.vector(1), args, 2)?.into_inner().into())
 }
 
 /// Hands the host variable `name`, or else the environment's, to `read`.
 fn look_up<R>(env: &Env<'_>, name: &str, read: impl FnOnce(&Variable) -> R) -> Option<R> {
-    let variables = env.variables();
-    let variable = match variables.get(name) {
-        Some(variable) => Cow::Borrowed(variable),
-        None if env.is_sandboxed() || !Variable::is_name(name.as_bytes()) => return None,
-        None => Cow::Owned(env.host().environment(name)?.into()),
-    };
-    Some(read(&variable))
+    if let Some(variable) = env.variables().get(name) {
+        return Some(read(variable));
+    }
+    // The variables are not locked while the host runs.
+    if env.is_sandboxed() || !Variable::is_name(name.as_bytes()) {
+        return None;
+    }
+    Some(read(&env.host().environment(name)?.into()))
 }
 
 /// The bytes of a variable that is a string.
@@ -209,7 +221,7 @@ pub(crate) fn host_number(env: &Env<'_>, name: &str) -> f64 {
 /// `$name`, from the name's bytes.
 pub fn dollar(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
     env.tick(HOST_WORK)?;
-    give(out, host_number(env, &strings::text(args.vector(0))))
+    give(out, host_number(env, &strings::text(env, args.vector(0))?))
 }
 
 /// `get(name, size, as_string)`
@@ -218,7 +230,7 @@ pub fn get(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
         return dollar(env, args, out);
     }
     let as_string = args.scalar(2) != 0.0;
-    let found = look_up(env, &strings::text(args.vector(0)), |variable| {
+    let found = look_up(env, &strings::text(env, args.vector(0))?, |variable| {
         match string_of(variable) {
             _ if !as_string => put(out, numbers_of(variable)),
             Some(bytes) => strings::put_bytes(out, bytes),
@@ -249,7 +261,7 @@ fn leave_sandbox(env: &Env<'_>, function: &str) -> Result<()> {
 /// What is at `path`, for the built-in called `function`.
 pub(super) fn file(env: &Env<'_>, function: &str, path: &[f64]) -> Result<Option<FileFacts>> {
     leave_sandbox(env, function)?;
-    Ok(env.host().file(Path::new(&strings::text(path))))
+    Ok(env.host().file(Path::new(strings::text(env, path)?.as_str())))
 }
 
 /// `fsize(path)`

@@ -62,7 +62,7 @@ pub fn flood(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
     let tolerance = args.scalar(4).max(0.0);
     let is_alike = |offset: usize| {
         let square = |(a, &b): (f64, &f64)| if a == b { 0.0 } else { (a - b) * (a - b) };
-        color_at(offset).zip(&wanted).map(square).sum::<f64>() <= tolerance * tolerance
+        color_at(offset).zip(&*wanted).map(square).sum::<f64>() <= tolerance * tolerance
     };
 
     let brush = Brush::new(env, image, args.scalar(6), args.flattened(7))?;
@@ -71,9 +71,11 @@ pub fn flood(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
     seen[seed] = true;
     // Breadth first, so that only the front of the flood waits here.
     let mut front = std::collections::VecDeque::from([seed]);
+    let mut room = env.reserve(0)?;
     while let Some(offset) = front.pop_front() {
         env.tick(steps.len() * channels)?;
-        env.watch().admit(plane + front.capacity() * size_of::<usize>())?;
+        // With room for the front to double.
+        room.grow_to(2 * front.capacity() * size_of::<usize>())?;
         brush.paint(offset..offset + 1)?;
         let here = coordinates(offset, extent);
         for step in &steps {

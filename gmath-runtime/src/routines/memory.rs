@@ -10,6 +10,7 @@ use crate::{
     Error, ErrorKind, Result,
     env::Env,
     sample::{self, Boundary, Interpolation},
+    watch::Counted,
 };
 
 /// See [`gmath_core::builtins::internal::PASTE`].
@@ -78,7 +79,11 @@ impl Transfer {
     }
 
     /// What the source holds now, for a copy that may overlap it.
-    fn staged(&self, env: &Env<'_>, read: impl Fn(usize) -> f64) -> Result<(Self, Vec<f64>)> {
+    fn staged<'a>(
+        &self,
+        env: &Env<'a>,
+        read: impl Fn(usize) -> f64,
+    ) -> Result<(Self, Counted<'a, Vec<f64>>)> {
         let mut values = env.scratch(if self.from.step == 0 { 1 } else { self.count })?;
         put(&mut values, (0..self.count).map(|k| read(self.from.at(k))));
         Ok((Self { from: Walk { start: 0, step: self.from.step.signum().abs() }, ..*self }, values))

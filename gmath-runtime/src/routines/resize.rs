@@ -9,7 +9,7 @@ use super::{
     layout::{rearrange, window},
     support::*,
 };
-use crate::{Result, env::Env, sample::Boundary};
+use crate::{Result, env::Env, sample::Boundary, watch::Counted};
 
 #[derive(Clone, Copy, PartialEq)]
 enum Method {
@@ -97,15 +97,15 @@ fn weights(method: Method, t: f64) -> [f64; 4] {
 }
 
 /// How the values of a line make up those of a line of another length.
-struct Stretch {
+struct Stretch<'a> {
     old: usize,
     new: usize,
     /// For each new value, the old one at 0 and [`weights`]. Empty when averaging.
-    taps: Vec<(usize, [f64; 4])>,
+    taps: Counted<'a, Vec<(usize, [f64; 4])>>,
 }
 
-impl Stretch {
-    fn new(env: &Env<'_>, old: usize, new: usize, options: Options) -> Result<Self> {
+impl<'a> Stretch<'a> {
+    fn new(env: &Env<'a>, old: usize, new: usize, options: Options) -> Result<Self> {
         let averages = new < old && options.method != Method::Nearest;
         let mut taps = env.scratch(if averages { 0 } else { new })?;
         // With zeros outside, the ends of the line stay its ends.
@@ -171,7 +171,7 @@ fn stretch<T: Plain>(
     let mut axes: Vec<usize> = (0..4).filter(|&axis| shape[axis] != goal[axis]).collect();
     axes.sort_by_key(|&axis| goal[axis] > shape[axis]);
     let last_grown = (0..4).rfind(|&axis| goal[axis] > shape[axis]);
-    let mut between: Option<Vec<T>> = None;
+    let mut between: Option<Counted<'_, Vec<T>>> = None;
     for axis in axes {
         // G'MIC averages only along the axes that come after the last one that grows.
         let picks = options.method == Method::Average && Some(axis) <= last_grown;
@@ -181,7 +181,7 @@ fn stretch<T: Plain>(
             (Stretch::new(env, shape[axis], goal[axis], options)?, strides(shape)[axis]);
         shape[axis] = goal[axis];
         let mut next = env.scratch(if shape == goal { 0 } else { volume(&shape) })?;
-        let target = if shape == goal { &mut *out } else { &mut next };
+        let target = if shape == goal { &mut *out } else { &mut next[..] };
         match &between {
             Some(values) => stretch.apply(env, values, stride, target)?,
             None => stretch.apply(env, values, stride, target)?,

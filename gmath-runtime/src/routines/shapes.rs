@@ -108,7 +108,7 @@ fn fill(brush: &Brush<'_, '_>, vertices: &[Point]) -> Result<()> {
         spans.extend_from_slice(crossings.as_chunks().0);
         spans.sort_unstable_by(|a, b| a[0].total_cmp(&b[0]));
         let mut unpainted = 0.0;
-        for &[left, right] in &spans {
+        for &[left, right] in &*spans {
             brush.span(row, left.max(unpainted), right)?;
             unpainted = (right + 1.0).max(unpainted);
         }

@@ -35,8 +35,13 @@ impl<T: Value + Sync> Survey<'_, '_, T> {
             return Ok(self.values.chunks(BLOCK).map(work).reduce(combine));
         }
         let watch = self.env.watch();
-        let results = self.values.par_chunks(BLOCK).map(|block| watch.poll().map(|()| work(block)));
-        Ok(results.collect::<Result<Vec<R>>>()?.into_iter().reduce(combine))
+        let task = |block| watch.poll().map(|()| work(block));
+        // A thread that waits for rayon takes up other jobs, which must not happen inside `critical()`.
+        let results: Result<Vec<R>> = match self.env.locks {
+            0 => self.values.par_chunks(BLOCK).map(task).collect(),
+            _ => self.values.chunks(BLOCK).map(task).collect(),
+        };
+        Ok(results?.into_iter().reduce(combine))
     }
 
     /// Combines `term` of every value.

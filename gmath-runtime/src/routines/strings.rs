@@ -3,10 +3,14 @@
 use gmath_core::text::Digits;
 
 use super::{Arg, Args, support::*};
-use crate::{Result, Variable, env::Env};
+use crate::{Result, Variable, env::Env, watch::Counted};
 
 /// What writing one number costs, in units of work.
 const NUMBER_WORK: usize = 200;
+
+/// The most bytes that one of a string takes on its way to the host: in a buffer that doubles, as the
+/// three that replace what is not UTF-8, and in the host's copy of those.
+pub(super) const COPIES: usize = 8;
 
 /// The bytes of the string in `values`.
 pub(super) fn bytes(values: &[f64]) -> impl Iterator<Item = u8> + '_ {
@@ -15,22 +19,25 @@ pub(super) fn bytes(values: &[f64]) -> impl Iterator<Item = u8> + '_ {
 }
 
 /// The string in `values`, with what is not UTF-8 replaced.
-pub(super) fn text(values: &[f64]) -> String {
-    String::from_utf8_lossy(&bytes(values).collect::<Vec<_>>()).into_owned()
+pub(super) fn text<'a>(env: &Env<'a>, values: &[f64]) -> Result<Counted<'a, String>> {
+    let length = bytes(values).count();
+    env.tick(length)?;
+    let room = env.reserve(COPIES * length)?;
+    Ok(room.holding(String::from_utf8_lossy(&bytes(values).collect::<Vec<_>>()).into_owned()))
 }
 
 /// Strings and numbers, end to end.
-pub(super) fn joined(env: &Env<'_>, parts: &[Arg<'_>]) -> Result<Vec<u8>> {
-    let mut joined = Vec::new();
+pub(super) fn joined<'a>(env: &Env<'a>, parts: &[Arg<'_>]) -> Result<Counted<'a, Vec<u8>>> {
+    let (mut joined, mut room) = (Vec::new(), env.reserve(0)?);
     for part in parts {
         env.tick(NUMBER_WORK + part.values().len())?;
-        env.watch().admit(joined.len() + part.values().len())?;
+        room.grow_to(COPIES.saturating_mul(joined.len() + bytes(part.values()).count()))?;
         match *part {
             Arg::Scalar(value) => joined.extend(Digits::all(value).to_string().bytes()),
             _ => joined.extend(bytes(part.values())),
         }
     }
-    Ok(joined)
+    Ok(room.holding(joined))
 }
 
 /// Fills `out` with `bytes`, then with zeros.

@@ -74,7 +74,11 @@ struct Rig<H = Mock> {
 impl<H: Host> Rig<H> {
     /// Runs the routine at `path`, and gives its `size` outputs.
     fn call(&mut self, path: &str, args: &[Arg<'_>], size: usize) -> Result<Vec<f64>> {
-        let watch = Watch::new(&self.handle, self.time_limit, self.memory_limit);
+        let watch = Watch::new(
+            &self.handle,
+            self.time_limit.map(crate::watch::Deadline::after),
+            self.memory_limit,
+        );
         let shared =
             Shared { sandboxed: self.sandboxed, ..Shared::new(watch, &self.host, &self.variables) };
         let mut out = vec![0.0; size];

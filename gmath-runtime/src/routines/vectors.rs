@@ -186,7 +186,7 @@ pub fn equalize(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()
     let mut bins = env.scratch(levels as usize)?;
     let (low, high) = count_into(env, args, &mut bins)?;
     let mut total = 0.0;
-    for bin in &mut bins {
+    for bin in &mut *bins {
         total += *bin;
         *bin = total;
     }
