@@ -6,6 +6,9 @@ use crate::{
     math::{self, singles},
 };
 
+/// 2^600.
+const SCALE: f64 = f64::from_bits((1023 + 600) << 52);
+
 /// Receives an operation's kernel, so as to run it in a loop of its own.
 pub trait Visitor<R> {
     /// What the visit gives.
@@ -113,6 +116,15 @@ operations! {
         Neg neg(a) { -a }
         Abs abs(a) { a.abs() }
         Sqrt sqrt(a) { a.sqrt() }
+        Hypot hypot(a, b) {
+            // Scaling by a power of two is exact, and keeps the squares in range.
+            let most = a.abs().greater(b.abs());
+            let (is_huge, is_tiny) = (L::splat(1e150).less(most), most.less(L::splat(1e-150)));
+            let (up, down, one) = (L::splat(SCALE), L::splat(1.0 / SCALE), L::splat(1.0));
+            let scale = L::select(is_huge, down, L::select(is_tiny, up, one));
+            let (x, y) = (a * scale, b * scale);
+            (x * x + y * y).sqrt() * L::select(is_huge, up, L::select(is_tiny, down, one))
+        }
         Floor floor(a) { a.floor() }
         Ceil ceil(a) { a.ceil() }
         Trunc trunc(a) { a.trunc() }

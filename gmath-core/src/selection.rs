@@ -1,5 +1,6 @@
 //! Order statistics of a few numbers. Short lists go through one fixed network in every engine, so
-//! that NaNs and signed zeros come out alike.
+//! that signed zeros come out alike. A NaN would corrupt the network, so it goes in as infinity, and the
+//! last ranks are NaN afterwards, one for each.
 
 /// The longest list that is sorted by a network.
 pub const LONGEST_NETWORK: usize = 49;

@@ -8,6 +8,7 @@ use gmath_core::{
 use super::{
     Checker, Scalar, Term,
     calls::{find_builtin, matching},
+    foreign,
 };
 use crate::syntax::{Text, Token};
 
@@ -40,23 +41,6 @@ fn nearest<'c>(name: &str, candidates: impl Iterator<Item = &'c str>) -> Option<
         .map(|candidate| (distance(candidate), lacks_letters(candidate), candidate))
         .min()?;
     (distance / 2 <= (name.len() + 1) / 3 && candidate != name).then_some(candidate)
-}
-
-/// Ours for what other languages call `name`.
-fn usual_name(name: &str) -> Option<&'static str> {
-    Some(match name {
-        "width" => "w",
-        "height" => "h",
-        "depth" => "d",
-        "channels" => "s",
-        "red" => "R",
-        "green" => "G",
-        "blue" => "B",
-        "alpha" => "A",
-        "true" | "True" => "1",
-        "false" | "False" => "0",
-        _ => return None,
-    })
 }
 
 impl Checker<'_> {
@@ -171,7 +155,7 @@ impl Checker<'_> {
             .filter(|name| self.property_named(name).is_some());
         // Any one letter is near some predefined variable.
         let known = predefined.chain(properties).filter(|_| name.len() > 1);
-        match nearest(name, own).or(usual_name(name)).or_else(|| nearest(name, known)) {
+        match nearest(name, own).or(foreign::variable(name)).or_else(|| nearest(name, known)) {
             Some(near) => error.with_help(format!("did you mean `{near}`?")),
             None if name == "b" => error.with_help(
                 "assign it before it is read; a pixel's channels are `R`, `G`, `B` and `A`",
@@ -212,20 +196,8 @@ impl Checker<'_> {
             .keys()
             .map(|name| &**name)
             .chain(self.options.functions.iter().map(|function| &*function.name));
-        let known_elsewhere = match name {
-            "pow" => Some("write `a^b`"),
-            "ln" => Some("did you mean `log`?"),
-            "clamp" | "clip" => Some("did you mean `cut`?"),
-            "mod" | "fmod" => Some("write `a%b`"),
-            "random" | "rnd" => Some("`u` is a random number from 0 to 1, and `g` a normal one"),
-            "mix" => Some("did you mean `lerp`?"),
-            "mean" => Some("did you mean `avg`?"),
-            "length" => Some("did you mean `norm`, or `size`?"),
-            _ => None,
-        };
         let near = || nearest(name, own.chain(builtins::all().map(|builtin| builtin.name)));
-        let help = known_elsewhere
-            .map(str::to_owned)
+        let help = foreign::function_advice(name)
             .or_else(|| near().map(|near| format!("did you mean `{near}`?")));
         help.into_iter().fold(error, Error::with_help)
     }

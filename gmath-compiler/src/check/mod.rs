@@ -10,6 +10,7 @@ mod crops;
 mod diagnostics;
 mod emit;
 mod expression;
+mod foreign;
 mod formula;
 mod inspection;
 mod loops;

@@ -1,7 +1,7 @@
 //! Unary and binary operators, on scalars and vectors.
 
 use gmath_core::{
-    Result,
+    Dialect, Result,
     builtins::{self, Builtin},
     ops::{Comparison, Op},
     requirement::Requirement,
@@ -9,6 +9,13 @@ use gmath_core::{
 
 use super::{Checker, Scalar, Term};
 use crate::syntax::{Binary, Node, Unary};
+
+/// Whether NaN equals NaN when a vector is compared. Between two scalars it never does.
+#[derive(Clone, Copy)]
+pub enum Nans {
+    Match,
+    Differ,
+}
 
 impl Checker<'_> {
     pub(super) fn unary(&mut self, operator: Unary, operand: Term) -> Result<Term> {
@@ -40,11 +47,12 @@ impl Checker<'_> {
     }
 
     pub(super) fn binary(&mut self, operator: Binary, a: Term, b: Term) -> Result<Term> {
+        let nans = if self.options.dialect >= Dialect::V4_0 { Nans::Match } else { Nans::Differ };
         let both_vectors = a.is_vector() && b.is_vector();
         let op = match operator {
-            Binary::Equal => return Ok(self.equal(&a, &b).into()),
+            Binary::Equal => return Ok(self.equal(&a, &b, nans).into()),
             Binary::NotEqual => {
-                let equal = self.equal(&a, &b);
+                let equal = self.equal(&a, &b, nans);
                 return Ok(self.compare(Comparison::Equal, equal, Scalar::ZERO).into());
             }
             Binary::Less => return self.map_comparison(Comparison::Less, a, b),
@@ -101,8 +109,15 @@ impl Checker<'_> {
         Ok(term)
     }
 
+    /// 1 if two numbers are equal, or both NaN.
+    pub(super) fn is_identical(&mut self, a: Scalar, b: Scalar) -> Scalar {
+        let [a_is_nan, b_is_nan] = [a, b].map(|x| self.compare(Comparison::NotEqual, x, x));
+        let is_equal = self.compare(Comparison::Equal, a, b);
+        self.select(a_is_nan, b_is_nan, is_equal)
+    }
+
     /// 1 if the terms are equal: vectors as wholes, a scalar to every component.
-    pub(super) fn equal(&mut self, a: &Term, b: &Term) -> Scalar {
+    pub(super) fn equal(&mut self, a: &Term, b: &Term, nans: Nans) -> Scalar {
         let (vector, other) = match (a, b) {
             (Term::Scalar(a), Term::Scalar(b)) => return self.compare(Comparison::Equal, *a, *b),
             (Term::Scalar(_), _) => (b, a),
@@ -121,7 +136,10 @@ impl Checker<'_> {
         let equal = self.new_var(fits);
         self.steps_over(size, |cx, k| {
             let (a, b) = (cx.component(&vector, k), cx.component(&other, k));
-            let same = cx.compare(Comparison::Equal, a, b);
+            let same = match nans {
+                Nans::Match => cx.is_identical(a, b),
+                Nans::Differ => cx.compare(Comparison::Equal, a, b),
+            };
             let still = cx.select(same, Scalar::Var(equal), Scalar::ZERO);
             cx.set(equal, still);
         });

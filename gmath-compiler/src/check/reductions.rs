@@ -7,10 +7,12 @@ use gmath_core::{
     selection::{LONGEST_NETWORK, sorting_network},
 };
 
-use super::{Checker, Scalar, Term, crops::Window};
+use super::{Checker, Scalar, Term, crops::Window, operators::Nans};
+use crate::ir::{Block, Stmt};
 
 /// Adding to this changes nothing, not even the sign of a zero.
 const EMPTY_SUM: Scalar = Scalar::Const(-0.0);
+const INFINITY: Scalar = Scalar::Const(f64::INFINITY);
 const LONGEST_UNROLLED_DOT: usize = 128;
 /// Written out in Rust, a longer network spills so much that the routine's loop is faster.
 const LONGEST_NETWORK_IN_RUST: usize = 32;
@@ -101,7 +103,7 @@ impl Checker<'_> {
             Reduction::Kth => self.kth(first, &terms[1..]),
             Reduction::PositionOfKth(base) => {
                 let wanted = self.kth(first, &terms[1..]);
-                let position = self.position(wanted, &terms[1..]);
+                let position = self.first_where(&terms[1..], |cx, x| cx.is_identical(wanted, x));
                 self.add(position, Scalar::Const(base.into()))
             }
         }
@@ -219,9 +221,18 @@ impl Checker<'_> {
     /// Where `wanted` first is among the components; -1 if nowhere.
     pub(super) fn position(&mut self, wanted: Scalar, terms: &[Term]) -> Scalar {
         let wanted = self.snapshot(wanted);
+        self.first_where(terms, |cx, x| cx.compare(Comparison::Equal, x, wanted))
+    }
+
+    /// The position of the first component that passes `test`; -1 if none does.
+    fn first_where(
+        &mut self,
+        terms: &[Term],
+        test: impl Fn(&mut Self, Scalar) -> Scalar,
+    ) -> Scalar {
         let [position, _] =
             self.fold(terms, [Scalar::Const(-1.0), Scalar::ZERO], |cx, [position, index], x| {
-                let is_match = cx.compare(Comparison::Equal, x, wanted);
+                let is_match = test(cx, x);
                 [cx.first_match(position, is_match, index), cx.add(index, Scalar::ONE)]
             });
         position
@@ -234,7 +245,7 @@ impl Checker<'_> {
             .enumerate()
             .filter(|(_, candidate)| candidate.is_vector() == wanted.is_vector());
         alike.fold(Scalar::Const(-1.0), |position, (index, candidate)| {
-            let is_match = self.equal(wanted, candidate);
+            let is_match = self.equal(wanted, candidate, Nans::Differ);
             self.first_match(position, is_match, Scalar::count(index))
         })
     }
@@ -252,6 +263,9 @@ impl Checker<'_> {
         let (last, half) = (self.sub(count, Scalar::ONE), Scalar::Const(0.5));
         let middle = self.mul(last, half);
         let ranks = [self.op(Op::Floor, &[middle]), self.op(Op::Ceil, &[middle])];
+        if ranks[0].is(ranks[1]) {
+            return self.ranked(terms, [ranks[0]])[0];
+        }
         let [low, high] = self.ranked(terms, ranks);
         let (is_odd, sum) =
             (self.compare(Comparison::Equal, ranks[0], ranks[1]), self.add(low, high));
@@ -291,13 +305,41 @@ impl Checker<'_> {
             self.call(internal::RANKED, arguments, Some(out));
             return std::array::from_fn(|k| self.snapshot(Scalar::Component(out, k)));
         };
+        let values: Vec<_> = (0..count).map(|k| self.component(&all, Scalar::count(k))).collect();
         let mut sorted: Vec<_> =
-            (0..count).map(|k| self.component(&all, Scalar::count(k))).collect();
+            values.iter().map(|&value| self.op(Op::Lesser, &[value, INFINITY])).collect();
         sorting_network(count, |low, high| {
             let pair = [sorted[low], sorted[high]];
             (sorted[low], sorted[high]) = (self.op(Op::Lesser, &pair), self.op(Op::Greater, &pair));
         });
-        ranks.map(|rank| self.pick(rank, &sorted, Scalar::NAN))
+        ranks.map(|rank| {
+            let picked = self.pick(rank, &sorted, Scalar::NAN);
+            self.unless_nan(picked, rank, &values)
+        })
+    }
+
+    /// `picked`, or NaN if no more than `rank` of `values` are numbers. Only an infinity can stand for a
+    /// NaN, so they are seldom counted.
+    fn unless_nan(&mut self, picked: Scalar, rank: Scalar, values: &[Scalar]) -> Scalar {
+        let corrected = |cx: &mut Self| {
+            let numbers = values.iter().fold(Scalar::ZERO, |numbers, &value| {
+                let is_number = cx.compare(Comparison::Equal, value, value);
+                cx.add(numbers, is_number)
+            });
+            let is_number = cx.compare(Comparison::Less, rank, numbers);
+            cx.select(is_number, picked, Scalar::NAN)
+        };
+        let is_infinite = self.compare(Comparison::Equal, picked, INFINITY);
+        if is_infinite.is_constant() {
+            return corrected(self);
+        }
+        let (result, is_infinite) = (self.new_var(picked), self.truth(is_infinite));
+        let (correction, ()) = self.collect(|cx| {
+            let value = corrected(cx);
+            cx.set(result, value);
+        });
+        self.push(Stmt::If(is_infinite, correction, Block::default()));
+        self.snapshot(Scalar::Var(result))
     }
 
     /// `choices[index]`, or `otherwise`.

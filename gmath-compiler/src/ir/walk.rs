@@ -232,6 +232,7 @@ impl Stmt {
         match self {
             Stmt::Let(_, Expr::Get(_) | Expr::Column) | Stmt::Set(..) | Stmt::Discard(_) => 0,
             Stmt::Let(_, Expr::Op(op, _)) if !op.is_light() => 30,
+            Stmt::Let(_, Expr::Op(Op::Hypot, _)) => 12,
             Stmt::Let(_, Expr::Op(Op::Div | Op::Sqrt | Op::Mod, _)) => 5,
             Stmt::Let(_, Expr::Read(access)) => match access.position {
                 Position::At { interpolation, .. } if interpolation != Operand::ZERO => 40,

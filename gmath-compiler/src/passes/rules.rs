@@ -75,7 +75,7 @@ impl Simplifier<'_> {
                 _ => false,
             },
             is_unsigned: match op {
-                Op::Abs | Op::Exp => true,
+                Op::Abs | Op::Exp | Op::Hypot => true,
                 Op::Mul if a == b => true,
                 Op::Add | Op::Mul | Op::Div | Op::Sqrt | Op::Floor | Op::Lesser | Op::Greater => {
                     first.is_unsigned && second.is_unsigned
@@ -211,6 +211,14 @@ impl Simplifier<'_> {
                     (false, true) => self.not(condition),
                     (always, _) => flag(always),
                 })
+            }
+            // Where the squares are out of range, the length is far to one side of the constant.
+            Some(&Expr::Op(Op::Hypot, [x, y, _])) if (1e-100..1e100).contains(&constant) => {
+                let squares = [x, y].map(|part| self.op(Op::Mul, &[part, part]));
+                let sum = self.op(Op::Add, &squares);
+                let length = self.op(Op::Sqrt, &[sum]);
+                let (a, b) = if is_flipped { (a, length) } else { (length, b) };
+                self.comparison(comparison, a, b)
             }
             // The square root never falls, so the test can be made on the square.
             Some(&Expr::Op(Op::Sqrt, [square, ..]))

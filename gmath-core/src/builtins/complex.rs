@@ -1,4 +1,7 @@
 //! Complex numbers, which are vectors of two.
+//!
+//! Where the squares of the parts are out of range, a body takes another way. Those without variables
+//! give a constant for constants.
 
 use super::*;
 
@@ -18,7 +21,11 @@ pub static COMPLEX_QUOTIENT: Builtin = builtin(
     "The complex quotient.",
     &[form(
         OPERANDS,
-        Body::Formula("[P[0]*Q[0] + P[1]*Q[1], P[1]*Q[0] - P[0]*Q[1]]/(Q[0]*Q[0] + Q[1]*Q[1])"),
+        Body::Formula(
+            "(max(norm1(P), norm1(Q))<1e150) * (min(norm1(P), norm1(Q))>1e-150) \
+             ? [P[0]*Q[0] + P[1]*Q[1], P[1]*Q[0] - P[0]*Q[1]]/(Q[0]*Q[0] + Q[1]*Q[1]) \
+             : (P**(cconj(Q)/norminf(Q)/sum(sqr(Q/norminf(Q)))))/norminf(Q)",
+        ),
     )],
 );
 
@@ -29,16 +36,18 @@ pub static COMPLEX_POWER: Builtin = builtin(
     &[form(
         OPERANDS,
         Body::Formula(
-            "square = P[0]*P[0] + P[1]*P[1]; angle = carg(P); m = square^(Q[0]/2); a = Q[0]*angle; \
-             Q[1] ? (m *= exp(-Q[1]*angle); a += 0.5*Q[1]*log(square)) \
-                  : (m = square==0 ? Q[0]==0 : m); \
+            "base = P[0]*P[0] + P[1]*P[1]; root = 0.5; \
+             base<1e-300 || base>1e300 ? (base = cabs(P); root = 1); \
+             angle = carg(P); m = base^(root*Q[0]); a = Q[0]*angle; \
+             Q[1] ? (m *= exp(-Q[1]*angle); a += root*Q[1]*log(base)) \
+                  : (m = base==0 ? Q[0]==0 : m); \
              [m*cos(a), m*sin(a)]",
         ),
     )],
 );
 
 pub(super) const BUILTINS: &[Builtin] = &[
-    builtin("cabs", "The modulus.", &[form(Z, Body::Formula("sqrt(Z[0]*Z[0] + Z[1]*Z[1])"))]),
+    builtin("cabs", "The modulus.", &[form(Z, Body::Formula("hypot(Z[0], Z[1])"))]),
     builtin("carg", "The argument, from -π to π.", &[form(Z, Body::Formula("atan2(Z[1], Z[0])"))]),
     builtin("cconj", "The conjugate.", &[form(Z, Body::Formula("[Z[0], -Z[1]]"))]),
     builtin(
@@ -59,7 +68,14 @@ pub(super) const BUILTINS: &[Builtin] = &[
     builtin(
         "clog",
         "The principal value of the complex logarithm.",
-        &[form(Z, Body::Formula("[0.5*log(Z[0]*Z[0] + Z[1]*Z[1]), atan2(Z[1], Z[0])]"))],
+        &[form(
+            Z,
+            Body::Formula(
+                "[norminf(Z)>1e150 ? log(cabs(Z*2^-600)) + 600*log(2) \
+              : norminf(Z)<1e-150 ? log(cabs(Z*2^600)) - 600*log(2) \
+              : 0.5*log(Z[0]*Z[0] + Z[1]*Z[1]), atan2(Z[1], Z[0])]",
+            ),
+        )],
     ),
     builtin(
         "csin",
@@ -79,7 +95,15 @@ pub(super) const BUILTINS: &[Builtin] = &[
     addition(
         "csqrt",
         "The principal square root.",
-        &[form(Z, Body::Formula("m = sqrt(cabs(Z)); a = carg(Z)/2; [m*cos(a), m*sin(a)]"))],
+        &[form(
+            Z,
+            Body::Formula(
+                "s = norminf(Z)>1 ? 0.5 : 2^50; W = Z*(s*s); large = sqrt((abs(W[0]) + cabs(W))/2)/s; \
+             small = abs(Z[1])==inf ? inf : large ? abs(Z[1])/(2*large) : 0; \
+             turn = Z[1] + 1/Z[1]<0 ? -1 : 1; \
+             Z[0]<0 ? [small, turn*large] : [large, turn*small]",
+            ),
+        )],
     ),
     builtin(
         "ctan",

@@ -4,6 +4,7 @@ use super::{additions::shaped, rules::*, *};
 use crate::Dialect::{V2_9, V4_0};
 
 const TARGET: Param = IMAGE.optional();
+const POLYGON: &[Param] = &[TARGET, any("vertices"), any("values").rest()];
 const OPACITY: Param = scalar("opacity").or(1.0);
 const MASK: Param = vector("M").optional();
 const MASK_MAX: Param = scalar("max_M").or(1.0);
@@ -127,11 +128,14 @@ pub(super) const BUILTINS: &[Builtin] = &[
         "polygon",
         "Fills a polygon; 2 vertices make a line and 1 a point. `values` are x and y of each \
          vertex, then optionally the opacity and the colour. A negative count draws the outline, \
-         and a 32-bit dash pattern then comes before the colour.",
-        &[form(
-            &[TARGET, any("vertices"), any("values").rest()],
-            Body::Routine(routine!(shapes::polygon, Nothing, WritesImage)),
-        )],
+         and a 32-bit dash pattern then comes before the colour. The dialects round lines \
+         differently.",
+        &[
+            form(POLYGON, Body::Routine(routine!(shapes::polygon_2_9, Nothing, WritesImage)))
+                .only(V2_9),
+            form(POLYGON, Body::Routine(routine!(shapes::polygon_4_0, Nothing, WritesImage)))
+                .only(V4_0),
+        ],
     ),
     builtin(
         "ellipse",

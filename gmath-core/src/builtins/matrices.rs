@@ -137,7 +137,7 @@ pub(super) const BUILTINS: &[Builtin] = &[
             form(
                 &[scalar("ax"), scalar("ay"), scalar("az"), scalar("angle")],
                 Body::Formula(
-                    "length=norm(ax,ay,az);\
+                    "length=hypot(ax,ay,az);\
                      X=length?ax/length:0;Y=length?ay/length:0;Z=length?az/length:1;\
                      co=cos(angle);si=sin(angle);rest=1-co;\
                      [rest*X*X+co,rest*X*Y-si*Z,rest*X*Z+si*Y,\
@@ -164,7 +164,7 @@ pub(super) const BUILTINS: &[Builtin] = &[
     builtin(
         "invert",
         "The inverse of a matrix, or its pseudo-inverse if it has none. In 2.9 it must be square, \
-         and `solver` is 0 for SVD or 1 for LU; in 4.0 it is square unless `columns` is given.",
+         and `solver` changes nothing; in 4.0 it is square unless `columns` is given.",
         &[
             form(&[scalar("a")], Body::Formula("1/a")),
             form(

@@ -70,8 +70,18 @@ pub(super) const BUILTINS: &[Builtin] = &[
     ),
     addition(
         "hypot",
-        "The square root of the sum of the squares of all the numbers given.",
-        &[form(&[any("values").rest()], Body::Formula("norm(values)"))],
+        "The square root of the sum of the squares of all the numbers given. Unlike `norm`, it is right \
+         where the squares are out of range.",
+        &[
+            form(&[scalar("a"), scalar("b")], Body::Op(Op::Hypot)),
+            form(
+                &[any("values").rest()],
+                Body::Formula(
+                    "norminf(values)>1e150 ? norm(values*2^-600)*2^600 \
+                 : norminf(values)<1e-150 ? norm(values*2^600)*2^-600 : norm(values)",
+                ),
+            ),
+        ],
     ),
     builtin(
         "inrange",

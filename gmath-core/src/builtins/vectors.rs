@@ -29,6 +29,20 @@ macro_rules! covariance {
     };
 }
 
+/// The form of `same` that has this routine. For short vectors, `==` has the dialect's meaning.
+macro_rules! sameness {
+    ($routine:ident) => {
+        form(
+            &[any("A"), any("B"), scalar("count").or(-1.0), scalar("case_sensitive").or(1.0)],
+            Body::Split {
+                is_small: "size(A) && size(A)<=16 && size(A)==size(B) && count<0 && case_sensitive",
+                small: "A==B",
+                large: routine!(vectors::$routine, Scalar, Pure),
+            },
+        )
+    };
+}
+
 /// The forms of the average index under the weights that `$weights` gives.
 macro_rules! soft_index {
     ($weights:literal) => {
@@ -127,15 +141,9 @@ pub(super) const BUILTINS: &[Builtin] = &[
     builtin(
         "same",
         "Whether `A` and `B` are equal: in their first `count` values or, if that is negative, in \
-         size and in all values. A scalar equals a vector that holds nothing else.",
-        &[form(
-            &[any("A"), any("B"), scalar("count").or(-1.0), scalar("case_sensitive").or(1.0)],
-            Body::Split {
-                is_small: "size(A) && size(A)<=16 && size(A)==size(B) && count<0 && case_sensitive",
-                small: "X=[A];Y=[B];alike=1;repeat(size(X),at,alike=X[at]==Y[at]?alike:0);alike",
-                large: routine!(vectors::same, Scalar, Pure),
-            },
-        )],
+         size and in all values. A scalar equals a vector that holds nothing else. In 4.0, NaN in a \
+         vector equals NaN.",
+        &[sameness!(same_2_9).only(V2_9), sameness!(same_4_0).only(V4_0)],
     ),
     builtin(
         "find",

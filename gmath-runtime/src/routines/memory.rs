@@ -176,11 +176,12 @@ pub fn sample_vector(_: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result
 pub fn ranked(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
     let values = args.vector(0);
     if let Some(few) = [0.0; LONGEST_NETWORK].get_mut(..values.len()) {
-        few.copy_from_slice(values);
+        put(few, values.iter().map(|value| value.lesser(f64::INFINITY)));
         sorting_network(few.len(), |low, high| {
             (few[low], few[high]) = (few[low].lesser(few[high]), few[low].greater(few[high]))
         });
-        put(out, args.flattened(1).map(|rank| crate::engine::load(few, rank)));
+        let numbers = values.iter().filter(|value| !value.is_nan()).count();
+        put(out, args.flattened(1).map(|rank| crate::engine::load(&few[..numbers], rank)));
         return Ok(());
     }
     let mut many = env.scratch(values.len())?;

@@ -1,11 +1,11 @@
 //! The heavy bodies that the table of built-ins names by path.
 
+mod algebra;
 pub mod arrays;
 pub mod binding;
 mod brush;
 pub mod bulk;
 pub mod clock;
-mod detached;
 pub mod filters;
 pub mod fourier;
 pub mod host;

@@ -1,6 +1,8 @@
 //! Lines, polygons and ellipses. Only the rows and columns of the image are ever walked.
 
-use gmath_core::math;
+use std::f64::consts::TAU;
+
+use gmath_core::{Dialect, math};
 
 use super::{Args, brush::Brush, support::*};
 use crate::{Result, env::Env};
@@ -11,7 +13,7 @@ type Point = [f64; 2];
 const FAR: f64 = 1e15;
 
 /// Which of 32 successive pixels of an outline are drawn, from the highest bit down.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 struct Dashes(u32);
 
 impl Dashes {
@@ -31,26 +33,47 @@ fn steps(a: Point, b: Point) -> f64 {
     (b[0] - a[0]).abs().max((b[1] - a[1]).abs())
 }
 
-/// Draws the steps `0..=last` from `a` toward `b`, with the pattern starting at `phase`.
-fn line(
-    brush: &Brush<'_, '_>,
-    [a, b]: [Point; 2],
-    last: f64,
+/// `numerator / denominator` as a whole number. Ties go away from zero.
+fn rounded_ratio(numerator: f64, denominator: f64) -> f64 {
+    nearest(numerator.abs() / denominator).copysign(numerator)
+}
+
+/// How outlines are drawn.
+#[derive(Clone, Copy)]
+struct Pen {
     dashes: Dashes,
-    phase: f64,
-) -> Result<()> {
+    /// G'MIC's versions choose different pixels where a line passes between two.
+    dialect: Dialect,
+}
+
+impl Pen {
+    /// How far the line from `a` to `b` has moved across its `long` axis after `step` steps.
+    fn drift(self, [a, b]: [Point; 2], long: usize, step: f64) -> f64 {
+        let (rise, length) = (b[1 - long] - a[1 - long], steps(a, b).max(1.0));
+        match self.dialect {
+            // A solid line has the same pixels in both directions.
+            Dialect::V2_9 if self.dashes == Dashes::SOLID && b[long] < a[long] => {
+                rise - rounded_ratio(rise * (length - step), length)
+            }
+            Dialect::V2_9 => rounded_ratio(rise * step, length),
+            _ if rise < 0.0 && length > 1.0 => {
+                ((rise * step + (length / 2.0).ceil()) / length).floor()
+            }
+            _ => ((rise * step + (length / 2.0).floor()) / length).floor(),
+        }
+    }
+}
+
+/// Draws the steps `0..=last` from `a` toward `b`, with the pattern starting at `phase`.
+fn line(brush: &Brush<'_, '_>, [a, b]: [Point; 2], last: f64, pen: Pen, phase: f64) -> Result<()> {
     let long = usize::from((b[0] - a[0]).abs() <= (b[1] - a[1]).abs());
-    let (short, length) = (1 - long, steps(a, b).max(1.0));
-    let rise = b[short] - a[short];
-    // Half an odd length is rounded as in G'MIC 4.0, so that lines have the same pixels.
-    let half = if rise < 0.0 { (length / 2.0).ceil() } else { (length / 2.0).floor() };
     let end = a[long] + last.copysign(b[long] - a[long]);
     for along in brush.clip(long, a[long].min(end), a[long].max(end)) {
         let step = (along as f64 - a[long]).abs();
         brush.env.tick(8)?;
-        if dashes.shows(phase + step) {
+        if pen.dashes.shows(phase + step) {
             let mut point = [along as f64; 2];
-            point[short] = a[short] + ((rise * step + half) / length).floor();
+            point[1 - long] = a[1 - long] + pen.drift([a, b], long, step);
             brush.point(point)?;
         }
     }
@@ -62,16 +85,16 @@ fn sides(vertices: &[Point]) -> impl Iterator<Item = [Point; 2]> {
     vertices.iter().zip(vertices.iter().cycle().skip(1)).map(|(&a, &b)| [a, b])
 }
 
-fn outline(brush: &Brush<'_, '_>, vertices: &[Point], dashes: Dashes) -> Result<()> {
+fn outline(brush: &Brush<'_, '_>, vertices: &[Point], pen: Pen) -> Result<()> {
     match *vertices {
         [point, ..] if vertices.iter().all(|&other| other == point) => brush.point(point),
-        [a, b] => line(brush, [a, b], steps(a, b), dashes, 0.0),
+        [a, b] => line(brush, [a, b], steps(a, b), pen, 0.0),
         _ => {
             let mut phase = 0.0;
             // A side leaves its end to the next, so that no corner is painted twice.
             for [a, b] in sides(vertices).filter(|[a, b]| a != b) {
                 brush.env.tick(8)?;
-                line(brush, [a, b], steps(a, b) - 1.0, dashes, phase)?;
+                line(brush, [a, b], steps(a, b) - 1.0, pen, phase)?;
                 phase = (phase + steps(a, b)) % 32.0;
             }
             Ok(())
@@ -82,26 +105,34 @@ fn outline(brush: &Brush<'_, '_>, vertices: &[Point], dashes: Dashes) -> Result<
 /// Fills by the even-odd rule, with the border included and each pixel painted once.
 fn fill(brush: &Brush<'_, '_>, vertices: &[Point]) -> Result<()> {
     let env = brush.env;
-    // From the top down, so that the sides that a row meets are among the first.
+    // Ties are rounded away from where a side starts. As in G'MIC, that is the top in a triangle.
     let mut edges = env.scratch::<[Point; 2]>(vertices.len())?;
     for (edge, [a, b]) in edges.iter_mut().zip(sides(vertices)) {
-        *edge = if a[1] <= b[1] { [a, b] } else { [b, a] };
+        *edge = if vertices.len() == 3 && b[1] < a[1] { [b, a] } else { [a, b] };
     }
-    edges.sort_unstable_by(|[a, _], [b, _]| a[1].total_cmp(&b[1]));
+    // From the top down, so that the sides that a row meets are among the first.
+    let top = |[a, b]: &[Point; 2]| a[1].min(b[1]);
+    edges.sort_unstable_by(|first, second| top(first).total_cmp(&top(second)));
     let bottom = vertices.iter().fold(-FAR, |bottom, vertex| vertex[1].max(bottom));
     let mut crossings = env.scratch::<f64>(edges.len())?;
     let mut spans = env.scratch::<[f64; 2]>(edges.len())?;
 
-    for row in brush.clip(1, edges[0][0][1], bottom) {
+    for row in brush.clip(1, top(&edges[0]), bottom) {
         let y = row as f64;
         env.tick(8 * edges.len())?;
         crossings.clear();
         spans.clear();
-        for &[a, b] in edges.iter().take_while(|[a, _]| a[1] <= y) {
-            if y < b[1] {
-                crossings.push(a[0] + nearest((b[0] - a[0]) * (y - a[1]) / (b[1] - a[1])));
-            } else if y == b[1] {
-                spans.push(if a[1] == y { [a[0].min(b[0]), a[0].max(b[0])] } else { [b[0]; 2] });
+        for &[a, b] in edges.iter().take_while(|edge| top(edge) <= y) {
+            let low = if a[1] < b[1] { b } else { a };
+            if y < low[1] {
+                let run = (b[0] - a[0]) * (y - a[1]).abs();
+                crossings.push(a[0] + rounded_ratio(run, (b[1] - a[1]).abs()));
+            } else if y == low[1] {
+                spans.push(if a[1] == b[1] {
+                    [a[0].min(b[0]), a[0].max(b[0])]
+                } else {
+                    [low[0]; 2]
+                });
             }
         }
         crossings.sort_unstable_by(f64::total_cmp);
@@ -117,7 +148,16 @@ fn fill(brush: &Brush<'_, '_>, vertices: &[Point]) -> Result<()> {
 }
 
 /// `polygon(#ind, vertices, coordinates..., opacity, pattern, color...)`
-pub fn polygon(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
+pub fn polygon_2_9(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
+    polygon(env, args, Dialect::V2_9)
+}
+
+/// `polygon(#ind, vertices, coordinates..., opacity, pattern, color...)`
+pub fn polygon_4_0(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
+    polygon(env, args, Dialect::V4_0)
+}
+
+fn polygon(env: &Env<'_>, args: Args<'_>, dialect: Dialect) -> Result<()> {
     let given: usize = args.rest(1).iter().map(|arg| arg.values().len()).sum();
     let mut values = args.flattened(1);
     let signed = values.next().map_or(f64::NAN, nearest);
@@ -132,10 +172,12 @@ pub fn polygon(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
     let opacity = values.next().unwrap_or(1.0);
     let dashes = (signed < 0.0).then(|| Dashes::from_number(values.next()));
     let brush = Brush::new(env, env.target(args.image(0)), opacity, values)?;
+    // The conformance cases hold closed outlines to the pixels of 4.0 in both dialects.
+    let dialect = if count > 2 { Dialect::V4_0 } else { dialect };
     match dashes {
         _ if vertices.as_flattened().iter().any(|at| at.is_nan()) => Ok(()),
         None if count > 2 => fill(&brush, &vertices),
-        _ => outline(&brush, &vertices, dashes.unwrap_or(Dashes::SOLID)),
+        _ => outline(&brush, &vertices, Pen { dashes: dashes.unwrap_or(Dashes::SOLID), dialect }),
     }
 }
 
@@ -183,10 +225,33 @@ impl Ellipse {
     }
 }
 
+/// Outlines an ellipse as G'MIC does, by joining points on it that are about a pixel apart.
+fn trace(
+    brush: &Brush<'_, '_>,
+    centre: Point,
+    [a, b]: [f64; 2],
+    angle: f64,
+    dashes: Dashes,
+) -> Result<()> {
+    let mut vertices = brush.env.scratch::<Point>(nearest(6.0 * a.max(b)) as usize)?;
+    let (count, sin, cos) = (vertices.len() as f64, math::sin(angle), math::cos(angle));
+    for (at, vertex) in vertices.iter_mut().enumerate() {
+        let turn = TAU * at as f64 / count;
+        let (x, y) = (a * math::cos(turn), b * math::sin(turn));
+        // What is a tie but for rounding errors goes up, as other ties do.
+        let pixel = |offset: f64| nearest(offset + 1e-9);
+        *vertex = [centre[0] + pixel(x * cos - y * sin), centre[1] + pixel(x * sin + y * cos)];
+        brush.env.tick(100)?;
+    }
+    outline(brush, &vertices, Pen { dashes, dialect: Dialect::V2_9 })
+}
+
 /// `ellipse(#ind, x, y, radius1, radius2, angle, opacity, pattern, color...)`
 pub fn ellipse(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
-    /// A radius of 0 is taken as this, which draws a line or a point.
+    /// A radius of 0 is taken as this, which keeps the arithmetic finite.
     const HAIR: f64 = 1e-3;
+    /// With a longer radius, most of an outline is outside the image, so it is found row by row.
+    const LONGEST_TRACED: f64 = 4096.0;
     let mut values = args.flattened(1);
     let (Some(x), Some(y), Some(a)) = (values.next(), values.next(), values.next()) else {
         return Err(bad_argument("an ellipse needs at least x, y and a radius"));
@@ -206,13 +271,21 @@ pub fn ellipse(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
     let is_circle = nearest(a.abs()) == nearest(b.abs());
     let radii =
         [a, b].map(|r| (if is_circle { nearest(r.abs()) } else { r.abs() }).clamp(HAIR, FAR));
+    match dashes {
+        _ if is_circle => {}
+        None if a == 0.0 || b == 0.0 => return Ok(()),
+        Some(dashes) if radii[0].max(radii[1]) <= LONGEST_TRACED => {
+            return trace(&brush, [x, y], radii, angle, dashes);
+        }
+        _ => {}
+    }
     let ellipse = Ellipse::new(radii, if is_circle { 0.0 } else { angle });
     let reach = ellipse.reach_squared.sqrt() + 1.0;
     for row in brush.clip(1, y - reach, y + reach) {
         env.tick(100)?;
         let dy = row as f64 - y;
         let Some(dashes) = dashes else {
-            let span = if is_circle || radii[0].min(radii[1]) < 1.0 {
+            let span = if is_circle {
                 ellipse.pixels(dy)
             } else {
                 // G'MIC measures these half a row further down.

@@ -206,13 +206,22 @@ fn long_routines_can_be_stopped() {
     let defaults = [Scalar(1.0), Scalar(0.0), Scalar(1.0), Absent, Absent, Absent];
     let walk = [1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 0.0, 0.0, 0.0].map(Scalar);
     let filter = [&[Vector(&big)][..], &shape, &[Vector(&big)], &shape, &defaults, &walk].concat();
-    let calls: [(&str, &[Arg<'_>]); 2] = [
-        ("matrices::pseudoinvert", &[Vector(&big), Scalar(200.0)]),
-        ("filters::convolve_4_0", &filter),
+    let square = [Vector(&big), Scalar(200.0)];
+    let prime = [Scalar(100_003.0), Scalar(1.0), Scalar(1.0), Scalar(1.0)];
+    let calls: [(&str, &[Arg<'_>], usize); 9] = [
+        ("matrices::pseudoinvert", &square, big.len()),
+        ("matrices::invert_4_0", &square, big.len()),
+        ("matrices::solve", &[Vector(&big), Vector(&big), Scalar(200.0)], big.len()),
+        ("matrices::det", &square, 1),
+        ("matrices::eig", &square, big.len() + 200),
+        ("matrices::svd", &square, 2 * big.len() + 200),
+        ("matrices::qr", &square, 2 * big.len()),
+        ("fourier::fft", &prime, 200_006),
+        ("filters::convolve_4_0", &filter, big.len()),
     ];
-    for (path, args) in calls {
-        let mut rig = Rig { time_limit: Some(Duration::from_millis(1)), ..rig() };
-        assert_eq!(rig.call(path, args, big.len()).unwrap_err().kind(), ErrorKind::Timeout);
+    for (path, args, size) in calls {
+        let mut rig = Rig { time_limit: Some(Duration::from_micros(200)), ..rig() };
+        assert_eq!(rig.call(path, args, size).unwrap_err().kind(), ErrorKind::Timeout);
     }
 }
 

@@ -100,7 +100,27 @@ pub fn sort_4_0(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()
 }
 
 /// `same(A, B, count, case_sensitive)`
-pub fn same(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
+pub fn same_2_9(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
+    same(env, args, out, |a, b| a == b)
+}
+
+/// `same(A, B, count, case_sensitive)`
+pub fn same_4_0(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
+    let has_vector = args.optional(0).and(args.optional(1)).is_none();
+    same(env, args, out, |a, b| if has_vector { is_identical(a, b) } else { a == b })
+}
+
+/// Whether two numbers are equal, or both NaN.
+fn is_identical(a: f64, b: f64) -> bool {
+    a == b || a.is_nan() && b.is_nan()
+}
+
+fn same(
+    env: &Env<'_>,
+    args: Args<'_>,
+    out: &mut [f64],
+    is_alike: impl Fn(f64, f64) -> bool,
+) -> Result<()> {
     let (a, b, count) = (args.vector(0), args.vector(1), args.scalar(2));
     let has_scalar = args.optional(0).or(args.optional(1)).is_some();
     let length = if has_scalar { a.len().max(b.len()) } else { a.len().min(b.len()) };
@@ -114,7 +134,7 @@ pub fn same(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
     let folded =
         |&code: &f64| if fold && (65.0..=90.0).contains(&code) { code + 32.0 } else { code };
     let mut pairs = a.iter().cycle().zip(b.iter().cycle()).take(length);
-    give(out, pairs.all(|(a, b)| folded(a) == folded(b)))
+    give(out, pairs.all(|(a, b)| is_alike(folded(a), folded(b))))
 }
 
 /// Where the argument at 1 stands in `values`, searching as the next two say. NaN finds NaN.
@@ -134,7 +154,7 @@ fn search(env: &Env<'_>, values: &[impl Value], args: Args<'_>) -> Result<f64> {
             continue;
         }
         let pairs = values[at as usize..].iter().map(Value::value).zip(wanted);
-        let matched = pairs.take_while(|&(a, &b)| a == b || a.is_nan() && b.is_nan()).count();
+        let matched = pairs.take_while(|&(a, &b)| is_identical(a, b)).count();
         env.tick(1 + matched)?;
         if matched == wanted.len() {
             return Ok(at as f64);
