@@ -12,7 +12,7 @@ use crate::{
     Obstacle,
     ir::{
         Access, Argument, Array, Block, Expr, ImageRef, Names, Operand, Position, Program, Row,
-        Slot, Stmt, Var,
+        Slot, Stmt, Value, Var,
     },
     passes::{
         divergence, hoist,
@@ -58,6 +58,20 @@ impl Kernel {
             .collect()
     }
 
+    /// The reads beside the column whose row and shift are the same for every block of a row.
+    pub fn windows(&self) -> Vec<(Value, &Access)> {
+        let (for_row, mut windows) = (self.row.definitions(&self.names), Vec::new());
+        self.pixels.walk(&mut |stmt| {
+            let Stmt::Let(value, Expr::Read(access)) = stmt else { return };
+            let mut is_fixed = matches!(access.position, Position::Beside { .. });
+            access.operands(&mut |operand| {
+                is_fixed &= operand.value().is_none_or(|value| for_row[value.index()].is_some())
+            });
+            windows.extend(is_fixed.then_some((*value, &**access)));
+        });
+        windows
+    }
+
     /// Adds to a plan what only lanes can tell.
     pub fn complete(&self, plan: &mut Plan) {
         plan.lane_arrays = self.lane_arrays().into();
@@ -96,7 +110,7 @@ pub fn hoisted(mut code: Block, names: &Names) -> Block {
 /// Moves all code into the body, which is right for one evaluation and cheaper to enter. Arrays of bound
 /// size need the binding section to run first.
 pub fn join_sections(program: &mut Program) {
-    let has_bound = program.names.arrays.iter().any(|size| matches!(size, ArraySize::Bound(_)));
+    let has_bound = program.names.has_bound_sizes();
     let sections = program.sections.iter_mut().skip(has_bound.into());
     let code = sections.flat_map(|section| std::mem::take(section).into_vec()).collect();
     program.sections[Section::Body as usize] = Block(code);
@@ -136,7 +150,7 @@ pub fn row_loop(program: &Program, results: Results, optimised: bool) -> Scalar 
                 [column, y, z, names.define(&mut stored, Expr::op(Op::Add, &[c, channel]))];
             let position = Position::At { coordinates, interpolation: Operand::ZERO };
             stored.push(Stmt::Write(
-                Box::new(Access { image: ImageRef::TARGET, position, boundary: Operand::ZERO }),
+                Box::new(Access { image: ImageRef::Filled, position, boundary: Operand::ZERO }),
                 value,
             ));
             match results {

@@ -48,6 +48,10 @@ pub enum BitsOp {
 /// then hold in two's complement.
 pub const ROUNDER: f64 = (3u64 << 51) as f64;
 
+/// Adding this to a number that is not negative, and dropping the fraction, rounds halves up. Adding
+/// 0.5 would also round up the number just below a half.
+pub const UNDER_HALF: f64 = 0.5_f64.next_down();
+
 /// Sixteen rows of up to four numbers, laid out both ways: some processors permute columns faster, and
 /// others load rows.
 #[repr(C, align(64))]
@@ -138,10 +142,15 @@ pub trait Lanes: Real<Flags: Send + Sync + 'static> + Send + Sync + 'static {
     fn load(values: &[f64]) -> Self;
     /// Writes the first numbers of a slice.
     fn store(self, values: &mut [f64]);
-    /// Reads the first samples of a slice, which no other thread may be writing.
-    fn load_samples(samples: &[Sample]) -> Self;
-    /// Writes the first samples of a slice, which no other thread may be using.
-    fn store_samples(self, samples: &[Sample]);
+    /// Reads the first numbers of a slice of `f32`.
+    fn load_singles(values: &[f32]) -> Self;
+    /// Writes the first numbers of a slice of `f32`, rounded to the nearest.
+    fn store_singles(self, values: &mut [f32]);
+    /// Reads the first numbers of a slice of bytes.
+    fn load_bytes(values: &[u8]) -> Self;
+    /// Writes the first numbers of a slice of bytes. Halves round up, numbers beyond the range become
+    /// its nearer end, and NaN becomes 0.
+    fn store_bytes(self, values: &mut [u8]);
     /// `table[index]` in each lane, with the index truncated; NaN where it is out of range.
     fn gather(table: &[f64], index: Self) -> Self;
     /// Lane `k` of `rows[index]` in each lane `k`, with the index truncated; NaN where it is out of
@@ -149,9 +158,13 @@ pub trait Lanes: Real<Flags: Send + Sync + 'static> + Send + Sync + 'static {
     fn gather_lanes(rows: &[Self], index: Self) -> Self;
     /// Writes where [`Lanes::gather_lanes`] reads, in the lanes of `mask` whose index is in range.
     fn scatter_lanes(rows: &mut [Self], index: Self, value: Self, mask: Self::Flags);
-    /// The `N` samples from `index` on, in each lane, for `N` of 1, 2 or 4. A lane whose run is not
-    /// inside gets unspecified numbers. With several lanes, no other thread may be writing.
-    fn gather_samples<const N: usize>(samples: &[Sample], index: Self) -> [Self; N];
+    /// The bit patterns of the eight bytes that lie `offset` bytes after `base`, in each lane.
+    ///
+    /// # Safety
+    /// Each offset must be a whole number from 0 to `i32::MAX`, and its bytes must be readable.
+    unsafe fn gather_words(base: *const u8, offset: Self) -> Self;
+    /// The `f32` whose pattern is the lower half of the bit pattern.
+    fn low_single(self) -> Self;
 
     /// `self * factor + addend`, rounded once.
     fn mul_add(self, factor: Self, addend: Self) -> Self;
@@ -340,12 +353,20 @@ impl Lanes for f64 {
         values[0] = self;
     }
     #[inline(always)]
-    fn load_samples(samples: &[Sample]) -> Self {
-        samples[0].get().into()
+    fn load_singles(values: &[f32]) -> Self {
+        values[0].into()
     }
     #[inline(always)]
-    fn store_samples(self, samples: &[Sample]) {
-        samples[0].set(self as f32);
+    fn store_singles(self, values: &mut [f32]) {
+        values[0] = self as f32;
+    }
+    #[inline(always)]
+    fn load_bytes(values: &[u8]) -> Self {
+        values[0].into()
+    }
+    #[inline(always)]
+    fn store_bytes(self, values: &mut [u8]) {
+        values[0] = (self + UNDER_HALF) as u8;
     }
     #[inline(always)]
     fn gather(table: &[f64], at: Self) -> Self {
@@ -362,11 +383,13 @@ impl Lanes for f64 {
         }
     }
     #[inline(always)]
-    fn gather_samples<const N: usize>(samples: &[Sample], at: Self) -> [Self; N] {
-        match samples.get(index(at)..).and_then(<[Sample]>::first_chunk::<N>) {
-            Some(run) => std::array::from_fn(|k| run[k].get().into()),
-            None => [0.0; N],
-        }
+    unsafe fn gather_words(base: *const u8, offset: Self) -> Self {
+        // SAFETY: as the caller promises.
+        unsafe { base.add(index(offset)).cast::<f64>().read_unaligned() }
+    }
+    #[inline(always)]
+    fn low_single(self) -> Self {
+        f32::from_bits(self.to_bits() as u32).into()
     }
     #[inline(always)]
     fn mul_add(self, factor: Self, addend: Self) -> Self {

@@ -127,7 +127,16 @@ pub enum Sweep {
     /// Those of one slice: the column counts on from row to row. This is for narrow images.
     Slices,
     /// Any, since the body does not depend on where its pixel is.
-    Any,
+    Pixels,
+    /// Any values, since the body does not depend on its channel either.
+    Values,
+}
+
+impl Sweep {
+    /// Whether the body reads no pixel but its own, and does not otherwise depend on where that is.
+    pub fn ignores_position(self) -> bool {
+        matches!(self, Self::Pixels | Self::Values)
+    }
 }
 
 /// What the driver needs to know to run a program.
@@ -153,6 +162,10 @@ pub struct Plan {
     pub independent: bool,
     /// Whether the body changes images other than by its result.
     pub writes_images: bool,
+    /// Whether any section assigns pixels or draws.
+    pub assigns_pixels: bool,
+    /// The least and the most channels that the image to be filled may have.
+    pub target_channels: [usize; 2],
     /// Whether the body may change the shape of an image.
     pub reallocates: bool,
     /// Whether the result depends on nothing but the pixel's own value and its channel.

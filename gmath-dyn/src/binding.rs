@@ -4,20 +4,21 @@ use std::sync::OnceLock;
 
 use gmath_compiler::{
     Analysis, Checked, Defined, Obstacle, World,
-    ir::{Block, Names, Program},
+    ir::{Block, Names, Program, Stmt},
     lower::{self, Kernel, Results},
 };
 use gmath_core::{
-    Span,
+    Span as TextSpan,
+    builtins::Effect,
     plan::{Fact, Plan, Section},
 };
 use gmath_runtime::engine::{
-    Engine, Env, Frame, InstructionSet, Pool, Reservation, Stretch, Watch, Which,
+    Engine, Env, Frame, InstructionSet, Pool, Reservation, Span, Watch, Which,
 };
 
 use crate::{
     Error, ErrorKind, Jit, Result, Tuning,
-    lanes::{Arithmetic, LaneCode},
+    lanes::{Arithmetic, LaneCode, Target},
     tiers::Tiered,
 };
 
@@ -34,12 +35,21 @@ pub struct Bound<'e, 'a> {
     /// Statistics are too slow to work out twice.
     statistics: Vec<(Fact, f64)>,
     memory: Reservation<'a>,
+    deferral: Deferral,
+}
+
+/// Whether statistics are left to the binding section, and whether any was.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Deferral {
+    Off,
+    Unused,
+    Used,
 }
 
 impl<'e, 'a> Bound<'e, 'a> {
     pub fn new(env: &'e Env<'a>) -> Self {
         let memory = env.watch().reservation(Pool::Code);
-        Self { env, asked: Vec::new(), statistics: Vec::new(), memory }
+        Self { env, asked: Vec::new(), statistics: Vec::new(), memory, deferral: Deferral::Off }
     }
 
     fn value(&mut self, fact: &Fact) -> Result<f64> {
@@ -65,10 +75,34 @@ impl<'e, 'a> Bound<'e, 'a> {
     pub fn check(&mut self, text: &str, options: &gmath_compiler::Options) -> Result<Checked> {
         gmath_compiler::check(text, options, self).map_err(|refusal| refusal.error)
     }
+
+    /// As [`Bound::check`], for code that is kept. Statistics change with every frame, so the code
+    /// works them out when it runs, unless a size or a constant needs their values now.
+    pub fn check_for_reuse(
+        &mut self,
+        text: &str,
+        options: &gmath_compiler::Options,
+    ) -> Result<Checked> {
+        self.deferral = if options.lists_definitions { Deferral::Off } else { Deferral::Unused };
+        let checked = self.check(text, options);
+        let is_open = |checked: &Checked| checked.program.names.has_bound_sizes();
+        if std::mem::replace(&mut self.deferral, Deferral::Off) != Deferral::Used
+            || checked.as_ref().is_ok_and(|checked| !is_open(checked))
+        {
+            return checked;
+        }
+        drop(checked);
+        self.asked.clear();
+        self.env.poll().and_then(|()| self.check(text, options))
+    }
 }
 
 impl World for Bound<'_, '_> {
     fn fact(&mut self, fact: &Fact) -> Result<Option<f64>> {
+        if matches!(fact, Fact::Statistic(..)) && self.deferral != Deferral::Off {
+            self.deferral = Deferral::Used;
+            return Ok(None);
+        }
         let value = self.value(fact)?;
         self.asked.push((fact.clone(), value));
         Ok(Some(value))
@@ -84,7 +118,7 @@ impl World for Bound<'_, '_> {
 }
 
 /// Gives a place to a lack of memory for vectors, all of which are allocated before the run.
-pub fn placed(error: Error, longest_vector: Option<(usize, Span)>) -> Error {
+pub fn placed(error: Error, longest_vector: Option<(usize, TextSpan)>) -> Error {
     let help = "this is the longest vector; each copy of it takes 8 bytes a component";
     match (longest_vector, error.kind(), error.span()) {
         (Some((LEAST_BLAMED.., span)), ErrorKind::Memory, None) => error.at(span).with_help(help),
@@ -139,7 +173,30 @@ impl Binding {
         }
     }
 
-    pub fn longest_vector(&self) -> Option<(usize, Span)> {
+    /// Where the formula first calls a built-in that works on a copy of a view.
+    pub fn first_copying_call(&self) -> Option<TextSpan> {
+        let mut found = None;
+        for section in &self.program.sections {
+            section.walk(&mut |stmt| match stmt {
+                Stmt::Call(call) if call.copies_an_image() => _ = found.get_or_insert(call.span),
+                _ => {}
+            });
+        }
+        found
+    }
+
+    /// Whether any section changes an image, or looks at one after a fill has stored its results.
+    pub fn touches_images(&self) -> bool {
+        Section::ALL.into_iter().zip(&self.program.sections).any(|(section, code)| {
+            let is_after = matches!(section, Section::EndThread | Section::End);
+            code.contains(|stmt| {
+                let may_look = stmt.image().is_some() || stmt.effect() >= Effect::ReadsImage;
+                stmt.effect() >= Effect::WritesImage || (is_after && may_look)
+            })
+        })
+    }
+
+    pub fn longest_vector(&self) -> Option<(usize, TextSpan)> {
         self.program.longest_vector
     }
 
@@ -216,7 +273,7 @@ impl Engine for Evaluation {
         _: InstructionSet,
         _: &mut Frame,
         _: &mut Env<'_>,
-        _: &Stretch<'_>,
+        _: &Span<'_>,
     ) -> Result<()> {
         Ok(())
     }
@@ -229,7 +286,7 @@ pub struct Fill {
     plan: Plan,
     pub kernel: Lowered,
     /// For each [`Arithmetic`].
-    lanes: [OnceLock<LaneCode>; 2],
+    lanes: [OnceLock<Box<LaneCode>>; Arithmetic::COUNT],
     /// The body is made only if lanes cannot be used.
     sections: [OnceLock<Tiered>; 6],
     program: Program,
@@ -347,26 +404,30 @@ impl Engine for Fill {
         set: InstructionSet,
         frame: &mut Frame,
         env: &mut Env<'_>,
-        stretch: &Stretch<'_>,
+        span: &Span<'_>,
     ) -> Result<()> {
         let Ok(kernel) = &self.kernel else { return Ok(()) };
         let is_native = match self.tuning.jit {
             Jit::Never => false,
             Jit::WhenHot => {
-                let samples = env.target(Which::Associated).samples().len();
+                let samples = env.target(Which::Filled).count();
                 samples.saturating_mul(self.plan.cost) >= LEAST_NATIVE_WORK
             }
             Jit::Always | Jit::InLoops => true,
         };
         let arithmetic = match is_native && set >= InstructionSet::Avx2 {
-            true => Arithmetic::Native,
+            true => Arithmetic::Native(Target {
+                set,
+                sources: span.source_type,
+                results: span.result_type(),
+            }),
             false => Arithmetic::Interpreted,
         };
         let code =
-            self.lanes[arithmetic as usize].get_or_init(|| LaneCode::new(kernel, arithmetic));
+            self.lanes[arithmetic.index()].get_or_init(|| LaneCode::new(kernel, arithmetic).into());
         if frame.scratch.is_empty() {
             env.watch().charge_to(Pool::Code, code.thread_bytes(frame))?;
         }
-        code.run(set, frame, env, stretch)
+        code.run(set, frame, env, span)
     }
 }

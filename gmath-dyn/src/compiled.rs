@@ -173,6 +173,12 @@ impl Compiled {
         Ok(())
     }
 
+    /// For how many sets of constants the formula has been compiled again, for tests.
+    #[doc(hidden)]
+    pub fn specialisations(&self) -> usize {
+        self.shared.latest_bindings().iter().flatten().count()
+    }
+
     /// Hands `work` the formula as specialised for the run's images.
     pub(crate) fn bound<R>(
         &self,
@@ -209,7 +215,7 @@ impl Shared {
         }
         let bindings = || self.bindings.write().unwrap_or_else(PoisonError::into_inner);
         bindings().retain(|binding| binding.footprint <= LARGEST_SPARE_BINDING);
-        let checked = world.check(&self.text, &self.options.compiler)?;
+        let checked = world.check_for_reuse(&self.text, &self.options.compiler)?;
         let binding = Arc::new(Binding::new(checked, world.asked, self.options.tuning));
         let mut bindings = bindings();
         if bindings.len() == MOST_BINDINGS {
@@ -251,7 +257,7 @@ impl Formula for Compiled {
     fn run_pixels(&self, run: &mut Run<'_, '_>) -> Result<()> {
         self.bound(run, |binding, run| {
             let (stores, channels) =
-                (run.stores(), run.env.measure(Which::Associated, Measure::Channels));
+                (run.stores(), run.env.measure(Which::Filled, Measure::Channels));
             let (watch, is_narrow) = (run.env.watch(), run.is_narrow());
             let sure = binding.fill(stores, watch)?;
             for fill in binding.tentative(stores, watch)?.into_iter().chain([sure]) {

@@ -5,9 +5,9 @@ use gmath_core::{
     Span,
     plan::{Prefix, RESULT_ARRAY},
 };
-use gmath_runtime::engine::{Course, Engine, Reason};
+use gmath_runtime::engine::{Course, Engine, Reason, Run};
 
-use crate::{Compiled, Context, Error, ErrorKind, Formula, Result};
+use crate::{Compiled, Context, Error, ErrorKind, Formula, Result, View, ViewMut};
 
 /// How a fill would run. Its `Display` form says so in words, and marks what holds the fill back.
 #[derive(Clone, Debug)]
@@ -18,6 +18,9 @@ pub struct Explanation {
     /// Whether the hindrance may turn out to be none.
     is_tentative: bool,
     components: Option<usize>,
+    /// What needs memory of the size of an image.
+    copies: Vec<Error>,
+    changes_images: bool,
 }
 
 impl Explanation {
@@ -29,6 +32,13 @@ impl Explanation {
     /// The size of the formula's value, if that is a vector. A fill drops what the image has no channels for.
     pub fn components(&self) -> Option<usize> {
         self.components
+    }
+
+    /// Whether the formula may change an image other than by its results, or sees results that it has
+    /// stored. If not, filling a view gives what filling an [`Image`](crate::Image) and converting gives,
+    /// but for the rounding to `f32` between.
+    pub fn changes_images(&self) -> bool {
+        self.changes_images
     }
 
     /// How many threads share the work.
@@ -47,9 +57,11 @@ impl fmt::Display for Explanation {
             1 => write!(f, "threads: no")?,
             threads => write!(f, "threads: yes, {threads}")?,
         }
-        let Some(hindrance) = &self.hindrance else { return Ok(()) };
-        f.write_str(if self.is_tentative { "\nunless " } else { "\nbecause " })?;
-        fmt::Display::fmt(hindrance, f)
+        let reason = if self.is_tentative { "\nunless " } else { "\nbecause " };
+        let notes = self.hindrance.iter().map(|note| (reason, note));
+        notes.chain(self.copies.iter().map(|note| ("\ncopy: ", note))).try_for_each(
+            |(lead, note)| f.write_str(lead).and_then(|()| fmt::Display::fmt(note, f)),
+        )
     }
 }
 
@@ -59,33 +71,74 @@ impl Compiled {
     /// # Errors
     /// If the formula does not suit the images.
     pub fn explain(&self, context: &mut Context) -> Result<Explanation> {
-        context.rehearse(self.callbacks(), &mut |run| {
-            self.bound(run, |binding, run| {
-                let watch = run.env.watch();
-                let fill = binding.fill(true, watch)?;
-                let tried =
-                    binding.tentative(true, watch)?.map(|fill| run.course_of(fill, &self.values));
-                let tried = tried.transpose()?.filter(|course| course.lanes.is_some());
-                let course = tried.map_or_else(|| run.course_of(fill, &self.values), Ok)?;
-                let hindrance = hindrance(fill.kernel.as_ref().err(), course, fill.plan().prefix);
-                Ok(Explanation {
-                    course,
-                    is_tentative: tried.is_some(),
-                    components: fill
-                        .plan()
-                        .gives_vector
-                        .then(|| run.frame.arrays[RESULT_ARRAY].len()),
-                    hindrance: hindrance.map(|note| note.in_formula(self.shared.text.clone())),
-                })
+        context.rehearse(self.callbacks(), &mut |run| self.explanation(run))
+    }
+
+    /// As [`Compiled::explain`], for [`Context::fill_view`]. It also says when a copy of the view is made.
+    ///
+    /// # Errors
+    /// If the formula does not suit the view.
+    pub fn explain_view(
+        &self,
+        context: &mut Context,
+        view: &mut ViewMut<'_>,
+    ) -> Result<Explanation> {
+        context.rehearse_views((view, None), self.callbacks(), &mut |run| self.explanation(run))
+    }
+
+    /// As [`Compiled::explain_view`], for [`Context::fill_from`].
+    ///
+    /// # Errors
+    /// If the formula does not suit the views.
+    pub fn explain_from(
+        &self,
+        context: &mut Context,
+        target: &mut ViewMut<'_>,
+        sources: &[View<'_>],
+    ) -> Result<Explanation> {
+        context.rehearse_views((target, Some(sources)), self.callbacks(), &mut |run| {
+            self.explanation(run)
+        })
+    }
+
+    fn explanation(&self, run: &mut Run<'_, '_>) -> Result<Explanation> {
+        self.bound(run, |binding, run| {
+            let (fill, mut tried) = (binding.fill(true, run.env.watch())?, None);
+            if let Some(tentative) = binding.tentative(true, run.env.watch())? {
+                let course = run.course_of(tentative, &self.values)?;
+                tried = course.lanes.map(|_| (tentative, course));
+            }
+            let (engine, course) = match tried {
+                Some(tried) => tried,
+                None => (fill, run.course_of(fill, &self.values)?),
+            };
+            let (plan, placed) =
+                (fill.plan(), |note: Error| note.in_formula(self.shared.text.clone()));
+            let of_fill = run.makes_copy(engine, course).then(|| {
+                note(None, "the fill needs a second image, since it must not see its own results")
+            });
+            let of_call = binding
+                .first_copying_call()
+                .map(|span| note(Some(span), "this works on a temporary copy of an image"));
+            let copies = of_fill.into_iter().chain(of_call).filter(|_| !run.env.owns_images());
+            Ok(Explanation {
+                course,
+                is_tentative: tried.is_some(),
+                components: plan.gives_vector.then(|| run.frame.arrays[RESULT_ARRAY].len()),
+                hindrance: hindrance(fill.kernel.as_ref().err(), course, plan.prefix).map(placed),
+                copies: copies.map(placed).collect(),
+                changes_images: binding.touches_images()
+                    || course.reason == Some(Reason::Recurrence),
             })
         })
     }
 }
 
+fn note(span: Option<Span>, message: &str) -> Error {
+    span.into_iter().fold(Error::new(ErrorKind::Argument, message), Error::at)
+}
+
 fn hindrance(obstacle: Option<&Obstacle>, course: Course, prefix: Prefix) -> Option<Error> {
-    let note = |span: Option<Span>, message| {
-        span.into_iter().fold(Error::new(ErrorKind::Argument, message), Error::at)
-    };
     Some(match (obstacle, course.reason) {
         (Some(&Obstacle::Carried(span)), _) => {
             note(span, "a variable carries its value from one pixel to the next, or to `end()`")

@@ -31,7 +31,8 @@ pub use compiled::Compiled;
 pub use explain::Explanation;
 pub use gmath_runtime::{
     CancelHandle, Context, Depth, Dialect, Error, ErrorKind, FileFacts, Formula, GmicHost, Host,
-    Image, Job, Losses, Result, SaveOptions, StandardHost, Value, Variable, Variables,
+    Image, Job, Losses, Result, SaveOptions, StandardHost, Value, Variable, Variables, View,
+    ViewMut,
 };
 pub use options::Options;
 pub use session::Session;

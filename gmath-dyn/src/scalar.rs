@@ -20,6 +20,7 @@ pub fn number(values: &[f64], operand: Operand) -> f64 {
 pub fn which(values: &[f64], image: ImageRef) -> Which {
     match image {
         ImageRef::Source => Which::Associated,
+        ImageRef::Filled => Which::Filled,
         ImageRef::Listed(index) => Which::Listed(number(values, index)),
     }
 }
@@ -106,12 +107,12 @@ fn write(access: &Access, value: f64, values: &[f64], env: &Env<'_>) {
     let (of, image) = (|operand| number(values, operand), env.target(which(values, access.image)));
     match access.position {
         Position::At { coordinates, .. } => engine::write_at(image, coordinates.map(of), value),
-        Position::Offset(offset) => engine::write_offset(image.samples(), of(offset), value),
+        Position::Offset(offset) => engine::write_offset(image, of(offset), value),
         Position::InChannel { offset, channel } => {
             engine::write_in_channel(image, of(offset), of(channel), value)
         }
         Position::InRow { start, x } | Position::Beside { start, shift: x } => {
-            engine::write_offset(sample::row(image, of(start)), of(x), value)
+            engine::write_in_row(sample::row(image, of(start)), of(x), value)
         }
     }
 }

@@ -45,7 +45,7 @@ impl Session {
         let compiled = options.compile_in(formula, context)?;
         let (value, mut next) = (&mut None, Self::new(self.options.clone()));
         (next.options.compiler.inputs, next.options.values) = (Vec::new(), Vec::new());
-        context.run(compiled.callbacks(), false, &mut |run| {
+        context.run(compiled.callbacks(), &mut |run| {
             compiled.bound(run, |binding, run| {
                 let is_vector =
                     run.evaluate(binding.evaluation(run.env.watch())?, &compiled.values)?;

@@ -5,7 +5,8 @@ use std::collections::BTreeSet;
 
 use gmath_compiler::{
     ir::{
-        Access, Argument, Array, Block, Call, Expr, ImageRef, Operand, Position, Slot, Stmt, Var,
+        Access, Argument, Array, Block, Call, Expr, ImageRef, Operand, Position, Slot, Stmt, Value,
+        Var,
     },
     lower::Kernel,
 };
@@ -91,6 +92,8 @@ pub struct Body<'b> {
     kernel: Option<&'b Kernel>,
     /// Whether loops look at the clock.
     polls: bool,
+    /// The reads whose row and shift are the same for a whole span.
+    windows: Vec<(Value, &'b Access)>,
 }
 
 fn scalar(operand: Operand) -> String {
@@ -112,15 +115,13 @@ fn list(items: impl IntoIterator<Item = String>) -> String {
 fn look_up(image: ImageRef) -> String {
     match image {
         ImageRef::Source => "env.source(Which::Associated)".to_owned(),
+        ImageRef::Filled => "env.source(Which::Filled)".to_owned(),
         ImageRef::Listed(index) => format!("env.source(Which::Listed({}))", scalar(index)),
     }
 }
 
 fn interpolation(mode: Operand) -> String {
-    match mode {
-        Operand::Const(number) => format!("sample::Fixed::<{}>", number as u64),
-        Operand::Value(_) => format!("Interpolation::from_number({})", scalar(mode)),
-    }
+    format!("Interpolation::from_number({})", scalar(mode))
 }
 
 fn boundary(mode: Operand) -> String {
@@ -145,7 +146,25 @@ fn turn(body: &Block) -> String {
 
 impl<'b> Body<'b> {
     pub fn new(touched: &'b Touched, kernel: Option<&'b Kernel>, polls: bool) -> Self {
-        Self { touched, kernel, polls }
+        let mut windows = kernel.map(Kernel::windows).unwrap_or_default();
+        // A window borrows the images, which a call may not run beside.
+        windows.retain(|(_, access)| touched.images.contains(&access.image));
+        Self { touched, kernel, polls, windows }
+    }
+
+    /// What opens the windows, before the first block of a span.
+    pub fn windows(&self) -> String {
+        let open = |&(value, access): &(Value, &Access)| match access.position {
+            Position::Beside { start, shift } => format!(
+                "let w{} = span.window(&{}, {}, {});",
+                value.0,
+                scalar(start),
+                scalar(shift),
+                boundary(access.boundary)
+            ),
+            _ => String::new(),
+        };
+        self.windows.iter().map(open).collect()
     }
 
     /// The statements of `block`, after what they need.
@@ -222,6 +241,9 @@ impl<'b> Body<'b> {
 
     fn statement(&self, stmt: &Stmt) -> String {
         match stmt {
+            Stmt::Let(value, _) if self.windows.iter().any(|(read, _)| read == value) => {
+                format!("let v{0} = w{0}.load::<L>(x);", value.0)
+            }
             Stmt::Let(value, expr) => format!(
                 "let v{} = {};",
                 value.0,
@@ -266,13 +288,11 @@ impl<'b> Body<'b> {
             Stmt::Discard(_) => String::new(),
             Stmt::Write(access, value) => self.write(access, &scalar(*value)),
             Stmt::Output(Operand::Const(channel), value) => {
-                format!("output(out{}, x, {});", *channel as usize, self.number(*value, true))
+                format!("out{}.store(x, {});", *channel as usize, self.number(*value, true))
             }
-            Stmt::Output(channel, value) => format!(
-                "output(stretch.out({}), x, {});",
-                scalar(*channel),
-                self.number(*value, true)
-            ),
+            Stmt::Output(channel, value) => {
+                format!("span.sink({}).store(x, {});", scalar(*channel), self.number(*value, true))
+            }
             Stmt::Call(call) => self.call(call),
             Stmt::If(flag, yes, no) => format!(
                 "if {} {{ {} }} else {{ {} }}",
@@ -324,8 +344,12 @@ impl<'b> Body<'b> {
             Expr::Column => "columns::<L>(x, end)".to_owned(),
             Expr::RowStart(ref row) => {
                 format!(
-                    "sample::{}({}, [{}], {})",
-                    if self.touched.images.contains(&row.image) { "row_at" } else { "row_start" },
+                    "sample::{}{}, [{}], {})",
+                    match (self.touched.images.contains(&row.image), self.kernel) {
+                        (true, Some(_)) => "shared_row_at(&",
+                        (true, None) => "row_at(",
+                        (false, _) => "row_start(",
+                    },
                     self.image(row.image),
                     list(row.coordinates.map(scalar)),
                     boundary(row.boundary)
@@ -356,7 +380,7 @@ impl<'b> Body<'b> {
                     ),
                     Position::Beside { start, shift } => {
                         format!(
-                            "L::load_samples(block.beside::<L>({}, {}, {boundary}, &spare))",
+                            "span.beside::<L>(&{}, {}, {boundary}, x)",
                             self.row(access.image, start),
                             scalar(shift)
                         )
@@ -373,7 +397,7 @@ impl<'b> Body<'b> {
                 format!("write_at({image}, [{}], {value});", list(coordinates.map(scalar)))
             }
             Position::Offset(offset) => {
-                format!("write_offset({image}.samples(), {}, {value});", scalar(offset))
+                format!("write_offset({image}, {}, {value});", scalar(offset))
             }
             Position::InChannel { offset, channel } => format!(
                 "write_in_channel({image}, {}, {}, {value});",
@@ -381,7 +405,7 @@ impl<'b> Body<'b> {
                 scalar(channel)
             ),
             Position::InRow { start, x } | Position::Beside { start, shift: x } => {
-                format!("write_offset({}, {}, {value});", self.row(access.image, start), scalar(x))
+                format!("write_in_row({}, {}, {value});", self.row(access.image, start), scalar(x))
             }
         }
     }
@@ -413,7 +437,7 @@ impl<'b> Body<'b> {
         }));
         let (path, out) =
             (call.routine.path, call.out.map_or("&mut []".to_owned(), |out| format!("a{}", out.0)));
-        let span = format!("Span {{ start: {}, end: {} }}", call.span.start, call.span.end);
+        let span = format!("TextSpan {{ start: {}, end: {} }}", call.span.start, call.span.end);
         if is_wide {
             let lanes =
                 format!("env, &[{arguments}], {out}, L::bits({})", self.flag(call.mask, true));

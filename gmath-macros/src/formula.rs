@@ -14,7 +14,7 @@ use crate::{
 
 /// Rust source that defines `Code`.
 pub fn module(text: &str, options: &Options, channels: &[usize], program: &Program) -> String {
-    let is_open = variants::has_open_sizes(program);
+    let is_open = program.names.has_bound_sizes();
     let general = Variant::new(Vec::new(), program);
     let usual = if is_open { variants::usual(text, options, channels) } else { Vec::new() };
     let without_images =
@@ -115,9 +115,10 @@ impl Module {
                 gmath_compiler::join_channels(&variant.program, &plan, count)
                 && let Ok(kernel) = lower::kernel(&program)
             {
-                let assumptions =
-                    [&variant.assumptions[..], &[(-1, Measure::Channels, count)]].concat();
-                source += &self.fill(&assumptions, &program, plan, Some(kernel), false);
+                // Without another kernel to turn to, this one also serves a target of fewer channels.
+                let least = if known.is_some() { 1 } else { count };
+                let plan = Plan { target_channels: [least, count], ..plan };
+                source += &self.fill(&variant.assumptions, &program, plan, Some(kernel), false);
                 wants_lanes &= known.is_none();
             }
         }
@@ -203,6 +204,8 @@ impl Module {
             is_tentative,
             independent,
             writes_images,
+            assigns_pixels,
+            target_channels: [least, most],
             reallocates,
             is_point_function,
             scatters_reads,
@@ -211,12 +214,14 @@ impl Module {
             cost,
             ..
         } = plan;
+        let most = if *most == usize::MAX { "usize::MAX".to_owned() } else { most.to_string() };
         let name = self.name("PLAN");
         self.items += &format!(
             "static {name}: Plan = Plan {{
                 prefix: Prefix::{prefix:?}, vars: {vars}, arrays: Cow::Borrowed(&[{arrays}]),
                 lane_arrays: Cow::Borrowed(&{lane_arrays:?}), gives_vector: {gives_vector}, is_list: {is_list},
                 may_skip: {may_skip}, is_tentative: {is_tentative}, independent: {independent}, writes_images: {writes_images}, reallocates: {reallocates},
+                assigns_pixels: {assigns_pixels}, target_channels: [{least}, {most}],
                 is_point_function: {is_point_function}, scatters_reads: {scatters_reads}, sweep: Sweep::{sweep:?},
                 source_reach: Reach::{source_reach:?},
                 listed_reach: Cow::Borrowed(&[{listed}]), cost: {cost},
@@ -289,12 +294,12 @@ impl Module {
             source += &format!("let mut x{} = {start};", var.0);
         }
         source += &body.source(&kernel.row);
-        let out = |channel| format!("let out{channel} = stretch.out({channel}.0);");
+        let out = |channel| format!("let out{channel} = span.sink({channel}.0);");
         let outs: String = touched.channels.iter().map(out).collect();
         source += &format!(
-            "{outs} let (mut x, end) = (stretch.start, stretch.end);
-            let spare: [Sample; MAX_LANES] = Default::default();
-            while x < end {{ let block = Columns::new(x, L::COUNT, end); {} x += L::COUNT; }}",
+            "{outs} let (mut x, end) = (span.start, span.end);
+            {} while x < end {{ {} x += L::COUNT; }}",
+            body.windows(),
             body.block(&kernel.pixels)
         );
         if !own.is_empty() {
@@ -304,7 +309,7 @@ impl Module {
         self.items += &format!(
             "struct {name}; impl LaneBody for {name} {{
                 #[inline(always)]
-                fn run<L: Lanes>(frame: &mut Frame, env: &mut Env<'_>, stretch: &Stretch<'_>) -> Result<()> {{ {source} Ok(()) }}
+                fn run<L: PixelLanes>(frame: &mut Frame, env: &mut Env<'_>, span: &Span<'_>) -> Result<()> {{ {source} Ok(()) }}
             }}"
         );
         format!("dispatch::<{name}>")

@@ -3,7 +3,7 @@
 use gmath_compiler::{Obstacle, Options, World, ir::Program};
 use gmath_core::{
     Result,
-    plan::{ArraySize, Fact, Measure},
+    plan::{Fact, Measure},
 };
 
 /// The counts of channels that get code of their own.
@@ -99,11 +99,6 @@ fn variant(text: &str, options: &Options, mut world: Assumptions<'_>) -> Option<
     // Where this fails, so does the general program when it is bound, and it says why.
     let program = gmath_compiler::check(text, options, &mut world).ok()?.program;
     (!world.made.is_empty()).then(|| Variant::new(world.made, &program))
-}
-
-/// Whether the size of any vector is left to binding.
-pub fn has_open_sizes(program: &Program) -> bool {
-    program.names.arrays.iter().any(|size| matches!(size, ArraySize::Bound(_)))
 }
 
 /// The variants for the usual images.

@@ -12,8 +12,26 @@ use crate::{
     engine::{Callbacks, Frame, Run, Settings},
     env::{Env, Shared, ViewStorage},
     simd::InstructionSet,
+    view::Borrowed,
     watch::{Deadline, Watch},
 };
+
+/// The images of a run.
+#[derive(Clone, Copy)]
+pub(crate) enum Images<'r> {
+    /// The context's.
+    Own,
+    Borrowed(Borrowed<'r>),
+}
+
+/// What a formula is run for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Purpose {
+    /// Its value at each pixel is stored there.
+    Results,
+    /// No pixel gets its value.
+    Effects,
+}
 
 /// A formula that is ready to run: what `gmath!` and `gmath_dyn::compile` give.
 ///
@@ -204,7 +222,19 @@ impl Context {
         formula: &(impl Formula + ?Sized),
         value: &mut Value,
     ) -> Result<()> {
-        let result = self.run(formula.callbacks(), false, &mut |run| formula.run_once(run));
+        self.evaluate(Images::Own, formula, value)
+    }
+
+    #[inline]
+    pub(crate) fn evaluate(
+        &mut self,
+        images: Images<'_>,
+        formula: &(impl Formula + ?Sized),
+        value: &mut Value,
+    ) -> Result<()> {
+        let result = self.run_on(images, formula.callbacks(), Purpose::Effects, &mut |run| {
+            formula.run_once(run)
+        });
         let is_vector = result.inspect_err(|_| self.frame.trim())?;
         let numbers = &mut self.frame.arrays[RESULT_ARRAY];
         match value {
@@ -221,7 +251,7 @@ impl Context {
     /// # Errors
     /// As [`Context::eval`], and if there is no image.
     pub fn fill(&mut self, formula: &(impl Formula + ?Sized)) -> Result<()> {
-        self.pixels(formula, true)
+        self.pixels(Images::Own, formula, Purpose::Results)
     }
 
     /// Evaluates a formula at each pixel of the last image, for its effects.
@@ -229,23 +259,43 @@ impl Context {
     /// # Errors
     /// As [`Context::fill`].
     pub fn for_each(&mut self, formula: &(impl Formula + ?Sized)) -> Result<()> {
-        self.pixels(formula, false)
+        self.pixels(Images::Own, formula, Purpose::Effects)
     }
 
-    fn pixels(&mut self, formula: &(impl Formula + ?Sized), stores: bool) -> Result<()> {
-        if self.images.is_empty() {
+    pub(crate) fn pixels(
+        &mut self,
+        images: Images<'_>,
+        formula: &(impl Formula + ?Sized),
+        purpose: Purpose,
+    ) -> Result<()> {
+        let has_none = match images {
+            Images::Own => self.images.is_empty(),
+            Images::Borrowed(views) => views.len() == 0 && views.target().is_none(),
+        };
+        if has_none {
             return Err(Error::new(ErrorKind::Image, "there is no image to run the formula on"));
         }
-        let result = self.run(formula.callbacks(), stores, &mut |run| formula.run_pixels(run));
+        let result =
+            self.run_on(images, formula.callbacks(), purpose, &mut |run| formula.run_pixels(run));
         self.frame.trim();
         result
     }
 
+    /// Runs `work` on the context's images, for evaluating once.
     #[doc(hidden)]
     pub fn run<R>(
         &mut self,
         callbacks: &dyn Callbacks,
-        stores: bool,
+        work: &mut dyn FnMut(&mut Run<'_, '_>) -> Result<R>,
+    ) -> Result<R> {
+        self.run_on(Images::Own, callbacks, Purpose::Effects, work)
+    }
+
+    fn run_on<R>(
+        &mut self,
+        images: Images<'_>,
+        callbacks: &dyn Callbacks,
+        purpose: Purpose,
         work: &mut dyn FnMut(&mut Run<'_, '_>) -> Result<R>,
     ) -> Result<R> {
         let watch = Watch::new(&self.handle, self.deadline(), self.memory_limit);
@@ -254,7 +304,11 @@ impl Context {
             callbacks,
             ..Shared::new(watch, &*self.host, &self.variables)
         };
-        let mut env = Env::new(&shared, &mut self.images, std::mem::take(&mut self.views));
+        let (storage, stores) = (std::mem::take(&mut self.views), purpose == Purpose::Results);
+        let mut env = match images {
+            Images::Own => Env::new(&shared, &mut self.images, storage),
+            Images::Borrowed(views) => Env::on_views(&shared, views, storage),
+        };
         self.runs += 1.0;
         let seed = random_key(self.seed, self.runs);
         let result = shared.watch.poll_cancellation().and_then(|()| {
@@ -278,7 +332,16 @@ impl Context {
         callbacks: &dyn Callbacks,
         work: &mut dyn FnMut(&mut Run<'_, '_>) -> Result<R>,
     ) -> Result<R> {
-        let result = self.run(callbacks, true, work);
+        self.rehearse_on(Images::Own, callbacks, work)
+    }
+
+    pub(crate) fn rehearse_on<R>(
+        &mut self,
+        images: Images<'_>,
+        callbacks: &dyn Callbacks,
+        work: &mut dyn FnMut(&mut Run<'_, '_>) -> Result<R>,
+    ) -> Result<R> {
+        let result = self.run_on(images, callbacks, Purpose::Results, work);
         self.runs -= 1.0;
         result
     }

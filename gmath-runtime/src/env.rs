@@ -6,16 +6,14 @@ use std::{
     sync::{Mutex, MutexGuard, PoisonError, atomic::AtomicBool},
 };
 
-use gmath_core::{
-    lanes::Sample,
-    plan::{Fact, Measure},
-};
+use gmath_core::plan::{Fact, Measure};
 
 use crate::{
     Error, ErrorKind, Host, Image, Result, Variables,
     engine::{Callbacks, Frame},
-    pixels::Pixels,
+    pixels::{self, Buffer, Pixels, Scan},
     routines,
+    view::Borrowed,
     watch::{Counted, Pool, Reservation, Watch, zeroed},
 };
 
@@ -62,6 +60,8 @@ pub enum Which {
     Associated,
     /// `#index`, which wraps around the list.
     Listed(f64),
+    /// The image that a fill runs over: the last of the list, or a target outside it.
+    Filled,
 }
 
 /// The position in a list of `length` images that `#index` means.
@@ -80,12 +80,18 @@ pub struct Env<'a> {
     /// Only the first thread has the list. While it does, pixels are reached through `views` alone.
     list: Option<&'a mut Vec<Image>>,
     views: Vec<Pixels<'static>>,
-    /// The images' names, on the threads that do not have the list.
-    names: Vec<String>,
+    /// The caller's views, if they are the images.
+    borrowed: Option<Borrowed<'a>>,
+    /// The names of the list's images, on the threads that do not have it.
+    names: Vec<&'a str>,
+    /// Whether other threads may be running.
+    is_fork: bool,
+    /// The image that a fill runs over, when that is not the last view.
+    filled: Option<Pixels<'a>>,
     /// What reads of the associated image see, when that is not the last view.
     snapshot: Option<Pixels<'a>>,
     /// The owner of the first thread's snapshot.
-    snapshot_values: Vec<f32>,
+    snapshot_values: Option<Buffer>,
     fuel: Cell<i64>,
     /// How many `critical()` this thread is inside.
     pub(crate) locks: usize,
@@ -108,14 +114,29 @@ impl<'a> Env<'a> {
     }
 
     #[inline]
+    pub(crate) fn on_views(
+        shared: &'a Shared<'a>,
+        views: Borrowed<'a>,
+        storage: ViewStorage,
+    ) -> Self {
+        let (borrowed, filled) = (Some(views), views.target());
+        let mut env = Self { borrowed, filled, views: storage.0, ..Self::without_images(shared) };
+        env.refresh_views();
+        env
+    }
+
+    #[inline]
     pub(crate) fn without_images(shared: &'a Shared<'a>) -> Self {
         Self {
             shared,
             list: None,
             views: Vec::new(),
             names: Vec::new(),
+            is_fork: false,
+            borrowed: None,
+            filled: None,
             snapshot: None,
-            snapshot_values: Vec::new(),
+            snapshot_values: None,
             fuel: Cell::new(POLL_INTERVAL),
             locks: 0,
             nesting: 0,
@@ -130,37 +151,83 @@ impl<'a> Env<'a> {
         ViewStorage(std::mem::take(&mut self.views))
     }
 
-    /// The same world for another thread, which cannot reallocate. With `source`, reads of the
-    /// associated image see that instead.
-    pub(crate) fn fork<'b>(&'b self, source: Option<Pixels<'b>>) -> Env<'b> {
-        let names = (0..self.views.len())
-            .map(|at| self.name(Which::Listed(at as f64)).to_owned())
-            .collect();
+    /// The same world for another thread, which cannot reallocate.
+    pub(crate) fn fork(&self) -> Env<'_> {
+        Env { snapshot: self.snapshot, filled: self.filled, ..self.fork_with(self.views.clone()) }
+    }
+
+    /// As [`Env::fork`], with other pixels in place of the list and of the image that is filled.
+    pub(crate) fn fork_on<'b>(&'b self, list: &[Pixels<'b>], filled: Pixels<'b>) -> Env<'b> {
+        // SAFETY: views are only lent for as long as the fork is borrowed, which is within `'b`.
+        let views = list.iter().map(|pixels| unsafe { pixels.unbound() }).collect();
+        Env { filled: Some(filled), ..self.fork_with(views) }
+    }
+
+    fn fork_with(&self, views: Vec<Pixels<'static>>) -> Env<'_> {
+        let owned = if self.borrowed.is_some() { 0 } else { self.views.len() };
+        let names = (0..owned).map(|at| self.name(Which::Listed(at as f64))).collect();
         Env {
-            views: self.views.clone(),
+            views,
             names,
-            snapshot: source.or(self.snapshot),
+            borrowed: self.borrowed,
+            is_fork: true,
             ..Env::without_images(self.shared)
         }
     }
 
-    /// Makes reads of the associated image see it as it is now, until `drop_snapshot`.
+    /// Makes reads of the associated image see it as it is now, until `drop_snapshot`. No other thread
+    /// may be running.
     pub(crate) fn take_snapshot(&mut self) -> Result<()> {
         self.drop_snapshot();
         let live = self.target(Which::Associated);
-        let (shape, mut values) = (live.shape(), crate::buffers::fresh(live.samples().len())?);
-        crate::buffers::copy(live.samples(), Pixels::of_slice(shape, &mut values).samples());
-        self.snapshot_values = values;
-        // SAFETY: the view is only lent for as long as `self` is borrowed, and the values are not
-        // touched again until `drop_snapshot` has removed it.
-        self.snapshot =
-            Some(unsafe { Pixels::of_slice(shape, &mut self.snapshot_values).unbound() });
+        let values = Buffer::new(live.pixel_type(), live.shape())?;
+        // SAFETY: the buffer is new, and this is the only thread. The view is only lent for as long as
+        // `self` is borrowed, and the buffer stays until `drop_snapshot` has removed the view.
+        unsafe {
+            pixels::copy(live, values.pixels());
+            self.snapshot = Some(values.pixels().unbound());
+        }
+        self.snapshot_values = Some(values);
         Ok(())
     }
 
     pub(crate) fn drop_snapshot(&mut self) {
-        self.snapshot = None;
-        self.snapshot_values = Vec::new();
+        (self.snapshot, self.snapshot_values) = (None, None);
+    }
+
+    /// Whether the images are a context's own, and not views.
+    pub fn owns_images(&self) -> bool {
+        self.borrowed.is_none()
+    }
+
+    /// Whether a fill goes to the last image of the list.
+    pub(crate) fn fills_in_place(&self) -> bool {
+        self.borrowed.is_none_or(|views| views.target().is_none())
+    }
+
+    /// Fails if the images may only be read.
+    #[inline]
+    pub(crate) fn require_writable(&self) -> Result<()> {
+        if !matches!(self.borrowed, Some(Borrowed::Sources([_, ..], _))) {
+            return Ok(());
+        }
+        Err(Error::new(
+            ErrorKind::Image,
+            "the formula writes to an image, but a source can only be read",
+        )
+        .with_help(
+            "to write to several buffers, pass them all as `ViewMut`, as in `Context::fill_views`",
+        ))
+    }
+
+    /// Fails if the images are views.
+    pub(crate) fn require_resizable(&self) -> Result<()> {
+        if self.owns_images() {
+            return Ok(());
+        }
+        Err(Error::new(ErrorKind::Image, "a borrowed buffer cannot be resized").with_help(
+            "run the formula on an `Image`, or fill a target of the new size with `fill_from`",
+        ))
     }
 
     pub(crate) fn shared(&self) -> &'a Shared<'a> {
@@ -198,6 +265,12 @@ impl<'a> Env<'a> {
         // SAFETY: views are only lent for as long as `self` is borrowed, and every method that
         // touches the list takes `&mut self` and renews them.
         self.views.extend(images.map(|image| unsafe { Pixels::of(image).unbound() }));
+        if let Some(borrowed) = self.borrowed {
+            // SAFETY: as above, and they are borrowed for longer than `self` lives.
+            self.views.extend(
+                (0..borrowed.len()).filter_map(|at| Some(unsafe { borrowed.get(at)?.0.unbound() })),
+            );
+        }
     }
 
     /// Counts `work` units, and now and then fails if the run must stop.
@@ -265,7 +338,8 @@ impl<'a> Env<'a> {
     #[inline(always)]
     pub fn position(&self, which: Which) -> Option<usize> {
         match which {
-            Which::Associated => self.views.len().checked_sub(1),
+            Which::Filled if self.filled.is_some() => None,
+            Which::Associated | Which::Filled => self.views.len().checked_sub(1),
             Which::Listed(index) => position(index, self.views.len()),
         }
     }
@@ -282,22 +356,28 @@ impl<'a> Env<'a> {
     /// An image as it is now, for writing; empty if there is none.
     #[inline(always)]
     pub fn target(&self, which: Which) -> Pixels<'_> {
-        self.position(which).and_then(|at| self.views.get(at).copied()).unwrap_or(Pixels::EMPTY)
+        match (which, &self.filled) {
+            (Which::Filled, Some(filled)) => *filled,
+            _ => *self.position(which).and_then(|at| self.views.get(at)).unwrap_or(&Pixels::EMPTY),
+        }
     }
 
-    /// Lends `work` an image's values for reading, as plain numbers, if no other thread is running.
-    pub(crate) fn with_plain<R>(&self, which: Which, work: impl FnOnce(&[f32]) -> R) -> Option<R> {
-        let samples = self.list.as_ref().map(|_| self.source(which).samples())?;
-        // SAFETY: `Sample` has the layout of `f32`. While there are other threads, all use forks, which
-        // have no list; and the callers write nothing through this one.
-        Some(work(unsafe { std::slice::from_raw_parts(samples.as_ptr().cast(), samples.len()) }))
+    /// An image's values for reading in order. The caller must write none meanwhile.
+    pub(crate) fn scan(&self, which: Which) -> Scan<'_> {
+        let pixels = self.source(which);
+        if self.is_fork && pixels.is_writable() {
+            return Scan::of_changing(pixels);
+        }
+        // SAFETY: the pixels cannot be written, or there is no other thread to write them.
+        unsafe { Scan::of_quiet(pixels) }
     }
 
     /// An image's name.
     pub fn name(&self, which: Which) -> &str {
-        let name = |at: usize| match &self.list {
-            Some(list) => list.get(at).map(Image::name),
-            None => self.names.get(at).map(String::as_str),
+        let name = |at: usize| match (&self.list, self.borrowed) {
+            (Some(list), _) => list.get(at).map(Image::name),
+            (_, Some(borrowed)) => borrowed.get(at).map(|(_, name)| name),
+            _ => self.names.get(at).copied(),
         };
         self.position(which).and_then(name).unwrap_or_default()
     }
@@ -306,21 +386,25 @@ impl<'a> Env<'a> {
     pub fn copy_of(&self, which: Which) -> Result<Counted<'a, Image>> {
         let pixels = self.target(which);
         let mut copy = self.new_image(pixels.shape())?;
-        copy.data_mut()
-            .iter_mut()
-            .zip(pixels.samples().iter().map(Sample::get))
-            .for_each(|(to, from)| *to = from);
+        if self.is_fork {
+            let values = (0..).map_while(|offset| pixels.value(offset));
+            copy.data_mut().iter_mut().zip(values).for_each(|(to, from)| *to = from as f32);
+        } else {
+            // SAFETY: the copy is new, and this is the only thread.
+            unsafe { pixels::copy(pixels, Pixels::of(&mut copy)) };
+        }
         copy.set_name(self.name(which));
         Ok(copy)
     }
 
     /// Gives an image the shape and values of `image`. For routines that reallocate.
     pub fn replace_image(&mut self, which: Which, image: Counted<'_, Image>) -> Result<()> {
+        self.require_resizable()?;
         let image = image.into_inner();
         let at = self
             .position(which)
             .ok_or_else(|| Error::new(ErrorKind::Image, "there is no image"))?;
-        self.watch().release(size_of_val(self.target(which).samples()));
+        self.watch().release(self.target(which).count() * size_of::<f32>());
         self.watch().charge(size_of_val(image.data()))?;
         self.with_list(|list| {
             list[at].replace_pixels(image);
@@ -328,8 +412,11 @@ impl<'a> Env<'a> {
         })
     }
 
-    /// Lends the list itself. For routines that reallocate.
+    /// Lends the list itself, or copies of views. For routines that reallocate.
     pub fn with_list<R>(&mut self, work: impl FnOnce(&mut Vec<Image>) -> Result<R>) -> Result<R> {
+        if !self.owns_images() && !self.is_fork {
+            return self.with_copies(work);
+        }
         let Some(list) = self.list.as_deref_mut() else {
             return Err(Error::new(
                 ErrorKind::Image,
@@ -340,5 +427,29 @@ impl<'a> Env<'a> {
         let result = work(list);
         self.refresh_views();
         result
+    }
+
+    /// Lends copies of the views, and then stores the values that `work` changed. The others keep the
+    /// digits that a copy lacks.
+    fn with_copies<R>(&self, work: impl FnOnce(&mut Vec<Image>) -> Result<R>) -> Result<R> {
+        let (mut copies, mut memory) = (Vec::new(), Vec::new());
+        for at in 0..self.views.len() {
+            let mut copy = self.copy_of(Which::Listed(at as f64))?;
+            copies.push(std::mem::take(&mut *copy));
+            memory.push(copy);
+        }
+        let result = work(&mut copies)?;
+        if !copies.iter().map(Image::shape).eq(self.views.iter().map(Pixels::shape)) {
+            self.require_resizable()?;
+        }
+        for (view, copy) in self.views.iter().zip(&copies) {
+            for (offset, &new) in copy.data().iter().enumerate() {
+                if view.value(offset).is_some_and(|old| (old as f32).to_bits() != new.to_bits()) {
+                    self.require_writable()?;
+                    view.set_value(offset, new.into());
+                }
+            }
+        }
+        Ok(result)
     }
 }

@@ -53,6 +53,11 @@ impl Image {
         Self::from_planar(shape, values.collect()).expect("a buffer is as long as its shape says")
     }
 
+    /// The shape, the values and the name at once.
+    pub(crate) fn parts_mut(&mut self) -> ([usize; 4], &mut [f32], &str) {
+        (self.shape, &mut self.data, &self.name)
+    }
+
     /// Takes the shape and values of `other`, keeping the rest.
     pub(crate) fn replace_pixels(&mut self, other: Image) {
         (self.shape, self.data) = (other.shape, other.data);

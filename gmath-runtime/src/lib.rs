@@ -19,6 +19,7 @@ pub mod sample;
 pub mod simd;
 mod value;
 mod variables;
+mod view;
 mod watch;
 
 pub use self::image::Image;
@@ -26,6 +27,8 @@ pub use context::{Context, Formula};
 pub use files::{Depth, Losses, SaveOptions};
 pub use gmath_core::{Dialect, Error, ErrorKind, Result};
 pub use host::{FileFacts, GmicHost, Host, Job, StandardHost};
+pub use pixels::Element;
 pub use value::Value;
 pub use variables::{Variable, Variables};
+pub use view::{View, ViewMut};
 pub use watch::CancelHandle;

@@ -13,14 +13,14 @@ use proptest::{
 };
 
 /// A program, with the size of its image and the count of channels.
-type Trial = (String, [usize; 2], usize);
+pub type Trial = (String, [usize; 2], usize);
 
-fn programs() -> impl Strategy<Value = Trial> {
+pub fn programs() -> impl Strategy<Value = Trial> {
     let size = prop_oneof![2 => Just(WIDE), 1 => Just(NARROW)];
     (vec(any::<u8>(), 0..200).prop_map(|choices| program(&choices)), size, 1..=4_usize)
 }
 
-fn config() -> Config {
+pub fn config() -> Config {
     let mut config = Config { failure_persistence: None, ..Config::default() };
     if std::env::var_os("PROPTEST_CASES").is_none() {
         config.cases = 40;

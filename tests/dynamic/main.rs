@@ -11,3 +11,4 @@ mod limits;
 mod matrices;
 mod spellings;
 mod threads;
+mod views;

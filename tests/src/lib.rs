@@ -1,6 +1,7 @@
 //! What the tests and the fuzz targets share: the corpus, the ways to run a formula, and generators of
 //! programs.
 
+pub mod buffers;
 pub mod corpus;
 pub mod engines;
 pub mod hostile;

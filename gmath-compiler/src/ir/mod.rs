@@ -153,6 +153,8 @@ pub enum ImageRef {
     Source,
     /// The image at this index of the list, as it is now.
     Listed(Operand),
+    /// The image that a fill runs over, which need not be in the list. Only lowering names it.
+    Filled,
 }
 
 impl ImageRef {
@@ -338,6 +340,11 @@ impl Names {
     pub fn array(&mut self, size: ArraySize) -> Array {
         self.arrays.push(size);
         Array(self.arrays.len() as u32 - 1)
+    }
+
+    /// Whether the size of any array is left to binding.
+    pub fn has_bound_sizes(&self) -> bool {
+        self.arrays.iter().any(|size| matches!(size, ArraySize::Bound(_)))
     }
 
     /// Appends the definition of a new value to `block`.

@@ -1,6 +1,6 @@
 //! Ways through the IR that every pass shares.
 
-use gmath_core::builtins::{Effect, Returns};
+use gmath_core::builtins::{Effect, Returns, Statistic, internal};
 
 use super::*;
 
@@ -92,6 +92,15 @@ impl Call {
     /// Whether the routine sees, and may keep, what its output held.
     pub fn updates(&self) -> bool {
         self.routine.returns == Returns::Updates
+    }
+
+    /// Whether the routine works on a copy of an image, at least if that is a view.
+    pub fn copies_an_image(&self) -> bool {
+        let median = Operand::Const(Statistic::Median as usize as f64);
+        let is_median =
+            matches!(self.arguments[..], [_, Argument::Scalar(which)] if which == median);
+        (self.routine == internal::STATISTIC && is_median)
+            || internal::COPYING.contains(&self.routine.path)
     }
 
     /// The arrays among the arguments.

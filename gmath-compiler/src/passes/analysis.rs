@@ -11,7 +11,7 @@ use gmath_core::{
 
 use super::{
     liveness::{Liveness, Slots, of_program},
-    sweep::ignores_position,
+    sweep::freest,
 };
 use crate::ir::{Access, Argument, Block, Expr, ImageRef, Operand, Position, Program, Slot, Stmt};
 
@@ -56,6 +56,11 @@ pub fn unanalysed(program: &Program) -> Plan {
         is_tentative: program.is_tentative,
         independent: false,
         writes_images: body.contains(|stmt| stmt.effect() >= Effect::WritesImage),
+        assigns_pixels: program
+            .sections
+            .iter()
+            .any(|section| section.contains(|stmt| stmt.effect() == Effect::WritesImage)),
+        target_channels: [0, usize::MAX],
         reallocates: body.contains(|stmt| stmt.effect() == Effect::Reallocates),
         is_point_function: false,
         scatters_reads: false,
@@ -89,18 +94,19 @@ pub fn analyse(program: &Program) -> Analysis {
             _ => return,
         };
         let known = match image {
-            ImageRef::Source => &mut source_reach,
+            ImageRef::Source | ImageRef::Filled => &mut source_reach,
             ImageRef::Listed(index) => {
                 listed.entry(index.constant().map(|index| index as i64)).or_insert(reach)
             }
         };
         *known = reach.max(*known);
     });
-    let is_placeless = obstacle.is_none() && ignores_position(body, &reads.definitions);
+    let sweep = if obstacle.is_none() { freest(program, &reads.definitions) } else { Sweep::Rows };
     let plan = Plan {
-        sweep: if is_placeless { Sweep::Any } else { Sweep::Rows },
+        sweep,
         independent: obstacle.is_none(),
-        is_point_function: is_placeless
+        is_point_function: sweep.ignores_position()
+            && listed.is_empty()
             && source_reach == Reach::OwnPixel
             && reads.is_point_function(body),
         source_reach,

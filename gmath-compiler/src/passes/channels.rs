@@ -83,7 +83,11 @@ pub fn join_channels(program: &Program, plan: &Plan, channels: usize) -> Option<
     }
     super::simplify_sections(&mut joined);
     super::liveness::prune_program(&mut joined);
-    let plan = Plan { listed_reach: plan.listed_reach.clone(), ..analyse(&joined).plan };
+    let plan = Plan {
+        listed_reach: plan.listed_reach.clone(),
+        target_channels: [channels; 2],
+        ..analyse(&joined).plan
+    };
     plan.independent.then_some((joined, plan))
 }
 

@@ -138,7 +138,7 @@ impl Masker<'_> {
             [Register::Z, Register::C].map(|register| self.define(Expr::Get(register.into())));
         let coordinates = [x, y, z, self.define(Expr::op(Op::Add, &[c, channel]))];
         let position = Position::At { coordinates, interpolation: Operand::ZERO };
-        Expr::Read(Box::new(Access { image: ImageRef::Source, position, boundary: Operand::ZERO }))
+        Expr::Read(Box::new(Access { image: ImageRef::Filled, position, boundary: Operand::ZERO }))
     }
 
     /// Notes that `lanes` wait at the end of `label`.

@@ -3,29 +3,42 @@
 use gmath_core::{
     builtins::Effect,
     ops::Op,
-    plan::{Register, Sweep},
+    plan::{Register, Section, Sweep},
 };
 
-use crate::ir::{Block, Expr, ImageRef, Names, Operand, Position, Stmt};
+use crate::ir::{Block, Expr, ImageRef, Names, Operand, Position, Program, Stmt};
 
-/// Whether a body would do the same if its image had another shape: it reads no pixel but its own, and
-/// uses its coordinates for nothing else.
-pub fn ignores_position(body: &Block, definitions: &[Option<&Expr>]) -> bool {
-    let own = [Expr::Column, Expr::Get(Register::Y.into()), Expr::Get(Register::Z.into())];
+/// Which pixels of an independent body may share a block of lanes, if their images have one shape.
+pub fn freest(program: &Program, definitions: &[Option<&Expr>]) -> Sweep {
+    let ignores = |axes| ignores_axes(&program.sections[Section::Body as usize], definitions, axes);
+    match ignores(3) {
+        true if !program.gives_vector && ignores(4) => Sweep::Values,
+        true => Sweep::Pixels,
+        false => Sweep::Rows,
+    }
+}
+
+/// Whether a body reads only at its own coordinates along the first `count` axes, and uses those for
+/// nothing else. It would then do the same if these axes were reshaped.
+fn ignores_axes(body: &Block, definitions: &[Option<&Expr>], count: usize) -> bool {
+    let [y, z, c] =
+        [Register::Y, Register::Z, Register::C].map(|register| Expr::Get(register.into()));
+    let own = &[Expr::Column, y, z, c][..count];
     let definition = |operand: Operand| definitions[operand.value()?.index()];
-    let is_coordinate = |operand| definition(operand).is_some_and(|expr| own.contains(expr));
+    let is_coordinate =
+        |operand: &Operand| definition(*operand).is_some_and(|expr| own.contains(expr));
     !body.contains(|stmt| match stmt {
         Stmt::Let(_, Expr::Read(access)) => match access.position {
-            Position::At { coordinates: [x, y, z, c], interpolation: Operand::Const(0.0) } => {
-                access.image != ImageRef::Source
-                    || [x, y, z].map(definition) != own.each_ref().map(Some)
-                    || [c, access.boundary].into_iter().any(is_coordinate)
+            Position::At { coordinates, interpolation: Operand::Const(0.0) } => {
+                matches!(access.image, ImageRef::Listed(Operand::Value(_)))
+                    || coordinates.iter().zip(own).any(|(&at, own)| definition(at) != Some(own))
+                    || coordinates[count..].iter().chain([&access.boundary]).any(is_coordinate)
             }
             _ => true,
         },
         _ => {
             let mut depends = stmt.effect() != Effect::Pure;
-            stmt.operands(&mut |&operand| depends |= is_coordinate(operand));
+            stmt.operands(&mut |operand| depends |= is_coordinate(operand));
             depends
         }
     })

@@ -61,3 +61,6 @@ internal! {
     /// `expr()` on text that is known only now: the text, the shape, the depth and a random key.
     EXPR = routine!(binding::expr, Updates, Reallocates);
 }
+
+/// The paths of the routines that hand the host a copy of a view.
+pub const COPYING: [&str; 2] = ["host::run", "host::display_image"];

@@ -63,7 +63,7 @@ impl Translator<'_, '_> {
                 let nan = self.number(Operand::Const(f64::NAN));
                 self.define_from_number(value, nan);
             }
-            Step::Do(Stmt::Store(..) | Stmt::Write(..)) => {}
+            Step::Do(Stmt::Store(..)) => {}
             _ => self.interpret(),
         }
         self.builder.ins().jump(done, &[]);

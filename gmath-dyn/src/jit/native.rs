@@ -123,9 +123,11 @@ fn describe_images(layout: &Layout, env: &Env<'_>, table: &mut [usize]) {
     let places = table[layout.image_word(0)..].chunks_exact_mut(translate::IMAGE_WORDS);
     for (words, &image) in places.zip(&layout.images) {
         let pixels = env.source(scalar::which(&[], image));
-        words[0] = pixels.samples().as_ptr().expose_provenance();
-        words[1] = pixels.samples().len();
-        words[2..].copy_from_slice(&pixels.shape());
+        // Any other image looks empty, which leaves each access to the interpreter.
+        let samples = pixels.plain();
+        words[0] = samples.as_ptr().expose_provenance();
+        words[1] = samples.len();
+        words[2..].copy_from_slice(&if samples.is_empty() { [0; 4] } else { pixels.shape() });
     }
 }
 

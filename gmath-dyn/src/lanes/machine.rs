@@ -1,4 +1,4 @@
-//! Runs the VM's steps on a stretch of a row.
+//! Runs the VM's steps on a span of a row.
 
 use std::cell::Cell;
 
@@ -7,8 +7,8 @@ use gmath_core::{lanes::BitsOp, ops::Comparison};
 use gmath_runtime::{
     Result,
     engine::{
-        self, Boundary, Columns, Env, Frame, Interpolation, LaneArg, Lanes, MAX_LANES,
-        POLL_INTERVAL, Sample, Stretch, routines::Routine, sample,
+        self, Boundary, Env, Frame, Interpolation, LaneArg, Lanes, MAX_LANES, POLL_INTERVAL,
+        PixelLanes, Span, routines::Routine, sample,
     },
 };
 
@@ -27,8 +27,8 @@ struct Storage<L: Lanes> {
     numbers: Vec<L>,
     arrays: Vec<Vec<L>>,
     channels: Vec<L>,
-    /// For the samples of blocks that cross the end of a row.
-    spare: Vec<Sample>,
+    /// For the rows of a block that machine code cannot use where they lie.
+    spare: Vec<f64>,
 }
 
 impl<L: Lanes> Default for Storage<L> {
@@ -43,11 +43,11 @@ fn pitch(size: usize) -> usize {
     size | 1
 }
 
-pub fn run<L: Lanes>(
+pub fn run<L: PixelLanes>(
     code: &LaneCode,
     frame: &mut Frame,
     env: &mut Env<'_>,
-    stretch: &Stretch<'_>,
+    span: &Span<'_>,
 ) -> Result<()> {
     let (mut storage, stride) = (frame.scratch.take::<Storage<L>>(), code.block / L::COUNT);
     frame.values.grow(code.values);
@@ -55,7 +55,6 @@ pub fn run<L: Lanes>(
     // The padding keeps other threads' data out of the registers' cache lines.
     let padding = MAX_LANES / L::COUNT;
     storage.numbers.resize(stride * code.registers + 2 * padding, L::splat(0.0));
-    storage.spare.resize_with(code.spare_blocks * code.block, Sample::default);
     storage.arrays.resize_with(code.is_own.len(), Vec::new);
     for ((own, shared), _) in storage
         .arrays
@@ -70,7 +69,7 @@ pub fn run<L: Lanes>(
     let registers = Registers {
         numbers: Cell::from_mut(&mut numbers[padding..]).as_slice_of_cells(),
         stride,
-        count: stride.min((stretch.end - stretch.start).div_ceil(L::COUNT)),
+        count: stride.min((span.end - span.start).div_ceil(L::COUNT)),
     };
     let mut machine = Machine {
         code,
@@ -80,15 +79,15 @@ pub fn run<L: Lanes>(
         spare,
         frame,
         env,
-        stretch,
-        x: stretch.start,
+        span,
+        x: span.start,
         fuel: POLL_INTERVAL,
     };
     machine.steps(0, code.first_of_block)?;
     // The ends of a row are small blocks of their own, so that the others need no care.
     let margin = if code.reads_aside { MAX_LANES } else { 0 };
-    let interior = (stretch.end - stretch.start).saturating_sub(margin) / MAX_LANES * MAX_LANES;
-    for end in [stretch.start + margin.min(interior), stretch.start + interior, stretch.end] {
+    let interior = (span.end - span.start).saturating_sub(margin) / MAX_LANES * MAX_LANES;
+    for end in [span.start + margin.min(interior), span.start + interior, span.end] {
         while machine.x < end {
             let pixels = code.block.min(end - machine.x);
             machine.registers.count = pixels.div_ceil(L::COUNT);
@@ -120,10 +119,11 @@ struct Machine<'r, 'a, L: Lanes> {
     registers: Registers<'r, L>,
     arrays: &'r mut [Vec<L>],
     channels: &'r mut Vec<L>,
-    spare: &'r [Sample],
+    #[cfg_attr(not(native_lanes), expect(dead_code))]
+    spare: &'r mut Vec<f64>,
     frame: &'r mut Frame,
     env: &'r mut Env<'a>,
-    stretch: &'r Stretch<'r>,
+    span: &'r Span<'r>,
     /// The block's first column.
     x: usize,
     fuel: i64,
@@ -167,7 +167,7 @@ fn compare<L: Lanes>(to: &[Cell<L>], comparison: Comparison, from: [&[Cell<L>]; 
     by_variant!(Less AtMost Equal NotEqual)
 }
 
-impl<L: Lanes> Machine<'_, '_, L> {
+impl<L: PixelLanes> Machine<'_, '_, L> {
     fn steps(&mut self, mut at: usize, end: usize) -> Result<()> {
         let (registers, steps) = (self.registers, &self.code.steps[..end]);
         while let Some(step) = steps.get(at) {
@@ -180,7 +180,7 @@ impl<L: Lanes> Machine<'_, '_, L> {
                         registers: registers.numbers,
                         first: self.x,
                         pixels: registers.count * L::COUNT,
-                        stretch: self.stretch,
+                        span: self.span,
                         spare: self.spare,
                     };
                     segment.run(block, &mut self.frame.values, self.env);
@@ -209,8 +209,8 @@ impl<L: Lanes> Machine<'_, '_, L> {
                     self.frame.values[value.index()] = u8::from(bits != 0).into();
                 }
                 LaneStep::Output(channel, from) => {
-                    let (row, from, x) = (
-                        self.stretch.out(number(&self.frame.values, *channel)),
+                    let (sink, from, x) = (
+                        self.span.sink(number(&self.frame.values, *channel)),
                         registers.numbers(*from),
                         self.x,
                     );
@@ -218,7 +218,7 @@ impl<L: Lanes> Machine<'_, '_, L> {
                         #[inline(always)]
                         move || {
                             for (at, results) in from.iter().enumerate() {
-                                engine::output(row, x + at * L::COUNT, results.get());
+                                sink.store(x + at * L::COUNT, results.get());
                             }
                         },
                     );
@@ -250,7 +250,7 @@ impl<L: Lanes> Machine<'_, '_, L> {
                 fill!(to, |_| L::splat(value));
             }
             Source::Column => {
-                let (x, end) = (self.x, self.stretch.end);
+                let (x, end) = (self.x, self.span.end);
                 fill!(to, |at| engine::columns::<L>(x + at * L::COUNT, end));
             }
             Source::Compare(comparison, operands) => compare(to, comparison, operands.map(of)),
@@ -260,6 +260,13 @@ impl<L: Lanes> Machine<'_, '_, L> {
                 map!(to, operands.map(of), |[flag, yes, no]| L::select(flag.has_sign(), yes, no))
             }
             Source::Load(array, index) => self.load(to, array, index),
+            Source::Beside { image, start, shift, boundary } => {
+                let (values, x) = (&self.frame.values, self.x);
+                let row = sample::row(self.env.source(which(values, image)), number(values, start));
+                let boundary = Boundary::from_number(number(values, boundary));
+                let window = self.span.window(&row, number(values, shift), boundary);
+                fill!(to, |at| window.load(x + at * L::COUNT));
+            }
             Source::Read(ref access, ref at) => self.read(to, access, at),
         }
     }
@@ -315,24 +322,7 @@ impl<L: Lanes> Machine<'_, '_, L> {
         );
         let register = |k: usize| self.registers.numbers(at[k]);
         match access.position {
-            Position::Beside { start, shift } => {
-                let block = Columns::new(self.x, to.len() * L::COUNT, self.stretch.end);
-                let samples = block.beside::<L>(
-                    sample::row(image, of(start)),
-                    of(shift),
-                    boundary,
-                    self.spare,
-                );
-                L::outlined(
-                    #[inline(always)]
-                    move || {
-                        for (to, samples) in to.iter().zip(samples.chunks_exact(L::COUNT)) {
-                            to.set(L::load_samples(samples));
-                        }
-                    },
-                );
-            }
-            Position::InRow { start, .. } => {
+            Position::InRow { start, .. } | Position::Beside { start, .. } => {
                 let row = sample::row(image, of(start));
                 map!(to, [register(0)], |[x]| sample::read_in_row(row, x, boundary));
             }

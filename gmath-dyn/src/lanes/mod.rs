@@ -9,7 +9,7 @@ mod registers;
 mod select;
 
 use gmath_compiler::{
-    ir::{Access, Array, Call, Expr, Operand, Position, Slot, Stmt, Value},
+    ir::{Access, Array, Call, Expr, ImageRef, Operand, Position, Slot, Stmt, Value},
     lower::Kernel,
 };
 use gmath_core::{
@@ -18,7 +18,7 @@ use gmath_core::{
 };
 use gmath_runtime::{
     Result,
-    engine::{Env, Frame, InstructionSet, Job, Lanes, Stretch, routines::Routine},
+    engine::{Env, Frame, InstructionSet, Job, PixelLanes, RowType, Span, routines::Routine},
 };
 
 use crate::code::{self, Step};
@@ -29,7 +29,7 @@ const CACHE_BUDGET: usize = 24 << 10;
 const ARRAY_BUDGET: usize = 256 << 10;
 /// The bounds on the pixels in a block. It is small where lanes leave a loop at different times.
 const SMALLEST_BLOCK: usize = 64;
-const LARGEST_BLOCK: usize = 1024;
+const LARGEST_BLOCK: usize = 2048;
 
 /// A number or a flag for each pixel of a block. Until registers are allocated, a virtual one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -69,6 +69,13 @@ enum Source {
     /// The flag, and what its two values choose.
     Select([Reg; 3]),
     Load(Array, Index),
+    /// The reads at a shift from each column of the row that `start` names.
+    Beside {
+        image: ImageRef,
+        start: Operand,
+        shift: Operand,
+        boundary: Operand,
+    },
     /// The registers are those of the position's coordinates, as far as it has any.
     Read(Box<Access>, Vec<Reg>),
 }
@@ -90,8 +97,29 @@ enum Index {
 pub enum Arithmetic {
     /// Step by step, in pairs where possible.
     Interpreted,
-    /// Each run of them as one loop of AVX2 code, where the build and the system allow that.
-    Native,
+    /// Each run of them as one loop of machine code, where the build and the system allow that.
+    Native(Target),
+}
+
+/// What machine code is made for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Target {
+    pub set: InstructionSet,
+    /// The types of the rows that it reads and writes.
+    pub sources: RowType,
+    pub results: RowType,
+}
+
+impl Arithmetic {
+    /// How many there are, of which a fill may need one each.
+    pub const COUNT: usize = 1 + 2 * RowType::COUNT * RowType::COUNT;
+
+    /// A number below [`Arithmetic::COUNT`].
+    pub fn index(self) -> usize {
+        let Self::Native(Target { set, sources, results }) = self else { return 0 };
+        let family = usize::from(set == InstructionSet::Avx512);
+        1 + (family * RowType::COUNT + sources as usize) * RowType::COUNT + results as usize
+    }
 }
 
 pub struct LaneCode {
@@ -106,15 +134,13 @@ pub struct LaneCode {
     block: usize,
     /// Whether a read may cross the ends of a row.
     reads_aside: bool,
-    /// How many rows a step may read or write at once.
-    spare_blocks: usize,
 }
 
 impl LaneCode {
     pub fn new(kernel: &Kernel, arithmetic: Arithmetic) -> Self {
         let native = match arithmetic {
             #[cfg(native_lanes)]
-            Arithmetic::Native => native::compile(kernel),
+            Arithmetic::Native(target) => native::compile(kernel, target),
             _ => None,
         };
         native.unwrap_or_else(|| {
@@ -164,7 +190,6 @@ impl LaneCode {
             vars: kernel.names.vars as usize,
             is_own: arrays.map(|array| kernel.varying.slot(Slot::Array(array))).collect(),
             block: 1 << fitting.clamp(SMALLEST_BLOCK, LARGEST_BLOCK).ilog2(),
-            spare_blocks: 1,
             reads_aside: kernel.pixels.contains(is_aside),
         }
     }
@@ -181,19 +206,19 @@ impl LaneCode {
         set: InstructionSet,
         frame: &mut Frame,
         env: &mut Env<'_>,
-        stretch: &Stretch<'_>,
+        span: &Span<'_>,
     ) -> Result<()> {
-        struct Row<'r, 'a>(&'r LaneCode, &'r mut Frame, &'r mut Env<'a>, &'r Stretch<'r>);
+        struct Row<'r, 'a>(&'r LaneCode, &'r mut Frame, &'r mut Env<'a>, &'r Span<'r>);
 
         impl Job for Row<'_, '_> {
             type Output = Result<()>;
 
-            fn run<L: Lanes>(self) -> Result<()> {
+            fn run<L: PixelLanes>(self) -> Result<()> {
                 machine::run::<L>(self.0, self.1, self.2, self.3)
             }
         }
 
-        set.run(Row(self, frame, env, stretch))
+        set.run(Row(self, frame, env, span))
     }
 }
 
@@ -212,7 +237,10 @@ impl LaneStep {
                 return arguments.iter_mut().flatten().chain([mask]).for_each(visit);
             }
             Self::Assign(_, source) => match source {
-                Source::Splat(..) | Source::Column | Source::Load(_, Index::Shared(_)) => &mut [],
+                Source::Splat(..)
+                | Source::Column
+                | Source::Beside { .. }
+                | Source::Load(_, Index::Shared(_)) => &mut [],
                 Source::Copy(a) | Source::Load(_, Index::Own(a)) => from_mut(a),
                 Source::Compare(_, all) | Source::And(all) | Source::Or(all) => all,
                 Source::Op(_, all) | Source::Fused { operands: all, .. } | Source::Select(all) => {

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use gmath_compiler::{
-    ir::{Argument, Expr, Label, Operand, Position, Slot, Stmt, Value, Var},
+    ir::{Access, Argument, Expr, Label, Operand, Position, Slot, Stmt, Value, Var},
     lower::{Kernel, Varying},
 };
 use gmath_core::ops::Op;
@@ -172,7 +172,13 @@ impl Selector<'_> {
                     Position::Offset(at)
                     | Position::InChannel { offset: at, .. }
                     | Position::InRow { x: at, .. } => std::slice::from_ref(at),
-                    Position::Beside { .. } => &[],
+                    &Position::Beside { start, shift } => {
+                        let Access { image, boundary, .. } = *access;
+                        return LaneStep::Assign(
+                            to,
+                            Source::Beside { image, start, shift, boundary },
+                        );
+                    }
                 };
                 let registers = coordinates.iter().map(|&at| self.number(at)).collect();
                 Source::Read(access, registers)

@@ -1,10 +1,14 @@
 //! To and from the buffers of the `image` crate. Values are not scaled either way.
 
-use std::ops::Deref;
+use std::ops::{Deref, DerefMut};
 
 use image::{DynamicImage, ImageBuffer, Pixel, Primitive};
 
-use crate::{Depth, Error, ErrorKind, Image, Result};
+use crate::{Depth, Element, Error, ErrorKind, Image, Result, View, ViewMut, view::PlainNumbers};
+
+fn shape_of<P: Pixel, C: Deref<Target = [P::Subpixel]>>(buffer: &ImageBuffer<P, C>) -> [usize; 4] {
+    [buffer.width() as usize, buffer.height() as usize, 1, P::CHANNEL_COUNT.into()]
+}
 
 fn depth_of<S: Primitive>() -> Depth {
     match S::DEFAULT_MAX_VALUE.to_u64() {
@@ -28,10 +32,12 @@ fn depth_of<S: Primitive>() -> Depth {
 /// ```
 impl<P: Pixel, C: Deref<Target = [P::Subpixel]>> From<&ImageBuffer<P, C>> for Image {
     fn from(buffer: &ImageBuffer<P, C>) -> Self {
-        let channels = usize::from(P::CHANNEL_COUNT);
-        let shape = [buffer.width() as usize, buffer.height() as usize, 1, channels];
+        let shape @ [.., channels] = shape_of(buffer);
         let plane = |channel| buffer.pixels().map(move |pixel| widen(pixel.channels()[channel]));
-        Self::collect(shape, (0..channels).flat_map(plane)).stored_as(depth_of::<P::Subpixel>())
+        let view = PlainNumbers::of().and_then(|numbers| numbers.view(buffer, shape));
+        let image = view
+            .map_or_else(|| Self::collect(shape, (0..channels).flat_map(plane)), Self::converted);
+        image.stored_as(depth_of::<P::Subpixel>())
     }
 }
 
@@ -56,20 +62,57 @@ impl<P: Pixel, C: Deref<Target = [P::Subpixel]>> From<ImageBuffer<P, C>> for Ima
     }
 }
 
+/// Borrows the stored numbers.
+impl<'a, P: Pixel<Subpixel: Element>, C: Deref<Target = [P::Subpixel]>> From<&'a ImageBuffer<P, C>>
+    for View<'a>
+{
+    fn from(buffer: &'a ImageBuffer<P, C>) -> Self {
+        // Only an empty buffer is refused, and a run says so.
+        View::interleaved(buffer, shape_of(buffer)).unwrap_or(View::EMPTY)
+    }
+}
+
+/// Borrows the stored numbers.
+impl<'a, P: Pixel<Subpixel: Element>, C: DerefMut<Target = [P::Subpixel]>>
+    From<&'a mut ImageBuffer<P, C>> for ViewMut<'a>
+{
+    fn from(buffer: &'a mut ImageBuffer<P, C>) -> Self {
+        let shape = shape_of(buffer);
+        ViewMut::interleaved(buffer, shape).unwrap_or(ViewMut::EMPTY)
+    }
+}
+
+/// Converts a picture's buffer, whichever kind it is.
+macro_rules! from_any_buffer {
+    ($picture:expr, $other:pat => $otherwise:expr) => {
+        from_any_buffer!(@ $picture, $other => $otherwise; ImageLuma8 ImageLumaA8 ImageRgb8 ImageRgba8
+            ImageLuma16 ImageLumaA16 ImageRgb16 ImageRgba16 ImageRgb32F ImageRgba32F)
+    };
+    (@ $picture:expr, $other:pat => $otherwise:expr; $($kind:ident)*) => {
+        match $picture {
+            $(DynamicImage::$kind(buffer) => buffer.into(),)*
+            $other => $otherwise,
+        }
+    };
+}
+
+/// Borrows the stored numbers.
+impl<'a> From<&'a DynamicImage> for View<'a> {
+    fn from(picture: &'a DynamicImage) -> Self {
+        from_any_buffer!(picture, _ => Self::EMPTY)
+    }
+}
+
+/// Borrows the stored numbers.
+impl<'a> From<&'a mut DynamicImage> for ViewMut<'a> {
+    fn from(picture: &'a mut DynamicImage) -> Self {
+        from_any_buffer!(picture, _ => Self::EMPTY)
+    }
+}
+
 impl From<&DynamicImage> for Image {
     fn from(picture: &DynamicImage) -> Self {
-        match picture {
-            DynamicImage::ImageLuma8(buffer) => buffer.into(),
-            DynamicImage::ImageLumaA8(buffer) => buffer.into(),
-            DynamicImage::ImageRgb8(buffer) => buffer.into(),
-            DynamicImage::ImageRgba8(buffer) => buffer.into(),
-            DynamicImage::ImageLuma16(buffer) => buffer.into(),
-            DynamicImage::ImageLumaA16(buffer) => buffer.into(),
-            DynamicImage::ImageRgb16(buffer) => buffer.into(),
-            DynamicImage::ImageRgba16(buffer) => buffer.into(),
-            DynamicImage::ImageRgb32F(buffer) => buffer.into(),
-            other => other.to_rgba32f().into(),
-        }
+        from_any_buffer!(picture, other => other.to_rgba32f().into())
     }
 }
 
@@ -93,8 +136,15 @@ impl<P: Pixel> TryFrom<&Image> for ImageBuffer<P, Vec<P::Subpixel>> {
         let [width, height, slices, channels] = image.shape();
         let convert = || {
             let (data, area) = (image.data(), width * height);
-            let pixel = |at| (0..channels).map(move |channel| narrow(data[channel * area + at]));
-            let samples = (0..area).flat_map(pixel).collect();
+            let mut samples = vec![P::Subpixel::DEFAULT_MIN_VALUE; data.len()];
+            match PlainNumbers::of()
+                .and_then(|numbers| numbers.view_mut(&mut samples, image.shape()))
+            {
+                Some(mut view) => view.copy_from(image.into()).ok()?,
+                None => samples.iter_mut().enumerate().for_each(|(at, sample)| {
+                    *sample = narrow(data[at % channels * area + at / channels])
+                }),
+            }
             Self::from_raw(width.try_into().ok()?, height.try_into().ok()?, samples)
         };
         let fits = image.data().is_empty() || (slices, channels) == (1, P::CHANNEL_COUNT.into());

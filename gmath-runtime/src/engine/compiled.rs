@@ -3,20 +3,20 @@
 use std::{fmt, sync::Mutex};
 
 use super::{
-    Callbacks, Engine, Env, Frame, InstructionSet, Lanes, Measure, Plan, Result, Run, Section,
-    Stretch, Sweep, Which,
+    Callbacks, Engine, Env, Frame, InstructionSet, Lanes, Measure, PixelLanes, Plan, Result, Run,
+    Section, Span, Sweep, Which,
 };
 use crate::{CancelHandle, Error, ErrorKind, Formula, StandardHost, env::Shared, watch::Watch};
 
 /// The code of a section.
 pub type SectionCode = fn(&mut Frame, &mut Env<'_>) -> Result<()>;
 /// The code of a body on lanes.
-pub type LaneCode = fn(InstructionSet, &mut Frame, &mut Env<'_>, &Stretch<'_>) -> Result<()>;
+pub type LaneCode = fn(InstructionSet, &mut Frame, &mut Env<'_>, &Span<'_>) -> Result<()>;
 
 /// A body on lanes.
 pub trait LaneBody {
-    /// Runs it on a stretch of a row.
-    fn run<L: Lanes>(frame: &mut Frame, env: &mut Env<'_>, stretch: &Stretch<'_>) -> Result<()>;
+    /// Runs it on a span of a row.
+    fn run<L: PixelLanes>(frame: &mut Frame, env: &mut Env<'_>, span: &Span<'_>) -> Result<()>;
 }
 
 /// The [`LaneCode`] of a body, compiled for each instruction set.
@@ -24,19 +24,19 @@ pub fn dispatch<B: LaneBody>(
     set: InstructionSet,
     frame: &mut Frame,
     env: &mut Env<'_>,
-    stretch: &Stretch<'_>,
+    span: &Span<'_>,
 ) -> Result<()> {
     struct Row<'r, 'a, B>(
         &'r mut Frame,
         &'r mut Env<'a>,
-        &'r Stretch<'r>,
+        &'r Span<'r>,
         std::marker::PhantomData<B>,
     );
 
     impl<B: LaneBody> super::Job for Row<'_, '_, B> {
         type Output = Result<()>;
 
-        fn run<L: Lanes>(self) -> Result<()> {
+        fn run<L: PixelLanes>(self) -> Result<()> {
             L::outlined(
                 #[inline(always)]
                 move || B::run::<L>(self.0, self.1, self.2),
@@ -44,7 +44,7 @@ pub fn dispatch<B: LaneBody>(
         }
     }
 
-    set.run(Row::<B>(frame, env, stretch, std::marker::PhantomData))
+    set.run(Row::<B>(frame, env, span, std::marker::PhantomData))
 }
 
 /// The formula, compiled for images of which some sizes are assumed.
@@ -78,9 +78,9 @@ impl Engine for Variant {
         set: InstructionSet,
         frame: &mut Frame,
         env: &mut Env<'_>,
-        stretch: &Stretch<'_>,
+        span: &Span<'_>,
     ) -> Result<()> {
-        self.lanes.map_or(Ok(()), |code| code(set, frame, env, stretch))
+        self.lanes.map_or(Ok(()), |code| code(set, frame, env, span))
     }
 }
 

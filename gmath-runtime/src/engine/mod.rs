@@ -4,31 +4,35 @@ mod compiled;
 mod frame;
 mod lanes;
 mod numbers;
+mod row_cache;
 mod scalar;
 mod shortcuts;
+mod span;
 
 pub use std::{borrow::Cow, hint::black_box};
 
 pub use compiled::*;
 pub use frame::{Frame, Scratch};
 pub use gmath_core::{
-    Error, Result, Span,
+    Error, Result, Span as TextSpan,
     builtins::Shortcut,
-    lanes::{Lanes, MAX_LANES, Real, Sample, index},
+    lanes::{Lanes, MAX_LANES, Real, index},
     ops,
     plan::*,
 };
 pub use lanes::*;
 pub use numbers::Numbers;
+pub(crate) use row_cache::RowCache;
 pub use scalar::*;
 pub use shortcuts::take_shortcut;
+pub use span::{Sink, Span, Values, Window, columns};
 
 pub use crate::{
     env::{Env, POLL_INTERVAL, Which},
     fill::{Course, Reason},
-    pixels::Pixels,
+    pixels::{PixelType, Pixels, Row, RowType},
     routines::{self, Arg, Args},
-    sample::{self, Boundary, Interpolation},
+    sample::{self, Boundary, Interpolation, PixelLanes},
     simd::{InstructionSet, Job},
     watch::{Pool, Reservation, Watch},
 };
@@ -49,13 +53,13 @@ pub trait Engine: Sync {
     /// Whether [`Engine::run_lanes`] has it.
     fn has_lanes(&self) -> bool;
 
-    /// Runs the body on a stretch of the row that the registers give.
+    /// Runs the body on a span of the row that the registers give.
     fn run_lanes(
         &self,
         set: InstructionSet,
         frame: &mut Frame,
         env: &mut Env<'_>,
-        stretch: &Stretch<'_>,
+        span: &Span<'_>,
     ) -> Result<()>;
 }
 
@@ -133,6 +137,9 @@ impl<'r, 'a> Run<'r, 'a> {
         threads: usize,
     ) -> Result<()> {
         let plan = engine.plan();
+        if plan.assigns_pixels {
+            self.env.require_writable()?;
+        }
         self.frame.start(plan, self.env)?;
         self.frame.arrays[INPUT_ARRAY]
             .iter_mut()

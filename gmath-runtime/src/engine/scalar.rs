@@ -1,8 +1,8 @@
 //! Scalar steps of a program, shared by the VM, the JIT's slow paths and `gmath!`.
 
-use gmath_core::lanes::{Sample, index};
+use gmath_core::lanes::index;
 
-use super::{Args, Env, POLL_INTERVAL, Pixels, Result, Span, routines::Routine};
+use super::{Args, Env, POLL_INTERVAL, Pixels, Result, Row, TextSpan, routines::Routine};
 
 /// `array[at]`.
 #[inline(always)]
@@ -18,33 +18,38 @@ pub fn store(array: &mut [f64], at: f64, value: f64) {
     }
 }
 
-/// `samples[at] = value`.
+/// `row[x] = value`.
 #[inline(always)]
-pub fn write_offset(samples: &[Sample], at: f64, value: f64) {
-    if let Some(sample) = samples.get(index(at)) {
-        sample.set(value as f32);
-    }
+pub fn write_in_row(row: Row<'_>, x: f64, value: f64) {
+    row.set(index(x), value);
+}
+
+/// `i[offset] = value`.
+#[inline(always)]
+pub fn write_offset(image: Pixels<'_>, offset: f64, value: f64) {
+    image.set_value(index(offset), value);
 }
 
 /// `i(x, y, z, c) = value`.
 #[inline(always)]
 pub fn write_at(image: Pixels<'_>, [x, y, z, c]: [f64; 4], value: f64) {
-    if let Some(sample) = image.at([index(x), index(y), index(z), index(c)]) {
-        sample.set(value as f32);
+    #[cold]
+    fn anywhere(image: Pixels<'_>, at: [usize; 4], value: f64) {
+        image.set(at, value);
+    }
+
+    let at = [index(x), index(y), index(z), index(c)];
+    match image.plain_at(at) {
+        Some(sample) => sample.set(value as f32),
+        None => anywhere(image, at, value),
     }
 }
 
 /// One channel of `I[offset] = value`.
 #[inline(always)]
 pub fn write_in_channel(image: Pixels<'_>, offset: f64, channel: f64, value: f64) {
-    let [width, height, depth, channels] = image.shape();
-    let (plane, channel) = (width * height * depth, index(channel));
-    if channel < channels {
-        write_offset(
-            image.samples().get(channel * plane..(channel + 1) * plane).unwrap_or_default(),
-            offset,
-            value,
-        );
+    if let Some(offset) = image.offset_in_channel(index(offset), index(channel)) {
+        image.set_value(offset, value);
     }
 }
 
@@ -55,7 +60,7 @@ pub fn call(
     env: &mut Env<'_>,
     args: Args<'_>,
     out: &mut [f64],
-    span: Span,
+    span: TextSpan,
 ) -> Result<()> {
     let work = args.0.iter().map(|arg| arg.values().len()).sum::<usize>() + out.len();
     env.tick(work).and_then(|()| routine(env, args, out)).map_err(|error| error.at(span))

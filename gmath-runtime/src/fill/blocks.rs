@@ -1,46 +1,45 @@
-//! A fill on lanes. Reads must see the image as it was, so results go straight to the image only if
-//! each pixel reads just itself. If it reads nearby rows they wait until those are done, and
-//! otherwise they go to a second image.
+//! A fill on lanes.
+//!
+//! Reads must see the images as they were. So results go straight to the target only if no pixel reads
+//! another of it. If pixels read nearby rows, results wait until those are done, and otherwise they go
+//! to a second image. This is what makes the unsafe code here sound: each thread writes tiles of its
+//! own, and nothing is written while another thread may still read it.
+#![allow(unsafe_code)]
 
 use std::{
     ops::Range,
     sync::{Mutex, PoisonError},
 };
 
-use gmath_core::{
-    lanes::Sample,
-    plan::{RESULT_ARRAY, Reach, Register, Section, Sweep},
-};
+use gmath_core::plan::{RESULT_ARRAY, Register, Section};
 
-use super::{table::Table, team, tiles::Tiles};
+use super::{
+    arrangement::{Arrangement, Delay},
+    table::Table,
+    team,
+    tiles::Tiles,
+    worker::{Work, Worker},
+};
 use crate::{
     Image, Result, buffers,
-    engine::{Engine, Frame, Run, Stretch},
-    env::{Env, Which},
-    pixels::Pixels,
+    engine::{Engine, Run},
+    env::Which,
+    pixels::{self, Buffer, Pixels},
     simd::InstructionSet,
 };
 
-/// About how many additions a stretch of a row costs, so that limits are noticed promptly.
-const STRETCH_COST: usize = 1 << 23;
-/// A multiple of every engine's block.
-const STRETCH_UNIT: usize = 1 << 9;
-
-/// What the threads of a fill on lanes share.
-pub struct Work<'a> {
-    pub engine: &'a dyn Engine,
-    pub set: InstructionSet,
-    pub shape: [usize; 4],
-    /// How many channels get results.
-    pub stored: usize,
-    /// The most columns that are computed in one go.
-    pub longest: usize,
-}
-
-/// The results of a row, channel after channel, that cannot go to the image yet.
+/// The results of a row that cannot go to the target yet.
 struct Waiting {
     row: usize,
-    samples: Vec<Sample>,
+    results: Buffer,
+}
+
+/// Where the results of a fill that reads its target anywhere go first.
+enum Second {
+    /// It takes the place of an [`Image`]'s values.
+    Values(Vec<f32>),
+    /// It is copied to a view.
+    Buffer(Buffer),
 }
 
 pub fn run(
@@ -51,164 +50,129 @@ pub fn run(
 ) -> Result<()> {
     let plan = engine.plan();
     team::shared_section(run, engine, threads, Section::BeginThread)?;
-    let shape @ [width, height, depth, channels] = run.env.target(Which::Associated).shape();
+    // SAFETY: a body on lanes changes no image's size, so the images stay until the fill has ended.
+    let mut images = unsafe { Arrangement::new(run.env, plan, run.stores) };
+    let tiles = Tiles::new(plan, &images, threads);
+    let (target, shape) = (images.target, images.out.shape());
     let stored = match (run.stores, plan.gives_vector) {
         (false, _) => 0,
-        (true, false) => channels,
-        (true, true) => channels.min(run.frame.arrays[RESULT_ARRAY].len()),
+        (true, false) => shape[3],
+        (true, true) => shape[3].min(run.frame.arrays[RESULT_ARRAY].len()),
     };
-    let longest = (STRETCH_COST / (plan.cost + 1)).next_multiple_of(STRETCH_UNIT).max(STRETCH_UNIT);
-    let reach = match plan.source_reach {
-        _ if !run.stores => Reach::Nowhere,
-        _ if plan.is_tentative => Reach::Anywhere,
-        reach => reach,
-    };
-    let tiles = Tiles::new(plan, shape, reach, threads);
-    let (reach, plane) = (tiles.reach, width * height * depth);
-    let work = Work { engine, set, shape: tiles.shape, stored, longest };
-    run.frame.set(Register::EndColumn, width as f64);
-    let table = Table::new(run, &work)?;
 
-    let mut second =
-        if reach == Reach::Anywhere { buffers::fresh(plane * channels)? } else { Vec::new() };
-    let second_view = Pixels::of_slice(shape, &mut second);
-    let first_unwritten = if plan.may_skip { 0 } else { stored * plane };
-    if reach == Reach::Anywhere {
-        let image = run.env.target(Which::Associated).samples();
-        buffers::copy(&image[first_unwritten..], &second_view.samples()[first_unwritten..]);
+    let mut second = match tiles.delay {
+        Delay::Whole if run.env.owns_images() => {
+            Some(Second::Values(buffers::fresh(target.count())?))
+        }
+        Delay::Whole => Some(Second::Buffer(Buffer::new(target.pixel_type(), shape)?)),
+        _ => None,
+    };
+    let out = match &mut second {
+        Some(Second::Values(values)) => Pixels::of_slice(shape, values),
+        Some(Second::Buffer(buffer)) => buffer.pixels(),
+        None => images.out,
+    };
+    if tiles.delay == Delay::Whole {
+        let kept = if plan.may_skip { 0 } else { stored }..shape[3];
+        // SAFETY: the second image is new, and the target is not written before the threads have ended.
+        unsafe {
+            pixels::copy(images.out.channels(kept.clone()), out.channels(kept));
+            images.freeze_target();
+        }
     }
 
+    let work = Work::new(engine, set, &images, stored, tiles.delay);
+    run.frame.set(Register::EndColumn, target.shape()[0] as f64);
+    let table = Table::new(run, &work, &images)?;
     let edges = Mutex::new(Vec::new());
     team::run(run, engine, threads, tiles.count(), &|share, frame, env| {
-        let source = env.target(Which::Associated);
-        let mut env = env.fork((plan.sweep == Sweep::Any).then(|| source.reshaped(work.shape)));
-        let (image, mut spare) = (source.samples(), Vec::new());
-        let out = if reach == Reach::Anywhere { second_view.samples() } else { image };
+        let mut env = env.fork_on(&images.list, images.filled);
+        let (mut worker, mut spare) =
+            (Worker::new(&work, table.as_ref(), frame, &mut env), Vec::new());
         share.each(|at| {
             let tile = tiles.get(at);
-            if let Reach::Rows(reach) = reach {
-                let held = work.band_in_place(
-                    frame,
-                    &mut env,
-                    tile.rows,
-                    reach.into(),
-                    image,
-                    &mut spare,
-                )?;
+            if let Delay::Rows(reach) = tiles.delay {
+                let held = band_in_place(&mut worker, tile.rows, reach, out, &mut spare)?;
                 edges.lock().unwrap_or_else(PoisonError::into_inner).extend(held);
-            } else {
-                for (row, columns) in tiles.strips(tile) {
-                    let out = &out[row * work.shape[0]..];
-                    if !table.as_ref().is_some_and(|table| table.apply(&work, &columns, out, plane))
-                    {
-                        work.row(frame, &mut env, row, columns, out, plane)?;
-                    }
-                }
-                env.poll()?;
+                return Ok(());
             }
-            Ok(())
+            for (row, columns) in tiles.strips(tile) {
+                let place = work.place(row);
+                // SAFETY: the tile is this thread's, and no other pixel reads what goes there.
+                unsafe { worker.row(place, columns.start, out.strip(place, columns))? };
+            }
+            worker.poll()
         })
     })?;
 
-    let image = run.env.target(Which::Associated).samples();
-    edges
-        .into_inner()
-        .unwrap_or_else(PoisonError::into_inner)
-        .iter()
-        .for_each(|waiting| work.commit(waiting, image));
-    if reach == Reach::Anywhere {
-        let filled = Image::from_planar(shape, second)?;
-        run.env.with_list(|list| {
-            list.last_mut()
-                .into_iter()
-                .zip([filled])
-                .for_each(|(image, filled)| image.replace_pixels(filled));
-            Ok(())
-        })?;
+    let edges = edges.into_inner().unwrap_or_else(PoisonError::into_inner);
+    // SAFETY: the threads have ended.
+    edges.iter().for_each(|waiting| unsafe { commit(&work, waiting, out) });
+    match second {
+        Some(Second::Values(values)) => {
+            let filled = Image::from_planar(target.shape(), values)?;
+            run.env.with_list(|list| {
+                list.last_mut()
+                    .into_iter()
+                    .zip([filled])
+                    .for_each(|(image, filled)| image.replace_pixels(filled));
+                Ok(())
+            })?;
+        }
+        // SAFETY: the threads have ended, and the buffer is ours.
+        Some(Second::Buffer(buffer)) => unsafe {
+            pixels::copy(buffer.pixels().channels(0..stored), images.out.channels(0..stored))
+        },
+        None => {}
     }
     team::shared_section(run, engine, threads, Section::EndThread)
 }
 
-impl Work<'_> {
-    /// Computes all channels of some columns of a row, counted through the slices, into `out`.
-    pub fn row(
-        &self,
-        frame: &mut Frame,
-        env: &mut Env<'_>,
-        row: usize,
-        columns: Range<usize>,
-        out: &[Sample],
-        channel_step: usize,
-    ) -> Result<()> {
-        let ([_, height, _, channels], plan) = (self.shape, self.engine.plan());
-        let (y, z) = if row < height { (row, 0) } else { (row % height, row / height) };
-        frame.set(Register::Y, y as f64);
-        frame.set(Register::Z, z as f64);
-        let (passes, stored) =
-            if plan.gives_vector { (1, self.stored) } else { (channels, self.stored.min(1)) };
-        for channel in 0..passes {
-            frame.set(Register::C, channel as f64);
-            let out = out.get(channel * channel_step..).unwrap_or_default();
-            let mut start = columns.start;
-            while start < columns.end {
-                let end = columns.end.min(start + self.longest);
-                self.engine.run_lanes(
-                    self.set,
-                    frame,
-                    env,
-                    &Stretch { start, end, out, channel_step, channels: stored },
-                )?;
-                env.tick((end - start).saturating_mul(plan.cost) / 8 + 64)?;
-                start = end;
-            }
-        }
-        Ok(())
-    }
+/// Whether the fill would need a second image.
+pub fn makes_copy(run: &Run<'_, '_>, engine: &dyn Engine, threads: usize) -> bool {
+    // SAFETY: the images are not touched while the arrangement lives.
+    let images = unsafe { Arrangement::new(run.env, engine.plan(), run.stores) };
+    run.env.target(Which::Filled).count() > 0
+        && Tiles::new(engine.plan(), &images, threads).delay == Delay::Whole
+}
 
-    /// Fills a band whose pixels read `reach` rows away. Gives the rows at its edges, which other
-    /// bands may still read.
-    fn band_in_place(
-        &self,
-        frame: &mut Frame,
-        env: &mut Env<'_>,
-        rows: Range<usize>,
-        reach: usize,
-        image: &[Sample],
-        spare: &mut Vec<Vec<Sample>>,
-    ) -> Result<Vec<Waiting>> {
-        let width = self.shape[0];
-        let mut waiting: Vec<Waiting> = Vec::with_capacity(2 * reach + 1);
-        for row in rows {
-            let samples = spare.pop().unwrap_or_else(|| {
-                std::iter::repeat_with(Sample::default).take(width * self.stored).collect()
-            });
-            let results = Waiting { row, samples };
-            if self.engine.plan().may_skip {
-                self.places(&results, image).for_each(|(kept, old)| buffers::copy(old, kept));
+/// Fills a band whose pixels read `reach` rows away. Gives the rows at its edges, which other bands may
+/// still read.
+fn band_in_place(
+    worker: &mut Worker<'_, '_>,
+    rows: Range<usize>,
+    reach: usize,
+    target: Pixels<'_>,
+    spare: &mut Vec<Buffer>,
+) -> Result<Vec<Waiting>> {
+    let (work, width) = (worker.work, target.shape()[0]);
+    let row_type = target.pixel_type().stored_as().pixel_type();
+    let mut waiting: Vec<Waiting> = Vec::with_capacity(2 * reach + 1);
+    for row in rows {
+        let (results, place) =
+            (Buffer::for_rows(row_type, [width, work.stored], spare.pop()), work.place(row));
+        // SAFETY: the buffer is ours. A row is committed only by its own band, and only once it is
+        // further than `reach` both from the band's edges and from the rows that are left.
+        unsafe {
+            if work.engine.plan().may_skip {
+                results.strip(width).copy_from(&target.strip(place, 0..width), work.set);
             }
-            self.row(frame, env, row, 0..width, &results.samples, width)?;
-            waiting.push(results);
+            worker.row(place, 0, results.strip(width))?;
+            waiting.push(Waiting { row, results });
             if waiting.len() > 2 * reach {
                 let unneeded = waiting.remove(reach);
-                self.commit(&unneeded, image);
-                spare.push(unneeded.samples);
+                commit(work, &unneeded, target);
+                spare.push(unneeded.results);
             }
         }
-        Ok(waiting)
     }
+    Ok(waiting)
+}
 
-    /// Each channel of a waiting row, and where it belongs in the image.
-    fn places<'s>(
-        &self,
-        waiting: &'s Waiting,
-        image: &'s [Sample],
-    ) -> impl Iterator<Item = (&'s [Sample], &'s [Sample])> {
-        let [width, height, depth, _] = self.shape;
-        let places = image[waiting.row * width..].chunks(width * height * depth);
-        waiting.samples.chunks(width).zip(places)
-    }
-
-    fn commit(&self, waiting: &Waiting, image: &[Sample]) {
-        self.places(waiting, image).for_each(|(results, place)| buffers::copy(results, place));
-    }
+/// # Safety
+/// No other thread may be using that row of the target.
+unsafe fn commit(work: &Work<'_>, waiting: &Waiting, target: Pixels<'_>) {
+    let (place, width) = (work.place(waiting.row), target.shape()[0]);
+    // SAFETY: as the caller promises.
+    unsafe { target.strip(place, 0..width).copy_from(&waiting.results.strip(width), work.set) }
 }

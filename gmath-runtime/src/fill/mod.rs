@@ -1,10 +1,12 @@
 //! Runs a program at each pixel: on lanes and threads where that cannot show, else in scan order.
 
+mod arrangement;
 mod blocks;
 mod rows;
 mod table;
 mod team;
 mod tiles;
+mod worker;
 
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -46,9 +48,13 @@ pub enum Reason {
 }
 
 impl Run<'_, '_> {
-    /// Runs at each pixel of the last image. Gives false, having changed nothing, if the engine lacks
+    /// Runs at each pixel of the image to be filled. Gives false, having changed nothing, if the engine lacks
     /// the kind of body that these images call for, or is tentative and gives up.
     pub fn pixels(&mut self, engine: &dyn Engine, inputs: &[f64]) -> Result<bool> {
+        let [least, most] = engine.plan().target_channels;
+        if !(least..=most).contains(&self.env.target(Which::Filled).shape()[3]) {
+            return Ok(false);
+        }
         let course = self.course_of(engine, inputs)?;
         let (plan, watch) = (engine.plan(), self.env.watch());
         let has_given_up = || plan.is_tentative && watch.has_given_up.load(Relaxed);
@@ -79,9 +85,17 @@ impl Run<'_, '_> {
         result.map(|()| true)
     }
 
-    /// Whether the last image calls for lanes that run on from row to row.
+    /// Whether the image to be filled calls for lanes that run on from row to row.
     pub fn is_narrow(&self) -> bool {
-        tiles::is_narrow(self.env.target(Which::Associated).shape())
+        tiles::is_narrow(self.env.target(Which::Filled))
+    }
+
+    /// Whether a fill that takes this course needs a copy of the image that it fills.
+    pub fn makes_copy(&self, engine: &dyn Engine, course: Course) -> bool {
+        match course.lanes {
+            Some(_) => blocks::makes_copy(self, engine, course.threads),
+            None => rows::needs_snapshot(self, engine.plan()),
+        }
     }
 
     /// Binds the program, and tells how it would run.
@@ -94,7 +108,8 @@ impl Run<'_, '_> {
 
     fn course(&self, engine: &dyn Engine) -> Course {
         let plan = engine.plan();
-        let is_recurrence = self.stores && self.live_reach(plan) > Reach::OwnPixel;
+        let is_recurrence =
+            self.stores && self.env.fills_in_place() && self.live_reach(plan) > Reach::OwnPixel;
         let is_unordered = plan.independent && !is_recurrence;
         let own: usize =
             plan.lane_arrays.iter().map(|&array| self.frame.arrays[array as usize].len()).sum();
@@ -103,7 +118,7 @@ impl Run<'_, '_> {
             .instruction_set
             .filter(|_| is_unordered && own <= MOST_LANE_COMPONENTS && engine.has_lanes());
 
-        let [width, height, depth, channels] = self.env.target(Which::Associated).shape();
+        let [width, height, depth, channels] = self.env.target(Which::Filled).shape();
         let work = (width * height * depth * if plan.gives_vector { 1 } else { channels })
             .saturating_mul(plan.cost.max(1));
         let is_small = !self.settings.is_eager

@@ -1,6 +1,6 @@
 //! A fill that takes one pixel at a time, and writes straight to the image.
 
-use gmath_core::plan::{Prefix, Reach, Register, Section};
+use gmath_core::plan::{Plan, Prefix, Reach, Register, Section};
 
 use super::team;
 use crate::{
@@ -12,20 +12,26 @@ use crate::{
 /// How many pixels of short rows the body is given at once.
 const BAND_PIXELS: usize = 256;
 
-pub fn run(run: &mut Run<'_, '_>, engine: &dyn Engine, threads: usize) -> Result<()> {
-    let plan = engine.plan();
-    team::shared_section(run, engine, threads, Section::BeginThread)?;
+/// Whether reads must be kept from seeing the associated image change.
+pub fn needs_snapshot(run: &Run<'_, '_>, plan: &Plan) -> bool {
     let could_see_changes = match plan.source_reach {
         Reach::Nowhere => false,
         Reach::OwnPixel => plan.writes_images,
         _ => plan.writes_images || run.stores,
     };
-    if could_see_changes && !plan.prefix.is_in_place() {
+    let may_change = run.env.target(Which::Associated).is_writable();
+    could_see_changes && may_change && !plan.prefix.is_in_place()
+}
+
+pub fn run(run: &mut Run<'_, '_>, engine: &dyn Engine, threads: usize) -> Result<()> {
+    let plan = engine.plan();
+    team::shared_section(run, engine, threads, Section::BeginThread)?;
+    if needs_snapshot(run, plan) {
         run.env.take_snapshot()?;
     }
     run.frame.set(Register::Storing, u8::from(run.stores).into());
 
-    let [width, height, depth, channels] = run.env.target(Which::Associated).shape();
+    let [width, height, depth, channels] = run.env.target(Which::Filled).shape();
     let planes = depth * if plan.gives_vector { 1 } else { channels };
     // The body goes through a band by itself. Each thread should still get one.
     let band = (BAND_PIXELS / width.max(1)).min(height / threads).max(1);

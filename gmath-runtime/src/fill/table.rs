@@ -1,70 +1,157 @@
-//! A costly function of the pixel's own value is computed once for each of the 256 values that an
-//! 8-bit picture has. Rows that hold any other value are computed as usual.
+//! A function of the pixel's own value is computed once for each of the 256 values of a byte, and then
+//! looked up. In an image of `f32`, spans that hold any other value are computed as usual.
+#![allow(unsafe_code)]
 
-use std::ops::Range;
+use std::slice::from_raw_parts;
 
-use gmath_core::lanes::Sample;
+use super::{
+    arrangement::Arrangement,
+    worker::{Work, Worker},
+};
+use crate::{
+    Result,
+    engine::{Run, Span},
+    env::{Env, Which},
+    pixels::{Buffer, Number, PixelType, Pixels, RowType},
+    simd::{InstructionSet, bytes},
+};
 
-use super::blocks::Work;
-use crate::{Result, buffers, engine::Run, pixels::Pixels};
-
-/// A cheaper formula is as fast as looking it up.
+/// A cheaper formula is as fast as looking it up, except from bytes to bytes.
 const LEAST_COST: usize = 16;
 const LEAST_PIXELS: usize = 1 << 12;
 const MOST_CHANNELS: usize = 16;
+const ENTRIES: usize = 256;
 
-/// The results for each channel.
-pub struct Table(Vec<[f32; 256]>);
+/// The results for each channel that gets any, in the type of the rows that they go to.
+pub struct Table {
+    results: Buffer,
+    source_type: RowType,
+}
 
 impl Table {
-    pub fn new(run: &mut Run<'_, '_>, work: &Work<'_>) -> Result<Option<Self>> {
-        let ([width, height, depth, channels], plan) = (work.shape, work.engine.plan());
+    pub fn new(
+        run: &mut Run<'_, '_>,
+        work: &Work<'_>,
+        images: &Arrangement,
+    ) -> Result<Option<Self>> {
+        let (plan, Some(source)) = (work.engine.plan(), images.list.last()) else {
+            return Ok(None);
+        };
+        let (source_type, result_type) =
+            (source.pixel_type().loaded_as(), images.out.pixel_type().stored_as());
+        let ([width, height, depth, channels], stored) = (work.shape, work.stored);
+        let is_cheap = plan.cost < LEAST_COST * if plan.gives_vector { stored } else { 1 };
         let repays = run.settings.is_eager
-            || (plan.cost >= LEAST_COST * if plan.gives_vector { channels } else { 1 }
+            || ((!is_cheap || (source_type, result_type) == (RowType::U8, RowType::U8))
                 && width * height * depth >= LEAST_PIXELS);
-        if !plan.is_point_function
-            || plan.prefix.forces_threads()
-            || work.stored == 0
-            || channels > MOST_CHANNELS
-            || !repays
-        {
+        let applies = plan.is_point_function
+            && !plan.may_skip
+            && !plan.prefix.forces_threads()
+            && matches!(source.pixel_type(), PixelType::U8 | PixelType::F32)
+            && source.shape()[..3] == work.shape[..3]
+            && (1..=source.shape()[3]).contains(&stored)
+            && channels.max(source.shape()[3]) <= MOST_CHANNELS;
+        if !applies || !repays {
             return Ok(None);
         }
-        let mut tables = vec![std::array::from_fn(|value| value as f32); channels];
-        let shape = [256, 1, 1, channels];
-        let ramp = Pixels::of_slice(shape, tables.as_flattened_mut());
-        Work { shape, ..*work }.row(
-            run.frame,
-            &mut run.env.fork(Some(ramp)),
-            0,
-            0..256,
-            ramp.samples(),
-            256,
-        )?;
-        Ok(Some(Self(tables)))
+        let values =
+            vec![std::array::from_fn::<u8, ENTRIES, _>(|value| value as u8); source.shape()[3]];
+        let ramp = Pixels::of_shared([ENTRIES, 1, 1, values.len()], values.as_flattened());
+        let results = Buffer::for_rows(result_type.pixel_type(), [ENTRIES, stored], None);
+        let work = work.with_shape([ENTRIES, 1, 1, channels]);
+        let mut env = run.env.fork_on(&[ramp], ramp);
+        // SAFETY: the ramp and the results are ours alone.
+        unsafe {
+            Worker::new(&work, None, run.frame, &mut env).row([0, 0], 0, results.strip(ENTRIES))?
+        };
+        Ok(Some(Self { results, source_type }))
     }
 
-    /// Replaces some columns of the row that `samples` starts with, unless they have other values than bytes.
+    /// Gives all channels of a span of the row at `[y, z]` their results, unless it has other values
+    /// than bytes.
     pub fn apply(
         &self,
-        work: &Work<'_>,
-        columns: &Range<usize>,
-        samples: &[Sample],
-        channel_step: usize,
+        span: &Span<'_>,
+        env: &Env<'_>,
+        [y, z]: [usize; 2],
+        set: InstructionSet,
     ) -> bool {
-        let rows =
-            (0..work.stored).map(|channel| &samples[channel * channel_step..][columns.clone()]);
-        if !rows.clone().all(|row| buffers::are_bytes(row, work.set)) {
-            return false;
+        let (source, tables, count) =
+            (env.source(Which::Associated), self.results.strip(ENTRIES), span.end - span.start);
+        let mut rows = [None; MOST_CHANNELS];
+        let rows = &mut rows[..tables.channel_count()];
+        for (channel, row) in rows.iter_mut().enumerate() {
+            let from = span.values(&source.row([y, z, channel]), 0.0).run(
+                self.source_type,
+                span.start,
+                count,
+            );
+            let to = span.sink(channel as f64).0.run(span.result_type(), span.start, count);
+            let (Some(from), Some(to), Some(table)) = (from, to, tables.plane(channel)) else {
+                return false;
+            };
+            // SAFETY: the run has that many values, and no other thread writes them.
+            if self.source_type == RowType::F32
+                && !are_bytes(unsafe { from_raw_parts(from.cast(), count) }, set)
+            {
+                return false;
+            }
+            *row = Some((table, from, to));
         }
-        for (row, table) in rows.zip(&self.0) {
-            let look_up =
-                |sample: &Sample| sample.set(table[usize::from(buffers::byte(sample.get()))]);
-            // The compiler does not reliably unroll this.
-            let (groups, rest) = row.as_chunks::<8>();
-            groups.iter().for_each(|group| group.iter().for_each(look_up));
-            rest.iter().for_each(look_up);
+        for &(table, from, to) in rows.iter().flatten() {
+            // SAFETY: the runs and the table are of these types, and two runs are the same or apart.
+            unsafe {
+                match (self.source_type, span.result_type()) {
+                    (RowType::U8, RowType::U8) => {
+                        bytes::look_up(set, &*table.cast(), from, to, count)
+                    }
+                    (RowType::U8, RowType::F32) => {
+                        look_up::<u8, f32>(table, from, to, count, |key| key)
+                    }
+                    (RowType::U8, RowType::F64) => {
+                        look_up::<u8, f64>(table, from, to, count, |key| key)
+                    }
+                    (_, RowType::U8) => look_up::<f32, u8>(table, from, to, count, byte),
+                    (_, RowType::F32) => look_up::<f32, f32>(table, from, to, count, byte),
+                    (_, RowType::F64) => look_up::<f32, f64>(table, from, to, count, byte),
+                }
+            }
         }
         true
     }
+}
+
+/// # Safety
+/// The table must have all entries, and the runs `count` values, of these types.
+unsafe fn look_up<K: Number, T: Number>(
+    table: *const u8,
+    from: *const u8,
+    to: *mut u8,
+    count: usize,
+    index: impl Fn(K) -> u8,
+) {
+    /// The compiler does not reliably unroll the loop.
+    const GROUP: usize = 8;
+    // SAFETY: as the caller promises.
+    let one = |at: usize| unsafe {
+        let entry = table.cast::<T>().add(index(from.cast::<K>().add(at).read()).into());
+        to.cast::<T>().add(at).write(entry.read());
+    };
+    (0..count / GROUP).for_each(|group| (0..GROUP).for_each(|k| one(group * GROUP + k)));
+    (count / GROUP * GROUP..count).for_each(one);
+}
+
+/// Whether every value is a whole number from 0 to 255.
+fn are_bytes(values: &[f32], set: InstructionSet) -> bool {
+    let is_byte = |value: f32| f32::from(byte(value)).to_bits() == value.to_bits();
+    set.vectorise(
+        #[inline(always)]
+        || values.iter().fold(true, |all, &value| all & is_byte(value)),
+    )
+}
+
+/// The value as a byte, if it is one: adding 2^23 leaves a whole number in the lowest bits.
+#[inline(always)]
+fn byte(value: f32) -> u8 {
+    (value + 8_388_608.0).to_bits() as u8
 }

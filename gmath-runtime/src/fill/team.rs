@@ -106,16 +106,16 @@ pub fn run(
     let left_over = Mutex::new(Vec::new());
     rayon::in_place_scope(|scope| {
         for (thread, frame) in frames.iter_mut().enumerate() {
-            let (guarded, left_over, env) = (&guarded, &left_over, env.fork(None));
+            let (guarded, left_over, env) = (&guarded, &left_over, env.fork());
             scope.spawn(move |_| match HAS_SHARE.get() {
                 true => left_over.lock().unwrap_or_else(PoisonError::into_inner).push(thread),
                 false => guarded(thread + 1, frame, env),
             });
         }
-        guarded(0, run.frame, env.fork(None));
+        guarded(0, run.frame, env.fork());
     });
     for thread in left_over.into_inner().unwrap_or_else(PoisonError::into_inner) {
-        guarded(thread + 1, &mut frames[thread], env.fork(None));
+        guarded(thread + 1, &mut frames[thread], env.fork());
     }
     if is_forced {
         run.env.peers = frames;

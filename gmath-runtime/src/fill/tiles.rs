@@ -4,8 +4,11 @@ use std::ops::Range;
 
 use gmath_core::{
     lanes::MAX_LANES,
-    plan::{Plan, Reach, Sweep},
+    plan::{Plan, Sweep},
 };
+
+use super::arrangement::{Arrangement, Delay};
+use crate::pixels::{Order, Pixels, merge_axes};
 
 /// How many tiles there are for each thread, so that uneven work evens out.
 const TILES_PER_THREAD: usize = 16;
@@ -15,22 +18,25 @@ const LEAST_ROWS_PER_THREAD: usize = 4;
 const PIECE_UNIT: usize = 64;
 /// Reads that may run across the rows stay in the cache if a tile is filled in strips this wide.
 const SCATTERED_STRIP: usize = 1 << 8;
-/// Joined rows are filled in strips that stay there while the channels take turns.
-const JOINED_STRIP: usize = 1 << 11;
+/// One thread takes no shorter pieces of a row than this.
+const LONE_PIECE_UNIT: usize = 1 << 14;
 /// Fewer narrow rows do not repay a kernel of their own.
 const LEAST_NARROW_ROWS: usize = 32;
 
 /// Whether lanes do better to run on from row to row, since one row does not fill them.
-pub fn is_narrow([width, height, ..]: [usize; 4]) -> bool {
-    width < MAX_LANES && height >= LEAST_NARROW_ROWS
+pub fn is_narrow(target: Pixels<'_>) -> bool {
+    let ([width, height, ..], mut joined) = (target.shape(), [target]);
+    width < MAX_LANES
+        && height >= LEAST_NARROW_ROWS
+        && merge_axes(&mut joined, Order::Slices)
+        && joined[0].shape()[1] == 1
 }
 
 /// The tiles of an image.
 pub struct Tiles {
-    /// The image's shape, but for the rows that are taken as one.
-    pub shape: [usize; 4],
-    /// How far from its pixel a result may still be read. Only whole rows can wait for near ones.
-    pub reach: Reach,
+    shape: [usize; 4],
+    /// How long results wait. Only whole rows can wait for near ones.
+    pub delay: Delay,
     /// The height and width of a tile.
     band: usize,
     piece: usize,
@@ -44,41 +50,25 @@ pub struct Tile {
 }
 
 impl Tiles {
-    /// `reach` is that of the formula's reads, as far as results could disturb them.
-    pub fn new(plan: &Plan, image: [usize; 4], reach: Reach, threads: usize) -> Self {
-        let [width, height, depth, channels] = image;
-        let shape = match plan.sweep {
-            Sweep::Any if reach <= Reach::OwnPixel || is_narrow(image) => {
-                [width * height * depth, 1, 1, channels]
-            }
-            Sweep::Slices => [width * height, 1, depth, channels],
-            _ => image,
-        };
-        let [width, height, depth, _] = shape;
+    pub fn new(plan: &Plan, images: &Arrangement, threads: usize) -> Self {
+        let shape @ [width, height, depth, _] = images.out.shape();
         let (rows, wanted) = (height * depth, threads * TILES_PER_THREAD);
-        let unit = if threads > 1 { PIECE_UNIT } else { JOINED_STRIP };
+        let unit = if threads > 1 { PIECE_UNIT } else { LONE_PIECE_UNIT };
         let piece = match rows < threads * LEAST_ROWS_PER_THREAD {
             true => (width * rows).div_ceil(wanted).next_multiple_of(unit),
             false => width,
         };
-        let is_joined = shape != image || plan.sweep == Sweep::Slices;
-        let reach = match reach {
-            Reach::Rows(near) if piece < width || is_joined || 4 * usize::from(near) > height => {
-                Reach::Anywhere
-            }
-            reach => reach,
+        let is_joined = plan.sweep == Sweep::Slices;
+        let delay = match images.delay {
+            Delay::Rows(near) if piece < width || is_joined || 4 * near > height => Delay::Whole,
+            delay => delay,
         };
         let mut band = rows.div_ceil(wanted).clamp(1, height.max(1));
-        if let Reach::Rows(near) = reach {
-            let near = usize::from(near);
+        if let Delay::Rows(near) = delay {
             band = band.max(32 * near).min(height.div_ceil(threads)).max(4 * near).max(1);
         }
-        let strip = match (is_joined, plan.scatters_reads) {
-            (true, _) => JOINED_STRIP,
-            (false, true) => SCATTERED_STRIP,
-            (false, false) => width.max(1),
-        };
-        Self { shape, reach, band, piece: piece.max(1), strip }
+        let strip = if plan.scatters_reads && !is_joined { SCATTERED_STRIP } else { width.max(1) };
+        Self { shape, delay, band, piece: piece.max(1), strip }
     }
 
     pub fn count(&self) -> usize {

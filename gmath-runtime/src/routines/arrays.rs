@@ -1,11 +1,12 @@
 //! Dynamic arrays: images of one column, whose last row holds the count of elements.
 
-use gmath_core::{lanes::Sample, ops};
+use gmath_core::ops;
 
 use super::{Args, support::*};
 use crate::{
     Error, ErrorKind, Result,
     env::{Env, Which},
+    pixels::Pixels,
 };
 
 /// The count is stored as `ui2f` packs it, which leaves it this many bits.
@@ -15,7 +16,7 @@ const SMALL_HEIGHT: usize = 32;
 
 #[derive(Clone, Copy)]
 struct Array<'a> {
-    samples: &'a [Sample],
+    pixels: Pixels<'a>,
     height: usize,
     channels: usize,
     count: usize,
@@ -28,19 +29,18 @@ impl<'a> Array<'a> {
             return fault("there is no image to be the dynamic array".to_owned());
         };
         let pixels = env.target(which);
-        let (samples, shape @ [width, height, depth, channels]) =
-            (pixels.samples(), pixels.shape());
-        if samples.is_empty() {
-            return Ok(Self { samples, height: 0, channels: 0, count: 0 });
+        let shape @ [width, height, depth, channels] = pixels.shape();
+        if width == 0 {
+            return Ok(Self { pixels, height: 0, channels: 0, count: 0 });
         }
         if width != 1 || depth != 1 {
             return fault(format!(
                 "image #{index} is no dynamic array: {shape:?} is not one column"
             ));
         }
-        match ops::f2ui(samples[height - 1].value()) {
+        match ops::f2ui(pixels.at(height - 1)) {
             count if (0.0..height as f64).contains(&count) => {
-                Ok(Self { samples, height, channels, count: count as usize })
+                Ok(Self { pixels, height, channels, count: count as usize })
             }
             count => fault(format!(
                 "image #{index} is no dynamic array: it has {height} rows, and the last counts {count} elements"
@@ -57,33 +57,36 @@ impl<'a> Array<'a> {
 
     fn set_count(&mut self, count: usize) {
         self.count = count;
-        self.samples[self.height - 1].write(ops::ui2f(count as f64));
+        self.pixels.write(self.height - 1, ops::ui2f(count as f64));
     }
 
-    fn element(self, at: usize) -> impl Iterator<Item = &'a Sample> {
-        self.samples[at..].iter().step_by(self.height)
+    /// The offsets of an element's components.
+    fn element(&self, at: usize) -> impl Iterator<Item = usize> + use<> {
+        (at..self.height * self.channels).step_by(self.height)
     }
 
-    fn copy(self, from: usize, to: usize) {
-        self.element(to).zip(self.element(from)).for_each(|(to, from)| to.set(from.get()));
+    fn copy(&self, from: usize, to: usize) {
+        self.element(to)
+            .zip(self.element(from))
+            .for_each(|(to, from)| self.pixels.write(to, self.pixels.at(from)));
     }
 
-    fn swap(self, a: usize, b: usize) {
-        self.element(a).zip(self.element(b)).for_each(|(a, b)| exchange(a, b));
+    fn swap(&self, a: usize, b: usize) {
+        self.element(a).zip(self.element(b)).for_each(|(a, b)| self.pixels.exchange(a, b));
     }
 
-    fn precedes(self, a: usize, b: usize) -> bool {
-        self.samples[a].get() < self.samples[b].get()
+    fn precedes(&self, a: usize, b: usize) -> bool {
+        self.pixels.at(a) < self.pixels.at(b)
     }
 
-    fn sift_up(self, mut at: usize) {
+    fn sift_up(&self, mut at: usize) {
         while at > 0 && self.precedes(at, (at - 1) / 2) {
             self.swap(at, (at - 1) / 2);
             at = (at - 1) / 2;
         }
     }
 
-    fn sift_down(self, mut at: usize) {
+    fn sift_down(&self, mut at: usize) {
         loop {
             let children = 2 * at + 1..self.count.min(2 * at + 3);
             let least = children.fold(at, |a, b| if self.precedes(b, a) { b } else { a });
@@ -111,7 +114,7 @@ fn reallocate(env: &mut Env<'_>, which: Which, height: usize, channels: usize) -
     let mut image = env.new_image([1, height, 1, channels])?;
     let old = Array::of(env, which)?;
     let columns = image.data_mut().chunks_mut(height.max(1));
-    for (to, from) in columns.zip(old.samples.chunks(old.height.max(1))) {
+    for (to, from) in columns.zip(old.pixels.plain().chunks(old.height.max(1))) {
         to.iter_mut().zip(&from[..old.count]).for_each(|(to, from)| *to = from.get());
     }
     env.replace_image(which, image)
@@ -125,7 +128,7 @@ fn resize(
     [height, channels]: [usize; 2],
 ) -> Result<()> {
     reallocate(env, which, height, channels)?;
-    Array { samples: env.target(which).samples(), height, channels, count }.set_count(count);
+    Array { pixels: env.target(which), height, channels, count }.set_count(count);
     Ok(())
 }
 
@@ -148,6 +151,7 @@ enum Place {
 
 /// Adds `copies` of each of the arguments from `first` on.
 fn add(env: &mut Env<'_>, args: Args<'_>, place: Place, copies: f64, first: usize) -> Result<()> {
+    env.require_resizable()?;
     let (which, elements) = (args.image(0), args.rest(first));
     let old = Array::of(env, which)?;
     let mut sizes = elements.iter().map(|element| element.values().len());
@@ -173,7 +177,10 @@ fn add(env: &mut Env<'_>, args: Args<'_>, place: Place, copies: f64, first: usiz
     (start..count).rev().for_each(|at| array.copy(at, at + added));
     array.set_count(count + added);
     for (at, element) in (start..start + added).zip(elements.iter().cycle()) {
-        array.element(at).zip(element.values()).for_each(|(slot, &value)| slot.write(value));
+        array
+            .element(at)
+            .zip(element.values())
+            .for_each(|(at, &value)| array.pixels.write(at, value));
         if let Place::Heap = place {
             array.sift_up(at);
         }
@@ -198,7 +205,7 @@ fn give_element(array: Array<'_>, at: usize, out: &mut [f64]) -> Result<()> {
         return Err(Error::new(ErrorKind::Size, message)
             .with_help("start from an image of one pixel, with as many channels as an element"));
     }
-    put(out, array.element(at).map(Value::value));
+    put(out, array.element(at).map(|at| array.pixels.at(at)));
     Ok(())
 }
 
@@ -210,6 +217,7 @@ pub fn back(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
 
 /// `da_pop(#ind)`
 pub fn pop(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
+    env.require_resizable()?;
     let mut array = Array::filled(env, args.image(0))?;
     give_element(array, array.count - 1, out)?;
     array.set_count(array.count - 1);
@@ -218,6 +226,7 @@ pub fn pop(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
 
 /// `da_pop_heap(#ind)`
 pub fn pop_heap(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
+    env.require_resizable()?;
     let mut array = Array::filled(env, args.image(0))?;
     give_element(array, 0, out)?;
     array.swap(0, array.count - 1);
@@ -259,6 +268,7 @@ pub fn insert_n(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> 
 
 /// `da_remove(#ind, first, last)`
 pub fn remove(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
+    env.require_resizable()?;
     let mut array = Array::filled(env, args.image(0))?;
     let first = array.index(args.scalar(1), array.count)?;
     let last = args.optional(2).map_or(Ok(first), |last| array.index(last, array.count))?;
@@ -276,6 +286,7 @@ pub fn remove(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
 
 /// `da_freeze(#ind)`
 pub fn freeze(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
+    env.require_resizable()?;
     let Array { count, channels, .. } = Array::of(env, args.image(0))?;
     reallocate(env, args.image(0), count, channels)
 }

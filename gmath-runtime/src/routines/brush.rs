@@ -28,9 +28,11 @@ impl<'a, 'b> Brush<'a, 'b> {
 
     /// Paints the pixels at these offsets.
     pub fn paint(&self, offsets: Range<usize>) -> Result<()> {
-        let planes = self.image.samples().chunks(strides(self.image.shape())[3].max(1));
-        for (plane, &value) in planes.zip(&*self.color) {
-            plane[offsets.clone()].iter().for_each(|sample| sample.blend(value, self.opacity));
+        let plane = strides(self.image.shape())[3];
+        for (channel, &value) in self.color.iter().enumerate() {
+            offsets
+                .clone()
+                .for_each(|at| self.image.blend(channel * plane + at, value, self.opacity));
         }
         self.env.tick((offsets.len() + 1) * self.color.len())
     }

@@ -23,16 +23,16 @@ pub fn c2o(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
 /// `swap(#ind, offset0, offset1, is_vector)`
 pub fn swap(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
     let image = env.target(args.image(0));
-    let samples = image.samples();
-    let count = if args.scalar(3) == 0.0 { samples.len() } else { strides(image.shape())[3] };
+    let count = if args.scalar(3) == 0.0 { image.count() } else { strides(image.shape())[3] };
     let (a, b) = (args.scalar(1), args.scalar(2));
     if ![a, b].iter().all(|offset| (0.0..count as f64).contains(&offset.trunc())) {
         return Err(bad_argument(format!(
             "the offsets {a} and {b} must be from 0 to below {count}"
         )));
     }
-    samples.chunks(count).for_each(|plane| exchange(&plane[a as usize], &plane[b as usize]));
-    env.tick(samples.len() / count)
+    let planes = (0..image.count()).step_by(count);
+    planes.for_each(|plane| image.exchange(plane + a as usize, plane + b as usize));
+    env.tick(image.count() / count)
 }
 
 /// The steps to the pixels that share a face with one, or with `diagonals` at least a corner.
@@ -45,7 +45,7 @@ fn neighbourhood(diagonals: bool, extent: [usize; 3]) -> Vec<[isize; 3]> {
 
 /// `flood(#ind, x, y, z, tolerance, diagonals, opacity, color...)`
 pub fn flood(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
-    let image = env.target(args.image(0));
+    let image = &env.target(args.image(0));
     let [w, h, d, channels] = image.shape();
     let (extent, plane) = ([w, h, d], w * h * d);
     let offset_of = |[x, y, z]: [usize; 3]| x + w * (y + h * z);
@@ -56,7 +56,7 @@ pub fn flood(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
     let seed = offset_of(seed.map(|at| at as usize));
 
     let color_at =
-        |offset: usize| image.samples()[offset..].iter().step_by(plane).map(Value::value);
+        |offset: usize| (0..channels).map(move |channel| image.at(offset + channel * plane));
     let mut wanted = env.scratch(channels)?;
     put(&mut wanted, color_at(seed));
     let tolerance = args.scalar(4).max(0.0);
@@ -65,7 +65,7 @@ pub fn flood(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
         color_at(offset).zip(&*wanted).map(square).sum::<f64>() <= tolerance * tolerance
     };
 
-    let brush = Brush::new(env, image, args.scalar(6), args.flattened(7))?;
+    let brush = Brush::new(env, *image, args.scalar(6), args.flattened(7))?;
     let steps = neighbourhood(args.scalar(5) != 0.0, extent);
     let mut seen = env.scratch::<bool>(plane)?;
     seen[seed] = true;

@@ -1,7 +1,7 @@
 //! Moving numbers between vectors and images.
 
 use gmath_core::{
-    lanes::{Real, Sample, index},
+    lanes::{Real, index},
     selection::{LONGEST_NETWORK, sorting_network},
 };
 
@@ -9,6 +9,7 @@ use super::{Arg, Args, support::*};
 use crate::{
     Error, ErrorKind, Result,
     env::Env,
+    pixels::Pixels,
     sample::{self, Boundary, Interpolation},
     watch::Counted,
 };
@@ -39,11 +40,11 @@ impl Walk {
     }
 
     /// A vector reads NaN and writes nothing beyond its ends, but an image's are an error.
-    fn within(self, samples: &[Sample], count: usize) -> Result<()> {
-        if count == 0 || self.at(0).max(self.at(count - 1)) < samples.len() {
+    fn within(self, image: &Pixels<'_>, count: usize) -> Result<()> {
+        if count == 0 || self.at(0).max(self.at(count - 1)) < image.count() {
             return Ok(());
         }
-        let (Walk { start, step }, size) = (self, samples.len());
+        let (Walk { start, step }, size) = (self, image.count());
         let message = format!(
             "`copy` leaves the image: {count} values from offset {start} in steps of {step}, of {size}"
         );
@@ -104,50 +105,46 @@ impl Transfer {
         })
     }
 
-    fn to_image(&self, env: &Env<'_>, read: impl Fn(usize) -> f64, out: &[Sample]) -> Result<()> {
-        self.each(env, |from, to| {
-            out.get(to)
-                .into_iter()
-                .for_each(|old| old.set(self.blend(read(from), old.get().into()) as f32))
-        })
+    fn to_image(&self, env: &Env<'_>, read: impl Fn(usize) -> f64, out: &Pixels<'_>) -> Result<()> {
+        self.each(env, |from, to| out.write(to, self.blend(read(from), out.at(to))))
     }
 }
 
-fn reader<T: Value>(values: &[T]) -> impl Fn(usize) -> f64 {
-    |at| values.get(at).map_or(f64::NAN, Value::value)
+fn reader(values: impl Values) -> impl Fn(usize) -> f64 {
+    move |at| values.at(at)
 }
 
 /// See [`gmath_core::builtins::internal::COPY`].
 pub fn copy(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
     let transfer = Transfer::new(args);
     if let Some(Arg::Vector(values)) = args.0.first() {
-        return transfer.to_vector(env, reader(values), out);
+        return transfer.to_vector(env, reader(*values), out);
     }
-    let (transfer, values) = transfer.staged(env, reader(out))?;
-    transfer.to_vector(env, reader(&values), out)
+    let (transfer, values) = transfer.staged(env, reader(&*out))?;
+    transfer.to_vector(env, reader(&values[..]), out)
 }
 
 /// See [`gmath_core::builtins::internal::COPY_FROM_IMAGE`].
 pub fn copy_from_image(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    let (transfer, source) = (Transfer::new(args), env.source(args.image(0)).samples());
+    let (transfer, source) = (Transfer::new(args), &env.source(args.image(0)));
     transfer.from.within(source, transfer.count)?;
     transfer.to_vector(env, reader(source), out)
 }
 
 /// See [`gmath_core::builtins::internal::COPY_TO_IMAGE`].
 pub fn copy_to_image(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
-    let (transfer, target) = (Transfer::new(args), env.target(args.image(2)).samples());
+    let (transfer, target) = (Transfer::new(args), &env.target(args.image(2)));
     transfer.to.within(target, transfer.count)?;
     if let Some(Arg::Vector(values)) = args.0.first() {
-        return transfer.to_image(env, reader(values), target);
+        return transfer.to_image(env, reader(*values), target);
     }
-    let source = env.source(args.image(0)).samples();
+    let source = &env.source(args.image(0));
     transfer.from.within(source, transfer.count)?;
-    if !std::ptr::eq(source, target) {
+    if !source.is(target) {
         return transfer.to_image(env, reader(source), target);
     }
     let (transfer, values) = transfer.staged(env, reader(source))?;
-    transfer.to_image(env, reader(&values), target)
+    transfer.to_image(env, reader(&values[..]), target)
 }
 
 /// See [`gmath_core::builtins::internal::CROP`].

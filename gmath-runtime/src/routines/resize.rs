@@ -238,6 +238,7 @@ pub fn shaped(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> 
 /// `resize(#ind, w, h, d, s, interpolation, boundary, cx, cy, cz, cc)`
 pub fn image(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
     let (which, options) = (args.image(0), Options::at(args, 5)?);
+    env.require_resizable()?;
     let old = env.target(which);
     let sizes: [f64; 4] = std::array::from_fn(|axis| match nearest(args.scalar(1 + axis)) {
         percent @ ..0.0 => (-percent * old.shape()[axis] as f64 / 100.0).max(1.0),
@@ -249,7 +250,7 @@ pub fn image(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
     let new = sizes.map(|size| size as usize);
     let mut image = env.new_image(new)?;
     if !new.contains(&0) {
-        resize(env, (old.samples(), old.shape()), (image.data_mut(), new), options)?;
+        resize(env, (old.plain(), old.shape()), (image.data_mut(), new), options)?;
     }
     env.replace_image(which, image)
 }

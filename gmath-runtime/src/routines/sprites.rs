@@ -6,7 +6,7 @@ use super::{Args, support::*};
 use crate::{Error, ErrorKind, Result, env::Env};
 
 /// Draws as `args` say: the sprite, coordinates and sizes, the opacity, the mask and its maximum.
-fn draw_in(env: &Env<'_>, target: &[impl Slot], shape: Shape, args: Args<'_>) -> Result<()> {
+fn draw_in(env: &Env<'_>, target: impl Slots, shape: Shape, args: Args<'_>) -> Result<()> {
     let axes = (args.0.len().saturating_sub(4) / 2).min(4);
     let (sprite, mask) = (args.vector(0), args.vector(2 * axes + 2));
     let (opacity, mask_max) = (args.scalar(2 * axes + 1), args.scalar(2 * axes + 3));
@@ -51,14 +51,14 @@ fn draw_in(env: &Env<'_>, target: &[impl Slot], shape: Shape, args: Args<'_>) ->
         env.tick(4 * xs.len())?;
         let source: usize = (0..4).map(|axis| at[axis] * from[axis]).sum();
         let goal: usize = (0..4).map(|k| (at[k] as i64 + start[k]) as usize * to[k]).sum();
-        let pairs = target[goal..].iter().zip(&sprite[source..][..xs.len()]);
+        let pairs = (goal..).zip(&sprite[source..][..xs.len()]);
         if mask.is_empty() {
             let opacity = if opacity > 1.0 { 1.0 } else { opacity };
-            pairs.for_each(|(slot, &value)| slot.blend(value, opacity));
+            pairs.for_each(|(at, &value)| target.blend(at, value, opacity));
         } else {
             let weights = &mask[source % (mask.len() / plane * plane)..];
-            for ((slot, &value), weight) in pairs.zip(weights) {
-                slot.blend(value, weight * opacity / mask_max);
+            for ((at, &value), weight) in pairs.zip(weights) {
+                target.blend(at, value, weight * opacity / mask_max);
             }
         }
     }
@@ -68,7 +68,7 @@ fn draw_in(env: &Env<'_>, target: &[impl Slot], shape: Shape, args: Args<'_>) ->
 /// `draw(#ind, S, coordinates..., sizes..., opacity, M, max_M)`
 pub fn draw(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
     let target = env.target(args.image(0));
-    draw_in(env, target.samples(), target.shape(), Args(args.rest(1)))
+    draw_in(env, &target, target.shape(), Args(args.rest(1)))
 }
 
 /// `draw(D, w, h, d, s, S, coordinates..., sizes..., opacity, M, max_M)`

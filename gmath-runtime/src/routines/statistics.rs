@@ -1,5 +1,7 @@
 //! Statistics of images. Sums are grouped in one fixed way, so threads do not change them.
 
+use std::ops::Range;
+
 use gmath_core::builtins::Statistic::{self, *};
 use rayon::prelude::*;
 
@@ -7,6 +9,8 @@ use super::{Args, support::*};
 use crate::{
     Result,
     env::{Env, Which},
+    pixels::{RowType, Scan},
+    simd::InstructionSet,
 };
 
 /// How many values a task takes.
@@ -16,30 +20,33 @@ const THREADED_BLOCKS: usize = 16;
 /// Independent accumulators, which let the processor overlap its additions.
 const CHAINS: usize = 8;
 
-/// Values in the shape of an image.
-struct Survey<'a, 'b, T> {
+/// The values of an image, or of a vector that is seen as one.
+struct Survey<'a, 'b> {
     env: &'a Env<'b>,
-    values: &'a [T],
+    values: Scan<'a>,
     shape: Shape,
 }
 
-impl<T: Value + Sync> Survey<'_, '_, T> {
-    /// Runs `work` on each block, and combines the results from first to last.
+impl Survey<'_, '_> {
+    /// Runs `work` on the offsets of each block, and combines the results from first to last.
     fn blocks<R: Send>(
         &self,
-        work: impl Fn(&[T]) -> R + Sync,
+        work: impl Fn(Range<usize>) -> R + Sync,
         combine: impl Fn(R, R) -> R,
     ) -> Result<Option<R>> {
-        self.env.tick(self.values.len())?;
-        if self.values.len() < THREADED_BLOCKS * BLOCK {
-            return Ok(self.values.chunks(BLOCK).map(work).reduce(combine));
+        let count = self.values.len();
+        self.env.tick(count)?;
+        let (blocks, work) =
+            (0..count.div_ceil(BLOCK), |at: usize| work(at * BLOCK..count.min((at + 1) * BLOCK)));
+        if count < THREADED_BLOCKS * BLOCK {
+            return Ok(blocks.map(work).reduce(combine));
         }
         let watch = self.env.watch();
         let task = |block| watch.poll().map(|()| work(block));
         // A thread that waits for rayon takes up other jobs, which must not happen inside `critical()`.
         let results: Result<Vec<R>> = match self.env.locks {
-            0 => self.values.par_chunks(BLOCK).map(task).collect(),
-            _ => self.values.chunks(BLOCK).map(task).collect(),
+            0 => blocks.into_par_iter().map(task).collect(),
+            _ => blocks.map(task).collect(),
         };
         Ok(results?.into_iter().reduce(combine))
     }
@@ -51,13 +58,24 @@ impl<T: Value + Sync> Survey<'_, '_, T> {
         term: impl Fn(f64) -> f64 + Sync,
         combine: impl Fn(f64, f64) -> f64 + Sync + Copy,
     ) -> Result<f64> {
-        let block = |block: &[T]| {
-            let mut chains = [start; CHAINS];
-            let (groups, rest) = block.as_chunks::<CHAINS>();
-            for group in groups {
-                chains = std::array::from_fn(|k| combine(chains[k], term(group[k].value())));
-            }
-            let rest = rest.iter().map(|value| term(value.value()));
+        let (values, set) = (self.values, InstructionSet::best());
+        let block = |block: Range<usize>| {
+            let (mut chains, whole) = ([start; CHAINS], block.end - block.len() % CHAINS);
+            values.pieces(block.start..whole, &mut |piece| {
+                chains = set.vectorise(
+                    #[inline(always)]
+                    || {
+                        let mut chains = chains;
+                        for group in piece.as_chunks::<CHAINS>().0 {
+                            for (chain, &value) in chains.iter_mut().zip(group) {
+                                *chain = combine(*chain, term(value));
+                            }
+                        }
+                        chains
+                    },
+                );
+            });
+            let rest = (whole..block.end).map(|offset| term(values.get(offset)));
             chains.into_iter().chain(rest).fold(start, combine)
         };
         Ok(self.blocks(block, combine)?.unwrap_or(start))
@@ -71,13 +89,14 @@ impl<T: Value + Sync> Survey<'_, '_, T> {
     fn extreme(&self, sign: f64) -> Result<f64> {
         let lesser = |a, b| if b < a { b } else { a };
         let least = self.fold(f64::INFINITY, |value| sign * value, lesser)?;
-        let none = least == f64::INFINITY && self.values.iter().all(|v| v.value().is_nan());
+        let none =
+            least == f64::INFINITY && self.values.position(|value| !value.is_nan()).is_none();
         Ok(if none { f64::NAN } else { sign * least })
     }
 
     /// The coordinates of the first value that equals `wanted`.
     fn place_of(&self, wanted: f64) -> [f64; 4] {
-        let offset = self.values.iter().position(|value| value.value() == wanted);
+        let offset = self.values.position(|value| value == wanted);
         coordinates(offset.unwrap_or(0), self.shape).map(|coordinate| coordinate as f64)
     }
 
@@ -91,25 +110,36 @@ impl<T: Value + Sync> Survey<'_, '_, T> {
         Ok(self.sum(|value| (value - mean) * (value - mean))? / divisor.max(1) as f64)
     }
 
-    /// In single precision, since only images are asked for it. NaN is greatest.
+    /// NaN is greatest. The copy is in single precision unless an image's type needs more.
     fn median(&self) -> Result<f64> {
-        let mut copy = self.env.scratch::<f32>(self.values.len())?;
-        for (to, from) in copy.iter_mut().zip(self.values) {
-            *to = if from.value().is_nan() { f32::NAN.abs() } else { from.value() as f32 };
+        match self.values.pixel_type().map(|pixel_type| pixel_type.loaded_as()) {
+            Some(RowType::F64) => self.median_as(f64::total_cmp),
+            _ => self.median_as(f32::total_cmp),
         }
-        let (below, &mut middle, _) =
-            copy.select_nth_unstable_by(self.values.len() / 2, f32::total_cmp);
-        Ok(match below.iter().copied().max_by(f32::total_cmp) {
-            Some(other) if self.values.len().is_multiple_of(2) => {
-                f64::from(other).midpoint(middle.into())
+    }
+
+    fn median_as<T: Plain>(
+        &self,
+        order: impl Fn(&T, &T) -> std::cmp::Ordering + Copy,
+    ) -> Result<f64> {
+        let count = self.values.len();
+        let mut copy = self.env.scratch::<T>(count)?;
+        let mut places = copy.iter_mut();
+        self.values.pieces(0..count, &mut |piece| {
+            for (&from, to) in piece.iter().zip(&mut places) {
+                *to = T::of(if from.is_nan() { f64::NAN.abs() } else { from });
             }
-            _ => middle.into(),
+        });
+        let (below, middle, _) = copy.select_nth_unstable_by(count / 2, order);
+        Ok(match below.iter().copied().max_by(order) {
+            Some(other) if count.is_multiple_of(2) => other.value().midpoint(middle.value()),
+            _ => middle.value(),
         })
     }
 
     /// One statistic; 0 if there are no values.
     fn figure(&self, figure: Statistic) -> Result<f64> {
-        if self.values.is_empty() {
+        if self.values.len() == 0 {
             return Ok(0.0);
         }
         let coordinate = |sign, first: Statistic| {
@@ -140,17 +170,18 @@ impl<T: Value + Sync> Survey<'_, '_, T> {
     }
 }
 
-fn survey<'a, 'b>(env: &'a Env<'b>, which: Which) -> Survey<'a, 'b, impl Value + Sync> {
-    let pixels = env.source(which);
-    Survey { env, values: pixels.samples(), shape: pixels.shape() }
+fn survey<'a, 'b>(env: &'a Env<'b>, which: Which) -> Survey<'a, 'b> {
+    Survey { env, values: env.scan(which), shape: env.source(which).shape() }
+}
+
+/// The survey of the vector and the shape that the arguments start with.
+fn survey_of_vector<'a, 'b>(env: &'a Env<'b>, args: Args<'a>) -> Result<Survey<'a, 'b>> {
+    shaped_at(args, 0).map(|(values, shape)| Survey { env, values: Scan::of_vector(values), shape })
 }
 
 /// One statistic of an image.
 pub(crate) fn statistic(env: &Env<'_>, which: Which, statistic: Statistic) -> Result<f64> {
-    // Loops over plain numbers vectorise.
-    let shape = env.source(which).shape();
-    env.with_plain(which, |values| Survey { env, values, shape }.figure(statistic))
-        .unwrap_or_else(|| survey(env, which).figure(statistic))
+    survey(env, which).figure(statistic)
 }
 
 /// From an image and a statistic's index, to that statistic.
@@ -160,8 +191,7 @@ pub fn one(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
 
 /// From a vector, its shape and a statistic's index, to that statistic.
 pub fn one_of_vector(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    let (values, shape) = shaped_at(args, 0)?;
-    give(out, Survey { env, values, shape }.figure(member(&Statistic::ALL, args.scalar(5))?)?)
+    give(out, survey_of_vector(env, args)?.figure(member(&Statistic::ALL, args.scalar(5))?)?)
 }
 
 /// `stats(#ind)`
@@ -176,12 +206,10 @@ pub fn of_image_4_0(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Resul
 
 /// `stats(A, w, h, d, s)`
 pub fn of_vector_2_9(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    let (values, shape) = shaped_at(args, 0)?;
-    Survey { env, values, shape }.report(SampleVariance, out)
+    survey_of_vector(env, args)?.report(SampleVariance, out)
 }
 
 /// `stats(A, w, h, d, s)`
 pub fn of_vector_4_0(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    let (values, shape) = shaped_at(args, 0)?;
-    Survey { env, values, shape }.report(PopulationVariance, out)
+    survey_of_vector(env, args)?.report(PopulationVariance, out)
 }

@@ -5,7 +5,7 @@ use std::cell::Cell;
 use gmath_core::lanes::Sample;
 
 use super::Args;
-use crate::{Error, ErrorKind, Result};
+use crate::{Error, ErrorKind, Result, pixels::Pixels};
 
 /// `[width, height, depth, channels]`.
 pub(super) type Shape = [usize; 4];
@@ -20,17 +20,68 @@ pub(super) trait Plain: Value + Copy + Default {
     fn of(value: f64) -> Self;
 }
 
-/// A stored number that can be changed through a shared reference.
-pub(super) trait Slot: Value {
-    fn write(&self, value: f64);
+/// Numbers in planar order: a vector, or an image of any type and layout.
+pub(super) trait Values: Copy {
+    fn count(self) -> usize;
+    /// The number at an offset; NaN if there is none.
+    fn at(self, offset: usize) -> f64;
+}
 
-    /// Lays `value` over the number. A negative opacity adds to it.
+/// Numbers that can be changed through a shared reference.
+pub(super) trait Slots: Values {
+    /// Replaces the number at an offset, if there is one.
+    fn write(self, offset: usize, value: f64);
+
+    /// Lays `value` over a number. A negative opacity adds to it.
     #[inline(always)]
-    fn blend(&self, value: f64, opacity: f64) {
-        self.write(match opacity {
+    fn blend(self, offset: usize, value: f64, opacity: f64) {
+        let blended = match opacity {
             1.0 => value,
-            _ => opacity.abs() * value + (1.0 - opacity.max(0.0)) * self.value(),
-        });
+            _ => opacity.abs() * value + (1.0 - opacity.max(0.0)) * self.at(offset),
+        };
+        self.write(offset, blended);
+    }
+
+    fn exchange(self, a: usize, b: usize) {
+        let kept = self.at(a);
+        self.write(a, self.at(b));
+        self.write(b, kept);
+    }
+}
+
+impl<T: Value> Values for &[T] {
+    #[inline(always)]
+    fn count(self) -> usize {
+        self.len()
+    }
+    #[inline(always)]
+    fn at(self, offset: usize) -> f64 {
+        self.get(offset).map_or(f64::NAN, Value::value)
+    }
+}
+
+impl Values for &Pixels<'_> {
+    #[inline(always)]
+    fn count(self) -> usize {
+        Pixels::count(self)
+    }
+    #[inline(always)]
+    fn at(self, offset: usize) -> f64 {
+        self.value(offset).unwrap_or(f64::NAN)
+    }
+}
+
+impl Slots for &Pixels<'_> {
+    #[inline(always)]
+    fn write(self, offset: usize, value: f64) {
+        self.set_value(offset, value);
+    }
+}
+
+impl Slots for &[Cell<f64>] {
+    #[inline(always)]
+    fn write(self, offset: usize, value: f64) {
+        self.get(offset).into_iter().for_each(|slot| slot.set(value));
     }
 }
 
@@ -73,20 +124,6 @@ impl Plain for f32 {
     #[inline(always)]
     fn of(value: f64) -> Self {
         value as f32
-    }
-}
-
-impl Slot for Sample {
-    #[inline(always)]
-    fn write(&self, value: f64) {
-        self.set(value as f32);
-    }
-}
-
-impl Slot for Cell<f64> {
-    #[inline(always)]
-    fn write(&self, value: f64) {
-        self.set(value);
     }
 }
 
@@ -180,13 +217,6 @@ pub(super) fn put(out: &mut [f64], values: impl IntoIterator<Item = f64>) {
 pub(super) fn give(out: &mut [f64], value: impl Into<f64>) -> Result<()> {
     out.fill(value.into());
     Ok(())
-}
-
-/// Exchanges two samples.
-pub(super) fn exchange(a: &Sample, b: &Sample) {
-    let kept = a.get();
-    a.set(b.get());
-    b.set(kept);
 }
 
 /// The member of an enum that a program passes as a number.

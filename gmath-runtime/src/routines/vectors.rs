@@ -138,22 +138,23 @@ fn same(
 }
 
 /// Where the argument at 1 stands in `values`, searching as the next two say. NaN finds NaN.
-fn search(env: &Env<'_>, values: &[impl Value], args: Args<'_>) -> Result<f64> {
+fn search(env: &Env<'_>, values: impl Values, args: Args<'_>) -> Result<f64> {
     /// So many values are tested at once, and passed over if none can start a match.
     const RUN: usize = 16;
     let (wanted, step) = (args.vector(1), whole(args.scalar(3)));
-    let default = if step > 0 { 0 } else { values.len() as i64 - 1 };
+    let default = if step > 0 { 0 } else { values.count() as i64 - 1 };
     let mut at = args.optional(2).filter(|start| !start.is_nan()).map_or(default, whole);
-    while step != 0 && (0..values.len() as i64).contains(&at) {
-        if let (1, Some(first), Some(run)) =
-            (step, wanted.first(), values[at as usize..].first_chunk::<RUN>())
-            && !run.iter().fold(first.is_nan(), |found, value| found | (value.value() == *first))
+    while step != 0 && (0..values.count() as i64).contains(&at) {
+        let rest = at as usize..values.count();
+        if let (1, Some(first), RUN..) = (step, wanted.first(), rest.len())
+            && !(0..RUN)
+                .fold(first.is_nan(), |found, k| found | (values.at(rest.start + k) == *first))
         {
             env.tick(RUN)?;
             at += RUN as i64;
             continue;
         }
-        let pairs = values[at as usize..].iter().map(Value::value).zip(wanted);
+        let pairs = rest.map(|at| values.at(at)).zip(wanted);
         let matched = pairs.take_while(|&(a, &b)| is_identical(a, b)).count();
         env.tick(1 + matched)?;
         if matched == wanted.len() {
@@ -171,7 +172,7 @@ pub fn find(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
 
 /// `find(#ind, B, start, step)`
 pub fn find_in_image(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    give(out, search(env, env.source(args.image(0)).samples(), args)?)
+    give(out, search(env, &env.source(args.image(0)), args)?)
 }
 
 /// Counts the values at 0 into `bins` between the limits at 2 and 3, and gives those in order.

@@ -76,17 +76,23 @@ impl Boundary {
         self.tap(if self == Self::Mirror { mirrored(at, size) } else { at }.floor(), size)
     }
 
-    /// The `N` taps around a coordinate, and how far it is past the one before the middle.
+    /// The coordinate on or near the axis at which an interpolation gives the same as at `at`.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn taps<L: Lanes, const N: usize>(self, at: L, size: f64) -> ([Tap<L>; N], L) {
-        let at = match self {
+    pub(super) fn folded<L: Lanes>(self, at: L, size: f64) -> L {
+        match self {
             Self::Dirichlet => clamped(at, -REACH, size + REACH),
             Self::Neumann => clamped(at, 0.0, size - 1.0),
             // When G'MIC interpolates, its period is half a pixel short.
             Self::Periodic if size > 1.0 => clamped(wrapped(at, size - 0.5), 0.0, size - 0.5),
             Self::Periodic => L::splat(0.0),
             Self::Mirror => clamped(mirrored(at, size), 0.0, size - 1.0),
-        };
+        }
+    }
+
+    /// The `N` taps around a coordinate, and how far it is past the one before the middle.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(super) fn taps<L: Lanes, const N: usize>(self, at: L, size: f64) -> ([Tap<L>; N], L) {
+        let at = self.folded(at, size);
         let of_taps = if self == Self::Mirror { Self::Neumann } else { self };
         let whole = at.floor();
         let mut taps = [Tap { index: whole, inside: L::flags(0) }; N];
@@ -110,7 +116,7 @@ pub(super) fn within<L: Lanes>(x: L, start: f64, end: f64) -> L::Flags {
 
 /// NaN becomes `low`.
 #[inline(always)]
-fn clamped<L: Lanes>(x: L, low: f64, high: f64) -> L {
+pub(super) fn clamped<L: Lanes>(x: L, low: f64, high: f64) -> L {
     x.greater(L::splat(low)).lesser(L::splat(high))
 }
 

@@ -1,152 +1,179 @@
-//! Reads at coordinates, on lanes: a short way for the interior, and a general one that agrees with
-//! it bit for bit because both blend the same values with the same [`Weights`].
+//! Reads at coordinates, on lanes. This is the short way, for taps that are all inside the image;
+//! [`super::border`] has the general one. They agree bit for bit, because both blend the same values
+//! with the same [`Weights`].
 
-use std::hint::black_box;
+use std::{hint::black_box, ops::Range};
 
-use gmath_core::lanes::{Lanes, MAX_LANES, Sample, index};
+use gmath_core::lanes::{Lanes, MAX_LANES, index};
 
 use super::{
-    Boundary, Interpolating, Interpolation,
-    boundary::{Tap, all, within},
+    Boundary, Interpolation,
+    boundary::{all, within},
+    interpolation::Weights,
 };
-use crate::{pixels::Pixels, simd::prefetch};
+use crate::pixels::{Memory, PixelType, Pixels, WORD};
 
 /// How many rows of a fill ahead its reads are fetched into the cache.
 const ROWS_AHEAD: f64 = 6.0;
-const FETCHED_CHANNELS: usize = 4;
+/// The most channels that are read together, or fetched ahead.
+const GROUP: usize = 4;
 
-/// What a grid is made of.
-pub(super) trait Value<L>: Sized {
-    /// The `N` values from `start` on.
-    fn run<const N: usize>(values: &[Self], start: L) -> [L; N];
+/// An image that is not empty, with its layout as the numbers that lanes compute with.
+pub(super) struct Grid<'a> {
+    pub memory: Memory<'a>,
+    pub sizes: [f64; 4],
+    /// The byte offset of (0, 0, 0, 0), and the strides in bytes.
+    pub origin: f64,
+    pub strides: [isize; 4],
 }
 
-impl<L: Lanes> Value<L> for Sample {
-    #[inline(always)]
-    fn run<const N: usize>(values: &[Self], start: L) -> [L; N] {
-        L::gather_samples(values, start)
-    }
+/// How the taps of a row lie in memory. Where these are constants, the compiler works out which loads
+/// the taps can share.
+#[derive(Clone, Copy, PartialEq, Eq)]
+struct Layout {
+    pixel_type: PixelType,
+    /// From a column to the next, in bytes.
+    step: isize,
+    /// How many channels are read together, and from one to the next in bytes.
+    group: usize,
+    channel_step: isize,
+    loads_words: bool,
 }
 
-impl Value<f64> for f64 {
-    #[inline(always)]
-    fn run<const N: usize>(values: &[Self], start: f64) -> [f64; N] {
-        std::array::from_fn(|k| f64::gather(values, start + k as f64))
-    }
+impl Layout {
+    const RGB: Self =
+        Self { pixel_type: PixelType::U8, step: 3, group: 3, channel_step: 1, loads_words: true };
+    const PLANAR: Self =
+        Self { pixel_type: PixelType::F32, step: 4, group: 1, channel_step: 0, loads_words: true };
 }
 
-/// The weights of two taps (linear) or four (cubic).
-#[derive(Clone, Copy)]
-struct Weights<L, const N: usize>([L; N]);
-
-impl<L: Lanes, const N: usize> Weights<L, N> {
-    /// The tap at or just before the coordinate. It has no weight of its own: the others are blended
-    /// in as differences from it, which keeps flat regions exact.
-    const BASE: usize = N / 2 - 1;
-
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    fn at(t: L) -> Self {
-        let mut weights = [t; N];
-        if let [before, _, next, after] = &mut weights[..] {
-            let (half, back) = (L::splat(0.5), t - L::splat(1.0));
-            let bend = half * t * back;
-            *before = -bend * back;
-            *next = t * t.mul_add(L::splat(-1.5), L::splat(2.0)).mul_add(t, half);
-            *after = bend * t;
-        }
-        Self(weights)
-    }
-
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    fn blend(&self, values: [L; N]) -> L {
-        let base = values[Self::BASE];
-        let mut sum = base;
-        for (k, &value) in values.iter().enumerate() {
-            if k != Self::BASE {
-                sum = self.0[k].mul_add(value - base, sum);
-            }
-        }
-        sum
-    }
+/// The taps around each lane's coordinates.
+struct Patch<L: Lanes, const N: usize> {
+    /// The byte offset of the tap that is lowest in memory.
+    lowest: L,
+    /// How far from that the first tap is.
+    first: isize,
+    across: Weights<L, N>,
+    down: Weights<L, N>,
+    /// Which slices have taps, and how far each lane is past the base one.
+    slices: Range<usize>,
+    past_slice: L,
 }
 
-/// Planar values, at least as many as the shape says.
-pub(super) struct Grid<'a, V> {
-    pub values: &'a [V],
-    pub shape: [usize; 4],
-}
-
-impl<'a> Grid<'a, Sample> {
-    #[inline(always)]
-    pub fn of(image: Pixels<'a>) -> Self {
-        Self { values: image.samples(), shape: image.shape() }
-    }
-}
-
-impl<V> Grid<'_, V> {
-    #[inline(always)]
-    fn sizes(&self) -> [f64; 4] {
-        // Signed conversions are one instruction. A size that does not fit makes the grid empty.
-        let [width, height, depth, channels] = self.shape;
-        [width as i64 as f64, height as i64 as f64, depth as i64 as f64, channels as i64 as f64]
-    }
-
-    #[inline(always)]
-    fn is_empty(&self) -> bool {
-        self.shape.iter().any(|&size| size as i64 <= 0)
-    }
-
-    /// Reads as many channels as `out` has items, from the one in `at` on.
-    #[inline(always)]
-    pub fn read<L: Lanes, I: Interpolating>(
-        &self,
-        at: &[L; 4],
-        interpolation: I,
-        boundary: Boundary,
-        out: &mut [L],
-    ) where
-        V: Value<L>,
+/// Reads as many channels as `out` has items, from the one in `at` on.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub fn read<L: Lanes>(
+    image: &Pixels<'_>,
+    at: &[L; 4],
+    interpolation: Interpolation,
+    boundary: Boundary,
+    out: &mut [L],
+) {
+    if L::COUNT == 1
+        && let (Interpolation::Nearest, [out]) = (interpolation, &mut *out)
+        && let Some(value) = image.get(fetched(at).map(|at| super::single_index(at, boundary)))
     {
-        use Interpolation::{Cubic, Linear, Nearest};
-        // Behind a false constant, nothing is instantiated.
-        match interpolation.mode() {
-            Nearest if const { matches!(I::FIXED, None | Some(Nearest)) } => {
-                self.read_nearest(at, boundary, out)
-            }
-            Linear if const { matches!(I::FIXED, None | Some(Linear)) } => {
-                self.read_interpolated::<L, 2>(at, boundary, out)
-            }
-            Cubic if const { matches!(I::FIXED, None | Some(Cubic)) } => {
-                self.read_interpolated::<L, 4>(at, boundary, out)
-            }
-            _ => {}
-        }
+        return *out = L::splat(value);
     }
-
-    #[inline(always)]
-    fn read_nearest<L: Lanes>(&self, at: &[L; 4], boundary: Boundary, out: &mut [L])
-    where
-        V: Value<L>,
-    {
-        L::outlined(
-            #[inline(always)]
-            move || self.nearest(at, boundary, out),
-        )
+    match interpolation {
+        Interpolation::Nearest => with_taps::<L, 1>(image, at, boundary, out),
+        Interpolation::Linear => with_taps::<L, 2>(image, at, boundary, out),
+        Interpolation::Cubic => with_taps::<L, 4>(image, at, boundary, out),
     }
+}
 
-    #[inline(always)]
-    fn read_interpolated<L: Lanes, const N: usize>(
+#[inline(always)]
+fn with_taps<L: Lanes, const N: usize>(
+    image: &Pixels<'_>,
+    at: &[L; 4],
+    boundary: Boundary,
+    out: &mut [L],
+) {
+    L::outlined(
+        #[inline(always)]
+        move || {
+            let ((memory, origin, strides), [width, height, depth, channels]) =
+                (image.memory(), image.shape());
+            if width == 0 {
+                return out.fill(L::splat(0.0));
+            }
+            // Signed conversions are one instruction.
+            let sizes = [
+                width as i64 as f64,
+                height as i64 as f64,
+                depth as i64 as f64,
+                channels as i64 as f64,
+            ];
+            let grid = Grid { memory, sizes, origin: origin as f64, strides };
+            match grid.patch::<L, N>(at, boundary, out.len()) {
+                Some(patch) => grid.read_patch(&patch, out),
+                None => L::outlined(
+                    #[inline(always)]
+                    move || grid.read_anywhere::<L, N>(at, boundary, out),
+                ),
+            }
+        },
+    )
+}
+
+impl Grid<'_> {
+    /// The taps of so many channels, if all are inside in every lane.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn patch<L: Lanes, const N: usize>(
         &self,
         at: &[L; 4],
         boundary: Boundary,
-        out: &mut [L],
-    ) where
-        V: Value<L>,
-    {
-        L::outlined(
-            #[inline(always)]
-            move || self.interpolated::<L, N>(at, boundary, out),
-        )
+        count: usize,
+    ) -> Option<Patch<L, N>> {
+        let ([mut x, mut y, z, c], [width, height, depth, channels]) = (fetched(at), self.sizes);
+        let (base, after) = (Weights::<L, N>::BASE, (N / 2) as f64);
+        let (mut column, mut row, slice) = (x.floor(), y.floor(), z.floor());
+        if !all::<L>(within(x, base as f64, width - after) & within(y, base as f64, height - after))
+        {
+            // Between whole numbers, a weight of 1 gives the second tap exactly. So the last column
+            // can be read as the far end of the pair before it.
+            let repeats_edge = matches!(boundary, Boundary::Neumann | Boundary::Mirror);
+            if N != 2
+                || !repeats_edge
+                || !self.memory.pixel_type().is_integer()
+                || width.min(height) < 2.0
+            {
+                return None;
+            }
+            (x, y) = (boundary.folded(x, width), boundary.folded(y, height));
+            (column, row) =
+                (x.floor().lesser(L::splat(width - 2.0)), y.floor().lesser(L::splat(height - 2.0)));
+        }
+        let is_flat = N == 1 || all::<L>(slice.equal(z));
+        let (slices, in_depth) = match is_flat {
+            true => (base..base + 1, within(z, 0.0, depth)),
+            false => (0..N, within(z, base as f64, depth - after)),
+        };
+        if !all::<L>(in_depth & within(c, 0.0, channels + 1.0 - count as i64 as f64)) {
+            return None;
+        }
+
+        // Along each axis, the taps go from `first` to `last`, counted from the base tap.
+        let taps = [
+            (0, N - 1),
+            (0, N - 1),
+            (slices.start, slices.end - 1),
+            (base, base + count.max(1) - 1),
+        ];
+        let (mut lowest, mut to_lowest, mut first) = (L::splat(0.0), 0, 0);
+        for (axis, whole) in [column, row, slice, c.floor()].into_iter().enumerate() {
+            let stride = self.strides[axis];
+            let (start, end) = (
+                (taps[axis].0 as isize - base as isize) * stride,
+                (taps[axis].1 as isize - base as isize) * stride,
+            );
+            (to_lowest, first) = (to_lowest + start.min(end), first + start - start.min(end));
+            lowest = whole.mul_add(L::splat(stride as f64), lowest);
+        }
+        let lowest = lowest + L::splat(self.origin + to_lowest as f64);
+        self.fetch_ahead(x, y, lowest, count);
+        let (across, down) = (Weights::at(x - column), Weights::at(y - row));
+        Some(Patch { lowest, first, across, down, slices, past_slice: z - slice })
     }
 
     /// Fetches what a later row of the fill is likely to read, since processors foresee only straight
@@ -161,192 +188,118 @@ impl<V> Grid<'_, V> {
         y.store(&mut lanes[1]);
         offsets.store(&mut lanes[2]);
         let ([x, y, offsets], last) = (&lanes, L::COUNT - 1);
-        let step = |of: &[f64; MAX_LANES]| index((of[last] - of[0]) * (ROWS_AHEAD / last as f64));
-        let ahead = step(x).wrapping_mul(self.shape[0]).wrapping_sub(step(y));
-        let channel_step = self.shape[0] * self.shape[1] * self.shape[2];
+        let [step, row_step, _, channel_step] = self.strides.map(isize::cast_unsigned);
+        let slope = |of: &[f64; MAX_LANES]| index((of[last] - of[0]) * (ROWS_AHEAD / last as f64));
+        let ahead = slope(x).wrapping_mul(row_step).wrapping_sub(slope(y).wrapping_mul(step));
+        let planes = if channel_step < step { 1 } else { channels };
         // The lanes take turns, so that reads along a column get each of their rows.
-        let first = index(offsets[0]) % 4;
+        let first = index(x[0]) % 4;
         for quarter in 0..4 {
             let start = index(offsets[first + 4 * quarter]).wrapping_add(ahead);
-            for channel in 0..FETCHED_CHANNELS {
-                if channel < channels {
-                    prefetch(self.values, start.wrapping_add(channel * channel_step));
+            for plane in 0..GROUP {
+                if plane < planes {
+                    self.memory.prefetch(start.wrapping_add(plane.wrapping_mul(channel_step)));
                 }
             }
         }
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn nearest<L: Lanes>(&self, at: &[L; 4], boundary: Boundary, out: &mut [L])
-    where
-        V: Value<L>,
-    {
-        let ([x, y, z, c], [width, height, depth, channels]) = (fetched(at), self.sizes());
-        let interior = within(x, 0.0, width)
-            & within(y, 0.0, height)
-            & within(z, 0.0, depth)
-            & within(c, 0.0, channels + 1.0 - out.len() as i64 as f64);
-        if !all::<L>(interior) {
-            return L::outlined(
-                #[inline(always)]
-                move || self.nearest_anywhere(at, boundary, out),
-            );
-        }
-        let slice = c.floor().mul_add(L::splat(depth), z.floor());
-        let offset = slice.mul_add(L::splat(height), y.floor()).mul_add(L::splat(width), x.floor());
-        self.fetch_ahead(x, y, offset, out.len());
-        let channel_step = self.shape[0] * self.shape[1] * self.shape[2];
-        let length = self.values.len() - out.len().saturating_sub(1) * channel_step;
-        for (channel, out) in out.iter_mut().enumerate() {
-            [*out] = V::run(&self.values[channel * channel_step..][..length], offset);
-        }
-    }
-
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    fn nearest_anywhere<L: Lanes>(&self, at: &[L; 4], boundary: Boundary, out: &mut [L])
-    where
-        V: Value<L>,
-    {
-        if self.is_empty() {
-            return out.fill(L::splat(0.0));
-        }
-        let sizes = self.sizes();
-        let mut whole = *at;
-        for coordinate in &mut whole {
-            *coordinate = if boundary == Boundary::Periodic {
-                coordinate.floor()
-            } else {
-                coordinate.trunc()
-            };
-        }
-        let (mut offset, mut inside, mut stride) = (L::splat(0.0), L::flags(!0), 1.0);
-        for axis in 0..3 {
-            let tap = boundary.tap(whole[axis], sizes[axis]);
-            offset = tap.index.mul_add(L::splat(stride), offset);
-            inside = inside & tap.inside;
-            stride *= sizes[axis];
-        }
-        let mut channel = whole[3];
-        for out in out {
-            let tap = boundary.tap(channel, sizes[3]);
-            let [value] = V::run(self.values, tap.index.mul_add(L::splat(stride), offset));
-            *out = L::select(inside & tap.inside, value, L::splat(0.0));
-            channel = channel + L::splat(1.0);
-        }
-    }
-
-    /// Interpolates among `N` taps an axis. The short way needs one slice, and all taps inside.
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    fn interpolated<L: Lanes, const N: usize>(&self, at: &[L; 4], boundary: Boundary, out: &mut [L])
-    where
-        V: Value<L>,
-    {
-        let ([x, y, z, c], [width, height, depth, channels]) = (fetched(at), self.sizes());
-        let before = Weights::<L, N>::BASE as f64;
-        let interior = within(x, before, width - before - 1.0)
-            & within(y, before, height - before - 1.0)
-            & within(z, 0.0, depth)
-            & z.floor().equal(z)
-            & within(c, 0.0, channels + 1.0 - out.len() as i64 as f64);
-        if !all::<L>(interior) {
-            return L::outlined(
-                #[inline(always)]
-                move || self.interpolated_anywhere::<L, N>(at, boundary, out),
-            );
-        }
-        let (column, row) = (x.floor(), y.floor());
-        let (across, down) = (Weights::<L, N>::at(x - column), Weights::<L, N>::at(y - row));
-        let slice = c.floor().mul_add(L::splat(depth), z);
-        let mut corner = slice.mul_add(L::splat(height), row).mul_add(L::splat(width), column);
-        if N > 2 {
-            corner = corner - L::splat(before * (width + 1.0));
-        }
-        self.fetch_ahead(x, y, corner, out.len());
-        // Each row of each channel is the same indices into another window of the same length, so
-        // they are converted and checked only once.
-        let (row_step, channel_step) =
-            (self.shape[0], self.shape[0] * self.shape[1] * self.shape[2]);
-        let last_window = out.len().saturating_sub(1) * channel_step + (N - 1) * row_step;
-        let length = self.values.len() - last_window;
-        for (channel, out) in out.iter_mut().enumerate() {
-            let mut rows = [x; N];
-            for (k, row) in rows.iter_mut().enumerate() {
-                let window = &self.values[channel * channel_step + k * row_step..][..length];
-                *row = across.blend(V::run(window, corner));
-            }
-            *out = down.blend(rows);
-        }
-    }
-
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    fn interpolated_anywhere<L: Lanes, const N: usize>(
-        &self,
-        at: &[L; 4],
-        boundary: Boundary,
-        out: &mut [L],
-    ) where
-        V: Value<L>,
-    {
-        if self.is_empty() {
-            return out.fill(L::splat(0.0));
-        }
-        let ([x, y, z, c], [width, height, depth, channels]) = (*at, self.sizes());
-        let (columns, past_column) = boundary.taps::<L, N>(x, width);
-        let (rows, past_row) = boundary.taps::<L, N>(y, height);
-        let (slices, past_slice) = boundary.taps::<L, N>(z, depth);
-        let (across, down) = (Weights::<L, N>::at(past_column), Weights::<L, N>::at(past_row));
-        let (zero, base) = (L::splat(0.0), Weights::<L, N>::BASE);
-        let on_slice = past_slice.equal(zero);
-        let needed = if all::<L>(on_slice) { base..base + 1 } else { 0..N };
-        let adjacent = are_adjacent(&columns);
-
-        let mut channel = c;
-        for out in out {
-            let of_channel = boundary.channel(channel, channels);
-            let mut planes = [zero; N];
-            for k in needed.clone() {
-                let slice = nested(of_channel, slices[k], depth);
-                let mut lines = [zero; N];
-                for (line, &row) in lines.iter_mut().zip(&rows) {
-                    *line = across.blend(self.line(nested(slice, row, height), &columns, adjacent));
-                }
-                planes[k] = down.blend(lines);
-            }
-            *out = planes[base];
-            if needed.len() > 1 {
-                *out = L::select(on_slice, *out, Weights::at(past_slice).blend(planes));
-            }
-            channel = channel + L::splat(1.0);
-        }
-    }
-
-    /// The values at `columns` of one row, which is counted through all slices and channels.
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    fn line<L: Lanes, const N: usize>(
-        &self,
-        row: Tap<L>,
-        columns: &[Tap<L>; N],
-        adjacent: bool,
-    ) -> [L; N]
-    where
-        V: Value<L>,
-    {
-        let mut values = [L::splat(0.0); N];
-        if L::bits(row.inside) == 0 {
-            return values;
-        }
-        let start = row.index * L::splat(self.sizes()[0]);
-        if adjacent {
-            values = V::run(self.values, start + columns[0].index);
+    fn read_patch<L: Lanes, const N: usize>(&self, patch: &Patch<L, N>, out: &mut [L]) {
+        let (pixel_type, [step, row_step, slice_step, channel_step]) =
+            (self.memory.pixel_type(), self.strides);
+        let is_packed = channel_step.abs() < step.abs() && (2..=GROUP).contains(&out.len());
+        let (group, group_step) = if is_packed { (out.len(), channel_step) } else { (1, 0) };
+        let furthest = (N - 1) * (step.unsigned_abs() + row_step.unsigned_abs())
+            + (patch.slices.len() - 1) * slice_step.unsigned_abs()
+            + out.len().saturating_sub(1) * channel_step.unsigned_abs();
+        let size = pixel_type.size();
+        let per_word = if !is_packed && step == size as isize && (N * size).is_multiple_of(WORD) {
+            WORD
         } else {
-            for (value, column) in values.iter_mut().zip(columns) {
-                [*value] = V::run(self.values, start + column.index);
+            size
+        };
+        // The last word of a row starts at its last tap, unless the taps fill whole words.
+        let loads_words =
+            self.memory.has_words(patch.lowest, furthest + size - per_word, per_word == WORD);
+        match (Layout { pixel_type, step, group, channel_step: group_step, loads_words }) {
+            Layout::RGB if L::COUNT == MAX_LANES => self.read_groups(Layout::RGB, patch, out),
+            Layout::PLANAR if L::COUNT == MAX_LANES => self.read_groups(Layout::PLANAR, patch, out),
+            layout => self.read_groups(layout, patch, out),
+        }
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn read_groups<L: Lanes, const N: usize>(
+        &self,
+        layout: Layout,
+        patch: &Patch<L, N>,
+        out: &mut [L],
+    ) {
+        let ([_, _, slice_step, channel_step], zero) = (self.strides, L::splat(0.0));
+        let mut start = patch.first;
+        for out in out.chunks_exact_mut(layout.group) {
+            let mut planes = [[zero; N]; GROUP];
+            for (passed, slice) in patch.slices.clone().enumerate() {
+                self.read_slice(layout, patch, start + passed as isize * slice_step, out);
+                if patch.slices.len() > 1 {
+                    planes.iter_mut().zip(&*out).for_each(|(planes, &value)| planes[slice] = value);
+                }
+            }
+            if patch.slices.len() > 1 {
+                for (out, &planes) in out.iter_mut().zip(&planes) {
+                    *out = Weights::through_slices(patch.past_slice, planes);
+                }
+            }
+            start += channel_step;
+        }
+    }
+
+    /// Blends the taps of one slice in one group of channels, the first of which is `start` bytes after
+    /// the patch's lowest.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn read_slice<L: Lanes, const N: usize>(
+        &self,
+        layout: Layout,
+        patch: &Patch<L, N>,
+        start: isize,
+        out: &mut [L],
+    ) {
+        let (zero, size) = (L::splat(0.0), layout.pixel_type.size() as isize);
+        let mut lines = [[zero; N]; GROUP];
+        for row in 0..N {
+            let (start, mut taps) = (start + row as isize * self.strides[1], [[zero; N]; GROUP]);
+            // The word that was loaded last, and where it starts in the row.
+            let (mut word, mut loaded) = (zero, None::<isize>);
+            for column in 0..N {
+                for (channel, taps) in taps.iter_mut().enumerate().take(layout.group) {
+                    let at = column as isize * layout.step + channel as isize * layout.channel_step;
+                    if !layout.loads_words {
+                        // SAFETY: every tap of a patch is a value of the image.
+                        taps[column] = unsafe {
+                            self.memory.singly(patch.lowest + L::splat((start + at) as f64))
+                        };
+                        continue;
+                    }
+                    let from = match loaded {
+                        Some(from) if from <= at && at + size <= from + WORD as isize => from,
+                        _ => {
+                            // SAFETY: `read_patch` asked for the words up to the furthest of these.
+                            word =
+                                unsafe { self.memory.words(patch.lowest, (start + at) as usize) };
+                            *loaded.insert(at)
+                        }
+                    };
+                    taps[column] = Memory::value_in(layout.pixel_type, word, (at - from) as usize);
+                }
+            }
+            for channel in 0..layout.group {
+                lines[channel][row] = patch.across.blend(taps[channel]);
             }
         }
-        for (value, column) in values.iter_mut().zip(columns) {
-            *value = L::select(row.inside & column.inside, *value, L::splat(0.0));
+        for channel in 0..layout.group {
+            out[channel] = patch.down.blend(lines[channel]);
         }
-        values
     }
 }
 
@@ -355,23 +308,4 @@ impl<V> Grid<'_, V> {
 #[inline(always)]
 fn fetched<L: Lanes>([x, y, z, c]: &[L; 4]) -> [L; 4] {
     if L::COUNT == 1 { [*x, *black_box(y), *z, *black_box(c)] } else { [*x, *y, *z, *c] }
-}
-
-/// Whether each tap follows the one before it, in all lanes.
-#[cfg_attr(not(debug_assertions), inline(always))]
-fn are_adjacent<L: Lanes>(taps: &[Tap<L>]) -> bool {
-    let mut adjacent = L::flags(!0);
-    for pair in taps.windows(2) {
-        adjacent = adjacent & (pair[0].index + L::splat(1.0)).equal(pair[1].index);
-    }
-    all::<L>(adjacent)
-}
-
-/// Two axes as one, where the inner has `size` positions.
-#[inline(always)]
-fn nested<L: Lanes>(outer: Tap<L>, inner: Tap<L>, size: f64) -> Tap<L> {
-    Tap {
-        index: outer.index.mul_add(L::splat(size), inner.index),
-        inside: outer.inside & inner.inside,
-    }
 }

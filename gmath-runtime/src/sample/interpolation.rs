@@ -1,6 +1,6 @@
 //! The ways to read between pixels.
 
-use gmath_core::lanes::index;
+use gmath_core::lanes::{Lanes, index};
 
 /// How a read between pixels is made up. Channels are never interpolated.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -18,11 +18,7 @@ impl Interpolation {
     /// The mode that a formula's number stands for; nearest if it stands for none.
     #[inline(always)]
     pub fn from_number(number: f64) -> Self {
-        Self::from_whole(index(number) as u64)
-    }
-
-    const fn from_whole(number: u64) -> Self {
-        match number {
+        match index(number) {
             1 => Self::Linear,
             2 => Self::Cubic,
             _ => Self::Nearest,
@@ -30,32 +26,44 @@ impl Interpolation {
     }
 }
 
-/// An [`Interpolation`], or a type that fixes one.
-pub trait Interpolating: Copy {
-    /// The mode, if the type tells it.
-    const FIXED: Option<Interpolation>;
-    /// The mode.
-    fn mode(self) -> Interpolation;
-}
+/// The weights of one tap (nearest), two (linear) or four (cubic).
+#[derive(Clone, Copy)]
+pub(super) struct Weights<L, const N: usize>([L; N]);
 
-impl Interpolating for Interpolation {
-    const FIXED: Option<Self> = None;
+impl<L: Lanes, const N: usize> Weights<L, N> {
+    /// The tap at or just before the coordinate. It has no weight of its own: the others are blended
+    /// in as differences from it, which keeps flat regions exact.
+    pub const BASE: usize = (N - 1) / 2;
 
-    #[inline(always)]
-    fn mode(self) -> Self {
-        self
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn at(t: L) -> Self {
+        let mut weights = [t; N];
+        if let [before, _, next, after] = &mut weights[..] {
+            let (half, back) = (L::splat(0.5), t - L::splat(1.0));
+            let bend = half * t * back;
+            *before = -bend * back;
+            *next = t * t.mul_add(L::splat(-1.5), L::splat(2.0)).mul_add(t, half);
+            *after = bend * t;
+        }
+        Self(weights)
     }
-}
 
-/// The mode that `NUMBER` stands for. It spares a crate that uses `gmath!` the build of the others.
-#[derive(Clone, Copy, Debug)]
-pub struct Fixed<const NUMBER: u64>;
+    /// Blends the values of neighbouring slices. A lane that is on the base slice ignores the others,
+    /// as it would if it were alone.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn through_slices(past: L, values: [L; N]) -> L {
+        L::select(past.equal(L::splat(0.0)), values[Self::BASE], Self::at(past).blend(values))
+    }
 
-impl<const NUMBER: u64> Interpolating for Fixed<NUMBER> {
-    const FIXED: Option<Interpolation> = Some(Interpolation::from_whole(NUMBER));
-
-    #[inline(always)]
-    fn mode(self) -> Interpolation {
-        Interpolation::from_whole(NUMBER)
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn blend(&self, values: [L; N]) -> L {
+        let base = values[Self::BASE];
+        let mut sum = base;
+        for (k, &value) in values.iter().enumerate() {
+            if k != Self::BASE {
+                sum = self.0[k].mul_add(value - base, sum);
+            }
+        }
+        sum
     }
 }

@@ -2,20 +2,28 @@
 //!
 //! Every lane type gives the same bits. With one lane, other threads may be writing the image; with
 //! more, none may. An empty image reads as 0 everywhere.
+//!
+//! A single read of an [`Image`](crate::Image) has a short cut that is inlined. All else goes through
+//! [`PixelLanes`], which is compiled here once, so that no pixel type adds to the build of a formula.
 
+#![allow(unsafe_code)]
+
+mod border;
 mod boundary;
 mod grid;
 mod interpolation;
+mod lanes;
+mod runs;
 #[cfg(test)]
 mod tests;
 
 pub use boundary::Boundary;
-use boundary::all;
-use gmath_core::lanes::{LANE_NUMBERS, Lanes, MAX_LANES, Sample, index};
-use grid::Grid;
-pub use interpolation::{Fixed, Interpolating, Interpolation};
+use gmath_core::lanes::{Lanes, index};
+pub use interpolation::Interpolation;
+pub use lanes::PixelLanes;
+pub(crate) use lanes::{bodies, pixel_lanes};
 
-use crate::pixels::Pixels;
+use crate::pixels::{Pixels, Row};
 
 /// The index of a single lane, unless the boundary has a say in how it is rounded.
 #[inline(always)]
@@ -27,122 +35,92 @@ fn single_index<L: Lanes>(coordinate: L, boundary: Boundary) -> usize {
 
 /// `i(x,y,z,c)`.
 #[cfg_attr(not(debug_assertions), inline(always))]
-pub fn read<L: Lanes>(
+pub fn read<L: PixelLanes>(
     image: Pixels,
     at: [L; 4],
-    interpolation: impl Interpolating,
+    interpolation: Interpolation,
     boundary: Boundary,
 ) -> L {
-    if L::COUNT == 1
-        && interpolation.mode() == Interpolation::Nearest
-        && let Some(sample) = image.at(at.map(|coordinate| single_index(coordinate, boundary)))
-    {
-        return L::splat(sample.get().into());
+    if L::COUNT == 1 && interpolation == Interpolation::Nearest {
+        match image.plain_at(at.map(|coordinate| single_index(coordinate, boundary))) {
+            Some(sample) => return L::splat(sample.get().into()),
+            None => std::hint::cold_path(),
+        }
     }
     let mut out = [L::splat(0.0)];
-    Grid::of(image).read(&at, interpolation, boundary, &mut out);
+    L::read_grid(&{ image }, &at, interpolation, boundary, &mut out);
     out[0]
 }
 
 /// `I(x,y,z)`: [`read`] at channels 0, 1, 2... for each item of `out`.
 #[cfg_attr(not(debug_assertions), inline(always))]
-pub fn read_channels<L: Lanes>(
+pub fn read_channels<L: PixelLanes>(
     image: Pixels,
-    at: [L; 3],
-    interpolation: impl Interpolating,
+    [x, y, z]: [L; 3],
+    interpolation: Interpolation,
     boundary: Boundary,
     out: &mut [L],
 ) {
-    let [x, y, z] = at;
-    if L::COUNT == 1 && interpolation.mode() == Interpolation::Nearest {
-        for (channel, out) in out.iter_mut().enumerate() {
-            *out = read(image, [x, y, z, L::splat(channel as f64)], interpolation, boundary);
-        }
-    } else {
-        Grid::of(image).read(&[x, y, z, L::splat(0.0)], interpolation, boundary, out);
-    }
+    L::read_grid(&image, &[x, y, z, L::splat(0.0)], interpolation, boundary, out);
 }
 
 /// `i[offset]`.
 #[cfg_attr(not(debug_assertions), inline(always))]
-pub fn read_offset<L: Lanes>(image: Pixels, offset: L, boundary: Boundary) -> L {
-    read_row(image.samples(), offset, boundary)
+pub fn read_offset<L: PixelLanes>(image: Pixels, offset: L, boundary: Boundary) -> L {
+    if L::COUNT == 1 {
+        match image.plain().get(single_index(offset, Boundary::Dirichlet)) {
+            Some(sample) => return L::splat(sample.get().into()),
+            None => std::hint::cold_path(),
+        }
+    }
+    L::read_offset(&{ image }, None, offset, boundary)
 }
 
 /// One component of `I[offset]`, where the boundary applies within the channel. A channel that the
 /// image lacks reads as 0.
 #[cfg_attr(not(debug_assertions), inline(always))]
-pub fn read_channel_offset<L: Lanes>(
+pub fn read_channel_offset<L: PixelLanes>(
     image: Pixels,
     offset: L,
     channel: f64,
     boundary: Boundary,
 ) -> L {
-    let [width, height, depth, channels] = image.shape();
-    let channel = index(channel);
-    if channel >= channels {
-        return L::splat(0.0);
-    }
-    let size = width.wrapping_mul(height).wrapping_mul(depth);
-    read_row(
-        image.samples().get(channel * size..(channel + 1) * size).unwrap_or_default(),
-        offset,
-        boundary,
-    )
-}
-
-#[cfg_attr(not(debug_assertions), inline(always))]
-fn read_row<L: Lanes>(row: &[Sample], offset: L, boundary: Boundary) -> L {
     if L::COUNT == 1 {
-        match row.get(single_index(offset, Boundary::Dirichlet)) {
+        let at = image.offset_in_channel(single_index(offset, Boundary::Dirichlet), index(channel));
+        match at.and_then(|at| image.plain().get(at)) {
             Some(sample) => return L::splat(sample.get().into()),
-            None if boundary == Boundary::Dirichlet => return L::splat(0.0),
             None => std::hint::cold_path(),
         }
     }
-    L::outlined(
-        #[inline(always)]
-        move || {
-            if row.is_empty() {
-                return L::splat(0.0);
-            }
-            if let Some(run) = run_at(row, offset) {
-                return L::load_samples(run);
-            }
-            let tap = boundary.tap(offset.trunc(), row.len() as f64);
-            let [value] = L::gather_samples(row, tap.index);
-            L::select(tap.inside, value, L::splat(0.0))
-        },
-    )
+    L::read_offset(&{ image }, Some(index(channel)), offset, boundary)
 }
 
-/// The samples at `offsets`, if those follow each other inside the row.
-#[cfg_attr(not(debug_assertions), inline(always))]
-fn run_at<L: Lanes>(row: &[Sample], offsets: L) -> Option<&[Sample]> {
-    let mut values = [0.0; MAX_LANES];
-    offsets.store(&mut values);
-    let expected = L::splat(values[0].floor()) + L::load(&LANE_NUMBERS);
-    row.get(index(values[0])..).filter(|_| all::<L>(expected.equal(offsets)))?.get(..L::COUNT)
-}
-
-/// Where the row at `[y, z, c]` starts, for a nearest read; -1 if it reads as 0.
+/// The number of the row at `[y, z, c]`, for a nearest read; -1 if it reads as 0.
 #[inline(always)]
 pub fn row_start(image: Pixels, at: [f64; 3], boundary: Boundary) -> f64 {
-    row_offset(image, at, boundary).map_or(-1.0, |start| start as i64 as f64)
+    row_place(image, at, boundary).map_or(-1.0, |at| image.row_number(at) as i64 as f64)
 }
 
-/// The samples of the row at `[y, z, c]`; none if it reads as 0.
+/// The row at `[y, z, c]`; an empty one if it reads as 0.
 #[inline(always)]
-pub fn row_at(image: Pixels<'_>, at: [f64; 3], boundary: Boundary) -> &[Sample] {
-    let row = |start| image.samples().get(start..)?.get(..image.shape()[0]);
-    row_offset(image, at, boundary).and_then(row).unwrap_or_default()
+pub fn row_at(image: Pixels<'_>, at: [f64; 3], boundary: Boundary) -> Row<'_> {
+    row_place(image, at, boundary).map_or(Row::EMPTY, |at| image.row(at))
+}
+
+/// [`row_at`] for kernels, which need it once a row and so gain nothing from a copy of their own.
+#[inline(never)]
+pub fn shared_row_at<'a>(image: &Pixels<'a>, at: [f64; 3], boundary: Boundary) -> Row<'a> {
+    row_at(*image, at, boundary)
 }
 
 #[inline(always)]
-fn row_offset(image: Pixels, at: [f64; 3], boundary: Boundary) -> Option<usize> {
-    let ([width, height, depth, channels], [y, z, c]) = (image.shape(), at);
-    let slice = resolved(c, channels, boundary)? * depth + resolved(z, depth, boundary)?;
-    Some((slice * height + resolved(y, height, boundary)?) * width)
+fn row_place(image: Pixels, [y, z, c]: [f64; 3], boundary: Boundary) -> Option<[usize; 3]> {
+    let [_, height, depth, channels] = image.shape();
+    Some([
+        resolved(y, height, boundary)?,
+        resolved(z, depth, boundary)?,
+        resolved(c, channels, boundary)?,
+    ])
 }
 
 #[inline(always)]
@@ -161,17 +139,22 @@ fn outside(coordinate: f64, size: usize, boundary: Boundary) -> Option<usize> {
     tap.inside.then_some(tap.index as usize)
 }
 
-/// The samples of the row at a [`row_start`]; none for -1.
+/// The row that a [`row_start`] stands for; an empty one for -1.
 #[inline(always)]
-pub fn row(image: Pixels<'_>, start: f64) -> &[Sample] {
-    let rest = image.samples().get(index(start)..).unwrap_or_default();
-    rest.get(..image.shape()[0]).unwrap_or_default()
+pub fn row(image: Pixels<'_>, start: f64) -> Row<'_> {
+    image.numbered_row(start as i64 as u64)
 }
 
 /// A nearest [`read`] along a [`row`].
 #[cfg_attr(not(debug_assertions), inline(always))]
-pub fn read_in_row<L: Lanes>(row: &[Sample], x: L, boundary: Boundary) -> L {
-    read_row(row, if boundary == Boundary::Periodic { x.floor() } else { x }, boundary)
+pub fn read_in_row<L: PixelLanes>(row: Row<'_>, x: L, boundary: Boundary) -> L {
+    if L::COUNT == 1 {
+        match row.plain_at(single_index(x, boundary)) {
+            Some(sample) => return L::splat(sample.get().into()),
+            None => std::hint::cold_path(),
+        }
+    }
+    L::read_row(&{ row }, x, boundary)
 }
 
 /// [`read`] of a vector that is seen as an image. It is empty if it does not fill the shape.
@@ -182,11 +165,5 @@ pub fn read_vector(
     interpolation: Interpolation,
     boundary: Boundary,
 ) -> f64 {
-    let count = shape.iter().try_fold(1usize, |count, &size| count.checked_mul(size));
-    if count.is_none_or(|count| count > values.len()) {
-        return 0.0;
-    }
-    let mut out = [0.0];
-    Grid { values, shape }.read(&at, interpolation, boundary, &mut out);
-    out[0]
+    read(Pixels::of_shared(shape, values), at, interpolation, boundary)
 }

@@ -1,5 +1,3 @@
-use gmath_core::lanes::Lanes;
-
 use super::{Boundary::*, Interpolation::*, *};
 use crate::simd::{
     Job,
@@ -119,7 +117,7 @@ lane_test! {
     }
 }
 
-fn compare<L: Lanes>(
+fn compare<L: PixelLanes>(
     image: Pixels,
     vector: &[f64],
     at: &[Vec<f64>; 4],

@@ -5,7 +5,7 @@ use std::{
     ops::{Neg, Not},
 };
 
-use gmath_core::lanes::{BitsOp, IntegerOp, Lanes, MAX_LANES, ROUNDER, Real, Sample, Table};
+use gmath_core::lanes::{BitsOp, IntegerOp, Lanes, ROUNDER, Real, Table, UNDER_HALF};
 
 use super::pair::{self, Plain};
 
@@ -27,7 +27,14 @@ pub(super) struct Ymm(__m256d);
 pub(super) struct Mask(__m256d);
 
 // SAFETY: the register is four `f64`.
-unsafe impl Plain for Ymm {}
+unsafe impl Plain for Ymm {
+    intrinsics! {
+        fn store_pair_bytes(self, upper: Self, values: &mut [u8]) -> () {{
+            let shorts = _mm_packs_epi32(self.rounded(), upper.rounded());
+            _mm_storeu_si64(values[..8].as_mut_ptr(), _mm_packus_epi16(shorts, shorts))
+        }}
+    }
+}
 
 operators!(Ymm: Add add _mm256_add_pd, Sub sub _mm256_sub_pd, Mul mul _mm256_mul_pd, Div div _mm256_div_pd);
 operators!(Mask: BitAnd bitand _mm256_and_pd, BitOr bitor _mm256_or_pd);
@@ -48,6 +55,8 @@ impl Ymm {
     intrinsics! {
         fn pattern(self) -> __m256i { _mm256_castpd_si256(self.0) }
         fn of_pattern(pattern: __m256i) -> Self { Self(_mm256_castsi256_pd(pattern)) }
+        // At most 255, and negative for NaN, which the minimum lets through. Packing does the rest.
+        fn rounded(self) -> __m128i { _mm256_cvttpd_epi32(Self::splat(255.0).lesser(self + Self::splat(UNDER_HALF)).0) }
         fn of_halves(lower: &[f64], upper: &[f64]) -> __m256d {
             _mm256_loadu2_m128d(upper[..2].as_ptr(), lower[..2].as_ptr())
         }
@@ -122,10 +131,17 @@ impl Lanes for Ymm {
     intrinsics! {
         fn load(values: &[f64]) -> Self { Self(_mm256_loadu_pd(values[..4].as_ptr())) }
         fn store(self, values: &mut [f64]) -> () { _mm256_storeu_pd(values[..4].as_mut_ptr(), self.0) }
-        fn load_samples(samples: &[Sample]) -> Self { Self(_mm256_cvtps_pd(_mm_loadu_ps(samples[..4].as_ptr().cast()))) }
-        fn store_samples(self, samples: &[Sample]) -> () {
-            _mm_storeu_ps(samples[..4].as_ptr().cast_mut().cast(), _mm256_cvtpd_ps(self.0))
-        }
+        fn load_singles(values: &[f32]) -> Self { Self(_mm256_cvtps_pd(_mm_loadu_ps(values[..4].as_ptr()))) }
+        fn store_singles(self, values: &mut [f32]) -> () { _mm_storeu_ps(values[..4].as_mut_ptr(), _mm256_cvtpd_ps(self.0)) }
+        fn load_bytes(values: &[u8]) -> Self { Self(_mm256_cvtepi32_pd(_mm_cvtepu8_epi32(_mm_loadu_si32(values[..4].as_ptr())))) }
+        fn store_bytes(self, values: &mut [u8]) -> () {{
+            let shorts = _mm_packs_epi32(self.rounded(), _mm_setzero_si128());
+            _mm_storeu_si32(values[..4].as_mut_ptr(), _mm_packus_epi16(shorts, shorts))
+        }}
+        fn low_single(self) -> Self {{
+            let halves = _mm256_permutevar8x32_ps(_mm256_castpd_ps(self.0), _mm256_setr_epi32(0, 2, 4, 6, 0, 0, 0, 0));
+            Self(_mm256_cvtps_pd(_mm256_castps256_ps128(halves)))
+        }}
         fn bits(flags: Mask) -> u32 { _mm256_movemask_pd(flags.0) as u32 }
         fn flags(bits: u32) -> Mask {{
             let own = _mm256_setr_epi64x(1, 2, 4, 8);
@@ -203,63 +219,33 @@ impl Lanes for Ymm {
     fn scatter_lanes(rows: &mut [Self], at: Self, value: Self, mask: Mask) {
         pair::scatter_lanes(rows, at, value, mask);
     }
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    fn gather_samples<const N: usize>(samples: &[Sample], at: Self) -> [Self; N] {
-        let Some(last) = last_start::<N>(samples) else { return gather_singly(samples, at) };
-        let mut runs = [at; N];
-        // SAFETY: the processor has the instructions, and no run starts after `last`.
+    #[inline(always)]
+    unsafe fn gather_words(base: *const u8, offset: Self) -> Self {
+        // SAFETY: the processor has the instructions, and the caller vouches for the offsets.
         unsafe {
-            let starts = _mm_min_epu32(_mm256_cvttpd_epi32(at.0), _mm_set1_epi32(last));
-            let floats = load_runs::<N>(samples, starts);
-            for k in 0..N {
-                runs[k] = Self(_mm256_cvtps_pd(floats[k]));
-            }
+            Self(load_words(
+                base,
+                &std::mem::transmute::<__m128i, [u32; 4]>(_mm256_cvttpd_epi32(offset.0)),
+            ))
         }
-        runs
     }
 }
 
-/// Where the last run of `N` samples starts, if there is one and 32 bits can say it.
-#[inline(always)]
-pub(super) fn last_start<const N: usize>(samples: &[Sample]) -> Option<i32> {
-    i32::try_from(samples.len().wrapping_sub(N)).ok()
-}
-
-/// [`Lanes::gather_samples`] without 32-bit indices.
-#[cold]
-#[inline(never)]
-pub(super) fn gather_singly<L: Lanes, const N: usize>(samples: &[Sample], at: L) -> [L; N] {
-    let mut starts = [0.0; MAX_LANES];
-    at.store(&mut starts);
-    let runs = starts.map(|start| f64::gather_samples::<N>(samples, start));
-    std::array::from_fn(|k| L::load(&runs.map(|run| run[k])))
-}
-
-/// Loads four runs of `N` samples and transposes them. One load a run beats gather instructions.
+/// Loads the words at the first four offsets. Separate loads beat gather instructions.
 ///
 /// # Safety
-/// The processor must have AVX2, and each run must be inside `samples`.
+/// The processor must have AVX2, and the words must be readable.
 #[inline(always)]
-pub(super) unsafe fn load_runs<const N: usize>(samples: &[Sample], starts: __m128i) -> [__m128; N] {
-    const { assert!(matches!(N, 1 | 2 | 4)) };
-    // SAFETY: each load reads the `N` samples of one run.
+pub(super) unsafe fn load_words(base: *const u8, offsets: &[u32]) -> __m256d {
+    // SAFETY: as the caller promises.
     unsafe {
-        let mut rows = [_mm_setzero_ps(); 4];
-        let starts: [u32; 4] = std::mem::transmute(starts);
-        for lane in 0..4 {
-            // Volatile, or the compiler extracts each index from its register, which is slower.
-            let start = std::ptr::read_volatile(&starts[lane]);
-            let run = samples.as_ptr().add(start as usize).cast::<f32>();
-            rows[lane] = match N {
-                1 => _mm_load_ss(run),
-                2 => _mm_castsi128_ps(_mm_loadu_si64(run.cast())),
-                _ => _mm_loadu_ps(run),
-            };
+        let mut words = [_mm256_setzero_pd(); 4];
+        for (word, offset) in words.iter_mut().zip(offsets) {
+            // Volatile, or the compiler extracts each offset from its register, which is slower.
+            let start = base.add(std::ptr::read_volatile(offset) as usize);
+            *word = _mm256_set1_pd(start.cast::<f64>().read_unaligned());
         }
-        let [mut a, mut b, mut c, mut d] = rows;
-        _MM_TRANSPOSE4_PS(&mut a, &mut b, &mut c, &mut d);
-        let mut columns = [a; N];
-        columns.copy_from_slice(&[a, b, c, d][..N]);
-        columns
+        let [a, b, c, d] = words;
+        _mm256_blend_pd::<0b1100>(_mm256_blend_pd::<0b0010>(a, b), _mm256_blend_pd::<0b1000>(c, d))
     }
 }

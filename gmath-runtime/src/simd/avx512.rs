@@ -2,10 +2,10 @@
 
 use std::{arch::x86_64::*, ops::Neg};
 
-use gmath_core::lanes::{BitsOp, IntegerOp, Lanes, Real, Sample, Table};
+use gmath_core::lanes::{BitsOp, IntegerOp, Lanes, Real, Table, UNDER_HALF};
 
 use super::{
-    avx2::{gather_singly, last_start, load_runs},
+    avx2::load_words,
     pair::{self, Plain},
 };
 
@@ -26,7 +26,14 @@ fn with_avx512<R>(work: impl FnOnce() -> R) -> R {
 pub(super) struct Zmm(__m512d);
 
 // SAFETY: the register is eight `f64`.
-unsafe impl Plain for Zmm {}
+unsafe impl Plain for Zmm {
+    intrinsics! {
+        fn store_pair_bytes(self, upper: Self, values: &mut [u8]) -> () {{
+            let both = _mm512_inserti64x4::<1>(_mm512_castsi256_si512(self.rounded()), upper.rounded());
+            _mm_storeu_si128(values[..16].as_mut_ptr().cast(), _mm512_cvtusepi32_epi8(both))
+        }}
+    }
+}
 
 operators!(Zmm: Add add _mm512_add_pd, Sub sub _mm512_sub_pd, Mul mul _mm512_mul_pd, Div div _mm512_div_pd);
 
@@ -40,6 +47,8 @@ impl Zmm {
         fn pattern(self) -> __m512i { _mm512_castpd_si512(self.0) }
         fn of_pattern(pattern: __m512i) -> Self { Self(_mm512_castsi512_pd(pattern)) }
         fn of_floats(floats: __m256) -> Self { Self(_mm512_cvtps_pd(floats)) }
+        // Never negative, and 0 for NaN. What is too large becomes the greatest, and narrowing clamps it.
+        fn rounded(self) -> __m256i { _mm512_cvttpd_epu32((self + Self::splat(UNDER_HALF)).greater(Self::splat(0.0)).0) }
         fn permuted(self, entries: &[f64; 16]) -> Self {
             Self(_mm512_permutex2var_pd(Self::load(entries).0, self.pattern(), Self::load(&entries[8..]).0))
         }
@@ -91,10 +100,11 @@ impl Lanes for Zmm {
     intrinsics! {
         fn load(values: &[f64]) -> Self { Self(_mm512_loadu_pd(values[..8].as_ptr())) }
         fn store(self, values: &mut [f64]) -> () { _mm512_storeu_pd(values[..8].as_mut_ptr(), self.0) }
-        fn load_samples(samples: &[Sample]) -> Self { Self::of_floats(_mm256_loadu_ps(samples[..8].as_ptr().cast())) }
-        fn store_samples(self, samples: &[Sample]) -> () {
-            _mm256_storeu_ps(samples[..8].as_ptr().cast_mut().cast(), _mm512_cvtpd_ps(self.0))
-        }
+        fn load_singles(values: &[f32]) -> Self { Self::of_floats(_mm256_loadu_ps(values[..8].as_ptr())) }
+        fn store_singles(self, values: &mut [f32]) -> () { _mm256_storeu_ps(values[..8].as_mut_ptr(), _mm512_cvtpd_ps(self.0)) }
+        fn load_bytes(values: &[u8]) -> Self { Self(_mm512_cvtepi64_pd(_mm512_cvtepu8_epi64(_mm_loadu_si64(values[..8].as_ptr())))) }
+        fn store_bytes(self, values: &mut [u8]) -> () { _mm_storeu_si64(values[..8].as_mut_ptr(), _mm256_cvtusepi32_epi8(self.rounded())) }
+        fn low_single(self) -> Self { Self::of_floats(_mm256_castsi256_ps(_mm512_cvtepi64_epi32(self.pattern()))) }
         fn mul_add(self, factor: Self, addend: Self) -> Self { Self(_mm512_fmadd_pd(self.0, factor.0, addend.0)) }
         fn scale(self, exponent: Self) -> Self { Self(_mm512_scalef_pd(self.0, exponent.0)) }
         fn has_sign(self) -> u8 { _mm512_movepi64_mask(self.pattern()) }
@@ -160,19 +170,13 @@ impl Lanes for Zmm {
     fn scatter_lanes(rows: &mut [Self], at: Self, value: Self, mask: u8) {
         pair::scatter_lanes(rows, at, value, mask);
     }
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    fn gather_samples<const N: usize>(samples: &[Sample], at: Self) -> [Self; N] {
-        let Some(last) = last_start::<N>(samples) else { return gather_singly(samples, at) };
-        let mut runs = [at; N];
-        // SAFETY: the processor has the instructions, and no run starts after `last`.
+    #[inline(always)]
+    unsafe fn gather_words(base: *const u8, offset: Self) -> Self {
+        // SAFETY: the processor has the instructions, and the caller vouches for the offsets.
         unsafe {
-            let starts = _mm256_min_epu32(_mm512_cvttpd_epi32(at.0), _mm256_set1_epi32(last));
-            let lower = load_runs::<N>(samples, _mm256_castsi256_si128(starts));
-            let upper = load_runs::<N>(samples, _mm256_extracti128_si256::<1>(starts));
-            for k in 0..N {
-                runs[k] = Self::of_floats(_mm256_set_m128(upper[k], lower[k]));
-            }
+            let offsets: [u32; 8] = std::mem::transmute(_mm512_cvttpd_epi32(offset.0));
+            let lower = _mm512_castpd256_pd512(load_words(base, &offsets));
+            Self(_mm512_insertf64x4::<1>(lower, load_words(base, &offsets[4..])))
         }
-        runs
     }
 }

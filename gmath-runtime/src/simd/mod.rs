@@ -31,26 +31,32 @@ macro_rules! operators {
 mod avx2;
 #[cfg(target_arch = "x86_64")]
 mod avx512;
+pub(crate) mod bytes;
 mod pair;
 #[cfg(test)]
 pub(crate) mod tests;
 
 use std::fmt;
 
-use gmath_core::lanes::Lanes;
 use pair::Pair;
+
+use crate::sample::{PixelLanes, pixel_lanes};
 
 #[cfg(target_arch = "x86_64")]
 type Portable = Pair<f64>;
 #[cfg(not(target_arch = "x86_64"))]
 type Portable = Pair<Pair<f64>>;
 
+pixel_lanes!(f64, Portable);
+#[cfg(target_arch = "x86_64")]
+pixel_lanes!(Pair<Pair<avx2::Ymm>>, Pair<avx512::Zmm>);
+
 /// Work that can be done on any number of lanes.
 pub trait Job {
     /// What it gives.
     type Output;
-    /// Does the work. Its hot parts belong inside [`Lanes::outlined`].
-    fn run<L: Lanes>(self) -> Self::Output;
+    /// Does the work. Its hot parts belong inside `L::outlined`.
+    fn run<L: PixelLanes>(self) -> Self::Output;
 }
 
 /// A family of vector instructions. All give the same results.
@@ -85,11 +91,27 @@ impl InstructionSet {
         struct Count;
         impl Job for Count {
             type Output = usize;
-            fn run<L: Lanes>(self) -> usize {
+            fn run<L: PixelLanes>(self) -> usize {
                 L::COUNT
             }
         }
         self.run(Count)
+    }
+
+    /// Runs `work`, which should be `#[inline(always)]`, in a function that is compiled for this set,
+    /// so that plain loops in it become its vector code.
+    #[inline(always)]
+    pub fn vectorise<R>(self, work: impl FnOnce() -> R) -> R {
+        struct Work<F>(F);
+        impl<R, F: FnOnce() -> R> Job for Work<F> {
+            type Output = R;
+            #[inline(always)]
+            fn run<L: PixelLanes>(self) -> R {
+                // One lane would choose the processor's own instructions, whatever this set is.
+                if L::COUNT < gmath_core::lanes::MAX_LANES { self.0() } else { L::outlined(self.0) }
+            }
+        }
+        self.run(Work(work))
     }
 
     /// Runs `job` on this set's lanes, or on the best ones if the processor lacks the set.
@@ -115,10 +137,9 @@ impl fmt::Display for InstructionSet {
     }
 }
 
-/// Asks the processor to fetch `items[at]` into its cache, whether or not there is such an item.
+/// Asks the processor to fetch a line into its cache, whether or not anything is there.
 #[inline(always)]
-pub(crate) fn prefetch<T>(items: &[T], at: usize) {
-    let _address = items.as_ptr().wrapping_add(at);
+pub(crate) fn prefetch(_address: *const u8) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: every such processor has the instruction, which neither reads nor faults.
     unsafe {

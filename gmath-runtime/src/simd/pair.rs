@@ -2,15 +2,21 @@
 
 use std::ops::{Add, BitAnd, BitOr, Div, Mul, Neg, Not, Sub};
 
-use gmath_core::lanes::{
-    BitsOp, IntegerOp, LANE_NUMBERS, Lanes, MAX_LANES, Real, Sample, Table, index,
-};
+use gmath_core::lanes::{BitsOp, IntegerOp, LANE_NUMBERS, Lanes, MAX_LANES, Real, Table, index};
 
 /// Lanes that are nothing but their numbers.
 ///
 /// # Safety
 /// The type must have the size of `[f64; Self::COUNT]`, in lane order, and allow every bit pattern.
-pub(super) unsafe trait Plain: Lanes {}
+pub(super) unsafe trait Plain: Lanes {
+    /// [`Lanes::store_bytes`] for two vectors, which some processors narrow together.
+    #[inline(always)]
+    fn store_pair_bytes(self, upper: Self, values: &mut [u8]) {
+        let values = &mut values[..2 * Self::COUNT];
+        self.store_bytes(values);
+        upper.store_bytes(&mut values[Self::COUNT..]);
+    }
+}
 
 // SAFETY: it is one `f64`.
 unsafe impl Plain for f64 {}
@@ -72,6 +78,25 @@ macro_rules! by_halves {
     )*};
 }
 
+/// Defines methods that load, and perhaps store, each half from its part of a slice.
+macro_rules! by_slices {
+    ($($type:ty: $load:ident $($store:ident)?),*) => {$(
+        #[cfg_attr(not(debug_assertions), inline(always))]
+        fn $load(values: &[$type]) -> Self {
+            let values = &values[..Self::COUNT];
+            Pair(L::$load(values), L::$load(&values[L::COUNT..]))
+        }
+        $(
+            #[cfg_attr(not(debug_assertions), inline(always))]
+            fn $store(self, values: &mut [$type]) {
+                let values = &mut values[..Self::COUNT];
+                self.0.$store(values);
+                self.1.$store(&mut values[L::COUNT..]);
+            }
+        )?
+    )*};
+}
+
 macro_rules! operators_by_halves {
     ($($operator:ident $name:ident($($other:ident)?)),*) => {$(
         impl<L: $operator<Output = L>> $operator for Pair<L> {
@@ -121,6 +146,7 @@ impl<L: Plain> Lanes for Pair<L> {
         fn shift_bits_right(self; count: u32) -> Self;
         fn has_sign(self) -> Self::Flags;
         fn scale(self, exponent) -> Self;
+        fn low_single(self) -> Self;
     }
 
     #[inline(always)]
@@ -135,27 +161,10 @@ impl<L: Plain> Lanes for Pair<L> {
     fn flags(bits: u32) -> Self::Flags {
         Pair(L::flags(bits), L::flags(bits >> L::COUNT))
     }
+    by_slices! { f64: load store, f32: load_singles store_singles, u8: load_bytes }
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn load(values: &[f64]) -> Self {
-        let values = &values[..Self::COUNT];
-        Pair(L::load(values), L::load(&values[L::COUNT..]))
-    }
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    fn store(self, values: &mut [f64]) {
-        let values = &mut values[..Self::COUNT];
-        self.0.store(values);
-        self.1.store(&mut values[L::COUNT..]);
-    }
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    fn load_samples(samples: &[Sample]) -> Self {
-        let samples = &samples[..Self::COUNT];
-        Pair(L::load_samples(samples), L::load_samples(&samples[L::COUNT..]))
-    }
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    fn store_samples(self, samples: &[Sample]) {
-        let samples = &samples[..Self::COUNT];
-        self.0.store_samples(samples);
-        self.1.store_samples(&samples[L::COUNT..]);
+    fn store_bytes(self, values: &mut [u8]) {
+        self.0.store_pair_bytes(self.1, values);
     }
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn gather(table: &[f64], at: Self) -> Self {
@@ -170,8 +179,9 @@ impl<L: Plain> Lanes for Pair<L> {
         scatter_lanes(rows, at, value, mask);
     }
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn gather_samples<const N: usize>(samples: &[Sample], at: Self) -> [Self; N] {
-        joined(L::gather_samples(samples, at.0), L::gather_samples(samples, at.1))
+    unsafe fn gather_words(base: *const u8, offset: Self) -> Self {
+        // SAFETY: as the caller promises.
+        unsafe { Pair(L::gather_words(base, offset.0), L::gather_words(base, offset.1)) }
     }
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn lookup<const N: usize>(self, table: &Table<N>) -> [Self; N] {

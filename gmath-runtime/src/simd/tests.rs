@@ -1,7 +1,7 @@
 //! Every instruction set against plain `f64`, bit for bit.
 
 use gmath_core::{
-    lanes::{Lanes, MAX_LANES, Sample},
+    lanes::{Lanes, MAX_LANES},
     ops::{self, Comparison, Op, Visitor},
 };
 
@@ -82,7 +82,7 @@ impl<L: Lanes> Visitor<L> for Operation<'_> {
 impl Job for Operation<'_> {
     type Output = ();
 
-    fn run<L: Lanes>(self) {
+    fn run<L: crate::sample::PixelLanes>(self) {
         self.0.visit::<L, _>(self);
     }
 }
@@ -103,7 +103,7 @@ macro_rules! lane_test {
             struct Test;
             impl Job for Test {
                 type Output = ();
-                fn run<$lanes: Lanes>(self) $body
+                fn run<$lanes: crate::sample::PixelLanes>(self) $body
             }
             Test.run::<f64>();
             on_every_set(Test);
@@ -126,14 +126,18 @@ lane_test! {
 }
 
 lane_test! {
-    fn samples_are_single_precision<L>() {
-        let samples: [Sample; MAX_LANES + 1] = Default::default();
-        for values in operands()[0].chunks(L::COUNT) {
-            L::load(values).store_samples(&samples);
-            for (got, &value) in numbers(L::load_samples(&samples)).into_iter().zip(values) {
-                assert!(same(got, f64::from(value as f32)));
+    fn rows_hold_what_single_values_would<L>() {
+        use crate::pixels::Number;
+        let (mut singles, mut bytes) = ([0.0; MAX_LANES + 1], [0; MAX_LANES + 1]);
+        let halves = (-8..520).map(|k| f64::from(k) / 2.0).flat_map(|half| [half.next_down(), half]);
+        for values in operands()[0].iter().copied().chain(halves).collect::<Vec<_>>().chunks_exact(L::COUNT) {
+            L::load(values).store_singles(&mut singles);
+            L::load(values).store_bytes(&mut bytes);
+            let got = numbers(L::load_singles(&singles)).into_iter().zip(numbers(L::load_bytes(&bytes)));
+            for ((single, byte), &value) in got.zip(values) {
+                assert!(same(single, f32::narrow(value).widen()) && same(byte, u8::narrow(value).widen()), "{value}");
             }
-            assert_eq!(samples[L::COUNT].get(), 0.0);
+            assert_eq!((singles[L::COUNT], bytes[L::COUNT]), (0.0, 0));
         }
     }
 }

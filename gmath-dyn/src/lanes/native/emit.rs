@@ -1,29 +1,33 @@
 //! From a tape to a loop, choosing registers on the way. What is needed last is the first to leave.
 
 use gmath_compiler::ir::Operand;
+use gmath_core::lanes::UNDER_HALF;
+use gmath_runtime::engine::RowType;
 
 use super::{
-    Row, Segment,
+    Segment, Stream,
     tape::{Id, Node},
-    x86::{Address, Assembler, Instruction, LANES, Place, Ymm},
+    x86::{Address, Assembler, Family, Instruction, Location, Mask, Vector},
 };
-use crate::lanes::Reg;
+use crate::lanes::{Reg, Target};
 
-const FREE_REGISTERS: usize = 15;
-/// Collects the flags of the whole block.
-const FLAGS: Ymm = Ymm(FREE_REGISTERS as u8);
+/// How many of AVX-512's masks can choose lanes.
+const MASKS: usize = 7;
 
 /// The VM's registers, after which the spills lie.
 #[derive(Clone, Copy)]
 pub struct Layout {
     pub block: usize,
     pub registers: usize,
+    pub target: Target,
 }
 
 /// Where a segment's code starts, and how far it reaches.
 #[derive(Clone, Copy)]
 pub struct Emitted {
     pub entry: usize,
+    /// How many pixels an iteration covers.
+    pub lanes: usize,
     /// How many numbers it may touch, from the first register on.
     pub numbers: usize,
     pub values: usize,
@@ -35,8 +39,14 @@ struct Emitter<'e> {
     /// Where each node is still needed, the nearest last.
     uses: Vec<Vec<Id>>,
     /// Where each node is as a whole vector in memory.
-    homes: Vec<Option<Place>>,
-    held: [Option<Id>; FREE_REGISTERS],
+    homes: Vec<Option<Location>>,
+    /// What each register holds. The one after these collects the flags of the whole block.
+    held: Vec<Option<Id>>,
+    /// The flags that were put in masks so far. The latest [`MASKS`] are still there.
+    masked: Vec<Id>,
+    target: Target,
+    /// What rounding to bytes needs: 0, just under a half, and 255.
+    byte_constants: [Location; 3],
     /// How many of the first registers keep what they hold from turn to turn.
     pinned: usize,
     /// The rows whose addresses stay in registers.
@@ -63,8 +73,9 @@ fn emit_pinning(
     pinned: usize,
 ) -> Option<(Emitted, usize)> {
     let (tape, numbers) = (&segment.tape[..], layout.block * layout.registers);
-    i32::try_from((numbers + LANES * tape.len()) * size_of::<f64>()).ok()?;
-    let register = |reg: Reg| Place::Block(offset(reg.0 as usize * layout.block));
+    let (lanes, flags) = (assembler.family.lanes(), Vector(assembler.family.registers() as u8 - 1));
+    i32::try_from((numbers + lanes * tape.len()) * size_of::<f64>()).ok()?;
+    let register = |reg: Reg| Location::Block(offset(reg.0 as usize * layout.block));
     let (mut uses, mut values) = (vec![Vec::new(); tape.len()], 0);
     for (at, node) in tape.iter().enumerate().rev() {
         node.operands().iter().for_each(|&operand| uses[operand].push(at));
@@ -74,19 +85,33 @@ fn emit_pinning(
     }
     let home = |node: &Node| match *node {
         Node::Input(at) => Some(register(segment.inputs[at])),
-        Node::Shared(Operand::Const(value)) => Some(Place::Constant(assembler.constant(value))),
+        Node::Shared(Operand::Const(value)) => Some(Location::Constant(assembler.constant(value))),
         _ => None,
     };
-    let (homes, entry) = (tape.iter().map(home).collect(), assembler.align());
-    assembler.binary(Instruction::Xor, FLAGS, FLAGS, Place::Register(FLAGS));
+    let homes = tape.iter().map(home).collect();
+    let byte_constants =
+        [0.0, UNDER_HALF, 255.0].map(|value| Location::Constant(assembler.constant(value)));
+    let entry = assembler.align();
+    assembler.binary(Instruction::Xor, flags, flags, Location::Register(flags));
     // Written rows come first: loads may have to wait until the addresses of earlier stores are known.
     let mut rows: Vec<_> = (0..segment.rows.len()).collect();
-    rows.sort_by_key(|&row| matches!(segment.rows[row], Row::Read(_)));
+    rows.sort_by_key(|&row| matches!(segment.rows[row], Stream::Read { .. }));
     let addresses: Vec<_> = rows.into_iter().zip(Address::FREE).collect();
     addresses.iter().for_each(|&(row, address)| assembler.load_address(address, row));
 
-    let mut emitter =
-        Emitter { assembler, tape, uses, homes, held: [None; _], pinned: 0, addresses, numbers };
+    let mut emitter = Emitter {
+        assembler,
+        tape,
+        uses,
+        homes,
+        held: vec![None; flags.0.into()],
+        masked: Vec::new(),
+        target: layout.target,
+        byte_constants,
+        pinned: 0,
+        addresses,
+        numbers,
+    };
     let shared = (0..tape.len()).filter(|&id| matches!(tape[id], Node::Shared(_)));
     for id in shared.take(pinned) {
         emitter.fetch(id);
@@ -116,9 +141,8 @@ fn emit_pinning(
     let (numbers, unused) =
         (emitter.numbers, emitter.held.iter().filter(|held| held.is_none()).count());
     assembler.repeat_from(head);
-    assembler.unary(Instruction::SignBits, Ymm(0), Place::Register(FLAGS));
-    assembler.finish();
-    Some((Emitted { entry, numbers, values }, unused))
+    assembler.finish(flags);
+    Some((Emitted { entry, lanes, numbers, values }, unused))
 }
 
 fn offset(numbers: usize) -> i32 {
@@ -126,30 +150,30 @@ fn offset(numbers: usize) -> i32 {
 }
 
 impl Emitter<'_> {
-    fn register_of(&self, id: Id) -> Option<Ymm> {
-        self.held.iter().position(|&held| held == Some(id)).map(|at| Ymm(at as u8))
+    fn register_of(&self, id: Id) -> Option<Vector> {
+        self.held.iter().position(|&held| held == Some(id)).map(|at| Vector(at as u8))
     }
 
     /// A register for `id`. What is needed now is never the farthest, so it stays.
-    fn claim(&mut self, id: Id) -> Ymm {
+    fn claim(&mut self, id: Id) -> Vector {
         let next_use = |at: usize| {
             self.held[at].and_then(|held| self.uses[held].last().copied()).unwrap_or(usize::MAX)
         };
-        let at = (self.pinned..FREE_REGISTERS).rev().max_by_key(|&at| next_use(at)).unwrap_or(0);
+        let at = (self.pinned..self.held.len()).rev().max_by_key(|&at| next_use(at)).unwrap_or(0);
         if let Some(old) = self.held[at].replace(id)
             && !self.uses[old].is_empty()
             && self.homes[old].is_none()
             && !matches!(self.tape[old], Node::Shared(_))
         {
-            let spill = Place::Spill(offset(self.numbers));
-            self.numbers += LANES;
-            self.assembler.unary(Instruction::Store, Ymm(at as u8), spill);
+            let spill = Location::Spill(offset(self.numbers));
+            self.numbers += self.assembler.family.lanes();
+            self.assembler.unary(Instruction::Store, Vector(at as u8), spill);
             self.homes[old] = Some(spill);
         }
-        Ymm(at as u8)
+        Vector(at as u8)
     }
 
-    fn fetch(&mut self, id: Id) -> Ymm {
+    fn fetch(&mut self, id: Id) -> Vector {
         self.register_of(id).unwrap_or_else(|| {
             let to = self.claim(id);
             match (self.homes[id], self.tape[id]) {
@@ -158,13 +182,10 @@ impl Emitter<'_> {
                     self.assembler.unary(
                         Instruction::Broadcast,
                         to,
-                        Place::Value(offset(value.index())),
+                        Location::Value(offset(value.index())),
                     );
                 }
-                (None, Node::Samples(row)) => {
-                    let row = self.row(row);
-                    self.assembler.unary(Instruction::Widen, to, row);
-                }
+                (None, Node::Samples(row)) => self.read(row, to),
                 // All else is in a register, or has a home.
                 (None, _) => {}
             }
@@ -172,30 +193,102 @@ impl Emitter<'_> {
         })
     }
 
-    fn row(&mut self, row: usize) -> Place {
-        if let Some(&(_, address)) = self.addresses.iter().find(|(kept, _)| *kept == row) {
-            return Place::Row(address);
+    fn row(&mut self, row: usize, row_type: RowType) -> Location {
+        let kept =
+            self.addresses.iter().find(|(kept, _)| *kept == row).map(|&(_, address)| address);
+        if kept.is_none() {
+            self.assembler.load_address(Address::SCRATCH, row);
         }
-        self.assembler.load_address(Address::SCRATCH, row);
-        Place::Row(Address::SCRATCH)
+        Location::Row(kept.unwrap_or(Address::SCRATCH), row_type.pixel_type().size())
+    }
+
+    fn read(&mut self, row: usize, to: Vector) {
+        let row = self.row(row, self.target.sources);
+        match self.target.sources {
+            RowType::U8 => {
+                self.assembler.unary(Instruction::LoadBytes, to, row);
+                self.assembler.unary(Instruction::FromIntegers, to, Location::Register(to));
+            }
+            RowType::F32 => self.assembler.unary(Instruction::WidenSingles, to, row),
+            RowType::F64 => self.assembler.unary(Instruction::Load, to, row),
+        }
+    }
+
+    /// Stores the register `from` in a row. It may change `spare`, which may be the same.
+    fn write(&mut self, row: usize, from: Vector, spare: Vector) {
+        let (row, own) = (self.row(row, self.target.results), Location::Register(spare));
+        let ([zero, under_half, greatest], assembler) = (self.byte_constants, &mut *self.assembler);
+        match self.target.results {
+            RowType::U8 => {
+                // A maximum gives its second operand for NaN.
+                assembler.binary(Instruction::Max, spare, from, zero);
+                assembler.binary(Instruction::Add, spare, spare, under_half);
+                if assembler.family == Family::Avx2 {
+                    assembler.binary(Instruction::Min, spare, spare, greatest);
+                }
+                assembler.unary(Instruction::ToIntegers, spare, own);
+                if assembler.family == Family::Avx2 {
+                    assembler.binary(Instruction::PackToShorts, spare, spare, own);
+                    assembler.binary(Instruction::PackToBytes, spare, spare, own);
+                }
+                assembler.unary(Instruction::StoreBytes, spare, row);
+            }
+            RowType::F32 => {
+                assembler.unary(Instruction::NarrowToSingles, spare, Location::Register(from));
+                assembler.unary(Instruction::StoreSingles, spare, row);
+            }
+            RowType::F64 => assembler.unary(Instruction::Store, from, row),
+        }
+    }
+
+    /// The next mask in turn, which is to hold the flags `id`.
+    fn claim_mask(&mut self, id: Id) -> Mask {
+        self.masked.push(id);
+        Mask(((self.masked.len() - 1) % MASKS + 1) as u8)
+    }
+
+    fn fetch_mask(&mut self, id: Id) -> Mask {
+        match self.masked.iter().rposition(|&masked| masked == id) {
+            Some(at) if at + MASKS >= self.masked.len() => Mask((at % MASKS + 1) as u8),
+            _ => {
+                let (flags, mask) = (self.fetch(id), self.claim_mask(id));
+                self.assembler.unary(
+                    Instruction::Signs,
+                    mask.as_operand(),
+                    Location::Register(flags),
+                );
+                mask
+            }
+        }
+    }
+
+    /// Whether a comparison serves only for selections, the last of which comes while its mask lasts.
+    fn stays_in_mask(&self, id: Id) -> bool {
+        let only_chooses = |&user: &Id| matches!(self.tape[user], Node::Select([_, yes, no]) if yes != id && no != id);
+        let takes_mask = |node: &&Node| {
+            matches!(node, Node::Select(_) | Node::Binary(Instruction::Compare(_), _))
+        };
+        let last = self.uses[id].first().copied().unwrap_or(id);
+        self.uses[id].iter().all(only_chooses)
+            && self.tape[id..last].iter().filter(takes_mask).count() <= MASKS
     }
 
     /// An operand that may be in memory.
-    fn place(&mut self, id: Id) -> Place {
+    fn location(&mut self, id: Id) -> Location {
         let home = self.homes[id].filter(|_| self.register_of(id).is_none());
-        home.unwrap_or_else(|| Place::Register(self.fetch(id)))
+        home.unwrap_or_else(|| Location::Register(self.fetch(id)))
     }
 
     /// Makes a node independent of where it was loaded from.
     fn detach(&mut self, id: Id) {
-        if !self.uses[id].is_empty() && !matches!(self.homes[id], Some(Place::Spill(_))) {
+        if !self.uses[id].is_empty() && !matches!(self.homes[id], Some(Location::Spill(_))) {
             self.fetch(id);
             self.homes[id] = None;
         }
     }
 
     /// Notes that node `at` has its operands, and gives a register for its result.
-    fn result(&mut self, at: Id) -> Ymm {
+    fn result(&mut self, at: Id) -> Vector {
         self.release(at);
         self.claim(at)
     }
@@ -204,21 +297,39 @@ impl Emitter<'_> {
         self.tape[at].operands().iter().for_each(|&operand| _ = self.uses[operand].pop());
     }
 
-    fn node(&mut self, at: Id, output: impl Fn(usize) -> Place) {
+    fn node(&mut self, at: Id, output: impl Fn(usize) -> Location) {
         match self.tape[at] {
             Node::Input(_) | Node::Shared(_) | Node::Samples(_) => {}
             Node::Unary(instruction, a) => {
-                let (a, to) = (self.place(a), self.result(at));
+                let (a, to) = (self.location(a), self.result(at));
                 self.assembler.unary(instruction, to, a);
             }
+            Node::Binary(instruction @ Instruction::Compare(_), [a, b])
+                if self.assembler.family == Family::Avx512 =>
+            {
+                let (a, b, mask) = (self.fetch(a), self.location(b), self.claim_mask(at));
+                self.assembler.binary(instruction, mask.as_operand(), a, b);
+                self.release(at);
+                if !self.stays_in_mask(at) {
+                    let to = self.claim(at);
+                    self.assembler.unary(
+                        Instruction::FromMask,
+                        to,
+                        Location::Register(mask.as_operand()),
+                    );
+                }
+            }
             Node::Binary(instruction, [a, b]) => {
-                let (a, b, to) = (self.fetch(a), self.place(b), self.result(at));
+                let (a, b, to) = (self.fetch(a), self.location(b), self.result(at));
                 self.assembler.binary(instruction, to, a, b);
             }
             Node::Select([flags, yes, no]) => {
-                let (flags, no, yes) = (self.fetch(flags), self.fetch(no), self.place(yes));
-                let to = self.result(at);
-                self.assembler.binary(Instruction::Blend(flags), to, no, yes);
+                let blend = match self.assembler.family {
+                    Family::Avx2 => Instruction::Blend(self.fetch(flags)),
+                    Family::Avx512 => Instruction::BlendByMask(self.fetch_mask(flags)),
+                };
+                let (no, yes, to) = (self.fetch(no), self.location(yes), self.result(at));
+                self.assembler.binary(blend, to, no, yes);
             }
             Node::Keep(to, from) => {
                 let from = self.fetch(from);
@@ -226,15 +337,14 @@ impl Emitter<'_> {
                 self.assembler.unary(Instruction::Store, from, output(to));
             }
             Node::Write(row, from) => {
-                let (from, narrow) = (self.place(from), self.result(at));
-                self.assembler.unary(Instruction::Narrow, narrow, from);
-                let row = self.row(row);
-                self.assembler.unary(Instruction::StoreNarrow, narrow, row);
+                let (from, spare) = (self.fetch(from), self.result(at));
+                self.write(row, from, spare);
             }
             Node::Any(flags) => {
-                let flags = self.place(flags);
+                let flags = self.location(flags);
                 self.release(at);
-                self.assembler.binary(Instruction::Or, FLAGS, FLAGS, flags);
+                let all = Vector(self.held.len() as u8);
+                self.assembler.binary(Instruction::Or, all, all, flags);
             }
         }
     }

@@ -3,21 +3,21 @@
 
 use std::{cell::Cell, mem::MaybeUninit, sync::Arc};
 
-use gmath_compiler::ir::Position;
-use gmath_runtime::engine::{Boundary, Columns, Env, Lanes, Sample, Stretch, sample};
+use gmath_runtime::engine::{Boundary, Env, PixelLanes, RowType, Span, sample};
 use memmap2::{Mmap, MmapMut};
 
-use super::{MOST_ROWS, Row, Segment, emit::Emitted, x86::LANES};
+use super::{
+    MOST_ROWS, Segment, Stream,
+    emit::{Emitted, Layout},
+};
 use crate::scalar::{number, which};
 
-type Entry =
-    unsafe extern "sysv64" fn(*mut f64, *const f64, *const *const Sample, usize, usize) -> u32;
+type Entry = unsafe extern "sysv64" fn(*mut f64, *const f64, *const *mut u8, usize, usize) -> u32;
 
 pub struct Code {
     pub memory: Arc<Mmap>,
     pub emitted: Emitted,
-    /// The most pixels that it was made for.
-    pub block: usize,
+    pub layout: Layout,
 }
 
 /// The pixels that a segment runs on.
@@ -25,9 +25,9 @@ pub struct Block<'b, L> {
     pub registers: &'b [Cell<L>],
     pub first: usize,
     pub pixels: usize,
-    pub stretch: &'b Stretch<'b>,
-    /// As many samples as pixels, for each of the segment's rows.
-    pub spare: &'b [Sample],
+    pub span: &'b Span<'b>,
+    /// Room for the rows that the code cannot use where they lie.
+    pub spare: &'b mut Vec<f64>,
 }
 
 pub fn executable(code: &[u8]) -> Option<Mmap> {
@@ -38,67 +38,134 @@ pub fn executable(code: &[u8]) -> Option<Mmap> {
 
 impl Segment {
     #[inline]
-    pub fn run<L: Lanes>(&self, block: Block<'_, L>, values: &mut [f64], env: &Env<'_>) {
-        let Block { registers, first, pixels, stretch, spare } = block;
-        let Some(Code { memory, emitted, block: most }) = &self.code else { return };
+    pub fn run<L: PixelLanes>(&self, block: Block<'_, L>, values: &mut [f64], env: &Env<'_>) {
+        let Block { registers, first, pixels, span, spare } = block;
+        let Some(Code { memory, emitted, layout }) = &self.code else { return };
         assert!(
-            (1..=*most).contains(&pixels)
-                && pixels.is_multiple_of(LANES)
+            (1..=layout.block).contains(&pixels)
+                && pixels.is_multiple_of(emitted.lanes)
                 && size_of_val(registers) >= emitted.numbers * size_of::<f64>()
                 && values.len() >= emitted.values
                 && self.rows.len() <= MOST_ROWS
         );
-        let (mut rows, mut is_partial) = ([MaybeUninit::uninit(); MOST_ROWS], false);
-        let spare = |at: usize| &spare[at * pixels..][..pixels];
-        for (at, (row, address)) in self.rows.iter().zip(&mut rows).enumerate() {
+        let (sources, results) = (layout.target.sources, layout.target.results);
+        let (mut addresses, mut is_partial) = ([MaybeUninit::uninit(); MOST_ROWS], false);
+        // It grows at most once, before any of it is in use.
+        let mut spare_row = |at: usize| {
+            spare.resize(spare.len().max(self.rows.len() * pixels), 0.0);
+            spare.as_mut_ptr().wrapping_add(at * pixels).cast::<u8>()
+        };
+        for (at, (stream, address)) in self.rows.iter().zip(&mut addresses).enumerate() {
             let of = |operand| number(values, operand);
-            let samples = match row {
-                Row::Read(access) if let Position::Beside { start, shift } = access.position => {
-                    let row = sample::row(env.source(which(values, access.image)), of(start));
-                    let boundary = Boundary::from_number(of(access.boundary));
-                    Columns::new(first, pixels, stretch.end).beside::<L>(
-                        row,
-                        of(shift),
-                        boundary,
-                        spare(at),
-                    )
+            address.write(match *stream {
+                Stream::Read { image, start, shift, boundary } => {
+                    let row = sample::row(env.source(which(values, image)), of(start));
+                    span.values(&row, of(shift)).run(sources, first, pixels).unwrap_or_else(|| {
+                        let (window, copy) = (
+                            span.window(&row, of(shift), Boundary::from_number(of(boundary))),
+                            spare_row(at),
+                        );
+                        // SAFETY: the spare row has room for that many values of any type.
+                        unsafe {
+                            fill(
+                                copy,
+                                sources,
+                                pixels,
+                                #[inline(always)]
+                                |x| window.load::<L>(first + x),
+                            )
+                        };
+                        copy
+                    })
                 }
-                Row::Written(channel)
-                    if let Some(out) = stretch.out(of(*channel)).get(first..first + pixels) =>
-                {
-                    out
+                Stream::Written(channel) => {
+                    span.sink(of(channel)).0.run(results, first, pixels).unwrap_or_else(|| {
+                        is_partial = true;
+                        spare_row(at)
+                    })
                 }
-                _ => {
-                    is_partial = true;
-                    spare(at)
-                }
-            };
-            address.write(samples[..pixels].as_ptr());
+            });
         }
-        // SAFETY: `emit` wrote a function of this signature at that position, for a processor that was
-        // found to have AVX2. It touches `pixels` samples of each row that was set above, and only the
-        // numbers and values that `emitted` counts. Samples and cells may be written through shared
-        // references, and no other thread writes the rows that lanes read or write.
+        // SAFETY: `emit` wrote a function of this signature at that position, for instructions that the
+        // processor was found to have. It touches `pixels` values of each row that was set above, as the
+        // types that they have, and only the numbers and values that `emitted` counts. Cells may be
+        // written through shared references, and no other thread writes the rows that lanes use.
         let flags = unsafe {
             let entry = std::mem::transmute::<*const u8, Entry>(memory.as_ptr().add(emitted.entry));
             entry(
                 registers.as_ptr().cast_mut().cast(),
                 values.as_ptr(),
-                rows.as_ptr().cast(),
+                addresses.as_ptr().cast(),
                 0,
                 pixels,
             )
         };
-        for (at, row) in self.rows.iter().enumerate().take(if is_partial { MOST_ROWS } else { 0 }) {
-            if let Row::Written(channel) = row
-                && let Some(out) = stretch.out(number(values, *channel)).get(first..)
-                && out.len() < pixels
+        for (at, stream) in
+            self.rows.iter().enumerate().take(if is_partial { MOST_ROWS } else { 0 })
+        {
+            let &Stream::Written(channel) = stream else { continue };
+            let (sink, row) = (span.sink(number(values, channel)), spare_row(at));
+            if sink.0.run(results, first, pixels).is_none()
+                && sink.0.run(results, first, 1).is_some()
             {
-                out.iter().zip(spare(at)).for_each(|(out, result)| out.set(result.get()));
+                // SAFETY: the code has just filled the spare row with values of this type.
+                unsafe {
+                    drain(
+                        row,
+                        results,
+                        pixels,
+                        #[inline(always)]
+                        |x, results: L| sink.store(first + x, results),
+                    )
+                };
             }
         }
         if let Some(any) = self.any {
             values[any.index()] = u8::from(flags != 0).into();
         }
     }
+}
+
+/// Sets the values of a row from the vector that `values` gives for each position.
+///
+/// # Safety
+/// The row must have room for `count` values of this type, which are whole vectors.
+#[inline(always)]
+unsafe fn fill<L: PixelLanes>(
+    row: *mut u8,
+    row_type: RowType,
+    count: usize,
+    values: impl Fn(usize) -> L,
+) {
+    L::outlined(
+        #[inline(always)]
+        move || {
+            for x in (0..count).step_by(L::COUNT) {
+                // SAFETY: as the caller promises.
+                unsafe { row_type.store(row, x, values(x)) };
+            }
+        },
+    )
+}
+
+/// Hands `take` each vector of a row, with its position.
+///
+/// # Safety
+/// The row must have `count` values of this type, which are whole vectors.
+#[inline(always)]
+unsafe fn drain<L: PixelLanes>(
+    row: *const u8,
+    row_type: RowType,
+    count: usize,
+    take: impl Fn(usize, L),
+) {
+    L::outlined(
+        #[inline(always)]
+        move || {
+            for x in (0..count).step_by(L::COUNT) {
+                // SAFETY: as the caller promises.
+                take(x, unsafe { row_type.load(row, x) });
+            }
+        },
+    )
 }

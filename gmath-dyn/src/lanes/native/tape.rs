@@ -1,10 +1,10 @@
 //! Gathers runs of steps into segments, each a list of primitive operations.
 
-use gmath_compiler::ir::{Expr, Operand, Position, Value};
+use gmath_compiler::ir::{Expr, Operand, Value};
 use gmath_core::ops::{Comparison, Op};
 use rustc_hash::FxHashMap;
 
-use super::{MOST_ROWS, Row, Segment, x86::Instruction};
+use super::{MOST_ROWS, Segment, Stream, x86::Instruction};
 use crate::{
     code::Step,
     jit::trace,
@@ -54,8 +54,7 @@ pub fn is_cheap(step: &LaneStep) -> bool {
         LaneStep::Any(..) | LaneStep::Output(..) => true,
         LaneStep::Assign(_, source) => match source {
             Source::Op(op, _) => op.is_light() && !op.is_bitwise(),
-            Source::Read(access, _) => matches!(access.position, Position::Beside { .. }),
-            Source::Column | Source::Fused { .. } | Source::Load(..) => false,
+            Source::Read(..) | Source::Column | Source::Fused { .. } | Source::Load(..) => false,
             _ => true,
         },
         _ => false,
@@ -75,7 +74,7 @@ pub fn form_segments(selection: &mut Selection) {
             }
             LaneStep::Scalar(Step::Do(_)) => (false, false),
             LaneStep::Any(..) => (true, true),
-            LaneStep::Output(..) | LaneStep::Assign(_, Source::Read(..)) if is_cheap(&step) => {
+            LaneStep::Output(..) | LaneStep::Assign(_, Source::Beside { .. }) => {
                 rows += 1;
                 (true, rows == MOST_ROWS)
             }
@@ -126,7 +125,7 @@ fn segment(
                 Node::Keep(builder.segment.outputs.len() - 1, id)
             }
             LaneStep::Output(channel, from) => {
-                Node::Write(builder.row(Row::Written(channel)), builder.register(from))
+                Node::Write(builder.row(Stream::Written(channel)), builder.register(from))
             }
             LaneStep::Any(value, flags) => {
                 builder.segment.any = Some(value);
@@ -153,7 +152,7 @@ impl Builder<'_> {
         self.segment.tape.len() - 1
     }
 
-    fn row(&mut self, row: Row) -> usize {
+    fn row(&mut self, row: Stream) -> usize {
         self.segment.rows.push(row);
         self.segment.rows.len() - 1
     }
@@ -200,7 +199,9 @@ impl Builder<'_> {
             Source::And(flags) => binary(Instruction::And, flags),
             Source::Or(flags) => binary(Instruction::Or, flags),
             Source::Select(operands) => Node::Select(operands.map(|reg| self.register(reg))),
-            Source::Read(access, _) => Node::Samples(self.row(Row::Read(access))),
+            Source::Beside { image, start, shift, boundary } => {
+                Node::Samples(self.row(Stream::Read { image, start, shift, boundary }))
+            }
             Source::Splat(operand, content) => return self.splat(operand, content),
             Source::Copy(from) => return self.register(from),
             Source::Op(op, operands) => {
@@ -208,7 +209,9 @@ impl Builder<'_> {
                 return self.operation(op, operands);
             }
             // These are not cheap.
-            Source::Column | Source::Fused { .. } | Source::Load(..) => Node::Shared(Operand::ZERO),
+            Source::Read(..) | Source::Column | Source::Fused { .. } | Source::Load(..) => {
+                Node::Shared(Operand::ZERO)
+            }
         };
         self.push(node)
     }

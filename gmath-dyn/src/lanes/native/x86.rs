@@ -1,21 +1,52 @@
-//! Encodes the few x86-64 instructions that a segment needs.
+//! Encodes the few x86-64 instructions that a segment needs, for AVX2 (VEX) or AVX-512 (EVEX).
 //!
 //! The code takes the VM's registers in `rdi`, the shared values in `rsi`, the addresses of its rows in
-//! `rdx`, the first pixel in `rcx` and the count of pixels in `r8`. It gives its flags in `eax`.
+//! `rdx`, the first pixel in `rcx` and the count of pixels in `r8`. It gives its flags in `eax`. It
+//! follows the System V convention on every system, and touches neither the stack nor a saved register.
 
 use gmath_core::ops::Comparison;
 
-/// How many pixels a register holds.
-pub const LANES: usize = 4;
-/// How many bytes that is.
-pub const VECTOR: usize = LANES * size_of::<f64>();
+/// The family of instructions, which fixes the size and the number of the vector registers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Family {
+    Avx2,
+    Avx512,
+}
 
-/// One of `ymm0` to `ymm15`.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub struct Ymm(pub u8);
+impl Family {
+    /// How many pixels a register holds.
+    pub fn lanes(self) -> usize {
+        match self {
+            Self::Avx2 => 4,
+            Self::Avx512 => 8,
+        }
+    }
+
+    pub fn registers(self) -> usize {
+        match self {
+            Self::Avx2 => 16,
+            Self::Avx512 => 32,
+        }
+    }
+}
+
+/// A vector register, by its number.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Vector(pub u8);
+
+/// One of AVX-512's registers `k1` to `k7`, which hold a bit for each lane.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Mask(pub u8);
+
+impl Mask {
+    /// The mask in the place of a vector register, where an instruction takes it there.
+    pub fn as_operand(self) -> Vector {
+        Vector(self.0)
+    }
+}
 
 /// A general register, by its number.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 pub struct Address(u8);
 
 impl Address {
@@ -26,22 +57,22 @@ impl Address {
 }
 
 /// An operand that may be in memory. Offsets are in bytes.
-#[derive(Clone, Copy)]
-pub enum Place {
-    Register(Ymm),
+#[derive(Clone, Copy, Debug)]
+pub enum Location {
+    Register(Vector),
     /// The present pixels of the VM's register at this offset.
     Block(i32),
     /// One vector at this offset from the VM's registers.
     Spill(i32),
     /// A shared value.
     Value(i32),
-    /// The present pixels of the row whose address is in this register.
-    Row(Address),
+    /// The present pixels of the row whose address is in this register, and whose values have this size.
+    Row(Address, usize),
     /// The vector at this position of the code.
     Constant(usize),
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 pub enum Instruction {
     Add,
     Sub,
@@ -53,114 +84,218 @@ pub enum Instruction {
     AndNot,
     Or,
     Xor,
+    /// Into a vector with AVX2, and into a mask with AVX-512.
     Compare(Comparison),
     Sqrt,
     Floor,
     Ceil,
     Trunc,
-    /// The second operand where this register's sign is set, else the first.
-    Blend(Ymm),
     Load,
     Store,
     Broadcast,
-    Widen,
-    Narrow,
-    StoreNarrow,
-    SignBits,
+    WidenSingles,
+    NarrowToSingles,
+    StoreSingles,
+    /// Bytes to integers: of 32 bits with AVX2, and of 64 with AVX-512.
+    LoadBytes,
+    /// From and to such integers. The fraction is dropped.
+    FromIntegers,
+    ToIntegers,
+    /// With AVX2 the lowest four bytes, and with AVX-512 each integer as a byte, clamped.
+    StoreBytes,
+    /// The signs of the lanes: into a general register with AVX2, and into a mask with AVX-512.
+    Signs,
+
+    // AVX2 alone.
+    /// The second operand where this register's sign is set, else the first.
+    Blend(Vector),
+    PackToShorts,
+    PackToBytes,
+
+    // AVX-512 alone.
+    /// The second operand where this mask is set, else the first.
+    BlendByMask(Mask),
+    /// Sets all bits of the lanes that a mask has.
+    FromMask,
 }
 
-/// The VEX prefix's last three bits: the length, and the legacy prefix that it stands for.
-const DOUBLES: u8 = 0b101;
-const SINGLES: u8 = 0b100;
-const HALF_SINGLES: u8 = 0b000;
+/// The opcode map.
+#[derive(Clone, Copy)]
+enum Map {
+    Plain = 1,
+    Extended = 2,
+    WithImmediate = 3,
+}
+
+/// The legacy prefix that is part of an opcode.
+#[derive(Clone, Copy)]
+enum Prefix {
+    None = 0,
+    X66 = 1,
+    XF3 = 2,
+}
+
+#[derive(Clone, Copy)]
+struct Encoding {
+    map: Map,
+    prefix: Prefix,
+    opcode: u8,
+    /// EVEX's W bit, which most often says that the elements have 64 bits.
+    is_wide: bool,
+    /// Whether it works on half a register.
+    is_half: bool,
+    immediate: Option<u8>,
+}
 
 impl Instruction {
-    /// The opcode map, the last bits of the prefix, the opcode and the immediate byte.
-    fn encoding(self) -> (u8, u8, u8, Option<u8>) {
-        let plain = |opcode| (1, DOUBLES, opcode, None);
-        let round = |mode| (3, DOUBLES, 0x09, Some(mode));
-        let compare = |predicate| (1, DOUBLES, 0xc2, Some(predicate));
-        match self {
-            Self::Add => plain(0x58),
-            Self::Sub => plain(0x5c),
-            Self::Mul => plain(0x59),
-            Self::Div => plain(0x5e),
-            Self::Min => plain(0x5d),
-            Self::Max => plain(0x5f),
-            Self::And => plain(0x54),
-            Self::AndNot => plain(0x55),
-            Self::Or => plain(0x56),
-            Self::Xor => plain(0x57),
-            Self::Sqrt => plain(0x51),
-            Self::Load => plain(0x10),
-            Self::Store => plain(0x11),
-            Self::Narrow => plain(0x5a),
-            Self::SignBits => plain(0x50),
-            Self::Compare(Comparison::Less) => compare(0x11),
-            Self::Compare(Comparison::AtMost) => compare(0x12),
-            Self::Compare(Comparison::Equal) => compare(0x00),
-            Self::Compare(Comparison::NotEqual) => compare(0x04),
-            Self::Floor => round(9),
-            Self::Ceil => round(10),
-            Self::Trunc => round(11),
-            Self::Blend(flags) => (3, DOUBLES, 0x4b, Some(flags.0 << 4)),
-            Self::Broadcast => (2, DOUBLES, 0x19, None),
-            Self::Widen => (1, SINGLES, 0x5a, None),
-            Self::StoreNarrow => (1, HALF_SINGLES, 0x11, None),
+    fn encoding(self, family: Family) -> Encoding {
+        use {Family::*, Map::*, Prefix::*};
+        let new = |map, prefix, opcode| Encoding {
+            map,
+            prefix,
+            opcode,
+            is_wide: true,
+            is_half: false,
+            immediate: Option::None,
+        };
+        let doubles = |opcode| new(Plain, X66, opcode);
+        let with = |immediate, encoding| Encoding { immediate: Some(immediate), ..encoding };
+        let narrow = |encoding| Encoding { is_wide: false, ..encoding };
+        let half = |encoding| Encoding { is_half: true, ..narrow(encoding) };
+        let round = |mode| with(mode, new(WithImmediate, X66, 0x09));
+        match (self, family) {
+            (Self::Add, _) => doubles(0x58),
+            (Self::Sub, _) => doubles(0x5c),
+            (Self::Mul, _) => doubles(0x59),
+            (Self::Div, _) => doubles(0x5e),
+            (Self::Min, _) => doubles(0x5d),
+            (Self::Max, _) => doubles(0x5f),
+            (Self::And, _) => doubles(0x54),
+            (Self::AndNot, _) => doubles(0x55),
+            (Self::Or, _) => doubles(0x56),
+            (Self::Xor, _) => doubles(0x57),
+            (Self::Sqrt, _) => doubles(0x51),
+            (Self::Load, _) => doubles(0x10),
+            (Self::Store, _) => doubles(0x11),
+            (Self::Compare(Comparison::Less), _) => with(0x11, doubles(0xc2)),
+            (Self::Compare(Comparison::AtMost), _) => with(0x12, doubles(0xc2)),
+            (Self::Compare(Comparison::Equal), _) => with(0x00, doubles(0xc2)),
+            (Self::Compare(Comparison::NotEqual), _) => with(0x04, doubles(0xc2)),
+            (Self::Floor, _) => round(9),
+            (Self::Ceil, _) => round(10),
+            (Self::Trunc, _) => round(11),
+            (Self::Broadcast, _) => new(Extended, X66, 0x19),
+            (Self::WidenSingles, _) => narrow(new(Plain, None, 0x5a)),
+            (Self::NarrowToSingles, _) => doubles(0x5a),
+            (Self::StoreSingles, _) => half(new(Plain, None, 0x11)),
+            (Self::LoadBytes, Avx2) => half(new(Extended, X66, 0x31)),
+            (Self::LoadBytes, Avx512) => narrow(new(Extended, X66, 0x32)),
+            (Self::FromIntegers, _) => new(Plain, XF3, 0xe6),
+            (Self::ToIntegers, Avx2) => doubles(0xe6),
+            (Self::ToIntegers, Avx512) => doubles(0x78),
+            (Self::StoreBytes, Avx2) => half(doubles(0x7e)),
+            (Self::StoreBytes, Avx512) => narrow(new(Extended, XF3, 0x12)),
+            (Self::Signs, Avx2) => doubles(0x50),
+            (Self::Signs, Avx512) => new(Extended, XF3, 0x39),
+            (Self::Blend(flags), _) => with(flags.0 << 4, new(WithImmediate, X66, 0x4b)),
+            (Self::PackToShorts, _) => half(doubles(0x6b)),
+            (Self::PackToBytes, _) => half(doubles(0x67)),
+            (Self::BlendByMask(_), _) => new(Extended, X66, 0x65),
+            (Self::FromMask, _) => new(Extended, XF3, 0x38),
         }
     }
 }
 
-#[derive(Default)]
 pub struct Assembler {
+    pub family: Family,
     pub bytes: Vec<u8>,
 }
 
 impl Assembler {
+    pub fn new(family: Family) -> Self {
+        Self { family, bytes: Vec::new() }
+    }
+
     /// Lays down a vector of one number, and gives its position.
     pub fn constant(&mut self, value: f64) -> usize {
         let at = self.align();
-        self.bytes.extend([value.to_le_bytes(); LANES].as_flattened());
+        (0..self.family.lanes()).for_each(|_| self.bytes.extend(value.to_le_bytes()));
         at
     }
 
     /// Gives the next position that is a multiple of a vector's size.
     pub fn align(&mut self) -> usize {
-        self.bytes.resize(self.bytes.len().next_multiple_of(VECTOR), 0);
+        let vector = self.family.lanes() * size_of::<f64>();
+        self.bytes.resize(self.bytes.len().next_multiple_of(vector), 0);
         self.bytes.len()
     }
 
     /// An instruction of one operand besides `main`, which a store reads and any other assigns.
-    pub fn unary(&mut self, instruction: Instruction, main: Ymm, operand: Place) {
-        self.binary(instruction, main, Ymm(0), operand);
+    pub fn unary(&mut self, instruction: Instruction, main: Vector, operand: Location) {
+        self.binary(instruction, main, Vector(0), operand);
     }
 
-    pub fn binary(&mut self, instruction: Instruction, to: Ymm, first: Ymm, second: Place) {
+    pub fn binary(
+        &mut self,
+        instruction: Instruction,
+        to: Vector,
+        first: Vector,
+        second: Location,
+    ) {
+        let Encoding { map, prefix, opcode, is_wide, is_half, immediate } =
+            instruction.encoding(self.family);
+        let other = match second {
+            Location::Register(Vector(number)) | Location::Row(Address(number), _) => number,
+            _ => 0,
+        };
+        // The prefixes hold the higher bits of the registers' numbers, inverted.
+        let bit = |number: u8, at: u8| !number >> at & 1;
+        let (extensions, operand) =
+            (bit(to.0, 3) << 7 | bit(other, 4) << 6 | bit(other, 3) << 5, (!first.0 & 15) << 3);
+        match self.family {
+            Family::Avx2 => self.bytes.extend([
+                0xc4,
+                extensions | map as u8,
+                operand | u8::from(!is_half) << 2 | prefix as u8,
+            ]),
+            Family::Avx512 => {
+                let mask =
+                    if let Instruction::BlendByMask(mask) = instruction { mask.0 } else { 0 };
+                self.bytes.extend([
+                    0x62,
+                    extensions | bit(to.0, 4) << 4 | map as u8,
+                    u8::from(is_wide) << 7 | operand | 1 << 2 | prefix as u8,
+                    (2 - u8::from(is_half)) << 5 | bit(first.0, 4) << 3 | mask,
+                ]);
+            }
+        }
+        self.bytes.push(opcode);
+        self.operands(to, second, immediate.is_some().into());
+        self.bytes.extend(immediate);
+    }
+
+    /// The bytes that name a register and a location, before `rest` more of the instruction.
+    fn operands(&mut self, register: Vector, location: Location, rest: usize) {
         const RCX: u8 = 1;
         const NO_INDEX: u8 = 4;
         const RSI: u8 = 6;
         const RDI: u8 = 7;
-        let (map, last_bits, opcode, immediate) = instruction.encoding();
-        let is_high = matches!(second, Place::Register(Ymm(8..)) | Place::Row(Address(8..)));
-        let extensions = !((to.0 >> 3) << 7 | u8::from(is_high) << 5) & 0xe0;
-        self.bytes.extend([0xc4, extensions | map, (!first.0 & 15) << 3 | last_bits, opcode]);
-        let to = (to.0 & 7) << 3;
+        let register = (register.0 & 7) << 3;
         let mut indexed = |base: u8, index: u8, scale: usize, offset: i32| {
-            self.bytes.extend([0x84 | to, (scale.ilog2() as u8) << 6 | index << 3 | base]);
+            self.bytes.extend([0x84 | register, (scale.ilog2() as u8) << 6 | index << 3 | base]);
             self.bytes.extend(offset.to_le_bytes());
         };
-        match second {
-            Place::Block(offset) => indexed(RDI, RCX, size_of::<f64>(), offset),
-            Place::Spill(offset) => indexed(RDI, NO_INDEX, 1, offset),
-            Place::Value(offset) => indexed(RSI, NO_INDEX, 1, offset),
-            Place::Row(address) => indexed(address.0 & 7, RCX, size_of::<f32>(), 0),
-            Place::Register(register) => self.bytes.push(0xc0 | to | register.0 & 7),
-            Place::Constant(at) => {
-                self.bytes.push(0x05 | to);
-                self.distance_to(at, immediate.is_some().into());
+        match location {
+            Location::Block(offset) => indexed(RDI, RCX, size_of::<f64>(), offset),
+            Location::Spill(offset) => indexed(RDI, NO_INDEX, 1, offset),
+            Location::Value(offset) => indexed(RSI, NO_INDEX, 1, offset),
+            Location::Row(address, size) => indexed(address.0 & 7, RCX, size, 0),
+            Location::Register(other) => self.bytes.push(0xc0 | register | other.0 & 7),
+            Location::Constant(at) => {
+                self.bytes.push(0x05 | register);
+                self.distance_to(at, rest);
             }
         }
-        self.bytes.extend(immediate);
     }
 
     /// The distance to `target` from the end of an instruction that has `rest` more bytes after it.
@@ -175,14 +310,33 @@ impl Assembler {
         self.bytes.extend(((row * size_of::<usize>()) as i32).to_le_bytes());
     }
 
-    /// `add rcx, LANES; cmp rcx, r8; jb head`
+    /// `add rcx, lanes; cmp rcx, r8; jb head`
     pub fn repeat_from(&mut self, head: usize) {
-        self.bytes.extend([0x48, 0x83, 0xc1, LANES as u8, 0x4c, 0x39, 0xc1, 0x0f, 0x82]);
+        self.bytes.extend([
+            0x48,
+            0x83,
+            0xc1,
+            self.family.lanes() as u8,
+            0x4c,
+            0x39,
+            0xc1,
+            0x0f,
+            0x82,
+        ]);
         self.distance_to(head, 0);
     }
 
-    /// `vzeroupper; ret`
-    pub fn finish(&mut self) {
+    /// Returns the signs of a register's lanes.
+    pub fn finish(&mut self, flags: Vector) {
+        match self.family {
+            Family::Avx2 => self.unary(Instruction::Signs, Vector(0), Location::Register(flags)),
+            Family::Avx512 => {
+                self.unary(Instruction::Signs, Mask(1).as_operand(), Location::Register(flags));
+                // `kmovb eax, k1`
+                self.bytes.extend([0xc5, 0xf9, 0x93, 0xc1]);
+            }
+        }
+        // `vzeroupper; ret`
         self.bytes.extend([0xc5, 0xf8, 0x77, 0xc3]);
     }
 }

@@ -1,0 +1,113 @@
+//! Reads at coordinates whose taps may lie outside the image, where the boundary says what they are.
+
+use gmath_core::lanes::Lanes;
+
+use super::{
+    Boundary,
+    boundary::{Tap, all},
+    grid::Grid,
+    interpolation::Weights,
+};
+
+impl Grid<'_> {
+    /// Reads among `N` taps an axis, in as many channels as `out` has items.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn read_anywhere<L: Lanes, const N: usize>(
+        &self,
+        at: &[L; 4],
+        boundary: Boundary,
+        out: &mut [L],
+    ) {
+        if const { N == 1 } {
+            self.nearest(at, boundary, out)
+        } else {
+            self.interpolated::<L, N>(at, boundary, out)
+        }
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn nearest<L: Lanes>(&self, at: &[L; 4], boundary: Boundary, out: &mut [L]) {
+        let mut whole = *at;
+        for coordinate in &mut whole {
+            *coordinate = if boundary == Boundary::Periodic {
+                coordinate.floor()
+            } else {
+                coordinate.trunc()
+            };
+        }
+        let mut pixel = self.start();
+        for (axis, &whole) in whole.iter().enumerate().take(3) {
+            pixel = self.moved(pixel, axis, boundary.tap(whole, self.sizes[axis]));
+        }
+        let mut channel = whole[3];
+        for out in out {
+            *out = self.value(self.moved(pixel, 3, boundary.tap(channel, self.sizes[3])));
+            channel = channel + L::splat(1.0);
+        }
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn interpolated<L: Lanes, const N: usize>(
+        &self,
+        at: &[L; 4],
+        boundary: Boundary,
+        out: &mut [L],
+    ) {
+        let ([x, y, z, c], [width, height, depth, channels]) = (*at, self.sizes);
+        let (columns, past_column) = boundary.taps::<L, N>(x, width);
+        let (rows, past_row) = boundary.taps::<L, N>(y, height);
+        let (slices, past_slice) = boundary.taps::<L, N>(z, depth);
+        let (across, down) = (Weights::<L, N>::at(past_column), Weights::<L, N>::at(past_row));
+        let (zero, base) = (L::splat(0.0), Weights::<L, N>::BASE);
+        let needed = if all::<L>(past_slice.equal(zero)) { base..base + 1 } else { 0..N };
+
+        let mut channel = c;
+        for out in out {
+            let of_channel = self.moved(self.start(), 3, boundary.channel(channel, channels));
+            let mut planes = [zero; N];
+            for k in needed.clone() {
+                let (slice, mut lines) = (self.moved(of_channel, 2, slices[k]), [zero; N]);
+                for (line, &row) in lines.iter_mut().zip(&rows) {
+                    let (row, mut taps) = (self.moved(slice, 1, row), [zero; N]);
+                    for (tap, &column) in taps.iter_mut().zip(&columns) {
+                        *tap = self.value(self.moved(row, 0, column));
+                    }
+                    *line = across.blend(taps);
+                }
+                planes[k] = down.blend(lines);
+            }
+            *out = if needed.len() > 1 {
+                Weights::through_slices(past_slice, planes)
+            } else {
+                planes[base]
+            };
+            channel = channel + L::splat(1.0);
+        }
+    }
+
+    /// The value at (0, 0, 0, 0), as a tap whose index is a byte offset.
+    #[inline(always)]
+    fn start<L: Lanes>(&self) -> Tap<L> {
+        Tap { index: L::splat(self.origin), inside: L::flags(!0) }
+    }
+
+    /// Moves such a tap along an axis that it has not moved along yet.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn moved<L: Lanes>(&self, from: Tap<L>, axis: usize, by: Tap<L>) -> Tap<L> {
+        let index = by.index.mul_add(L::splat(self.strides[axis] as f64), from.index);
+        Tap { index, inside: from.inside & by.inside }
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn value<L: Lanes>(&self, tap: Tap<L>) -> L {
+        if L::bits(tap.inside) == 0 {
+            return L::splat(0.0);
+        }
+        // SAFETY: the tap has moved once along each axis, each time by an index that is on that axis.
+        let values = L::outlined(
+            #[inline(always)]
+            move || unsafe { self.memory.values(tap.index) },
+        );
+        L::select(tap.inside, values, L::splat(0.0))
+    }
+}

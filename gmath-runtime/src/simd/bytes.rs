@@ -1,0 +1,144 @@
+//! Work on runs of bytes that the compiler does not turn into vector code by itself.
+
+#[cfg(target_arch = "x86_64")]
+use std::arch::x86_64::*;
+
+use super::InstructionSet;
+
+/// Copies the first `kept` of every `period` bytes, `count` times, and touches no others of `to`.
+///
+/// # Safety
+/// `from` must be readable for all `count` periods, and those bytes of `to` writable. A period is at
+/// most 32 bytes.
+pub unsafe fn copy_masked(from: *const u8, to: *mut u8, [kept, period]: [usize; 2], count: usize) {
+    #[cfg(target_arch = "x86_64")]
+    #[target_feature(enable = "avx512f,avx512bw")]
+    unsafe fn by_masks(from: *const u8, to: *mut u8, [kept, period]: [usize; 2], count: usize) {
+        let at_once = size_of::<__m512i>() / period;
+        let mask_of =
+            |periods| (0..periods).fold(0, |mask, k| mask | ((1 << kept) - 1) << (k * period));
+        let whole: u64 = mask_of(at_once);
+        for done in (0..count).step_by(at_once) {
+            let (mask, at) =
+                (if count - done < at_once { mask_of(count - done) } else { whole }, done * period);
+            // SAFETY: bytes outside the mask are not accessed.
+            unsafe {
+                _mm512_mask_storeu_epi8(
+                    to.add(at).cast(),
+                    mask,
+                    _mm512_maskz_loadu_epi8(mask, from.add(at).cast()),
+                )
+            };
+        }
+    }
+
+    // SAFETY: as the caller promises, and the processor has the instructions that are used.
+    unsafe {
+        #[cfg(target_arch = "x86_64")]
+        if InstructionSet::best() == InstructionSet::Avx512 {
+            return by_masks(from, to, [kept, period], count);
+        }
+        (0..count).for_each(|k| {
+            std::ptr::copy_nonoverlapping(from.add(k * period), to.add(k * period), kept)
+        });
+    }
+}
+
+/// Stores `table[from[k]]` in `to[k]` for each `k` below `count`.
+///
+/// # Safety
+/// Both must be valid for that many bytes, and be the same or else not overlap.
+pub unsafe fn look_up(
+    set: InstructionSet,
+    table: &[u8; 256],
+    from: *const u8,
+    to: *mut u8,
+    count: usize,
+) {
+    // SAFETY: as the caller promises, and the processor has the instructions that are used.
+    unsafe {
+        let done = match set.min(InstructionSet::best()) {
+            #[cfg(target_arch = "x86_64")]
+            InstructionSet::Avx512 if is_x86_feature_detected!("avx512vbmi") => {
+                permute(table, from, to, count)
+            }
+            #[cfg(target_arch = "x86_64")]
+            InstructionSet::Avx2 | InstructionSet::Avx512 => shuffle(table, from, to, count),
+            _ => 0,
+        };
+        (done..count).for_each(|at| to.add(at).write(table[usize::from(from.add(at).read())]));
+    }
+}
+
+/// [`look_up`] for whole registers; tells how many bytes those were. Two permutations cover the table.
+#[cfg(target_arch = "x86_64")]
+#[target_feature(enable = "avx512f,avx512bw,avx512vbmi")]
+unsafe fn permute(table: &[u8; 256], from: *const u8, to: *mut u8, count: usize) -> usize {
+    const WIDTH: usize = size_of::<__m512i>();
+    // SAFETY: each access is within the table, or within the first `count` bytes.
+    unsafe {
+        let quarter = |k: usize| _mm512_loadu_si512(table.as_ptr().add(k * WIDTH).cast());
+        let (a, b, c, d) = (quarter(0), quarter(1), quarter(2), quarter(3));
+        for at in (0..count / WIDTH).map(|k| k * WIDTH) {
+            let bytes = _mm512_loadu_si512(from.add(at).cast());
+            let (low, high) =
+                (_mm512_permutex2var_epi8(a, bytes, b), _mm512_permutex2var_epi8(c, bytes, d));
+            _mm512_storeu_si512(
+                to.add(at).cast(),
+                _mm512_mask_blend_epi8(_mm512_movepi8_mask(bytes), low, high),
+            );
+        }
+    }
+    count / WIDTH * WIDTH
+}
+
+/// As [`permute`], sixteen entries at a time. A shuffle gives 0 for a negative index, so counting an
+/// index down by 16 visits the parts of its half up to its own. Each part is stored combined with the
+/// one before it by exclusive or, which cancels all but the last that is visited.
+#[cfg(target_arch = "x86_64")]
+#[target_feature(enable = "avx2")]
+unsafe fn shuffle(table: &[u8; 256], from: *const u8, to: *mut u8, count: usize) -> usize {
+    const WIDTH: usize = size_of::<__m256i>();
+    // SAFETY: each access is within the table, or within the first `count` bytes.
+    unsafe {
+        let part = |k: usize| {
+            _mm256_broadcastsi128_si256(_mm_loadu_si128(table.as_ptr().add(16 * k).cast()))
+        };
+        let mut parts = [_mm256_setzero_si256(); 16];
+        for (k, combined) in parts.iter_mut().enumerate() {
+            *combined = if k % 8 == 0 { part(k) } else { _mm256_xor_si256(part(k), part(k - 1)) };
+        }
+        for at in (0..count / WIDTH).map(|k| k * WIDTH) {
+            let bytes = _mm256_loadu_si256(from.add(at).cast());
+            let mut index = _mm256_and_si256(bytes, _mm256_set1_epi8(0x7f));
+            let (mut low, mut high) = (_mm256_setzero_si256(), _mm256_setzero_si256());
+            for k in 0..8 {
+                low = _mm256_xor_si256(low, _mm256_shuffle_epi8(parts[k], index));
+                high = _mm256_xor_si256(high, _mm256_shuffle_epi8(parts[k + 8], index));
+                index = _mm256_sub_epi8(index, _mm256_set1_epi8(16));
+            }
+            _mm256_storeu_si256(to.add(at).cast(), _mm256_blendv_epi8(low, high, bytes));
+        }
+    }
+    count / WIDTH * WIDTH
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_set_looks_up_every_byte() {
+        let table: [u8; 256] = std::array::from_fn(|k| (k * k + 31 * k / 7) as u8);
+        let from: Vec<u8> = (0..333).map(|k| (k * 7) as u8).collect();
+        for set in InstructionSet::available() {
+            let mut to = vec![0; from.len()];
+            // SAFETY: both are that long.
+            unsafe { look_up(set, &table, from.as_ptr(), to.as_mut_ptr(), to.len()) };
+            assert!(
+                to.iter().zip(&from).all(|(&to, &from)| to == table[usize::from(from)]),
+                "{set}"
+            );
+        }
+    }
+}
