@@ -24,7 +24,7 @@ mod watch;
 
 pub use self::image::Image;
 pub use context::{Context, Formula};
-pub use files::{Depth, Losses, SaveOptions};
+pub use files::{Depth, FileFormat, Losses, OpenOptions, Raster, SaveOptions};
 pub use gmath_core::{Dialect, Error, ErrorKind, Result};
 pub use host::{FileFacts, GmicHost, Host, Job, StandardHost};
 pub use pixels::Element;

@@ -1,16 +1,21 @@
 //! G'MIC's `.cimg` lists: a line with the count, the number type and the byte order, then for each
 //! image a line with its shape, and its planar values. A `#length` after a shape marks zlib data.
 
-use std::borrow::Cow;
+use std::{borrow::Cow, io::Write};
 
-use super::{Depth, Losses, admit, buffer, depth::Endian, fault, truncated};
-use crate::{Image, Result, image::count};
+use super::{
+    Depth, FileFormat, Raster, admit, depth::Endian, fault, layout::no_such_page, samples::Samples,
+    truncated,
+};
+use crate::{Result, image::count};
 
 const LONGEST_LINE: usize = 256;
+/// A type whose values take a bit each in files of G'MIC 3, and a byte each in older ones.
+const BOOL: &str = "bool";
 
 /// The names of each number type, first the one that every version of G'MIC reads.
 const TYPES: &[(Depth, &[&str])] = &[
-    (Depth::U8, &["unsigned_char", "uchar", "uint8", "bool"]),
+    (Depth::U8, &["unsigned_char", "uchar", "uint8", BOOL]),
     (Depth::U16, &["unsigned_short", "ushort", "uint16"]),
     (Depth::U32, &["unsigned_int", "uint", "uint32"]),
     (Depth::U64, &["unsigned_int64", "uint64", "unsigned_long", "ulong"]),
@@ -22,10 +27,12 @@ const TYPES: &[(Depth, &[&str])] = &[
     (Depth::F64, &["double", "float64"]),
 ];
 
+#[derive(Clone, Copy)]
 struct Header {
     images: usize,
     depth: Depth,
     endian: Endian,
+    is_packed: bool,
 }
 
 /// Takes the next line that is not a comment.
@@ -49,12 +56,13 @@ fn header(line: &str) -> Option<Header> {
     let images = words.next()?.parse().ok()?;
     let name = words.next()?.to_ascii_lowercase();
     let &(depth, _) = TYPES.iter().find(|(_, names)| names.contains(&name.as_str()))?;
-    let endian = match words.next() {
-        None | Some("little_endian") => Endian::Little,
-        Some("big_endian") => Endian::Big,
+    let endian = match words.next().map(str::to_ascii_lowercase) {
+        None => Endian::Little,
+        Some(order) if order.starts_with("little") => Endian::Little,
+        Some(order) if order.starts_with("big") => Endian::Big,
         Some(_) => return None,
     };
-    Some(Header { images, depth, endian })
+    Some(Header { images, depth, endian, is_packed: name == BOOL })
 }
 
 pub(super) fn recognises(mut start: &[u8]) -> bool {
@@ -71,15 +79,36 @@ fn entry(line: &str) -> Option<([usize; 4], Option<usize>)> {
     Some((sizes?.try_into().ok()?, length))
 }
 
-pub(super) fn decode(mut bytes: &[u8]) -> Result<Vec<Image>> {
-    let unexpected = |line: &str| fault(format!("`{line}` is not a header of a .cimg file"));
+fn unexpected(line: &str) -> crate::Error {
+    fault(format!("`{line}` is not a header of a .cimg file"))
+}
+
+/// A page is an image of the list, or a slice if the list has only one.
+pub(super) fn decode(mut bytes: &[u8], page: Option<usize>) -> Result<Vec<Raster>> {
     let first = line(&mut bytes)?;
-    let Header { images, depth, endian } = header(&first).ok_or_else(|| unexpected(&first))?;
+    let header = header(&first).ok_or_else(|| unexpected(&first))?;
+    let mut rasters = match images(bytes, Header { is_packed: false, ..header }) {
+        Err(_) if header.is_packed => images(bytes, header),
+        rasters => rasters,
+    }?;
+    match (page, rasters.len()) {
+        (None, _) => Ok(rasters),
+        (_, 1) => Ok(vec![rasters.swap_remove(0).page(page)?]),
+        (Some(page), count) if page < count => Ok(vec![rasters.swap_remove(page)]),
+        (Some(page), count) => Err(no_such_page(page, count)),
+    }
+}
+
+fn images(mut bytes: &[u8], header: Header) -> Result<Vec<Raster>> {
+    let Header { images, depth, endian, is_packed } = header;
     let mut unpacked = 0;
     let decode_image = |_| {
         let line = line(&mut bytes)?;
         let (shape, compressed) = entry(&line).ok_or_else(|| unexpected(&line))?;
-        let length = count(shape)?.saturating_mul(depth.bytes());
+        let values = count(shape)?;
+        let length = if is_packed { values.div_ceil(8) } else { values.saturating_mul(depth.bytes()) };
+        // An empty image has no data, whatever its line says.
+        let compressed = compressed.filter(|_| values > 0);
         // Plain values need no limit, as the file's own length bounds them.
         if compressed.is_some() || length > bytes.len() {
             unpacked += admit(shape)?;
@@ -90,39 +119,43 @@ pub(super) fn decode(mut bytes: &[u8]) -> Result<Vec<Image>> {
             Some(_) => Cow::Owned(inflate(stored, length)?),
             None => Cow::Borrowed(stored),
         };
-        let mut image = Image::new(shape)?.stored_as(depth);
-        depth.decode(endian, &stored, image.data_mut());
-        Ok(image)
+        let mut raster = Raster::planar(shape, depth)?;
+        if is_packed {
+            unpack(&stored, raster.bytes_mut());
+        } else {
+            raster.bytes_mut().copy_from_slice(&stored);
+            endian.reorder(raster.bytes_mut(), depth.bytes());
+        }
+        raster.metadata_mut().format = compressed.map(|_| FileFormat::CompressedCimg);
+        Ok(raster)
     };
     (0..images).map(decode_image).collect()
 }
 
-pub(super) fn encode(
-    images: &[Image],
-    depth: Depth,
-    compress: bool,
-    losses: &mut Losses,
-) -> Result<Vec<u8>> {
+/// The first value is a byte's highest bit, but a last byte that is not full has its values lowest.
+fn unpack(bits: &[u8], values: &mut [u8]) {
+    for (byte, values) in bits.iter().zip(values.chunks_mut(8)) {
+        values.iter_mut().rev().enumerate().for_each(|(bit, value)| *value = byte >> bit & 1);
+    }
+}
+
+pub(super) fn encode_header(images: usize, depth: Depth, out: &mut dyn Write) -> Result<()> {
     let name = TYPES.iter().find(|(of, _)| *of == depth).map(|(_, names)| names[0]);
     let name = name.ok_or_else(|| fault(format!(".cimg has no type for {depth}")))?;
-    let room = |image: &Image| LONGEST_LINE + image.data().len() * depth.bytes();
-    let mut out = buffer(images.iter().map(room).sum())?;
-    out.extend(format!("{} {name} little_endian\n", images.len()).bytes());
-    for image in images {
-        let [w, h, d, s] = image.shape();
-        let values = image.data().iter().copied();
-        if compress && !image.data().is_empty() {
-            let mut plain = buffer(room(image))?;
-            depth.encode(Endian::Little, values, losses, &mut plain);
-            let compressed = deflate(&plain)?;
-            out.extend(format!("{w} {h} {d} {s} #{}\n", compressed.len()).bytes());
-            out.extend(compressed);
-        } else {
-            out.extend(format!("{w} {h} {d} {s}\n").bytes());
-            depth.encode(Endian::Little, values, losses, &mut out);
-        }
-    }
-    Ok(out)
+    let order = if Endian::NATIVE == Endian::Big { "big" } else { "little" };
+    writeln!(out, "{images} {name} {order}_endian").map_err(fault)
+}
+
+/// Writes one image of the list, from planar values.
+pub(super) fn encode(samples: Samples<'_>, compresses: bool, out: &mut dyn Write) -> Result<()> {
+    let [w, h, d, s] = samples.shape;
+    let (mark, bytes) = if compresses && !samples.bytes.is_empty() {
+        let compressed = deflate(samples.bytes)?;
+        (format!(" #{}", compressed.len()), Cow::Owned(compressed))
+    } else {
+        (String::new(), Cow::Borrowed(samples.bytes))
+    };
+    writeln!(out, "{w} {h} {d} {s}{mark}").and_then(|()| out.write_all(&bytes)).map_err(fault)
 }
 
 #[cfg(feature = "image")]
@@ -139,19 +172,17 @@ fn inflate(compressed: &[u8], length: usize) -> Result<Vec<u8>> {
 }
 
 #[cfg(feature = "image")]
-pub(super) fn deflate(plain: &[u8]) -> Result<Vec<u8>> {
-    use std::io::Write;
-
+fn deflate(plain: &[u8]) -> Result<Vec<u8>> {
     let mut encoder = flate2::write::ZlibEncoder::new(Vec::new(), flate2::Compression::default());
     encoder.write_all(plain).and_then(|()| encoder.finish()).map_err(fault)
 }
 
 #[cfg(not(feature = "image"))]
 fn inflate(_: &[u8], _: usize) -> Result<Vec<u8>> {
-    Err(super::format::Format::CompressedCimg.left_out())
+    Err(FileFormat::CompressedCimg.left_out())
 }
 
 #[cfg(not(feature = "image"))]
 fn deflate(_: &[u8]) -> Result<Vec<u8>> {
-    Err(super::format::Format::CompressedCimg.left_out())
+    Err(FileFormat::CompressedCimg.left_out())
 }

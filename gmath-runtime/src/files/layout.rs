@@ -1,144 +1,187 @@
-//! Between planar images and the way that files lay pixels out.
+//! Turning pictures upright, and gathering pages into a volume or taking one out.
 
-use image::metadata::Orientation;
+use rayon::prelude::*;
 
-use super::{Depth, Losses, admit, buffer, depth::Endian, fault, truncated};
-use crate::{Image, Result};
+use super::{
+    Depth, Raster, admit, fault,
+    samples::{Layout, Samples},
+};
+use crate::{Error, Result};
 
-/// Pixels that are converted at a time, so that they stay in the cache.
-const BLOCK: usize = 1024;
+/// Rows that are turned together, so that what is read for them stays in the cache.
+const BAND: usize = 16;
 
-impl Image {
-    /// From numbers in which a pixel's channels lie together.
-    pub(crate) fn from_interleaved(
-        shape: [usize; 4],
-        depth: Depth,
-        endian: Endian,
-        bytes: &[u8],
-    ) -> Result<Self> {
-        let count = crate::image::count(shape)?;
-        let bytes = bytes.get(..count.saturating_mul(depth.bytes())).ok_or_else(truncated)?;
-        let mut image = Self::new(shape)?.stored_as(depth);
-        if count == 0 {
-            return Ok(image);
+/// How to find an upright pixel in the stored picture.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) struct Orientation {
+    pub transposes: bool,
+    mirrors_x: bool,
+    mirrors_y: bool,
+}
+
+impl Orientation {
+    /// From the number that TIFF and EXIF store. An unknown one is upright.
+    pub(super) fn of_tag(number: usize) -> Self {
+        Self {
+            transposes: matches!(number, 5..=8),
+            mirrors_x: matches!(number, 2 | 3 | 7 | 8),
+            mirrors_y: matches!(number, 3 | 4 | 6 | 7),
         }
-        let channels = shape[3];
-        let mut values = vec![0.0; count.min(BLOCK.saturating_mul(channels))];
-        for (block, bytes) in bytes.chunks(values.len() * depth.bytes()).enumerate() {
-            depth.decode(endian, bytes, &mut values);
-            for (channel, plane) in image.data_mut().chunks_mut(count / channels).enumerate() {
-                let pixels = values.chunks_exact(channels);
-                plane[block * BLOCK..].iter_mut().zip(pixels).for_each(|(to, p)| *to = p[channel]);
+    }
+
+    pub(super) fn is_upright(self) -> bool {
+        self == Self::default()
+    }
+
+    /// Fills the upright rows from `top` on, from a stored picture with pixels of `size` bytes.
+    #[inline(always)]
+    fn turn(self, from: &[u8], [width, height]: [usize; 2], top: usize, to: &mut [u8], size: usize) {
+        let across = if self.transposes { height } else { width };
+        let rows = to.len() / size / across;
+        for column in 0..across {
+            for row in 0..rows {
+                let (x, y) = if self.transposes { (top + row, column) } else { (column, top + row) };
+                let x = if self.mirrors_x { width - 1 - x } else { x };
+                let y = if self.mirrors_y { height - 1 - y } else { y };
+                let pixel = &from[(y * width + x) * size..][..size];
+                to[(row * across + column) * size..][..size].copy_from_slice(pixel);
             }
         }
-        Ok(image)
-    }
-
-    /// The numbers of these channels, those of a pixel together.
-    pub(crate) fn interleaved(
-        &self,
-        channels: &[usize],
-        depth: Depth,
-        endian: Endian,
-        losses: &mut Losses,
-    ) -> Result<Vec<u8>> {
-        let pixels = self.pixel_count();
-        let mut out = buffer(pixels * channels.len() * depth.bytes())?;
-        let data = self.data();
-        let pixel = |at| channels.iter().map(move |channel| data[channel * pixels + at]);
-        depth.encode(endian, (0..pixels).flat_map(pixel), losses, &mut out);
-        Ok(out)
-    }
-
-    pub(crate) fn all_channels(&self) -> Vec<usize> {
-        (0..self.shape()[3]).collect()
-    }
-
-    pub(super) fn pixel_count(&self) -> usize {
-        self.shape()[..3].iter().product()
-    }
-
-    /// Drops the channels after the first `channels`.
-    pub(super) fn keep_channels(&mut self, channels: usize) -> Result<()> {
-        let [width, height, slices, _] = self.shape();
-        let data = self.data()[..self.pixel_count() * channels].to_vec();
-        self.replace_pixels(Self::from_planar([width, height, slices, channels], data)?);
-        Ok(())
-    }
-
-    /// The colour profile, if it describes a file of so many channels.
-    pub(super) fn profile_for(&self, channels: usize) -> Option<&[u8]> {
-        let space: &[u8] = if channels < 3 { b"GRAY" } else { b"RGB " };
-        self.origin.profile.as_deref().filter(|profile| profile.get(16..20) == Some(space))
-    }
-
-    /// Turns the image the way up that a viewer shows.
-    pub(super) fn oriented(mut self, orientation: Orientation) -> Result<Self> {
-        let (transpose, mirror_x, mirror_y) = match orientation {
-            Orientation::NoTransforms => return Ok(self),
-            Orientation::FlipHorizontal => (false, true, false),
-            Orientation::Rotate180 => (false, true, true),
-            Orientation::FlipVertical => (false, false, true),
-            Orientation::Rotate90FlipH => (true, false, false),
-            Orientation::Rotate90 => (true, false, true),
-            Orientation::Rotate270FlipH => (true, true, true),
-            Orientation::Rotate270 => (true, true, false),
-        };
-        let [width, height, slices, channels] = self.shape();
-        let (across, down) = if transpose { (height, width) } else { (width, height) };
-        let mut turned = Self::new([across, down, slices, channels])?;
-        for (row, values) in turned.data_mut().chunks_mut(across.max(1)).enumerate() {
-            let plane = &self.data()[row / down * width * height..];
-            for (column, value) in values.iter_mut().enumerate() {
-                let (x, y) = if transpose { (row % down, column) } else { (column, row % down) };
-                let x = if mirror_x { width - 1 - x } else { x };
-                let y = if mirror_y { height - 1 - y } else { y };
-                *value = plane[y * width + x];
-            }
-        }
-        self.replace_pixels(turned);
-        Ok(self)
     }
 }
 
-/// Gathers a file's pages or frames into a volume.
-#[derive(Default)]
-pub(super) struct Pages(Vec<Image>);
+impl Raster {
+    /// Turns it the way up that a viewer shows.
+    pub(super) fn oriented(self, orientation: Orientation) -> Result<Self> {
+        let Samples { shape: [width, height, slices, channels], depth, layout, bytes } =
+            self.samples();
+        if orientation.is_upright() || bytes.is_empty() {
+            return Ok(self);
+        }
+        let (across, down) = if orientation.transposes { (height, width) } else { (width, height) };
+        let mut turned = self.blank([across, down, slices, channels], depth)?;
+        let size = depth.bytes() * if layout == Layout::Interleaved { channels } else { 1 };
+        let area = width * height * size;
+        for (from, to) in bytes.chunks(area).zip(turned.bytes_mut().chunks_mut(area)) {
+            to.par_chunks_mut(BAND * across * size).enumerate().for_each(|(band, to)| {
+                let (sizes, top) = ([width, height], band * BAND);
+                // A copy of a constant size is one move.
+                match size {
+                    1 => orientation.turn(from, sizes, top, to, 1),
+                    3 => orientation.turn(from, sizes, top, to, 3),
+                    4 => orientation.turn(from, sizes, top, to, 4),
+                    _ => orientation.turn(from, sizes, top, to, size),
+                }
+            });
+        }
+        Ok(turned)
+    }
+
+    /// One slice, if a page is asked for.
+    pub(super) fn page(self, page: Option<usize>) -> Result<Self> {
+        let Samples { shape: [width, height, slices, channels], depth, layout, bytes } =
+            self.samples();
+        let Some(page) = page.filter(|&page| (page, slices) != (0, 1)) else { return Ok(self) };
+        if page >= slices {
+            return Err(no_such_page(page, slices));
+        }
+        let strides = layout.strides(self.shape());
+        let rest = Samples { bytes: &bytes[page * strides[2] * depth.bytes()..], ..self.samples() };
+        let mut slice = rest.gathered([width, height, 1, channels], strides, layout)?.named_after(&self);
+        slice.metadata_mut().animation = None;
+        Ok(slice)
+    }
+}
+
+pub(super) fn no_such_page(page: usize, count: usize) -> Error {
+    fault(match count {
+        0 => format!("it has no page {page}, nor any other"),
+        1 => format!("it has no page {page}, only page 0"),
+        _ => format!("it has no page {page}, only pages 0 to {}", count - 1),
+    })
+}
+
+/// Gathers a file's pages or frames into a volume, or keeps the one that is asked for.
+pub(super) struct Pages {
+    wanted: Option<usize>,
+    seen: usize,
+    kept: Vec<Raster>,
+}
 
 impl Pages {
-    pub(super) fn push(&mut self, page: Image) -> Result<()> {
-        let describe = |page: &Image| {
+    pub(super) fn new(wanted: Option<usize>) -> Self {
+        Self { wanted, seen: 0, kept: Vec::new() }
+    }
+
+    /// Whether the rest of the file can go unread.
+    pub(super) fn is_complete(&self) -> bool {
+        self.wanted.is_some_and(|wanted| self.seen > wanted)
+    }
+
+    /// Adds the next page, which is made only if it is wanted.
+    pub(super) fn push(&mut self, make: impl FnOnce() -> Result<Raster>) -> Result<()> {
+        self.seen += 1;
+        if self.wanted.is_some_and(|wanted| wanted != self.seen - 1) {
+            return Ok(());
+        }
+        let page = make()?;
+        let describe = |page: &Raster| {
             let [width, height, _, channels] = page.shape();
             format!("{width}x{height} with {channels} channels")
         };
-        let number = self.0.len() + 1;
-        if let Some(first) = self.0.first().filter(|first| first.shape() != page.shape()) {
-            return Err(fault(format!(
+        let number = self.kept.len() + 1;
+        if let Some(first) = self.kept.first().filter(|first| first.shape() != page.shape()) {
+            let error = fault(format!(
                 "its pages do not make a volume: page 1 is {}, and page {number} is {}",
                 describe(first),
                 describe(&page)
-            )));
+            ));
+            return Err(error.with_help("read one at a time: the command's `--page 0` is the first"));
         }
         let [width, height, _, channels] = page.shape();
         admit([width, height, number, channels])?;
-        self.0.push(page);
+        self.kept.push(page);
         Ok(())
     }
 
-    pub(super) fn into_volume(mut self) -> Result<Image> {
-        let first = self.0.first().ok_or_else(|| fault("it holds no picture"))?;
-        if self.0.len() > 1 && !first.data().is_empty() {
-            let [width, height, _, channels] = first.shape();
-            let (slices, area) = (self.0.len(), width * height);
-            let mut volume = Image::new([width, height, slices, channels])?;
-            for (at, plane) in volume.data_mut().chunks_mut(area).enumerate() {
-                plane.copy_from_slice(&self.0[at % slices].data()[at / slices * area..][..area]);
-            }
-            if self.0.iter().any(|page| page.stored_depth() != first.stored_depth()) {
-                self.0[0].origin.depth = Some(Depth::F32);
-            }
-            self.0[0].replace_pixels(volume);
+    /// The pages as slices, with the metadata of the first.
+    pub(super) fn into_volume(self) -> Result<Raster> {
+        let [width, height, _, channels] = self.first()?.shape();
+        let slices = self.kept.len();
+        self.join([width, height, slices, channels], Layout::Interleaved)
+    }
+
+    /// Pages of one channel as planes: all slices of the first channel, then those of the next.
+    pub(super) fn into_planes(self, channels: usize) -> Result<Raster> {
+        let [width, height, ..] = self.first()?.shape();
+        let slices = self.kept.len() / channels;
+        self.join([width, height, slices, channels], Layout::Planar)
+    }
+
+    fn first(&self) -> Result<&Raster> {
+        self.kept.first().ok_or_else(|| match self.wanted {
+            Some(page) => no_such_page(page, self.seen),
+            None => fault("it holds no picture"),
+        })
+    }
+
+    fn join(mut self, shape: [usize; 4], layout: Layout) -> Result<Raster> {
+        let first = &self.kept[0];
+        if self.kept.len() == 1 || first.bytes().is_empty() {
+            return Ok(self.kept.swap_remove(0));
         }
-        Ok(self.0.swap_remove(0))
+        let mut depths = self.kept.iter().map(Raster::depth);
+        let depth = match depths.clone().all(|depth| depth == first.depth()) {
+            true => first.depth(),
+            false if depths.any(Depth::is_wide) => Depth::F64,
+            false => Depth::F32,
+        };
+        let mut volume = Raster::new(shape, depth, layout)?.named_after(first);
+        volume.origin.depth = Some(depth);
+        let length = volume.bytes().len() / self.kept.len();
+        for (page, to) in self.kept.into_iter().zip(volume.bytes_mut().chunks_mut(length)) {
+            to.copy_from_slice(page.into_stored(depth, layout)?.bytes());
+        }
+        Ok(volume)
     }
 }

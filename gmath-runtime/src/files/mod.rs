@@ -1,45 +1,62 @@
 //! Images in files.
+//!
+//! A reader gives a [`Raster`]: the values in the file's own number type and layout, with their
+//! metadata. A writer takes [`Samples`](samples::Samples) that are already of the type and layout
+//! that it stores, and metadata that is already cut down to what it can hold.
+#![cfg_attr(not(feature = "image"), allow(dead_code, unused_imports))]
 
 mod atomic;
 mod cimg;
 mod depth;
+mod directory;
 #[cfg(feature = "image")]
 mod exr;
 mod format;
 #[cfg(feature = "image")]
+mod gif;
+#[cfg(feature = "image")]
+mod jpeg;
 mod layout;
+mod losses;
+mod metadata;
 #[cfg(feature = "image")]
 mod npy;
+mod open;
 #[cfg(feature = "image")]
 mod pictures;
 #[cfg(feature = "image")]
+mod png;
+#[cfg(feature = "image")]
 mod pnm;
+mod raster;
+mod samples;
 mod save;
+mod tag;
 #[cfg(feature = "image")]
 mod tiff;
+#[cfg(feature = "image")]
+mod webp;
 
-use std::{fmt::Display, fs::File, io::Read, panic, path::Path, sync::Arc};
+use std::{fmt::Display, io, path::Path, sync::Arc};
 
-pub use depth::{Depth, Losses};
-use format::Format;
+pub use depth::Depth;
+pub use format::FileFormat;
+pub use losses::Losses;
+use metadata::Metadata;
+pub use open::OpenOptions;
+pub use raster::Raster;
 pub use save::SaveOptions;
 
 use crate::{Error, ErrorKind, Image, Result};
 
 /// The most values that a file may unpack to.
 const MOST_VALUES: usize = 1 << 30;
-/// The bytes that tell the formats apart.
-const SIGNATURE_BYTES: u64 = 256;
 
 /// What an image remembers of its file, for saving.
 #[derive(Clone, Debug, Default)]
-#[cfg_attr(not(feature = "image"), expect(dead_code))]
 pub(crate) struct Origin {
     pub(crate) depth: Option<Depth>,
-    /// An ICC profile.
-    profile: Option<Arc<[u8]>>,
-    /// The value that a PNM file declares to be white.
-    white: Option<u16>,
+    metadata: Option<Arc<Metadata>>,
 }
 
 impl Image {
@@ -48,7 +65,7 @@ impl Image {
     /// The formats are G'MIC's `.cimg` and, with the feature `image`, `.cimgz`, PNG, JPEG, TIFF,
     /// WebP, BMP, PNM, GIF, OpenEXR and NumPy's `.npy`. Values are the stored numbers: 0 to 255 for
     /// 8 bits, 0 to 65535 for 16, floats as they are. Pages and frames lie along the depth. The
-    /// image is named after the file, and remembers its bit depth and colour profile for saving.
+    /// image is named after the file, and remembers its bit depth and metadata for saving.
     ///
     /// ```
     /// use gmath_runtime::Image;
@@ -77,11 +94,7 @@ impl Image {
     /// # Errors
     /// As [`open`](Self::open), but any number of images will do.
     pub fn open_list(path: impl AsRef<Path>) -> Result<Vec<Self>> {
-        let path = path.as_ref();
-        let mut images = read(path).map_err(about("read", path))?;
-        let name = path.file_name().unwrap_or_default().to_string_lossy();
-        images.iter_mut().for_each(|image| image.set_name(name.as_ref()));
-        Ok(images)
+        OpenOptions::new().open(path)?.into_iter().map(Raster::into_image).collect()
     }
 
     /// Writes the image atomically, in the format that the extension names.
@@ -110,17 +123,6 @@ impl Image {
     }
 }
 
-fn read(path: &Path) -> Result<Vec<Image>> {
-    let mut file = File::open(path).map_err(fault)?;
-    let mut bytes = Vec::new();
-    (&mut file).take(SIGNATURE_BYTES).read_to_end(&mut bytes).map_err(fault)?;
-    let format = Format::of_content(&bytes)?;
-    file.read_to_end(&mut bytes).map_err(fault)?;
-    // The decoders are other crates, and some assert where they could refuse.
-    panic::catch_unwind(|| format.decode(bytes))
-        .unwrap_or_else(|_| Err(fault(format!("the {format} decoder failed on it"))))
-}
-
 /// What is wrong with a file. [`about`] adds which file.
 fn fault(why: impl Display) -> Error {
     Error::new(ErrorKind::File, why.to_string())
@@ -128,6 +130,10 @@ fn fault(why: impl Display) -> Error {
 
 fn truncated() -> Error {
     fault("the file is truncated")
+}
+
+fn failed(why: io::Error) -> Error {
+    if why.kind() == io::ErrorKind::UnexpectedEof { truncated() } else { fault(why) }
 }
 
 fn about<'a>(action: &'a str, path: &'a Path) -> impl Fn(Error) -> Error + 'a {
@@ -143,11 +149,4 @@ fn admit(shape: [usize; 4]) -> Result<usize> {
         let [w, h, d, s] = shape;
         fault(format!("it claims {w}x{h}x{d}x{s} values, and the limit is {MOST_VALUES}"))
     })
-}
-
-/// An empty buffer with room for `bytes`.
-fn buffer(bytes: usize) -> Result<Vec<u8>> {
-    let mut buffer = crate::watch::zeroed(bytes)?;
-    buffer.clear();
-    Ok(buffer)
 }

@@ -1,21 +1,19 @@
 //! NumPy's `.npy` arrays.
 
-use std::io::ErrorKind;
+use std::io::{BufRead, Write};
 
 use npyz::{DType, Endianness, NpyHeader, Order, TypeChar};
 
 use super::{
-    Depth, Losses, admit,
+    Depth, Raster, admit,
     depth::{Endian, Family},
-    fault, truncated,
+    failed, fault,
+    samples::{Layout, Samples},
 };
-use crate::{Image, Result, watch::zeroed};
+use crate::Result;
 
-pub(super) fn decode(mut bytes: &[u8]) -> Result<Image> {
-    let header = NpyHeader::from_reader(&mut bytes).map_err(|why| match why.kind() {
-        ErrorKind::UnexpectedEof => truncated(),
-        _ => fault(why),
-    })?;
+pub(super) fn decode(source: &mut dyn BufRead) -> Result<Raster> {
+    let header = NpyHeader::from_reader(&mut *source).map_err(failed)?;
     let (depth, endian) = number_type(&header.dtype()).ok_or_else(|| {
         fault(format!("its type {} is not a plain real number", header.dtype().descr()))
     })?;
@@ -32,24 +30,16 @@ pub(super) fn decode(mut bytes: &[u8]) -> Result<Image> {
             ));
         }
     };
-    let count = admit(shape)?;
-    if bytes.len() / depth.bytes() < count {
-        return Err(truncated());
-    }
+    admit(shape)?;
+    let mut raster = Raster::interleaved(shape, depth)?;
+    source.read_exact(raster.bytes_mut()).map_err(failed)?;
+    endian.reorder(raster.bytes_mut(), depth.bytes());
     if header.order() == Order::C {
-        return Image::from_interleaved(shape, depth, endian, bytes);
+        return Ok(raster);
     }
-    let mut values = zeroed(count)?;
-    depth.decode(endian, bytes, &mut values);
-    let mut image = Image::new(shape)?.stored_as(depth);
-    let [width, height, slices, _] = shape;
-    for (row, out) in image.data_mut().chunks_mut(width.max(1)).enumerate() {
-        let (y, z, channel) = (row % height, row / height % slices, row / height / slices);
-        for (x, value) in out.iter_mut().enumerate() {
-            *value = values[z + slices * (y + height * (x + width * channel))];
-        }
-    }
-    Ok(image)
+    let [width, height, slices, _] = raster.shape();
+    let strides = [slices * height, slices, 1, slices * height * width];
+    raster.samples().gathered(shape, strides, Layout::Planar)
 }
 
 fn number_type(dtype: &DType) -> Option<(Depth, Endian)> {
@@ -64,11 +54,12 @@ fn number_type(dtype: &DType) -> Option<(Depth, Endian)> {
     Some((Depth::of(family, plain.num_bytes()?)?, endian))
 }
 
-pub(super) fn encode(image: &Image, depth: Depth, losses: &mut Losses) -> Result<Vec<u8>> {
+pub(super) fn encode(samples: Samples<'_>, out: &mut dyn Write) -> Result<()> {
     const MAGIC: &[u8] = b"\x93NUMPY\x01\x00";
     /// With the magic and this length before it, the values start at a multiple of 64.
     const HEADER_BYTES: u16 = 182;
-    let shape = match image.shape() {
+    let depth = samples.depth;
+    let shape = match samples.shape {
         [width, height, 1, 1] => format!("{height}, {width}"),
         [width, height, 1, channels] => format!("{height}, {width}, {channels}"),
         [width, height, slices, channels] => format!("{slices}, {height}, {width}, {channels}"),
@@ -78,9 +69,14 @@ pub(super) fn encode(image: &Image, depth: Depth, losses: &mut Losses) -> Result
         Family::Signed => 'i',
         Family::Float => 'f',
     };
-    let descr = format!("{}{letter}{}", if depth.bytes() == 1 { '|' } else { '<' }, depth.bytes());
+    let order = match Endian::NATIVE {
+        _ if depth.bytes() == 1 => '|',
+        Endian::Little => '<',
+        Endian::Big => '>',
+    };
+    let descr = format!("{order}{letter}{}", depth.bytes());
     let header = format!("{{'descr': '{descr}', 'fortran_order': False, 'shape': ({shape}), }}");
     let header = format!("{header:0$}\n", usize::from(HEADER_BYTES) - 1);
-    let samples = image.interleaved(&image.all_channels(), depth, Endian::Little, losses)?;
-    Ok([MAGIC, &HEADER_BYTES.to_le_bytes(), header.as_bytes(), &samples].concat())
+    let parts = [MAGIC, &HEADER_BYTES.to_le_bytes(), header.as_bytes(), samples.bytes];
+    parts.iter().try_for_each(|part| out.write_all(part)).map_err(fault)
 }

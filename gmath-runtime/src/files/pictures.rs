@@ -1,15 +1,25 @@
-//! PNG, JPEG, WebP, BMP and GIF, by way of the `image` crate.
+//! What the formats that the `image` crate decodes have in common, and BMP.
 
-use std::io::{Cursor, ErrorKind};
+use std::io::{Cursor, ErrorKind, Write};
 
-use image::{
-    AnimationDecoder, ExtendedColorType, Frames, ImageDecoder, ImageEncoder, ImageError,
-    codecs::{bmp, gif, jpeg, png, webp},
-    metadata::Orientation,
+use image::{ExtendedColorType, Frames, ImageDecoder, ImageEncoder, ImageError, codecs::bmp};
+
+use super::{
+    Depth, Metadata, Raster, admit, fault,
+    layout::Pages,
+    metadata::{Animation, Resolution},
+    samples::{Layout, Samples},
+    truncated,
 };
+use crate::{Error, Result};
 
-use super::{Depth, Losses, admit, depth::Endian, fault, format::Format, layout::Pages, truncated};
-use crate::{Error, Image, Result, watch::zeroed};
+/// Where a BMP file has the size of its header, and its pixels per metre across and down.
+const BMP_HEADER_SIZE: usize = 14;
+const BMP_RESOLUTION: usize = 38;
+/// The size of the oldest BMP header that has a resolution.
+const BMP_INFO_HEADER: u32 = 40;
+/// What most programs write for a resolution that they do not know: 72 and 96 to the inch.
+const BMP_FILLERS: [u32; 4] = [2834, 2835, 3779, 3780];
 
 pub(super) fn broken(error: ImageError) -> Error {
     match error {
@@ -18,165 +28,115 @@ pub(super) fn broken(error: ImageError) -> Error {
     }
 }
 
-/// What a header says.
-struct Heading {
-    shape: [usize; 4],
-    profile: Option<Vec<u8>>,
-    orientation: Orientation,
+/// The shape that a header announces, if that is within the limit.
+pub(super) fn announced(decoder: &impl ImageDecoder) -> Result<[usize; 4]> {
+    let (width, height) = decoder.dimensions();
+    let shape = [width as usize, height as usize, 1, decoder.color_type().channel_count().into()];
+    admit(shape).map(|_| shape)
 }
 
-impl Heading {
-    fn read(decoder: &mut impl ImageDecoder) -> Result<Self> {
-        let (width, height) = decoder.dimensions();
-        let channels = decoder.color_type().channel_count();
-        let shape = [width as usize, height as usize, 1, channels.into()];
-        admit(shape)?;
-        let profile = decoder.icc_profile().map_err(broken)?;
-        Ok(Self { shape, profile, orientation: decoder.orientation().map_err(broken)? })
-    }
-
-    fn apply(self, mut image: Image) -> Result<Image> {
-        image.origin.profile = self.profile.map(Into::into);
-        image.oriented(self.orientation)
-    }
-}
-
-pub(super) fn still(mut decoder: impl ImageDecoder) -> Result<Image> {
-    let heading = Heading::read(&mut decoder)?;
+/// Room for the picture.
+pub(super) fn blank(decoder: &impl ImageDecoder) -> Result<Raster> {
     let colour = decoder.color_type();
-    let wide = colour.bytes_per_pixel() > colour.channel_count();
-    let mut bytes = zeroed(usize::try_from(decoder.total_bytes()).map_err(fault)?)?;
-    decoder.read_image(&mut bytes).map_err(broken)?;
-    let depth = if wide { Depth::U16 } else { Depth::U8 };
-    let image = Image::from_interleaved(heading.shape, depth, Endian::NATIVE, &bytes)?;
-    heading.apply(image)
+    let is_wide = colour.bytes_per_pixel() > colour.channel_count();
+    Raster::interleaved(announced(decoder)?, if is_wide { Depth::U16 } else { Depth::U8 })
 }
 
-/// The frames as a volume, with alpha only if some pixel uses it.
-fn animation(heading: Heading, frames: Frames<'_>) -> Result<Image> {
-    let mut pages = Pages::default();
-    for frame in frames {
-        let frame = frame.map_err(broken)?.into_buffer();
-        let shape = [frame.width() as usize, frame.height() as usize, 1, 4];
-        pages.push(Image::from_interleaved(shape, Depth::U8, Endian::NATIVE, &frame)?)?;
-    }
-    let mut volume = pages.into_volume()?;
-    if volume.data()[3 * volume.pixel_count()..].iter().all(|&alpha| alpha == 255.0) {
-        volume.keep_channels(3)?;
-    }
-    heading.apply(volume)
+pub(super) fn still(decoder: impl ImageDecoder) -> Result<Raster> {
+    let mut raster = blank(&decoder)?;
+    decoder.read_image(raster.bytes_mut()).map_err(broken)?;
+    Ok(raster)
 }
 
-pub(super) fn decode_png(bytes: &[u8]) -> Result<Image> {
-    const END: &[u8] = b"IEND\xae\x42\x60\x82";
-    let mut decoder = png::PngDecoder::new(Cursor::new(bytes)).map_err(broken)?;
-    let heading = Heading::read(&mut decoder)?;
-    if !bytes.windows(END.len()).rev().any(|window| window == END) {
-        Err(truncated())
-    } else if decoder.is_apng().map_err(broken)? {
-        animation(heading, decoder.apng().map_err(broken)?.into_frames())
-    } else {
-        still(decoder)
-    }
-}
-
-pub(super) fn decode_jpeg(bytes: &[u8]) -> Result<Image> {
-    let mut decoder = jpeg::JpegDecoder::new(Cursor::new(bytes)).map_err(broken)?;
-    Heading::read(&mut decoder)?;
-    // The decoder would paint what is missing grey.
-    if jpeg_ends(bytes) { still(decoder) } else { Err(truncated()) }
-}
-
-/// Whether an end marker follows, other than inside a segment such as a thumbnail's.
-fn jpeg_ends(mut bytes: &[u8]) -> bool {
-    loop {
-        let skip = match *bytes {
-            [] => return false,
-            [0xff, 0xd9, ..] => return true,
-            [0xff, 0xc0..=0xcf | 0xda..=0xfe, high, low, ..] => {
-                2 + usize::from(u16::from_be_bytes([high, low]))
-            }
-            _ => 1,
-        };
-        bytes = bytes.get(skip..).unwrap_or_default();
-    }
-}
-
-pub(super) fn decode_webp(bytes: &[u8]) -> Result<Image> {
-    if let [_, _, _, _, a, b, c, d, ref rest @ ..] = *bytes
-        && rest.len() < u32::from_le_bytes([a, b, c, d]) as usize
+/// The frames as a volume, and their timing unless one alone is wanted.
+pub(super) fn animation(
+    mut frames: Frames<'_>,
+    plays: u32,
+    page: Option<usize>,
+) -> Result<(Raster, Option<Animation>)> {
+    let (mut pages, mut delays) = (Pages::new(page), Vec::new());
+    while !pages.is_complete()
+        && let Some(frame) = frames.next().transpose().map_err(broken)?
     {
-        return Err(truncated());
+        let (milliseconds, parts) = frame.delay().numer_denom_ms();
+        delays.push(f64::from(milliseconds) / f64::from(parts) / 1000.0);
+        pages.push(|| {
+            let pixels = frame.buffer();
+            let shape = [pixels.width() as usize, pixels.height() as usize, 1, 4];
+            let mut raster = Raster::interleaved(shape, Depth::U8)?;
+            raster.bytes_mut().copy_from_slice(pixels);
+            Ok(raster)
+        })?;
     }
-    let mut decoder = webp::WebPDecoder::new(Cursor::new(bytes)).map_err(broken)?;
-    if decoder.has_animation() {
-        animation(Heading::read(&mut decoder)?, decoder.into_frames())
-    } else {
-        still(decoder)
+    let volume = without_unused_alpha(pages.into_volume()?)?;
+    let timing = (volume.shape()[2] > 1).then_some(Animation { delays, plays });
+    Ok((volume, timing))
+}
+
+/// From interleaved RGBA.
+pub(super) fn without_unused_alpha(raster: Raster) -> Result<Raster> {
+    let ([width, height, slices, _], bytes) = (raster.shape(), raster.depth().bytes());
+    let is_opaque = |pixel: &[u8]| pixel[3 * bytes..].iter().all(|&byte| byte == u8::MAX);
+    if !raster.bytes().chunks(4 * bytes).all(is_opaque) {
+        return Ok(raster);
     }
+    let strides = Layout::Interleaved.strides(raster.shape());
+    raster.samples().gathered([width, height, slices, 3], strides, Layout::Interleaved)
 }
 
-pub(super) fn decode_bmp(bytes: &[u8]) -> Result<Image> {
-    still(bmp::BmpDecoder::new(Cursor::new(bytes)).map_err(broken)?)
-}
-
-pub(super) fn decode_gif(bytes: &[u8]) -> Result<Image> {
-    let mut decoder = gif::GifDecoder::new(Cursor::new(bytes)).map_err(broken)?;
-    // A frame states a size of its own, which may pass the screen's.
-    let mut limits = image::Limits::no_limits();
-    limits.max_alloc = Some(3 * super::MOST_VALUES as u64);
-    decoder.set_limits(limits).map_err(broken)?;
-    animation(Heading::read(&mut decoder)?, decoder.into_frames())
-}
-
-pub(super) fn encode(
-    image: &Image,
-    format: Format,
-    depth: Depth,
-    quality: u8,
-    losses: &mut Losses,
-) -> Result<Vec<u8>> {
-    let channels = match (format, image.shape()[3]) {
-        (Format::WebP, 1) => vec![0, 0, 0],
-        (Format::WebP | Format::Bmp, 2) => vec![0, 0, 0, 1],
-        _ => image.all_channels(),
+/// Interleaved grey or colour as RGB, or as RGBA that is opaque unless it has alpha.
+pub(super) fn widened(samples: Samples<'_>, channels: usize) -> Result<Raster> {
+    let ([width, height, slices, given], size) = (samples.shape, samples.depth.bytes());
+    let mut raster = Raster::interleaved([width, height, slices, channels], samples.depth)?;
+    let sources = match given {
+        1 => [Some(0), Some(0), Some(0), None],
+        2 => [0, 0, 0, 1].map(Some),
+        3 => [Some(0), Some(1), Some(2), None],
+        _ => [0, 1, 2, 3].map(Some),
     };
-    let mut samples = image.interleaved(&image.all_channels(), depth, Endian::NATIVE, losses)?;
-    if channels != image.all_channels() {
-        // A value that is stored three times is lost only once.
-        samples = image.interleaved(&channels, depth, Endian::NATIVE, &mut { *losses })?;
-    }
-    let colour = {
-        use ExtendedColorType::*;
-        let types =
-            if depth == Depth::U8 { [L8, La8, Rgb8, Rgba8] } else { [L16, La16, Rgb16, Rgba16] };
-        types[channels.len() - 1]
-    };
-    let picture = Picture { image, samples, colour };
-    let mut out = Vec::new();
-    match format {
-        Format::Png => picture.write(png::PngEncoder::new(&mut out)),
-        Format::Jpeg => picture.write(jpeg::JpegEncoder::new_with_quality(&mut out, quality)),
-        Format::WebP => picture.write(webp::WebPEncoder::new_lossless(&mut out)),
-        Format::Bmp => picture.write(bmp::BmpEncoder::new(&mut out)),
-        _ => Err(fault(format!("{format} cannot be written"))),
-    }?;
-    Ok(out)
-}
-
-struct Picture<'a> {
-    image: &'a Image,
-    samples: Vec<u8>,
-    colour: ExtendedColorType,
-}
-
-impl Picture<'_> {
-    fn write(&self, mut encoder: impl ImageEncoder) -> Result<()> {
-        if let Some(profile) = self.image.profile_for(self.colour.channel_count().into()) {
-            // This fails only for a format without profiles.
-            _ = encoder.set_icc_profile(profile.to_vec());
+    let pixels = raster.bytes_mut().chunks_exact_mut(channels * size);
+    for (to, from) in pixels.zip(samples.bytes.chunks_exact(given * size)) {
+        for (value, source) in to.chunks_exact_mut(size).zip(sources) {
+            for (at, byte) in value.iter_mut().enumerate() {
+                *byte = source.map_or(u8::MAX, |source| from[source * size + at]);
+            }
         }
-        let [width, height, ..] = self.image.shape().map(|size| size as u32);
-        encoder.write_image(&self.samples, width, height, self.colour).map_err(broken)
     }
+    Ok(raster)
+}
+
+/// Encodes one slice of bytes.
+pub(super) fn write_with(encoder: impl ImageEncoder, samples: Samples<'_>) -> Result<()> {
+    use ExtendedColorType::{L8, La8, Rgb8, Rgba8};
+    let [width, height, _, channels] = samples.shape;
+    let colour = [L8, La8, Rgb8, Rgba8][channels - 1];
+    encoder.write_image(samples.bytes, width as u32, height as u32, colour).map_err(broken)
+}
+
+pub(super) fn decode_bmp(bytes: &[u8]) -> Result<Raster> {
+    let mut raster = still(bmp::BmpDecoder::new(Cursor::new(bytes)).map_err(broken)?)?;
+    let number = |at: usize| Some(u32::from_le_bytes(*bytes.get(at..)?.first_chunk()?));
+    if number(BMP_HEADER_SIZE) >= Some(BMP_INFO_HEADER)
+        && let (Some(across), Some(down)) = (number(BMP_RESOLUTION), number(BMP_RESOLUTION + 4))
+        && !BMP_FILLERS.contains(&across)
+    {
+        raster.metadata_mut().resolution = Resolution::per_metre([across, down]);
+    }
+    Ok(raster)
+}
+
+pub(super) fn encode_bmp(
+    samples: Samples<'_>,
+    metadata: &Metadata,
+    out: &mut dyn Write,
+) -> Result<()> {
+    if samples.shape[3] == 2 {
+        return encode_bmp(widened(samples, 4)?.samples(), metadata, out);
+    }
+    let mut file = Vec::new();
+    write_with(bmp::BmpEncoder::new(&mut file), samples)?;
+    if let Some(counts) = metadata.resolution.and_then(Resolution::in_metre) {
+        file[BMP_RESOLUTION..][..8].copy_from_slice(counts.map(u32::to_le_bytes).as_flattened());
+    }
+    out.write_all(&file).map_err(fault)
 }

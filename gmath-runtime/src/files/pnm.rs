@@ -1,68 +1,102 @@
 //! PBM, PGM, PPM and PAM.
 
-use image::{ImageDecoder, codecs::pnm::PnmDecoder};
+use std::io::{BufRead, Read, Write};
+
+use image::{
+    ImageDecoder,
+    codecs::pnm::{PnmDecoder, SampleEncoding},
+};
 
 use super::{
-    Depth, Losses,
+    Depth, FileFormat, Raster,
     depth::Endian,
-    fault,
-    format::Format,
+    failed, fault,
     layout::Pages,
-    pictures::{broken, still},
+    pictures::{blank, broken, still, widened},
+    samples::{Samples, TASK},
 };
-use crate::{Image, Result};
+use crate::Result;
 
 /// A file may hold several pictures, one after the other.
-pub(super) fn decode(mut bytes: &[u8]) -> Result<Image> {
-    let mut pages = Pages::default();
-    while let [b'P', b'1'..=b'7', ..] = bytes {
-        pages.push(page(&mut bytes)?)?;
-        bytes = bytes.trim_ascii_start();
+pub(super) fn decode(source: &mut dyn BufRead, page: Option<usize>) -> Result<Raster> {
+    let mut pages = Pages::new(page);
+    while !pages.is_complete()
+        && let Some(magic) = next_magic(source)?
+    {
+        let picture = picture(&mut magic.chain(&mut *source))?;
+        pages.push(|| Ok(picture))?;
     }
     pages.into_volume()
 }
 
-fn page(bytes: &mut &[u8]) -> Result<Image> {
-    let decoder = PnmDecoder::new(bytes).map_err(broken)?;
-    let white = u16::try_from(decoder.header().maximal_sample()).map_err(fault)?;
+/// The two bytes that start the next picture, if there is one.
+fn next_magic(source: &mut dyn BufRead) -> Result<Option<[u8; 2]>> {
+    let bytes = source.bytes().skip_while(|byte| byte.as_ref().is_ok_and(u8::is_ascii_whitespace));
+    Ok(match bytes.take(2).collect::<Result<Vec<_>, _>>().map_err(failed)?[..] {
+        [b'P', kind @ b'1'..=b'7'] => Some([b'P', kind]),
+        _ => None,
+    })
+}
+
+fn picture(source: &mut dyn Read) -> Result<Raster> {
+    let decoder = PnmDecoder::new(source).map_err(broken)?;
+    let white = decoder.header().maximal_sample();
     let colour = decoder.color_type();
-    let full = if colour.bytes_per_pixel() > colour.channel_count() { u16::MAX } else { 255 };
-    let mut image = still(decoder)?;
-    if white > 1 && white < full {
+    let full = if colour.bytes_per_pixel() > colour.channel_count() { 65535 } else { 255 };
+    let is_binary = decoder.header().subtype().sample_encoding() == SampleEncoding::Binary;
+    let mut raster = if white > 1 && is_binary {
+        let mut raster = blank(&decoder)?;
+        decoder.into_inner().0.read_exact(raster.bytes_mut()).map_err(failed)?;
+        let width = raster.depth().bytes();
+        Endian::Big.reorder(raster.bytes_mut(), width);
+        raster
+    } else if white > 1 && white < full {
         // The decoder stretches values to the full range, which can be undone exactly.
-        let scale = f64::from(white) / f64::from(full);
-        let shrink = |value: &mut f32| *value = (f64::from(*value) * scale).round() as f32;
-        image.data_mut().iter_mut().for_each(shrink);
-        image.origin.white = Some(white);
-    }
-    Ok(image)
+        let (stretched, scale) = (still(decoder)?, f64::from(white) / f64::from(full));
+        stretched.map(stretched.depth(), |value| value * scale)?
+    } else {
+        still(decoder)?
+    };
+    raster.metadata_mut().white = Some(white).filter(|&white| white > 1 && white < full);
+    Ok(raster)
 }
 
 pub(super) fn encode(
-    image: &Image,
-    format: Format,
-    depth: Depth,
+    samples: Samples<'_>,
+    format: FileFormat,
     white: Option<u16>,
-    losses: &mut Losses,
-) -> Result<Vec<u8>> {
+    out: &mut dyn Write,
+) -> Result<()> {
     const TUPLES: [&str; 4] = ["GRAYSCALE", "GRAYSCALE_ALPHA", "RGB", "RGB_ALPHA"];
-    let [width, height, _, count] = image.shape();
-    let full = if depth == Depth::U8 { 255 } else { u16::MAX };
-    let white = white.filter(|_| format != Format::Pbm).unwrap_or(full);
-    losses.range = Some((0, white.into()));
-    let channels =
-        if (format, count) == (Format::Ppm, 1) { vec![0, 0, 0] } else { image.all_channels() };
-    let samples = image.interleaved(&channels, depth, Endian::Big, losses)?;
-    let (header, samples) = match (format, channels.len()) {
-        (Format::Pbm, _) => (format!("P4\n{width} {height}\n"), bits(&samples, width)?),
-        (Format::Pam, _) => {
-            let sizes = format!("WIDTH {width}\nHEIGHT {height}\nDEPTH {count}\nMAXVAL {white}");
-            (format!("P7\n{sizes}\nTUPLTYPE {}\nENDHDR\n", TUPLES[count - 1]), samples)
+    let [width, height, _, count] = samples.shape;
+    let most = white.unwrap_or(samples.depth.white() as u16);
+    let header = match (format, count) {
+        (FileFormat::Pbm, _) => {
+            let bits = bits(samples.bytes, width)?;
+            return write!(out, "P4\n{width} {height}\n").and_then(|()| out.write_all(&bits)).map_err(fault);
         }
-        (_, 1) => (format!("P5\n{width} {height}\n{white}\n"), samples),
-        _ => (format!("P6\n{width} {height}\n{white}\n"), samples),
+        (FileFormat::Ppm, 1) => return encode(widened(samples, 3)?.samples(), format, white, out),
+        (FileFormat::Pam, _) => {
+            let sizes = format!("WIDTH {width}\nHEIGHT {height}\nDEPTH {count}\nMAXVAL {most}");
+            format!("P7\n{sizes}\nTUPLTYPE {}\nENDHDR\n", TUPLES[count - 1])
+        }
+        (_, 1) => format!("P5\n{width} {height}\n{most}\n"),
+        _ => format!("P6\n{width} {height}\n{most}\n"),
     };
-    Ok([header.as_bytes(), &samples].concat())
+    out.write_all(header.as_bytes()).map_err(fault)?;
+    if (samples.depth, white) == (Depth::U8, None) {
+        return out.write_all(samples.bytes).map_err(fault);
+    }
+    for part in samples.bytes.chunks(TASK) {
+        let part: Vec<u8> = if samples.depth == Depth::U8 {
+            part.iter().map(|&value| value.min(most as u8)).collect()
+        } else {
+            let values = part.as_chunks().0.iter().map(|&pair| u16::from_ne_bytes(pair));
+            values.flat_map(|value| value.min(most).to_be_bytes()).collect()
+        };
+        out.write_all(&part).map_err(fault)?;
+    }
+    Ok(())
 }
 
 /// Rows of bits, in which 1 is black.

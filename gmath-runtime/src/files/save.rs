@@ -1,8 +1,13 @@
-//! Saving, with a say in the depth and the quality.
+//! Saving, with a say in the format, the depth, the quality and the metadata.
 
-use std::{path::Path, slice};
+use std::{io::Write, path::Path, slice};
 
-use super::{Depth, Losses, about, atomic, cimg, depth::names, fault, format::Format};
+use super::{
+    Depth, FileFormat, Losses, Metadata, Origin, Raster, about, atomic, cimg,
+    depth::names,
+    fault,
+    samples::{Layout, Samples},
+};
 use crate::{Image, Result};
 
 const USUAL_QUALITY: u8 = 90;
@@ -25,11 +30,27 @@ const USUAL_QUALITY: u8 = 90;
 pub struct SaveOptions {
     depth: Option<Depth>,
     quality: u8,
+    format: Option<FileFormat>,
+    strips: bool,
+    /// The bits of an `f64`, which can be compared for equality.
+    nodata: Option<u64>,
+}
+
+/// An image to be saved.
+type Item<'a> = (Samples<'a>, &'a Origin);
+
+/// What a file will be.
+#[derive(Clone, Copy)]
+struct Plan {
+    format: FileFormat,
+    depth: Depth,
+    /// The maximum that a PNM file declares, if that is not the depth's own.
+    white: Option<u16>,
 }
 
 impl Default for SaveOptions {
     fn default() -> Self {
-        Self { depth: None, quality: USUAL_QUALITY }
+        Self { depth: None, quality: USUAL_QUALITY, format: None, strips: false, nodata: None }
     }
 }
 
@@ -42,7 +63,8 @@ impl SaveOptions {
     /// Stores this number type. Values are not scaled to it.
     ///
     /// Without this, an image keeps its [`stored_depth`](Image::stored_depth) where the format can,
-    /// and otherwise gets `f32` or, failing that, integers. A `.cimg` file gets `f32`.
+    /// and otherwise gets `f32` or, failing that, integers. A `.cimg` file gets `f32`, or `f64` for a
+    /// [`Raster`] whose values need that.
     #[must_use]
     pub fn depth(self, depth: Depth) -> Self {
         Self { depth: Some(depth), ..self }
@@ -54,6 +76,24 @@ impl SaveOptions {
         Self { quality, ..self }
     }
 
+    /// Writes this format, whatever the extension.
+    #[must_use]
+    pub fn format(self, format: FileFormat) -> Self {
+        Self { format: Some(format), ..self }
+    }
+
+    /// Keeps no metadata: no EXIF, XMP, colour profile, resolution or georeferencing.
+    #[must_use]
+    pub fn strip(self) -> Self {
+        Self { strips: true, ..self }
+    }
+
+    /// Declares that this value stands for missing data, where the format can. No value is changed.
+    #[must_use]
+    pub fn nodata(self, value: f64) -> Self {
+        Self { nodata: Some(value.to_bits()), ..self }
+    }
+
     /// Tells, without writing, whether images of these shapes could be saved together at `path`.
     ///
     /// # Errors
@@ -61,7 +101,7 @@ impl SaveOptions {
     pub fn check(&self, shapes: &[[usize; 4]], path: impl AsRef<Path>) -> Result<()> {
         let path = path.as_ref();
         let check = |_| atomic::check(path).map_err(fault);
-        self.format(shapes, path).and_then(check).map_err(about("write", path))
+        self.format_for(shapes, path).and_then(check).map_err(about("write", path))
     }
 
     /// Writes an image atomically, in the format that the extension names, and tells what was lost.
@@ -77,12 +117,50 @@ impl SaveOptions {
     /// # Errors
     /// As [`save`](Self::save).
     pub fn save_list(&self, images: &[Image], path: impl AsRef<Path>) -> Result<Losses> {
-        let path = path.as_ref();
-        self.write(images, path).map_err(about("write", path))
+        let items: Vec<_> = images.iter().map(|image| (Samples::of(image), &image.origin)).collect();
+        self.store(&items, path.as_ref(), None)
     }
 
-    fn format(&self, shapes: &[[usize; 4]], path: &Path) -> Result<Format> {
-        let format = Format::of_extension(path)?;
+    /// As [`save_list`](Self::save_list), for rasters.
+    ///
+    /// # Errors
+    /// As [`save`](Self::save).
+    pub fn save_rasters(&self, rasters: &[Raster], path: impl AsRef<Path>) -> Result<Losses> {
+        self.store(&items(rasters), path.as_ref(), None)
+    }
+
+    /// As [`save_rasters`](Self::save_rasters), to a stream. `name` takes the place of the path.
+    ///
+    /// # Errors
+    /// If the format cannot hold the rasters, or the writing fails.
+    pub fn write(
+        &self,
+        rasters: &[Raster],
+        out: &mut dyn Write,
+        name: impl AsRef<Path>,
+    ) -> Result<Losses> {
+        self.store(&items(rasters), name.as_ref(), Some(out))
+    }
+
+    /// The number type in which `raster` would be saved at `path`, and the value of white there.
+    ///
+    /// # Errors
+    /// If the format is unknown or cannot hold the raster.
+    pub fn storage(&self, raster: &Raster, path: impl AsRef<Path>) -> Result<(Depth, f64)> {
+        let path = path.as_ref();
+        let plan = self.plan(&items(slice::from_ref(raster)), path).map_err(about("write", path))?;
+        Ok((plan.depth, plan.white.map_or(plan.depth.white(), f64::from)))
+    }
+
+    /// Tells, a sentence each, what saving `raster` at `path` would do to its metadata: what is not
+    /// kept, and what may no longer be true.
+    pub fn caveats(&self, raster: &Raster, path: impl AsRef<Path>) -> Vec<String> {
+        let item = (raster.samples(), &raster.origin);
+        self.plan(&[item], path.as_ref()).map(|plan| self.metadata(item, plan).1).unwrap_or_default()
+    }
+
+    fn format_for(&self, shapes: &[[usize; 4]], path: &Path) -> Result<FileFormat> {
+        let format = self.format.map_or_else(|| FileFormat::of_path(path), Ok)?;
         if !(1..=100).contains(&self.quality) {
             return Err(fault(format!("the quality is {}, not from 1 to 100", self.quality)));
         }
@@ -101,44 +179,112 @@ impl SaveOptions {
         Ok(format)
     }
 
-    fn write(&self, images: &[Image], path: &Path) -> Result<Losses> {
-        let format = self.format(&images.iter().map(Image::shape).collect::<Vec<_>>(), path)?;
-        let stored = images.first().and_then(Image::stored_depth);
-        let depth = self.depth.unwrap_or_else(|| format.depth_for(stored));
-        let mut losses = Losses::within(depth.range());
-        if depth == Depth::F16 {
-            let overflows =
-                |value: &&f32| value.is_finite() && half::f16::from_f32(**value).is_infinite();
-            losses.overflowed = images.iter().flat_map(Image::data).filter(overflows).count();
+    fn plan(&self, items: &[Item<'_>], path: &Path) -> Result<Plan> {
+        let shapes: Vec<_> = items.iter().map(|(samples, _)| samples.shape).collect();
+        let format = self.format_for(&shapes, path)?;
+        let origin = items.first().map(|&(_, origin)| origin);
+        let is_wide = items.iter().any(|(samples, _)| samples.depth.is_wide());
+        // Lists carry work from one step to the next, so they lose nothing.
+        let depth = self.depth.unwrap_or_else(|| match format.is_list() {
+            true if is_wide => Depth::F64,
+            true => Depth::F32,
+            false => format.depth_for(origin.and_then(|origin| origin.depth)),
+        });
+        let keeps_white = format.is_pnm() && format != FileFormat::Pbm && self.depth.is_none();
+        let white = origin.and_then(|origin| origin.metadata.as_ref()?.white);
+        let white = white.filter(|_| keeps_white).and_then(|white| white.try_into().ok());
+        let greatest = white.map_or(f64::INFINITY, f64::from);
+        let nodata = self.nodata.map(f64::from_bits);
+        if let Some(value) = nodata.filter(|&value| !depth.holds(value) || value > greatest) {
+            let error = fault(format!("its {depth} values cannot hold {value} for missing data"));
+            return Err(error.with_help("choose another value, or a depth that holds this one"));
         }
-        let bytes = match images {
-            #[cfg(feature = "image")]
-            [image] if !format.is_list() => self.encode(image, format, depth, &mut losses)?,
-            _ => cimg::encode(images, depth, format == Format::CompressedCimg, &mut losses)?,
+        Ok(Plan { format, depth, white })
+    }
+
+    /// What the file will hold, and the caveats.
+    fn metadata(&self, (samples, origin): Item<'_>, plan: Plan) -> (Metadata, Vec<String>) {
+        let mut metadata = origin.metadata.as_deref().cloned().unwrap_or_default();
+        if self.strips {
+            metadata = metadata.stripped();
+        }
+        metadata.nodata = self.nodata.map(f64::from_bits).or(metadata.nodata);
+        let caveats = metadata.fit(plan.format, samples.shape, plan.depth);
+        (metadata, if self.strips { Vec::new() } else { caveats })
+    }
+
+    fn store(&self, items: &[Item<'_>], path: &Path, out: Option<&mut dyn Write>) -> Result<Losses> {
+        let store = |plan: Plan| {
+            let range = plan.white.map(|white| (0, white.into())).or(plan.depth.range());
+            let losses = items.iter().map(|(samples, _)| samples.losses(plan.depth, range));
+            let losses = losses.fold(Losses::within(range), |sum, more| sum + more);
+            let content = &mut |out: &mut dyn Write| self.encode(items, plan, out);
+            match out {
+                Some(out) => atomic::stream(out, content),
+                None => atomic::write(path, content),
+            }?;
+            Ok(losses)
         };
-        atomic::write(path, &bytes).map_err(fault)?;
-        Ok(losses)
+        self.plan(items, path).and_then(store).map_err(about("write", path))
+    }
+
+    fn encode(&self, items: &[Item<'_>], plan: Plan, out: &mut dyn Write) -> Result<()> {
+        let Plan { format, depth, .. } = plan;
+        if let (&[item], false) = (items, format.is_list()) {
+            let (metadata, _) = self.metadata(item, plan);
+            let is_planar = format == FileFormat::Exr || metadata.stack.is_some();
+            let layout = if is_planar { Layout::Planar } else { Layout::Interleaved };
+            let mut write = |samples: Samples<'_>| self.encode_one(samples, &metadata, plan, out);
+            return with_stored(item.0, depth, layout, &mut write);
+        }
+        cimg::encode_header(items.len(), depth, out)?;
+        let compresses = format == FileFormat::CompressedCimg;
+        let mut write = |samples: Samples<'_>| cimg::encode(samples, compresses, out);
+        items.iter().try_for_each(|item| with_stored(item.0, depth, Layout::Planar, &mut write))
     }
 
     #[cfg(feature = "image")]
-    fn encode(
+    fn encode_one(
         &self,
-        image: &Image,
-        format: Format,
-        depth: Depth,
-        losses: &mut Losses,
-    ) -> Result<Vec<u8>> {
-        use super::{exr, npy, pictures, pnm, tiff};
+        samples: Samples<'_>,
+        metadata: &Metadata,
+        Plan { format, white, .. }: Plan,
+        out: &mut dyn Write,
+    ) -> Result<()> {
+        use super::{exr, gif, jpeg, npy, pictures, png, pnm, tiff, webp};
 
         match format {
-            Format::Tiff => tiff::encode(image, depth, losses),
-            Format::Exr => exr::encode(image, depth),
-            Format::Npy => npy::encode(image, depth, losses),
-            Format::Pbm | Format::Pgm | Format::Ppm | Format::Pnm | Format::Pam => {
-                let white = image.origin.white.filter(|_| self.depth.is_none());
-                pnm::encode(image, format, depth, white, losses)
-            }
-            _ => pictures::encode(image, format, depth, self.quality, losses),
+            FileFormat::Png => png::encode(samples, metadata, out),
+            FileFormat::Jpeg => jpeg::encode(samples, metadata, self.quality, out),
+            FileFormat::Tiff => tiff::encode(samples, metadata, out),
+            FileFormat::WebP => webp::encode(samples, metadata, out),
+            FileFormat::Gif => gif::encode(samples, metadata, out),
+            FileFormat::Bmp => pictures::encode_bmp(samples, metadata, out),
+            FileFormat::Exr => exr::encode(samples, metadata, out),
+            FileFormat::Npy => npy::encode(samples, out),
+            _ => pnm::encode(samples, format, white, out),
         }
+    }
+
+    #[cfg(not(feature = "image"))]
+    fn encode_one(&self, _: Samples<'_>, _: &Metadata, plan: Plan, _: &mut dyn Write) -> Result<()> {
+        Err(plan.format.left_out())
+    }
+}
+
+fn items(rasters: &[Raster]) -> Vec<Item<'_>> {
+    rasters.iter().map(|raster| (raster.samples(), &raster.origin)).collect()
+}
+
+/// Hands `write` the values in this type and layout, which takes a copy only if they have another.
+fn with_stored(
+    samples: Samples<'_>,
+    depth: Depth,
+    layout: Layout,
+    write: &mut dyn FnMut(Samples<'_>) -> Result<()>,
+) -> Result<()> {
+    match samples.is_stored(depth, layout) {
+        true => write(Samples { layout, ..samples }),
+        false => write(samples.converted(depth, layout)?.samples()),
     }
 }
