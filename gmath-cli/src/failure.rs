@@ -37,6 +37,16 @@ impl Failure {
         }
     }
 
+    /// Says which file of a batch it is about, unless the message does.
+    pub fn about(self, path: &std::path::Path) -> Self {
+        match self {
+            Self::Fault(ref error) if !error.message().contains(&*path.to_string_lossy()) => {
+                self.with_help(format!("this was for `{}`", path.display()))
+            }
+            _ => self,
+        }
+    }
+
     /// Prints what went wrong, and gives the exit status.
     pub fn report(self) -> ExitCode {
         let (error, status) = match self {

@@ -1,17 +1,24 @@
 //! The `gmath` command.
 
 mod arguments;
+mod batch;
 mod display;
 mod doc;
 mod failure;
+mod input;
 mod interrupt;
 mod json;
 mod output;
+mod raw;
 mod repl;
 mod run;
 mod setting;
 mod source;
+mod stream;
+mod task;
 mod terminal;
+mod traps;
+mod values;
 mod workspace;
 
 use std::process::ExitCode;
@@ -19,7 +26,7 @@ use std::process::ExitCode;
 use arguments::{Arguments, Command};
 use clap::{CommandFactory, Parser};
 use failure::Outcome;
-use run::Mode;
+use task::Mode;
 
 fn main() -> ExitCode {
     dispatch(Arguments::parse().command)

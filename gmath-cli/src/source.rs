@@ -8,21 +8,17 @@ use std::{
 };
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
-use gmath_runtime::{Error, ErrorKind};
+use gmath_runtime::{Error, ErrorKind, FileFormat};
 
 use crate::{
     arguments::Operands,
     failure::{Failure, Outcome},
-    output::has_extension,
+    stream::is_standard,
     terminal,
 };
 
 /// In any encoding this is more than the compiler takes, so the compiler states the limit.
 const MOST_BYTES: u64 = 32 << 20;
-const IMAGE_EXTENSIONS: &[&str] = &[
-    "png", "jpg", "jpeg", "tif", "tiff", "webp", "bmp", "gif", "pbm", "pgm", "ppm", "pnm", "pam",
-    "exr", "npy", "cimg", "cimgz",
-];
 /// Ctrl-Z, which some Windows tools end a file with.
 const END_OF_FILE: char = '\x1a';
 
@@ -50,10 +46,11 @@ impl Operands {
 
     /// Adds a hint if a file's name stands where the formula should.
     pub fn hint(&self, failure: Failure) -> Failure {
-        let is_image = |path: &Path| has_extension(path, IMAGE_EXTENSIONS);
+        let is_image = |path: &Path| FileFormat::of_path(path).is_ok();
         let is_piece = |path: &PathBuf| {
             let text = path.to_string_lossy();
             !path.exists()
+                && !is_standard(path)
                 && (!text.contains(char::is_alphabetic) || text.contains(['(', '*', '=']))
         };
         let hint = match (&self.file, self.formula.as_deref().map(Path::new)) {
@@ -90,7 +87,7 @@ fn is_option(text: &str) -> bool {
 
 fn read(path: &Path) -> io::Result<Vec<u8>> {
     let source: Box<dyn Read> =
-        if path == "-" { Box::new(io::stdin()) } else { Box::new(File::open(path)?) };
+        if is_standard(path) { Box::new(io::stdin()) } else { Box::new(File::open(path)?) };
     let mut bytes = Vec::new();
     source.take(MOST_BYTES).read_to_end(&mut bytes)?;
     Ok(bytes)

@@ -2,11 +2,13 @@
 
 use std::{
     cell::Cell,
+    collections::BTreeSet,
     fmt::{self, Display},
     io::{self, BufWriter, IsTerminal, Write},
     process::{self, ExitCode},
     sync::{
         Mutex, MutexGuard, PoisonError,
+        atomic::{AtomicBool, Ordering::Relaxed},
         mpsc::{self, Receiver, RecvTimeoutError},
     },
     thread,
@@ -14,7 +16,7 @@ use std::{
 };
 
 use console::style;
-use gmath_runtime::{CancelHandle, Context, Error, ErrorKind, Host, Image, Result};
+use gmath_runtime::{Context, Error, ErrorKind, Host, Image, Result};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::{
@@ -43,10 +45,15 @@ fn without_bar<T>(write: impl FnOnce() -> T) -> T {
 /// Prints a result.
 pub fn say(text: impl Display) -> Outcome {
     let mut out = BufWriter::new(io::stdout().lock());
-    writeln!(out, "{text}").and_then(|()| out.flush()).map_err(|why| match why.kind() {
+    without_bar(|| writeln!(out, "{text}").and_then(|()| out.flush())).map_err(unwritten)
+}
+
+/// A reader that has gone wanted no more.
+pub fn unwritten(why: io::Error) -> Failure {
+    match why.kind() {
         io::ErrorKind::BrokenPipe => Failure::Quiet(ExitCode::SUCCESS),
         _ => Error::new(ErrorKind::File, format!("cannot write the result: {why}")).into(),
-    })
+    }
 }
 
 /// Prints a result, but cuts a long one short and fails if the context's time runs out.
@@ -80,7 +87,7 @@ impl fmt::Write for Timed<'_> {
     }
 }
 
-fn tell(line: impl Display) -> io::Result<()> {
+pub fn tell(line: impl Display) -> io::Result<()> {
     without_bar(|| io::stderr().write_all(format!("{line}\n").as_bytes()))
 }
 
@@ -103,31 +110,56 @@ pub fn warn(text: String, help: Option<&str>) {
     message(style("warning").yellow(), &warning);
 }
 
-/// Does `work`, with a progress bar once that takes long.
-pub fn with_progress<T>(handle: CancelHandle, work: impl FnOnce() -> T) -> T {
-    if !io::stderr().is_terminal() {
-        return work();
+/// As [`warn`], for what every file of a batch might give cause for.
+pub fn warn_once(text: String, help: &str) {
+    static GIVEN: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
+    if GIVEN.lock().unwrap_or_else(PoisonError::into_inner).insert(text.clone()) {
+        warn(text, Some(help));
     }
-    thread::scope(|scope| {
-        let (_working, finished) = mpsc::channel();
-        scope.spawn(move || follow(&handle, &finished));
-        work()
-    })
 }
 
-fn follow(handle: &CancelHandle, finished: &Receiver<()>) {
+/// How far work has come.
+pub enum Progress {
+    /// From 0 to 1, if that is known.
+    Share(Option<f64>),
+    Files {
+        done: usize,
+        all: usize,
+    },
+}
+
+/// Does `work`, with a progress bar once that takes long. Work inside it gets no bar of its own.
+pub fn with_progress<T>(progress: &(dyn Fn() -> Progress + Sync), work: impl FnOnce() -> T) -> T {
+    static IS_FOLLOWED: AtomicBool = AtomicBool::new(false);
+    if !io::stderr().is_terminal() || IS_FOLLOWED.swap(true, Relaxed) {
+        return work();
+    }
+    let result = thread::scope(|scope| {
+        let (_working, finished) = mpsc::channel();
+        scope.spawn(move || follow(progress, &finished));
+        work()
+    });
+    IS_FOLLOWED.store(false, Relaxed);
+    result
+}
+
+fn follow(progress: &dyn Fn() -> Progress, finished: &Receiver<()>) {
     let mut wait = BAR_DELAY;
     while finished.recv_timeout(wait) == Err(RecvTimeoutError::Timeout) {
         wait = BAR_PERIOD;
-        let share = handle.progress().filter(|&share| share * BAR_STEPS as f64 >= 1.0);
-        let template = match share {
-            Some(_) => "{wide_bar} {percent:>3}%, {eta} left",
-            None => "{spinner} working for {elapsed}",
+        let (template, position, length) = match progress() {
+            Progress::Files { done, all } => {
+                ("{wide_bar} {pos} of {len} files, {eta} left", done as u64, all as u64)
+            }
+            Progress::Share(share) => match (share.unwrap_or(0.0) * BAR_STEPS as f64) as u64 {
+                0 => ("{spinner} working for {elapsed}", 0, BAR_STEPS),
+                steps => ("{wide_bar} {percent:>3}%, {eta} left", steps, BAR_STEPS),
+            },
         };
         let mut bar = bar();
-        let bar = bar.get_or_insert_with(|| ProgressBar::new(BAR_STEPS).with_elapsed(BAR_DELAY));
+        let bar = bar.get_or_insert_with(|| ProgressBar::new(length).with_elapsed(BAR_DELAY));
         bar.set_style(ProgressStyle::with_template(template).expect("the templates are valid"));
-        bar.set_position((share.unwrap_or(0.0) * BAR_STEPS as f64) as u64);
+        bar.set_position(position);
         bar.tick();
     }
     if let Some(bar) = bar().take() {

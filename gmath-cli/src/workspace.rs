@@ -1,14 +1,15 @@
 //! From the command line to a context and the compiler's options.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use gmath_dyn::Options;
-use gmath_runtime::{Context, Depth, GmicHost, Image, Result};
+use gmath_runtime::{Context, GmicHost, Image, Result};
 
 use crate::{
     arguments::Setup,
+    input::open_images,
     interrupt,
-    terminal::{self, TerminalHost},
+    terminal::{self, Progress, TerminalHost},
 };
 
 impl Setup {
@@ -18,7 +19,8 @@ impl Setup {
         inputs.fold(options, |options, (name, value)| options.input(name.as_str(), value))
     }
 
-    pub fn context(&self, images: &[PathBuf]) -> Result<Context> {
+    /// A context without images.
+    pub fn context(&self) -> Context {
         let mut context = if self.sandbox { Context::sandboxed() } else { Context::new() };
         let host = TerminalHost { waits: !self.sandbox && self.time_limit.is_none() };
         if self.allow_run {
@@ -38,29 +40,20 @@ impl Setup {
         for setting in &self.settings {
             context.variables_mut().set(&setting.name, setting.variable.clone());
         }
-        for path in images {
-            context.images_mut().extend(open(path)?);
+        context
+    }
+
+    /// A context with the images of these files, and that of `--size`.
+    pub fn context_with(&self, paths: &[PathBuf]) -> Result<Context> {
+        let mut context = self.context();
+        for path in paths {
+            context.images_mut().extend(open_images(path, self.page)?);
         }
         if let Some(shape) = self.size {
             context.push(Image::new(shape)?);
         }
         Ok(context)
     }
-}
-
-/// The images of a file, with a warning if it has integers that a pixel cannot hold.
-pub fn open(path: &Path) -> Result<Vec<Image>> {
-    let images = Image::open_list(path)?;
-    let is_rounded = |image: &Image| {
-        matches!(image.stored_depth(), Some(Depth::U32 | Depth::I32 | Depth::U64 | Depth::I64))
-            && image.data().iter().any(|value| value.abs() >= (1 << f32::MANTISSA_DIGITS) as f32)
-    };
-    if images.iter().any(is_rounded) {
-        let warning =
-            format!("`{}` has integers from 2^24 up, which may be rounded", path.display());
-        terminal::warn(warning, Some("pixels are 32-bit floats"));
-    }
-    Ok(images)
 }
 
 /// Does work under one time limit, that shows its progress and that Ctrl-C stops.
@@ -70,6 +63,8 @@ pub fn watched<T>(
 ) -> Result<T> {
     let handle = context.cancel_handle();
     interrupt::cancellable(handle.clone(), || {
-        terminal::with_progress(handle, || context.with_one_clock(work))
+        terminal::with_progress(&|| Progress::Share(handle.progress()), || {
+            context.with_one_clock(work)
+        })
     })
 }

@@ -143,8 +143,8 @@ fn made<'c, T>(
 }
 
 pub struct Binding {
-    facts: Vec<(Fact, f64)>,
-    program: Program,
+    pub facts: Vec<(Fact, f64)>,
+    pub program: Program,
     /// The most memory that its code takes, in bytes.
     pub footprint: usize,
     pub definitions: Vec<(String, Defined)>,

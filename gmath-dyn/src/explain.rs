@@ -41,6 +41,12 @@ impl Explanation {
         self.changes_images
     }
 
+    /// Whether the fill runs on lanes whatever the pixels are.
+    #[doc(hidden)]
+    pub fn stays_on_lanes(&self) -> bool {
+        self.course.lanes.is_some() && !self.is_tentative
+    }
+
     /// How many threads share the work.
     pub fn threads(&self) -> usize {
         self.course.threads
@@ -101,7 +107,7 @@ impl Compiled {
         })
     }
 
-    fn explanation(&self, run: &mut Run<'_, '_>) -> Result<Explanation> {
+    pub(crate) fn explanation(&self, run: &mut Run<'_, '_>) -> Result<Explanation> {
         self.bound(run, |binding, run| {
             let (fill, mut tried) = (binding.fill(true, run.env.watch())?, None);
             if let Some(tentative) = binding.tentative(true, run.env.watch())? {

@@ -26,18 +26,21 @@ mod options;
 mod scalar;
 mod session;
 mod tiers;
+mod usage;
 
 pub use compiled::Compiled;
 pub use explain::Explanation;
 pub use gmath_runtime::{
-    CancelHandle, Context, Depth, Dialect, Error, ErrorKind, FileFacts, Formula, GmicHost, Host,
-    Image, Job, Losses, Result, SaveOptions, StandardHost, Value, Variable, Variables, View,
-    ViewMut,
+    CancelHandle, Context, Depth, Dialect, Error, ErrorKind, FileFacts, FileFormat, Formula,
+    GmicHost, Host, Image, Job, Losses, OpenOptions, Raster, Result, SaveOptions, StandardHost,
+    Value, Variable, Variables, View, ViewMut,
 };
 pub use options::Options;
 pub use session::Session;
 #[doc(hidden)]
 pub use tiers::{Jit, Tuning};
+#[doc(hidden)]
+pub use usage::Usage;
 
 /// Compiles a formula in dialect 2.9. [`Options`] has the other ways.
 ///

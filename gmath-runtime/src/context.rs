@@ -67,6 +67,7 @@ pub struct Context {
     /// Kept from run to run, so that they need not allocate.
     frame: Frame,
     views: ViewStorage,
+    pub(crate) tally: Option<crate::fill::Tally>,
 }
 
 impl Context {
@@ -86,6 +87,7 @@ impl Context {
             runs: 0.0,
             frame: Frame::default(),
             views: ViewStorage::default(),
+            tally: None,
         }
     }
 
@@ -318,6 +320,7 @@ impl Context {
                 settings: self.settings,
                 seed,
                 stores,
+                tally: self.tally.as_ref(),
             })
         });
         self.views = env.take_storage();

@@ -10,14 +10,16 @@ use std::{
 
 use editor::Editor;
 use gmath_dyn::Session;
-use gmath_runtime::{Context, Error, ErrorKind};
+use gmath_runtime::{Context, Error, ErrorKind, Raster};
 
 use crate::{
-    arguments::{Outputs, Setup},
+    arguments::{Outputs, Setup, Values},
     display, doc,
     failure::{FAULT, Failure, Outcome},
+    input::open_images,
+    stream::is_standard,
     terminal::{say, say_in_time},
-    workspace::{open, watched},
+    workspace::watched,
 };
 
 /// What a line can ask for besides a value. No formula starts with a dot and a letter.
@@ -48,10 +50,15 @@ const ACTIONS: &[(Action, &str, &str, &str)] = &[
 struct Repl {
     session: Session,
     context: Context,
+    page: Option<usize>,
 }
 
 pub fn repl(images: &[PathBuf], setup: &Setup) -> Outcome {
-    let mut repl = Repl { session: Session::new(setup.options()), context: setup.context(images)? };
+    if images.iter().any(|path| is_standard(path)) {
+        return Err(Failure::usage("the repl reads its lines from standard input", "name a file"));
+    }
+    let (session, context) = (Session::new(setup.options()), setup.context_with(images)?);
+    let mut repl = Repl { session, context, page: setup.page };
     let interactive = io::stdin().is_terminal();
     let mut editor = Editor::new(interactive)?;
     if interactive {
@@ -74,7 +81,7 @@ pub fn repl(images: &[PathBuf], setup: &Setup) -> Outcome {
 
 impl Repl {
     fn obey(&mut self, line: &str) -> Outcome<ControlFlow<()>> {
-        let Self { session, context } = self;
+        let Self { session, context, page } = self;
         let Some((action, operand)) = action(line)? else {
             if matches!(line, "quit" | "exit" | "help") && session.names().all(|name| name != line)
             {
@@ -91,10 +98,11 @@ impl Repl {
         };
         match action {
             Action::Fill => watched(context, |context| session.fill(operand, context))?,
-            Action::Open => context.images_mut().extend(open(&path(operand))?),
+            Action::Open => context.images_mut().extend(open_images(&path(operand), *page)?),
             Action::Save => {
                 let outputs = Outputs { output: Some(path(operand)), ..Outputs::default() };
-                outputs.save(context.images())?;
+                let last = context.images().last().cloned().map(Raster::from);
+                outputs.save(last.as_slice(), &Values::default(), &Default::default())?;
             }
             Action::Show => {
                 let none = || Error::new(ErrorKind::Image, "there is no image to show");
@@ -138,7 +146,8 @@ fn action(line: &str) -> Outcome<Option<(Action, &str)>> {
 fn path(operand: &str) -> PathBuf {
     let unquoted =
         ['"', '\''].into_iter().find_map(|quote| operand.strip_prefix(quote)?.strip_suffix(quote));
-    let name = unquoted.unwrap_or(operand);
+    // In the repl the standard streams are taken.
+    let name = Some(unquoted.unwrap_or(operand)).filter(|&name| name != "-").unwrap_or("./-");
     let in_home = name.strip_prefix("~/").and_then(|rest| Some(std::env::home_dir()?.join(rest)));
     in_home.unwrap_or_else(|| name.into())
 }

@@ -115,12 +115,13 @@ pub struct Run<'r, 'a> {
     pub(crate) settings: Settings,
     pub(crate) seed: f64,
     pub(crate) stores: bool,
+    pub(crate) tally: Option<&'r crate::fill::Tally>,
 }
 
 impl<'r, 'a> Run<'r, 'a> {
     /// A run within a run, for evaluating once.
     pub fn nested(env: &'r mut Env<'a>, frame: &'r mut Frame, seed: f64) -> Self {
-        Self { env, frame, settings: Settings::default(), seed, stores: false }
+        Self { env, frame, settings: Settings::default(), seed, stores: false, tally: None }
     }
 
     /// Whether the results of a run over pixels are stored.

@@ -106,7 +106,8 @@ fn images(mut bytes: &[u8], header: Header) -> Result<Vec<Raster>> {
         let line = line(&mut bytes)?;
         let (shape, compressed) = entry(&line).ok_or_else(|| unexpected(&line))?;
         let values = count(shape)?;
-        let length = if is_packed { values.div_ceil(8) } else { values.saturating_mul(depth.bytes()) };
+        let length =
+            if is_packed { values.div_ceil(8) } else { values.saturating_mul(depth.bytes()) };
         // An empty image has no data, whatever its line says.
         let compressed = compressed.filter(|_| values > 0);
         // Plain values need no limit, as the file's own length bounds them.

@@ -107,7 +107,8 @@ impl Directory<'_> {
     }
 
     pub(super) fn set_bytes(&mut self, tag: Tag, kind: Kind, bytes: Vec<u8>) {
-        self.fields.insert(tag, Field { kind, endian: Endian::NATIVE, bytes: bytes.into(), offset: 0 });
+        self.fields
+            .insert(tag, Field { kind, endian: Endian::NATIVE, bytes: bytes.into(), offset: 0 });
     }
 
     pub(super) fn set_text(&mut self, tag: Tag, text: &str) {
@@ -129,7 +130,8 @@ impl Directory<'_> {
     /// A copy with all branches, and those of its own fields that `keeps` accepts.
     pub(super) fn to_static(&self, keeps: &dyn Fn(Tag) -> bool) -> Directory<'static> {
         let fields = self.fields.iter().filter(|&(&tag, _)| keeps(tag));
-        let branches = self.branches.iter().map(|(&tag, branch)| (tag, branch.to_static(&|_| true)));
+        let branches =
+            self.branches.iter().map(|(&tag, branch)| (tag, branch.to_static(&|_| true)));
         Directory {
             fields: fields.map(|(&tag, field)| (tag, field.to_static())).collect(),
             branches: branches.collect(),
@@ -244,7 +246,8 @@ impl<'a> Reader<'a> {
             let Some((depth, parts)) = kind.parts() else { continue };
             let length = style.get(count).saturating_mul(depth.bytes() * parts);
             let offset = if length > width { style.get(inline) } else { 0 };
-            let Some(bytes) = inline.get(..length).or_else(|| self.slice(offset, length).ok()) else {
+            let Some(bytes) = inline.get(..length).or_else(|| self.slice(offset, length).ok())
+            else {
                 directory.damaged.push(tag);
                 continue;
             };
@@ -310,7 +313,9 @@ impl Writer {
                 bytes.resize(width, 0);
                 table.extend(bytes);
             } else {
-                let placed = self.maker_note.filter(|_| (tag, self.maker_note) == (Tag::MAKER_NOTE, Some(field.offset)));
+                let placed = self
+                    .maker_note
+                    .filter(|_| (tag, self.maker_note) == (Tag::MAKER_NOTE, Some(field.offset)));
                 style.put(placed.unwrap_or_else(|| self.place(&bytes, out)), width, &mut table);
             }
         }

@@ -23,7 +23,12 @@ const LEADING: [&str; 5] = ["R", "G", "B", "Y", "A"];
 pub(super) fn decode(bytes: &[u8], page: Option<usize>) -> Result<Raster> {
     let all = MetaData::read_from_buffered(bytes, false).map_err(fault)?.headers;
     let values = |header: &Header| {
-        admit([header.layer_size.width(), header.layer_size.height(), 1, header.channels.list.len()])
+        admit([
+            header.layer_size.width(),
+            header.layer_size.height(),
+            1,
+            header.channels.list.len(),
+        ])
     };
     admit([all.iter().map(values).sum::<Result<_>>()?, 1, 1, 1])?;
     let parts = page.map_or(0..all.len(), |page| page..page.saturating_add(1));
@@ -115,7 +120,8 @@ pub(super) fn encode(samples: Samples<'_>, metadata: &Metadata, out: &mut dyn Wr
         AnyChannel::new(name.as_str(), values)
     };
     let channels = samples.bytes.chunks(samples.bytes.len() / count).enumerate().map(channel);
-    let (attributes, channels) = (LayerAttributes::default(), AnyChannels::sort(channels.collect()));
+    let (attributes, channels) =
+        (LayerAttributes::default(), AnyChannels::sort(channels.collect()));
     let layer = Layer::new((width, height), attributes, Encoding::SMALL_LOSSLESS, channels);
     let mut file = Cursor::new(Vec::new());
     exr::image::Image::from_layer(layer).write().to_buffered(&mut file).map_err(fault)?;

@@ -158,7 +158,9 @@ impl FileFormat {
                 (1, 2 | 4) => {
                     "PNG, WebP and TIFF hold alpha; the command's `--channels` can drop it"
                 }
-                (2.., 1..=4) => "TIFF, .npy and .cimg hold volumes, and PNG, GIF and WebP animations",
+                (2.., 1..=4) => {
+                    "TIFF, .npy and .cimg hold volumes, and PNG, GIF and WebP animations"
+                }
                 _ => "TIFF, .npy and .cimg hold volumes and any number of channels",
             }))
         };

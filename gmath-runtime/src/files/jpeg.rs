@@ -67,7 +67,8 @@ fn segments(file: &[u8]) -> (Vec<(u8, &[u8])>, &[u8]) {
 
 pub(super) fn decode(bytes: &[u8]) -> Result<Raster> {
     let (segments, _) = segments(bytes);
-    if let Some(kind) = segments.iter().find_map(|&(marker, content)| unsupported(marker, content)) {
+    if let Some(kind) = segments.iter().find_map(|&(marker, content)| unsupported(marker, content))
+    {
         return Err(fault(format!("it is {kind} JPEG, which cannot be read")));
     }
     let mut decoder = JpegDecoder::new(Cursor::new(bytes)).map_err(broken)?;

@@ -35,12 +35,20 @@ impl Orientation {
 
     /// Fills the upright rows from `top` on, from a stored picture with pixels of `size` bytes.
     #[inline(always)]
-    fn turn(self, from: &[u8], [width, height]: [usize; 2], top: usize, to: &mut [u8], size: usize) {
+    fn turn(
+        self,
+        from: &[u8],
+        [width, height]: [usize; 2],
+        top: usize,
+        to: &mut [u8],
+        size: usize,
+    ) {
         let across = if self.transposes { height } else { width };
         let rows = to.len() / size / across;
         for column in 0..across {
             for row in 0..rows {
-                let (x, y) = if self.transposes { (top + row, column) } else { (column, top + row) };
+                let (x, y) =
+                    if self.transposes { (top + row, column) } else { (column, top + row) };
                 let x = if self.mirrors_x { width - 1 - x } else { x };
                 let y = if self.mirrors_y { height - 1 - y } else { y };
                 let pixel = &from[(y * width + x) * size..][..size];
@@ -87,7 +95,8 @@ impl Raster {
         }
         let strides = layout.strides(self.shape());
         let rest = Samples { bytes: &bytes[page * strides[2] * depth.bytes()..], ..self.samples() };
-        let mut slice = rest.gathered([width, height, 1, channels], strides, layout)?.named_after(&self);
+        let mut slice =
+            rest.gathered([width, height, 1, channels], strides, layout)?.named_after(&self);
         slice.metadata_mut().animation = None;
         Ok(slice)
     }
@@ -136,7 +145,9 @@ impl Pages {
                 describe(first),
                 describe(&page)
             ));
-            return Err(error.with_help("read one at a time: the command's `--page 0` is the first"));
+            return Err(
+                error.with_help("read one at a time: the command's `--page 0` is the first")
+            );
         }
         let [width, height, _, channels] = page.shape();
         admit([width, height, number, channels])?;

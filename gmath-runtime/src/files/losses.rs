@@ -33,20 +33,21 @@ impl Losses {
 
     /// Counts what storing `values` as `depth`, within `self.range`, does to them.
     #[inline(always)]
-    pub(crate) fn count(&mut self, values: &[f64], depth: Depth) {
+    pub(crate) fn count<T: Copy + Into<f64>>(&mut self, values: &[T], depth: Depth) {
+        let values = values.iter().map(|&value| value.into());
         let Some((least, greatest)) = self.range else {
             let overflow = match depth {
                 Depth::F16 => F16_OVERFLOW,
                 Depth::F32 => F32_OVERFLOW,
                 _ => return,
             };
-            let overflows = |value: &&f64| (overflow..f64::INFINITY).contains(&value.abs());
-            self.overflowed += values.iter().filter(overflows).count();
+            let overflows = |value: &f64| (overflow..f64::INFINITY).contains(&value.abs());
+            self.overflowed += values.filter(overflows).count();
             return;
         };
         let (low, high) = (least as f64 - 0.5, greatest as f64 + 0.5);
         // Without branches or `floor`, so that it is vectorised on any processor.
-        for &value in values {
+        for value in values {
             let (size, is_inside) = (value.abs(), (value >= low) & (value < high));
             let has_fraction = (size < ALL_WHOLE) & (size + ALL_WHOLE - ALL_WHOLE != size);
             self.nan += usize::from(value.is_nan());

@@ -68,8 +68,9 @@ impl OpenOptions {
         let format = FileFormat::of_content(&start)?;
         let mut source = BufReader::new(start.chain(source));
         // The decoders are other crates, and some assert where they could refuse.
-        let mut rasters = panic::catch_unwind(AssertUnwindSafe(|| self.decode(format, &mut source)))
-            .unwrap_or_else(|_| Err(fault(format!("the {format} decoder failed on it"))))?;
+        let mut rasters =
+            panic::catch_unwind(AssertUnwindSafe(|| self.decode(format, &mut source)))
+                .unwrap_or_else(|_| Err(fault(format!("the {format} decoder failed on it"))))?;
         for raster in &mut rasters {
             let shape = raster.shape();
             let metadata = raster.metadata_mut();
@@ -85,7 +86,9 @@ impl OpenOptions {
 
         let page = self.page;
         let raster = match format {
-            FileFormat::Cimg | FileFormat::CompressedCimg => return cimg::decode(&all(source)?, page),
+            FileFormat::Cimg | FileFormat::CompressedCimg => {
+                return cimg::decode(&all(source)?, page);
+            }
             FileFormat::Png => png::decode(&all(source)?, page)?,
             FileFormat::Jpeg => jpeg::decode(&all(source)?)?.page(page)?,
             FileFormat::WebP => webp::decode(&all(source)?, page)?,
@@ -105,7 +108,11 @@ impl OpenOptions {
 
     #[cfg(not(feature = "image"))]
     fn decode(&self, format: FileFormat, source: &mut dyn BufRead) -> Result<Vec<Raster>> {
-        if format.is_list() { cimg::decode(&all(source)?, self.page) } else { Err(format.left_out()) }
+        if format.is_list() {
+            cimg::decode(&all(source)?, self.page)
+        } else {
+            Err(format.left_out())
+        }
     }
 }
 

@@ -73,7 +73,9 @@ pub(super) fn encode(
     let header = match (format, count) {
         (FileFormat::Pbm, _) => {
             let bits = bits(samples.bytes, width)?;
-            return write!(out, "P4\n{width} {height}\n").and_then(|()| out.write_all(&bits)).map_err(fault);
+            return write!(out, "P4\n{width} {height}\n")
+                .and_then(|()| out.write_all(&bits))
+                .map_err(fault);
         }
         (FileFormat::Ppm, 1) => return encode(widened(samples, 3)?.samples(), format, white, out),
         (FileFormat::Pam, _) => {

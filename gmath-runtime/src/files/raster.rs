@@ -196,7 +196,9 @@ impl Raster {
     /// # Errors
     /// If the memory cannot be had.
     pub fn map(&self, depth: Depth, change: impl Fn(f64) -> f64 + Sync) -> Result<Self> {
-        self.map_blocks(depth, &|values| values.iter_mut().for_each(|value| *value = change(*value)))
+        self.map_blocks(depth, &|values| {
+            values.iter_mut().for_each(|value| *value = change(*value))
+        })
     }
 
     fn map_blocks(&self, depth: Depth, change: &(dyn Fn(&mut [f64]) + Sync)) -> Result<Self> {

@@ -87,8 +87,12 @@ impl<'a> Samples<'a> {
             let (depth, halves) = if wide { (Depth::U32, 2) } else { (self.depth, 1) };
             let [from, to] = [strides, layout.strides(shape)].map(|all| all.map(|s| s * halves));
             for start in (0..halves).map(|half| half * depth.bytes()) {
-                view_mut(&mut raster.bytes_mut()[start..], depth, shape, to)?
-                    .copy_from(view(&self.bytes[start..], depth, shape, from)?)?;
+                view_mut(&mut raster.bytes_mut()[start..], depth, shape, to)?.copy_from(view(
+                    &self.bytes[start..],
+                    depth,
+                    shape,
+                    from,
+                )?)?;
             }
         }
         Ok(raster)
@@ -118,7 +122,8 @@ impl<'a> Samples<'a> {
             return none;
         }
         let count = |source: &[u8]| {
-            let (values, mut losses) = (&mut [0.0; BLOCK][..source.len() / self.depth.bytes()], none);
+            let (values, mut losses) =
+                (&mut [0.0; BLOCK][..source.len() / self.depth.bytes()], none);
             self.depth.decode(source, values);
             losses.count(values, depth);
             losses

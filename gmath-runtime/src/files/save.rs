@@ -117,7 +117,8 @@ impl SaveOptions {
     /// # Errors
     /// As [`save`](Self::save).
     pub fn save_list(&self, images: &[Image], path: impl AsRef<Path>) -> Result<Losses> {
-        let items: Vec<_> = images.iter().map(|image| (Samples::of(image), &image.origin)).collect();
+        let items: Vec<_> =
+            images.iter().map(|image| (Samples::of(image), &image.origin)).collect();
         self.store(&items, path.as_ref(), None)
     }
 
@@ -145,10 +146,12 @@ impl SaveOptions {
     /// The number type in which `raster` would be saved at `path`, and the value of white there.
     ///
     /// # Errors
-    /// If the format is unknown or cannot hold the raster.
+    /// If the format is unknown or cannot hold the depth.
     pub fn storage(&self, raster: &Raster, path: impl AsRef<Path>) -> Result<(Depth, f64)> {
         let path = path.as_ref();
-        let plan = self.plan(&items(slice::from_ref(raster)), path).map_err(about("write", path))?;
+        // The shape has no say in it, and may yet change.
+        let item = (Samples { shape: [1; 4], ..raster.samples() }, &raster.origin);
+        let plan = self.plan(&[item], path).map_err(about("write", path))?;
         Ok((plan.depth, plan.white.map_or(plan.depth.white(), f64::from)))
     }
 
@@ -156,7 +159,9 @@ impl SaveOptions {
     /// kept, and what may no longer be true.
     pub fn caveats(&self, raster: &Raster, path: impl AsRef<Path>) -> Vec<String> {
         let item = (raster.samples(), &raster.origin);
-        self.plan(&[item], path.as_ref()).map(|plan| self.metadata(item, plan).1).unwrap_or_default()
+        self.plan(&[item], path.as_ref())
+            .map(|plan| self.metadata(item, plan).1)
+            .unwrap_or_default()
     }
 
     fn format_for(&self, shapes: &[[usize; 4]], path: &Path) -> Result<FileFormat> {
@@ -213,7 +218,12 @@ impl SaveOptions {
         (metadata, if self.strips { Vec::new() } else { caveats })
     }
 
-    fn store(&self, items: &[Item<'_>], path: &Path, out: Option<&mut dyn Write>) -> Result<Losses> {
+    fn store(
+        &self,
+        items: &[Item<'_>],
+        path: &Path,
+        out: Option<&mut dyn Write>,
+    ) -> Result<Losses> {
         let store = |plan: Plan| {
             let range = plan.white.map(|white| (0, white.into())).or(plan.depth.range());
             let losses = items.iter().map(|(samples, _)| samples.losses(plan.depth, range));
@@ -267,7 +277,13 @@ impl SaveOptions {
     }
 
     #[cfg(not(feature = "image"))]
-    fn encode_one(&self, _: Samples<'_>, _: &Metadata, plan: Plan, _: &mut dyn Write) -> Result<()> {
+    fn encode_one(
+        &self,
+        _: Samples<'_>,
+        _: &Metadata,
+        plan: Plan,
+        _: &mut dyn Write,
+    ) -> Result<()> {
         Err(plan.format.left_out())
     }
 }

@@ -81,9 +81,10 @@ pub fn run(
         }
     }
 
-    let work = Work::new(engine, set, &images, stored, tiles.delay);
+    let mut work = Work::new(engine, set, &images, stored, tiles.delay).counted_by(run.tally);
     run.frame.set(Register::EndColumn, target.shape()[0] as f64);
     let table = Table::new(run, &work, &images)?;
+    work.tally.take_if(|_| table.as_ref().is_some_and(|table| table.is_lossless));
     let edges = Mutex::new(Vec::new());
     team::run(run, engine, threads, tiles.count(), &|share, frame, env| {
         let mut env = env.fork_on(&images.list, images.filled);

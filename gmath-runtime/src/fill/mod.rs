@@ -4,6 +4,7 @@ mod arrangement;
 mod blocks;
 mod rows;
 mod table;
+mod tally;
 mod team;
 mod tiles;
 mod worker;
@@ -12,6 +13,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use gmath_core::plan::{MOST_LANE_COMPONENTS, Plan, Prefix, Reach, Section};
 
+pub(crate) use self::tally::Tally;
 use crate::{
     Result,
     engine::{Engine, Run},

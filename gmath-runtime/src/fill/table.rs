@@ -6,6 +6,7 @@ use std::slice::from_raw_parts;
 
 use super::{
     arrangement::Arrangement,
+    tally::Tally,
     worker::{Work, Worker},
 };
 use crate::{
@@ -26,6 +27,8 @@ const ENTRIES: usize = 256;
 pub struct Table {
     results: Buffer,
     source_type: RowType,
+    /// Whether the work's tally would find nothing to count, so that the fill can do without it.
+    pub is_lossless: bool,
 }
 
 impl Table {
@@ -38,11 +41,12 @@ impl Table {
             return Ok(None);
         };
         let (source_type, result_type) =
-            (source.pixel_type().loaded_as(), images.out.pixel_type().stored_as());
+            (source.pixel_type().loaded_as(), work.result_type(images.out.pixel_type()));
         let ([width, height, depth, channels], stored) = (work.shape, work.stored);
+        let (tally, own_type) = (work.tally, images.out.pixel_type().stored_as());
         let is_cheap = plan.cost < LEAST_COST * if plan.gives_vector { stored } else { 1 };
         let repays = run.settings.is_eager
-            || ((!is_cheap || (source_type, result_type) == (RowType::U8, RowType::U8))
+            || ((!is_cheap || (source_type, own_type) == (RowType::U8, RowType::U8))
                 && width * height * depth >= LEAST_PIXELS);
         let applies = plan.is_point_function
             && !plan.may_skip
@@ -64,7 +68,15 @@ impl Table {
         unsafe {
             Worker::new(&work, None, run.frame, &mut env).row([0, 0], 0, results.strip(ENTRIES))?
         };
-        Ok(Some(Self { results, source_type }))
+        // SAFETY: the results are ours alone.
+        let is_clean = |tally: &Tally| unsafe { tally.is_clean(&results.strip(ENTRIES), work.set) };
+        if source_type != RowType::U8 || !tally.is_some_and(is_clean) {
+            return Ok(Some(Self { results, source_type, is_lossless: false }));
+        }
+        let exact = Buffer::for_rows(own_type.pixel_type(), [ENTRIES, stored], None);
+        // SAFETY: both buffers are ours alone.
+        unsafe { exact.strip(ENTRIES).copy_from(&results.strip(ENTRIES), work.set) };
+        Ok(Some(Self { results: exact, source_type, is_lossless: true }))
     }
 
     /// Gives all channels of a span of the row at `[y, z]` their results, unless it has other values

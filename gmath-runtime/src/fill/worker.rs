@@ -7,12 +7,13 @@ use gmath_core::plan::Register;
 use super::{
     arrangement::{Arrangement, Delay},
     table::Table,
+    tally::Tally,
 };
 use crate::{
     Result,
     engine::{Engine, Frame, RowCache, Span},
     env::Env,
-    pixels::{Buffer, Pixels, RowType, Strip},
+    pixels::{Buffer, PixelType, Pixels, RowType, Strip},
     simd::InstructionSet,
 };
 
@@ -38,6 +39,7 @@ pub struct Work<'a> {
     longest: usize,
     /// Whether results must wait for the other channels of their pixel.
     waits_for_channels: bool,
+    pub tally: Option<&'a Tally>,
 }
 
 impl<'a> Work<'a> {
@@ -70,12 +72,24 @@ impl<'a> Work<'a> {
             source_type,
             longest,
             waits_for_channels: delay == Delay::Channels,
+            tally: None,
         }
+    }
+
+    /// The same work, with results that pass through a tally if there is one.
+    pub fn counted_by(self, tally: Option<&'a Tally>) -> Self {
+        let longest = if tally.is_some() { self.longest.min(CACHED_SPAN) } else { self.longest };
+        Self { tally, longest, ..self }
+    }
+
+    /// The type in which the kernel stores results that are bound for `target`.
+    pub fn result_type(&self, target: PixelType) -> RowType {
+        self.tally.map_or(target.stored_as(), |tally| tally.row_type)
     }
 
     /// The same work on an image of another shape.
     pub fn with_shape(self, shape: [usize; 4]) -> Self {
-        Self { shape, ..self }
+        Self { shape, tally: None, ..self }
     }
 
     /// The y and z of a row that is counted through the slices.
@@ -117,12 +131,14 @@ impl<'w, 'a> Worker<'w, 'a> {
     pub unsafe fn row(&mut self, [y, z]: [usize; 2], first: usize, out: Strip<'_>) -> Result<()> {
         let (Work { engine, set, stored, longest, shape, source_type, .. }, width) =
             (*self.work, out.width());
-        let (plan, row_type) = (engine.plan(), out.pixel_type().stored_as().pixel_type());
+        let (plan, row_type) =
+            (engine.plan(), self.work.result_type(out.pixel_type()).pixel_type());
         self.frame.set(Register::Y, y as f64);
         self.frame.set(Register::Z, z as f64);
         let is_direct = stored == 0
             || (out.pixel_type() == row_type
                 && out.plane(0).is_some()
+                && self.work.tally.is_none()
                 && !self.work.waits_for_channels);
         if !is_direct && self.staged.is_none() {
             self.staged = Some(Buffer::for_rows(row_type, [longest.min(shape[0]), stored], None));
@@ -161,6 +177,7 @@ impl<'w, 'a> Worker<'w, 'a> {
                     }
                 }
                 if staged.is_some() {
+                    self.work.tally.inspect(|tally| tally.add(tally.count(&results, set)));
                     target.copy_from(&results, set);
                 }
             }

@@ -140,6 +140,17 @@ impl Context {
         Ok(value)
     }
 
+    /// As [`Context::rehearse`], for [`Context::fill_views`].
+    #[doc(hidden)]
+    pub fn rehearse_list<R>(
+        &mut self,
+        views: &mut [ViewMut<'_>],
+        callbacks: &dyn Callbacks,
+        work: &mut dyn FnMut(&mut Run<'_, '_>) -> Result<R>,
+    ) -> Result<R> {
+        self.rehearse_on(Borrowed::Writable(views).checked()?, callbacks, work)
+    }
+
     /// As [`Context::rehearse`], for a fill of `target` from `sources`, or else in place.
     #[doc(hidden)]
     pub fn rehearse_views<R>(

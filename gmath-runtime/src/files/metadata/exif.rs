@@ -76,7 +76,9 @@ impl Metadata {
 fn resolution(root: &Directory<'_>) -> Option<Resolution> {
     let [across, down] =
         [Tag::X_RESOLUTION, Tag::Y_RESOLUTION].map(|tag| root.numbers(tag).first().copied());
-    let unit = root.count(Tag::RESOLUTION_UNIT).map_or(Some(&Unit::Inch), |number| UNITS.get(number.checked_sub(1)?));
+    let unit = root
+        .count(Tag::RESOLUTION_UNIT)
+        .map_or(Some(&Unit::Inch), |number| UNITS.get(number.checked_sub(1)?));
     Resolution::new([across?, down.or(across)?], *unit?)
 }
 
@@ -85,7 +87,8 @@ impl Resolution {
         for (tag, count) in [Tag::X_RESOLUTION, Tag::Y_RESOLUTION].into_iter().zip(self.counts) {
             // The least power of ten that is exact, or else the greatest that fits.
             let mut parts = 1.0;
-            while (count * parts).fract() != 0.0 && count.max(1.0) * parts * 10.0 < u32::MAX.into() {
+            while (count * parts).fract() != 0.0 && count.max(1.0) * parts * 10.0 < u32::MAX.into()
+            {
                 parts *= 10.0;
             }
             root.set(tag, Kind::RATIONAL, &[count * parts, parts]);

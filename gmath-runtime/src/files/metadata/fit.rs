@@ -71,12 +71,15 @@ impl Metadata {
             // More bands of data are no reason to take the last for alpha.
             let is_data = old[3] > 4 || self.bands.take().is_some_and(|old| !old.ends_with_alpha());
             let extras = vec![Extra::Data; channels.saturating_sub(1)];
-            self.bands = (is_data && channels != 3).then_some(Bands::Extra { model: Model::Grey, extras });
+            self.bands =
+                (is_data && channels != 3).then_some(Bands::Extra { model: Model::Grey, extras });
         }
         if let Some(count) = self.animation.as_ref().map(|animation| animation.delays.len())
             && (count != slices && slices > 1 && format.is_animated())
         {
-            report.remarks.push(format!("its {slices} frames take the delays of the old {count} in turn"));
+            report
+                .remarks
+                .push(format!("its {slices} frames take the delays of the old {count} in turn"));
         }
     }
 
@@ -103,7 +106,8 @@ impl Metadata {
             format != Tiff && stated.unit == Unit::None && stated.counts[0] == stated.counts[1]
         });
         report.keep_if(is_rich || format == Bmp, &mut self.resolution, "the resolution");
-        if let Some(resolution) = self.resolution.filter(|_| self.exif.is_some() || format == WebP) {
+        if let Some(resolution) = self.resolution.filter(|_| self.exif.is_some() || format == WebP)
+        {
             resolution.write(&mut self.exif.get_or_insert_default().root);
         }
         self.exif.take_if(|exif| !is_rich && !exif.is_notable());
@@ -118,7 +122,9 @@ impl Metadata {
             report.lost.push("the comments");
         }
         if format != Png {
-            let is_notable = |(_, text): &super::Chunk| !text.starts_with(b"Software\0") && !text.starts_with(b"date:");
+            let is_notable = |(_, text): &super::Chunk| {
+                !text.starts_with(b"Software\0") && !text.starts_with(b"date:")
+            };
             if take(&mut self.texts).iter().any(is_notable) {
                 report.lost.push("the texts");
             }
@@ -132,14 +138,24 @@ impl Metadata {
         }
     }
 
-    fn fit_data(&mut self, format: FileFormat, shape: [usize; 4], depth: Depth, report: &mut Report) {
+    fn fit_data(
+        &mut self,
+        format: FileFormat,
+        shape: [usize; 4],
+        depth: Depth,
+        report: &mut Report,
+    ) {
         let [.., slices, channels] = shape;
         let is_tiff = format == Tiff;
         report.keep_if(is_tiff, &mut self.geo, "the georeferencing");
         report.keep_if(is_tiff, &mut self.gdal, "GDAL's items");
         let suits_imagej = is_tiff && matches!(depth, Depth::U8 | Depth::U16 | Depth::F32);
         report.keep_if(suits_imagej, &mut self.stack, "ImageJ's axes and units");
-        report.keep_if(format.is_animated() || slices == 1, &mut self.animation, "the frame delays");
+        report.keep_if(
+            format.is_animated() || slices == 1,
+            &mut self.animation,
+            "the frame delays",
+        );
         if let Some(value) = self.nodata.take_if(|value| !is_tiff || !depth.holds(*value))
             && !(value.is_nan() && depth.holds(value))
         {
@@ -158,11 +174,15 @@ impl Metadata {
                     let (model, _) = Bands::usual(channels);
                     self.bands = Some(Bands::Extra { model, extras: vec![Extra::Data] });
                 } else if is_data && is_picture {
-                    report.remarks.push("its last channel will be taken for alpha, which it was not".into());
+                    report
+                        .remarks
+                        .push("its last channel will be taken for alpha, which it was not".into());
                 }
                 report.lost.extend(match bands {
                     Bands::Named(_) => Some("the channels' names"),
-                    Bands::Extra { model: Model::InvertedGrey, .. } => Some("the mark that 0 is white"),
+                    Bands::Extra { model: Model::InvertedGrey, .. } => {
+                        Some("the mark that 0 is white")
+                    }
                     Bands::Extra { .. } => None,
                 });
             }

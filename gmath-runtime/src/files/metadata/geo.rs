@@ -25,7 +25,10 @@ impl Geo {
 
     pub(in crate::files) fn of(page: &Directory<'_>) -> Option<Self> {
         let field = |tag| Some((tag, page.fields.get(&tag)?.to_static()));
-        let tags = Directory { fields: Self::TAGS.into_iter().filter_map(field).collect(), ..Directory::default() };
+        let tags = Directory {
+            fields: Self::TAGS.into_iter().filter_map(field).collect(),
+            ..Directory::default()
+        };
         (!tags.fields.is_empty()).then_some(Self(tags))
     }
 
@@ -49,7 +52,9 @@ impl Geo {
     /// Changes each group of `size` numbers, for x and for y.
     fn change(&mut self, tag: Tag, size: usize, change: impl Fn(&mut [f64], usize)) {
         let mut numbers = self.0.numbers(tag);
-        numbers.chunks_exact_mut(size).for_each(|group| (0..2).for_each(|axis| change(group, axis)));
+        numbers
+            .chunks_exact_mut(size)
+            .for_each(|group| (0..2).for_each(|axis| change(group, axis)));
         if !numbers.is_empty() {
             self.0.set(tag, Kind::DOUBLE, &numbers);
         }

@@ -113,7 +113,9 @@ impl Bands {
     pub(super) fn ends_with_alpha(&self) -> bool {
         match self {
             Self::Extra { extras, .. } => extras.last() == Some(&Extra::Alpha),
-            Self::Named(names) => names.last().is_some_and(|name| name == "A" || name.ends_with(".A")),
+            Self::Named(names) => {
+                names.last().is_some_and(|name| name == "A" || name.ends_with(".A"))
+            }
         }
     }
 }

@@ -137,7 +137,8 @@ fn draw(canvas: &mut Raster, frame: &FrameControl, part: &Raster, stride: usize)
 fn metadata(file: &[u8]) -> Result<Metadata> {
     let (mut metadata, mut rest) = (Metadata::default(), &file[SIGNATURE_BYTES..]);
     loop {
-        let (&[a, b, c, d, kind @ ..], after) = rest.split_first_chunk::<8>().ok_or_else(truncated)?;
+        let (&[a, b, c, d, kind @ ..], after) =
+            rest.split_first_chunk::<8>().ok_or_else(truncated)?;
         let length = u32::from_be_bytes([a, b, c, d]) as usize;
         let (content, after) = after.split_at_checked(length).ok_or_else(truncated)?;
         rest = after.get(size_of::<u32>()..).ok_or_else(truncated)?;

@@ -24,7 +24,11 @@ pub(in crate::files) fn encode(
     write(samples, metadata, out).map_err(fault)
 }
 
-fn write(samples: Samples<'_>, metadata: &Metadata, out: &mut dyn Write) -> Result<(), EncodingError> {
+fn write(
+    samples: Samples<'_>,
+    metadata: &Metadata,
+    out: &mut dyn Write,
+) -> Result<(), EncodingError> {
     use ColorType::{Grayscale, GrayscaleAlpha, Rgb, Rgba};
     let [width, height, count, channels] = samples.shape;
     let mut info = Info::with_size(width as u32, height as u32);

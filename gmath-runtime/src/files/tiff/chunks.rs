@@ -47,7 +47,8 @@ pub(super) fn samples(page: &Page<'_>, file: &[u8]) -> Result<Raster> {
     let mut raster = Raster::new([width, height, 1, channels], depth, layout)?;
     let pixel = page.chunk_channels() * depth.bytes();
     let planes = raster.bytes_mut().chunks_mut(width * height * pixel);
-    let bands: Vec<_> = planes.flat_map(|plane| plane.chunks_mut(width * chunk_height * pixel)).collect();
+    let bands: Vec<_> =
+        planes.flat_map(|plane| plane.chunks_mut(width * chunk_height * pixel)).collect();
     bands.into_par_iter().enumerate().try_for_each(|(band, out)| {
         let plane = band / down;
         if !page.is_tiled {
@@ -81,7 +82,8 @@ fn chunk(page: &Page<'_>, data: Option<&[u8]>, plane: usize, out: &mut [u8]) -> 
     let rows = out.len() / size / row;
     if page.has_reversed_bits {
         // Plain data runs to the end of the file. Padded to blocks of chroma, it has 18 values a pixel at most.
-        let length = if page.codec == Codec::None { out.len().saturating_mul(18) } else { data.len() };
+        let length =
+            if page.codec == Codec::None { out.len().saturating_mul(18) } else { data.len() };
         data = data.iter().take(length).map(|byte| byte.reverse_bits()).collect();
     }
     if page.subsampling != [1, 1] && (plane > 0 || !page.is_planar) {

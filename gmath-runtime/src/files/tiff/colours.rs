@@ -23,7 +23,8 @@ pub(super) fn shown(page: &Page<'_>, stored: Raster, metadata: &mut Metadata) ->
     let full = if is_unsigned { 2_f64.powi(bits as i32) - 1.0 } else { depth.white() };
     let is_stretched = bits < 8 && is_unsigned && page.photometric != Photometric::PALETTE;
     let white = if is_stretched { depth.white() } else { full };
-    let mut raster = if is_stretched { stored.map(depth, |value| value * white / full)? } else { stored };
+    let mut raster =
+        if is_stretched { stored.map(depth, |value| value * white / full)? } else { stored };
 
     let is_cmyk = page.tags.count(Tag::INK_SET) != Some(NOT_CMYK);
     // The model, and whether the values are still the stored ones.
@@ -63,12 +64,15 @@ pub(super) fn shown(page: &Page<'_>, stored: Raster, metadata: &mut Metadata) ->
     if let Some(extra) = stated.iter().position(|&extra| extra == PREMULTIPLIED_ALPHA) {
         raster = divide_by_alpha(raster, colours, colours + extra, white)?;
     }
-    let meaning = |&extra| if matches!(extra, ALPHA | PREMULTIPLIED_ALPHA) { Extra::Alpha } else { Extra::Data };
+    let meaning = |&extra| {
+        if matches!(extra, ALPHA | PREMULTIPLIED_ALPHA) { Extra::Alpha } else { Extra::Data }
+    };
     let extras: Vec<_> = stated.iter().map(meaning).collect();
     if (model, extras.clone()) != Bands::usual(channels) {
         metadata.bands = Some(Bands::Extra { model, extras });
     }
-    if raster.depth() == depth && white < depth.white() && page.photometric != Photometric::PALETTE {
+    if raster.depth() == depth && white < depth.white() && page.photometric != Photometric::PALETTE
+    {
         metadata.white = Some(white as u32);
     }
     if (is_stretched || !is_stored) && metadata.nodata.take().is_some() {

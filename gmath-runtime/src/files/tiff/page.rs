@@ -1,7 +1,8 @@
 //! What a page's tags say of how its samples are stored, checked.
 
 use super::{
-    DIFFERENCES, FLOAT, FLOAT_DIFFERENCES, NO_PREDICTOR, Photometric, SIGNED, UNSIGNED, codecs::Codec,
+    DIFFERENCES, FLOAT, FLOAT_DIFFERENCES, NO_PREDICTOR, Photometric, SIGNED, UNSIGNED,
+    codecs::Codec,
 };
 use crate::{
     Depth, Result,
@@ -66,7 +67,8 @@ impl<'a> Page<'a> {
         };
         admit([chunk[0], chunk[1], 1, channels])?;
         let predictor = tags.count(Tag::PREDICTOR).filter(|_| codec.takes_predictor());
-        let is_planar = channels > 1 && tags.count(Tag::PLANAR_CONFIGURATION) == Some(SEPARATE_PLANES);
+        let is_planar =
+            channels > 1 && tags.count(Tag::PLANAR_CONFIGURATION) == Some(SEPARATE_PLANES);
         // A JPEG decoder restores the chroma by itself.
         let subsampling = match tags.counts(Tag::YCBCR_SUBSAMPLING)[..] {
             _ if photometric != Photometric::YCBCR || channels < 3 => [1, 1],
@@ -101,7 +103,9 @@ impl<'a> Page<'a> {
         let is_whole = bits == 8 * self.depth.bytes();
         let is_subsampled = self.subsampling != [1, 1];
         let what = match self.codec {
-            Codec::Fax(_) if (bits, self.chunk_channels()) != (1, 1) => "a fax of more than one bit".into(),
+            Codec::Fax(_) if (bits, self.chunk_channels()) != (1, 1) => {
+                "a fax of more than one bit".into()
+            }
             Codec::Jpeg | Codec::WebP if bits != 8 => format!("JPEG or WebP of {bits} bits"),
             _ if !matches!(predictor, NO_PREDICTOR | DIFFERENCES | FLOAT_DIFFERENCES) => {
                 format!("the predictor number {predictor}")

@@ -31,7 +31,8 @@ pub(in crate::files) fn decode(file: &[u8], wanted: Option<usize>) -> Result<Ras
     let (reader, first) = Reader::new(file)?;
     let all = chain(&reader, first)?;
     let has_mask = all.iter().any(is_mask);
-    let description = all.first().and_then(|first| first.text(Tag::DESCRIPTION)).unwrap_or_default();
+    let description =
+        all.first().and_then(|first| first.text(Tag::DESCRIPTION)).unwrap_or_default();
     let description = description.into_owned();
     stack::check(&description, all.len())?;
     let pictures = pictures(&reader, all)?;
@@ -51,7 +52,8 @@ pub(in crate::files) fn decode(file: &[u8], wanted: Option<usize>) -> Result<Ras
         let is_first = (channel, slice) == (0, slices.start);
         pages.push(|| picture(tags, reader.style.endian, file, is_first, stack.is_some()))?;
     }
-    let mut raster = if stack.is_some() { pages.into_planes(channels) } else { pages.into_volume() }?;
+    let mut raster =
+        if stack.is_some() { pages.into_planes(channels) } else { pages.into_volume() }?;
 
     let is_whole = wanted.is_none() && raster.shape()[3] == channels;
     let metadata = raster.metadata_mut();
@@ -134,11 +136,17 @@ fn picture(
         (metadata.profile, metadata.xmp) = (bytes(Tag::PROFILE), bytes(Tag::XMP));
         (metadata.iptc, metadata.geo) = (bytes(Tag::IPTC), Geo::of(tags));
         metadata.gdal = tags.text(Tag::GDAL_METADATA).map(Into::into);
-        let known = [Tag::PROFILE, Tag::IPTC, Tag::GDAL_METADATA, Tag::GDAL_NODATA, Tag::IMAGE_DEPTH];
+        let known =
+            [Tag::PROFILE, Tag::IPTC, Tag::GDAL_METADATA, Tag::GDAL_NODATA, Tag::IMAGE_DEPTH];
         let is_foreign = |tag: &Tag| {
-            *tag >= FIRST_PRIVATE && !tag.is_descriptive() && !known.contains(tag) && !Geo::TAGS.contains(tag)
+            *tag >= FIRST_PRIVATE
+                && !tag.is_descriptive()
+                && !known.contains(tag)
+                && !Geo::TAGS.contains(tag)
         };
-        metadata.dropped.extend(tags.fields.keys().any(is_foreign).then_some("other programs' TIFF tags"));
+        metadata
+            .dropped
+            .extend(tags.fields.keys().any(is_foreign).then_some("other programs' TIFF tags"));
     } else {
         metadata.exif = None;
     }

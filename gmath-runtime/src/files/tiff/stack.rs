@@ -72,7 +72,8 @@ fn setting(description: &str, name: &str) -> Option<usize> {
 fn ome(xml: &str, pages: usize) -> Option<Stack> {
     let attribute = |name: &str| xml.split_once(&format!(" {name}="))?.1.split(['"', '\'']).nth(1);
     let size = |axis: char| attribute(&format!("Size{axis}"))?.parse::<usize>().ok();
-    let product = |axes: &str| axes.chars().try_fold(1_usize, |all, axis| all.checked_mul(size(axis)?));
+    let product =
+        |axes: &str| axes.chars().try_fold(1_usize, |all, axis| all.checked_mul(size(axis)?));
     let (faster, _) = attribute("DimensionOrder")?.strip_prefix("XY")?.split_once('C')?;
     let stack = Stack { channels: size('C')?, step: product(faster)? };
     let group = stack.step.checked_mul(stack.channels)?;

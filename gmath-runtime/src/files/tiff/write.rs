@@ -36,19 +36,28 @@ pub(in crate::files) fn encode(
     let (channels, planes) = if samples.layout == Layout::Planar { (1, count) } else { (count, 1) };
     let row = width * channels * depth.bytes();
     let rows = (STRIP_BYTES / row).clamp(1, height);
-    let page = |at: usize| &samples.bytes[(at % planes * slices + at / planes) * row * height..][..row * height];
+    let page = |at: usize| {
+        &samples.bytes[(at % planes * slices + at / planes) * row * height..][..row * height]
+    };
     let strips: Vec<_> = (0..slices * planes).flat_map(|at| page(at).chunks(row * rows)).collect();
     let strips = strips.into_par_iter().map(|strip| compress(strip, row, channels, depth));
     let strips = strips.collect::<std::io::Result<Vec<_>>>().map_err(fault)?;
 
     let is_big = strips.iter().map(Vec::len).sum::<usize>() > BIG_BYTES;
     let style = Style { endian: Endian::NATIVE, is_big };
-    let (preamble, maker_note) = metadata.exif.as_ref().map(|exif| exif.preamble(style)).unwrap_or_default();
+    let (preamble, maker_note) =
+        metadata.exif.as_ref().map(|exif| exif.preamble(style)).unwrap_or_default();
     let mut base = style.header_bytes() + preamble.len();
     let mut directories = Vec::new();
     for strips in strips.chunks(height.div_ceil(rows)) {
-        let mut tags = if directories.is_empty() { described(metadata) } else { Directory::default() };
-        set_samples(&mut tags, [width, height, channels], depth, metadata.bands.as_ref().filter(|_| planes == 1));
+        let mut tags =
+            if directories.is_empty() { described(metadata) } else { Directory::default() };
+        set_samples(
+            &mut tags,
+            [width, height, channels],
+            depth,
+            metadata.bands.as_ref().filter(|_| planes == 1),
+        );
         set_placement(&mut tags, metadata);
         let lengths: Vec<_> = strips.iter().map(Vec::len).collect();
         let starts = lengths.iter().map(|length| (base, base += length).0).collect::<Vec<_>>();
@@ -76,7 +85,8 @@ fn compress(strip: &[u8], row: usize, channels: usize, depth: Depth) -> std::io:
             to.iter_mut().zip(from).for_each(|(own, &left)| *own = own.wrapping_sub(left));
         } else {
             for (own, &left) in to.as_chunks_mut().0.iter_mut().zip(from.as_chunks().0) {
-                *own = u16::from_ne_bytes(*own).wrapping_sub(u16::from_ne_bytes(left)).to_ne_bytes();
+                *own =
+                    u16::from_ne_bytes(*own).wrapping_sub(u16::from_ne_bytes(left)).to_ne_bytes();
             }
         }
     }
@@ -141,7 +151,10 @@ fn set_samples(tags: &mut Directory<'_>, sizes: [usize; 3], depth: Depth, bands:
         (Tag::PHOTOMETRIC, vec![photometric.0]),
         (Tag::COMPRESSION, vec![Codec::DEFLATE]),
         (Tag::PREDICTOR, Vec::from_iter(has_differences(depth).then_some(DIFFERENCES))),
-        (Tag::EXTRA_SAMPLES, extras.iter().map(|&extra| if extra == Extra::Alpha { ALPHA } else { DATA }).collect()),
+        (
+            Tag::EXTRA_SAMPLES,
+            extras.iter().map(|&extra| if extra == Extra::Alpha { ALPHA } else { DATA }).collect(),
+        ),
     ];
     for (tag, numbers) in shorts.iter().filter(|(_, numbers)| !numbers.is_empty()) {
         tags.set_counts(*tag, Kind::SHORT, numbers);
