@@ -10,6 +10,7 @@ use exr::{
         ReadLayers, Vec2, WritableImage, read,
     },
 };
+use half::slice::{HalfBitsSliceExt, HalfFloatSliceExt};
 
 use super::{
     Depth, Metadata, Raster, admit, fault, layout::no_such_page, metadata::Bands, samples::Samples,
@@ -71,7 +72,7 @@ pub(super) fn decode(bytes: &[u8], page: Option<usize>) -> Result<Raster> {
     for (plane, channel) in planes.zip(&channels) {
         match (&channel.sample_data, depth) {
             (FlatSamples::F16(values), Depth::F16) => {
-                plane.copy_from_slice(cast_slice(values));
+                plane.copy_from_slice(cast_slice(values.reinterpret_cast()));
             }
             (FlatSamples::U32(values), Depth::U32) => plane.copy_from_slice(cast_slice(values)),
             (values, _) => {
@@ -114,7 +115,9 @@ pub(super) fn encode(samples: Samples<'_>, metadata: &Metadata, out: &mut dyn Wr
             _ => usual_name(at, count),
         };
         let values = match samples.depth {
-            Depth::F16 => FlatSamples::F16(cast_slice(plane).to_vec()),
+            Depth::F16 => {
+                FlatSamples::F16(cast_slice::<u8, u16>(plane).reinterpret_cast().to_vec())
+            }
             _ => FlatSamples::F32(cast_slice(plane).to_vec()),
         };
         AnyChannel::new(name.as_str(), values)

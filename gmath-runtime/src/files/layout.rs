@@ -141,8 +141,9 @@ impl Pages {
         let number = self.kept.len() + 1;
         if let Some(first) = self.kept.first().filter(|first| first.shape() != page.shape()) {
             let error = fault(format!(
-                "its pages do not make a volume: page 1 is {}, and page {number} is {}",
+                "its pages do not make a volume: page 0 is {}, and page {} is {}",
                 describe(first),
+                self.kept.len(),
                 describe(&page)
             ));
             return Err(

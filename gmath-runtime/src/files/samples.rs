@@ -1,7 +1,7 @@
 //! Borrowed values on their way to or from a file, and changes of their type and layout.
 
 use bytemuck::{cast_slice, cast_slice_mut};
-use half::f16;
+use half::{f16, slice::HalfBitsSliceExt};
 use rayon::prelude::*;
 
 use super::{Depth, Losses, Raster};
@@ -141,7 +141,7 @@ fn has_view(depth: Depth) -> bool {
 }
 
 macro_rules! viewer {
-    ($name:ident, $view:ident, $bytes:ty, $cast:ident) => {
+    ($name:ident, $view:ident, $bytes:ty, $cast:ident, $as_halves:ident) => {
         pub(super) fn $name(
             bytes: $bytes,
             depth: Depth,
@@ -155,7 +155,9 @@ macro_rules! viewer {
                 Depth::I16 => $view::strided($cast::<u8, i16>(bytes), shape, strides),
                 Depth::U32 => $view::strided($cast::<u8, u32>(bytes), shape, strides),
                 Depth::I32 => $view::strided($cast::<u8, i32>(bytes), shape, strides),
-                Depth::F16 => $view::strided($cast::<u8, f16>(bytes), shape, strides),
+                Depth::F16 => {
+                    $view::strided($cast::<u8, u16>(bytes).$as_halves::<f16>(), shape, strides)
+                }
                 Depth::F32 => $view::strided($cast::<u8, f32>(bytes), shape, strides),
                 Depth::F64 => $view::strided($cast::<u8, f64>(bytes), shape, strides),
                 Depth::U64 | Depth::I64 => {
@@ -167,5 +169,5 @@ macro_rules! viewer {
     };
 }
 
-viewer!(view, View, &[u8], cast_slice);
-viewer!(view_mut, ViewMut, &mut [u8], cast_slice_mut);
+viewer!(view, View, &[u8], cast_slice, reinterpret_cast);
+viewer!(view_mut, ViewMut, &mut [u8], cast_slice_mut, reinterpret_cast_mut);

@@ -15,7 +15,7 @@ use crate::Depth;
 pub trait Element: Number {}
 
 /// What the runtime knows of an [`Element`]. It cannot be named outside, which closes the set.
-pub trait Number: bytemuck::Pod + Send + Sync {
+pub trait Number: Copy + Send + Sync + 'static {
     /// The type as a value.
     const TYPE: PixelType;
     /// The same number.

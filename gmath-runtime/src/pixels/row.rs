@@ -240,7 +240,6 @@ pub(super) unsafe fn load(at: *mut u8, pixel_type: PixelType, rights: Rights) ->
 /// As for [`load`].
 #[inline(always)]
 pub(super) unsafe fn load_as<T: Number>(at: *mut u8, rights: Rights) -> T {
-    use bytemuck::cast;
     // SAFETY: the value is aligned and alive. If others may write it, they do so atomically too.
     unsafe {
         match size_of::<T>() {
@@ -258,7 +257,6 @@ pub(super) unsafe fn load_as<T: Number>(at: *mut u8, rights: Rights) -> T {
 /// `at` must be a value of this type that may be written.
 #[inline]
 pub(super) unsafe fn store(at: *mut u8, pixel_type: PixelType, value: f64) {
-    use bytemuck::cast;
     // SAFETY: the value is aligned and alive, and others access it atomically too.
     with_type!(pixel_type, T => unsafe {
         let value = T::narrow(value);
@@ -273,4 +271,14 @@ pub(super) unsafe fn store(at: *mut u8, pixel_type: PixelType, value: f64) {
             }
         }
     })
+}
+
+/// The same bits as another type. `f16` would need a procedural macro's crates to be `bytemuck::Pod`.
+///
+/// # Safety
+/// The types must be numbers, or arrays of them, of one size.
+#[inline(always)]
+unsafe fn cast<A: Copy, B>(bits: A) -> B {
+    // SAFETY: numbers have no padding, and any bits are a number.
+    unsafe { std::mem::transmute_copy(&bits) }
 }

@@ -85,3 +85,25 @@ fn saving_follows_links_and_keeps_permissions() {
     assert_eq!(Image::open(&target).unwrap(), pattern([2; 4]));
     assert_eq!(fs::read_dir(folder.path("")).unwrap().count(), 3);
 }
+
+#[cfg(unix)]
+#[test]
+fn saving_keeps_hard_links_and_the_owner() {
+    use std::os::unix::fs::{MetadataExt, chown};
+
+    let folder = Folder::new();
+    let (path, twin) = (folder.path("a.cimg"), folder.path("twin"));
+    pattern([4; 4]).save(&path).unwrap();
+    // Only root can give a file away. For others the owner stays the same anyway.
+    _ = chown(&path, Some(12345), Some(12345));
+    let owner = || fs::metadata(&path).map(|file| (file.uid(), file.gid())).unwrap();
+    let before = owner();
+    pattern([3; 4]).save(&path).unwrap();
+    assert_eq!(owner(), before);
+
+    fs::hard_link(&path, &twin).unwrap();
+    for size in [1, 5] {
+        pattern([size; 4]).save(&path).unwrap();
+        assert_eq!(Image::open(&twin).unwrap(), pattern([size; 4]));
+    }
+}

@@ -2,6 +2,8 @@
 
 mod cimg;
 #[cfg(feature = "image")]
+mod metadata;
+#[cfg(feature = "image")]
 mod reading;
 #[cfg(feature = "image")]
 mod writing;

@@ -87,10 +87,10 @@ fn what_a_format_cannot_hold_is_refused_and_the_old_file_stays() {
     let folder = Folder::new();
     let cases = [
         ("a.jpg", [2, 2, 1, 4], "4 channels"),
-        ("a.png", [2, 2, 3, 1], "volume of 3 slices"),
+        ("a.bmp", [2, 2, 3, 1], "volume of 3 slices"),
         ("a.png", [0; 4], "empty"),
         ("a.webp", [20000, 1, 1, 3], "20000x1"),
-        ("a.gif", [1; 4], "`.gif`"),
+        ("a.avif", [1; 4], "`.avif`"),
         ("a", [1; 4], "no extension"),
     ];
     for (name, shape, words) in cases {

@@ -93,7 +93,7 @@ fn chunk(page: &Page<'_>, data: Option<&[u8]>, plane: usize, out: &mut [u8]) -> 
         let packed_row = (row * page.bits).div_ceil(8);
         let mut packed = zeroed(rows * packed_row)?;
         decompress(page, &data, width, &mut packed)?;
-        let pairs = packed.chunks_mut(packed_row).zip(out.chunks_mut(row * size));
+        let pairs = packed.chunks(packed_row).zip(out.chunks_mut(row * size));
         pairs.for_each(|(packed, out)| unpack(page, packed, out));
         return Ok(());
     }
@@ -112,11 +112,8 @@ fn chunk(page: &Page<'_>, data: Option<&[u8]>, plane: usize, out: &mut [u8]) -> 
 }
 
 /// Widens a row of samples that start at the highest bit.
-fn unpack(page: &Page<'_>, packed: &mut [u8], out: &mut [u8]) {
+fn unpack(page: &Page<'_>, packed: &[u8], out: &mut [u8]) {
     let (bits, size) = (page.bits as u32, page.depth.bytes());
-    if bits == 24 && page.endian == Endian::Little {
-        packed.chunks_exact_mut(3).for_each(<[u8]>::reverse);
-    }
     let is_signed = page.depth.family() == Family::Signed;
     let (mut bytes, mut window, mut held) = (packed.iter(), 0_u64, 0);
     for value in out.chunks_exact_mut(size) {

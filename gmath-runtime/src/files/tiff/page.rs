@@ -107,6 +107,10 @@ impl<'a> Page<'a> {
                 "a fax of more than one bit".into()
             }
             Codec::Jpeg | Codec::WebP if bits != 8 => format!("JPEG or WebP of {bits} bits"),
+            // Writers disagree on the order of the three bytes.
+            _ if (bits, self.endian) == (24, Endian::Little) => {
+                "little-endian 24-bit samples".into()
+            }
             _ if !matches!(predictor, NO_PREDICTOR | DIFFERENCES | FLOAT_DIFFERENCES) => {
                 format!("the predictor number {predictor}")
             }

@@ -1,74 +1,13 @@
-//! The command, run as a user would.
+//! The subcommands, their messages and their exit statuses.
 
 use std::{
-    fs,
     io::{BufRead, BufReader, Write},
-    process::{Command, Stdio},
+    process::Command,
 };
 
-use gmath_runtime::{Depth, Image};
-use tempfile::TempDir;
+use gmath_runtime::Depth;
 
-/// A folder to run in, with `ramp.png`: the greys 0, 100 and 200.
-struct Folder(TempDir);
-
-#[derive(Debug)]
-struct Ran {
-    status: Option<i32>,
-    out: String,
-    err: String,
-}
-
-impl Folder {
-    fn new() -> Self {
-        let folder = TempDir::new().unwrap();
-        let ramp = Image::from_planar([3, 1, 1, 1], vec![0.0, 100.0, 200.0]).unwrap();
-        ramp.save(folder.path().join("ramp.png")).unwrap();
-        Self(folder)
-    }
-
-    /// The arguments lie between spaces.
-    fn command(&self, arguments: &str) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_gmath"));
-        command.args(arguments.split(' ')).current_dir(&self.0).env_remove("CLICOLOR_FORCE");
-        command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
-        command
-    }
-
-    fn feed(&self, arguments: &str, input: &[u8]) -> Ran {
-        let mut child = self.command(arguments).spawn().unwrap();
-        child.stdin.take().unwrap().write_all(input).unwrap();
-        let output = child.wait_with_output().unwrap();
-        let [out, err] =
-            [output.stdout, output.stderr].map(|text| String::from_utf8(text).unwrap());
-        Ran { status: output.status.code(), out, err }
-    }
-
-    fn run(&self, arguments: &str) -> Ran {
-        self.feed(arguments, b"")
-    }
-
-    fn open(&self, name: &str) -> Image {
-        Image::open(self.0.path().join(name)).unwrap()
-    }
-
-    fn file_count(&self) -> usize {
-        fs::read_dir(&self.0).unwrap().count()
-    }
-}
-
-impl Ran {
-    #[track_caller]
-    fn prints(&self, out: &str) {
-        assert_eq!((self.status, self.out.trim_end(), &*self.err), (Some(0), out, ""));
-    }
-
-    #[track_caller]
-    fn ends(&self, status: i32, words: &str) {
-        assert!(self.status == Some(status) && self.err.contains(words), "{self:?}");
-        assert!(!self.err.contains('\x1b'), "{self:?}");
-    }
-}
+use crate::Folder;
 
 #[test]
 fn eval_prints_a_value() {
@@ -135,7 +74,7 @@ fn lost_values_get_a_warning() {
     folder.run("fill 2*i ramp.png -o a.webp").ends(0, "1 of 3 values were clamped");
     folder.run("fill 400*i ramp.png -o a.exr --depth f16").ends(0, "1 of 3 values were too large");
     folder.run("fill 2^30 ramp.png -o wide.npy --depth i32").prints("");
-    folder.run("eval i wide.npy").ends(0, "may be rounded");
+    folder.run("eval resize(#0,2);i wide.npy").ends(0, "may be rounded");
     folder.run("fill i/3 ramp.png -o a.npy").ends(0, "2 of 3 values were rounded");
 }
 
