@@ -12,9 +12,9 @@ fn main() -> gmath::Result<()> {
          Z = [0, 0];
          for (k = 0, k < limit && cabs(Z) < 100, ++k, Z = Z**Z + C);
 
-         # How far Z overshot gives a fraction of a turn, which hides the bands.
-         turns = k + 1 - log2(log(cabs(Z)));
-         k == limit ? [0, 0, 0] : 128 + 127*cos(0.6*sqrt(turns) + [0, 0.7, 1.4])",
+         # How far Z overshot gives a fraction of an iteration, which hides the bands.
+         iterations = k + 1 - log2(log(cabs(Z)));
+         k == limit ? [0, 0, 0] : 128 + 127*cos(0.6*sqrt(iterations) + [0, 0.7, 1.4])",
         centre: [f64; 2] = [-0.7455, 0.1128],
         span = 0.008,
         limit = 1000

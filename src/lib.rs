@@ -79,7 +79,7 @@ pub use gmath_runtime::*;
 #[macro_export]
 macro_rules! gmath {
     ($($input:tt)*) => {
-        $crate::__expand!(($crate::engine) $($input)*)
+        $crate::__expand!(($crate::generated) $($input)*)
     };
 }
 

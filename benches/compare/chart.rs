@@ -2,7 +2,7 @@
 
 use crate::{
     report::figure,
-    speed::{CONTESTANTS, Row},
+    speed::{CONTESTANTS, Timings},
 };
 
 const COLOURS: [&str; CONTESTANTS.len()] = ["#0b5fa5", "#56b4e9", "#e69f00"];
@@ -13,8 +13,8 @@ const TOP: f64 = 60.0;
 const BAR: f64 = 11.0;
 const GROUP: f64 = 4.0 * BAR;
 
-pub fn draw(rows: &[Row]) -> String {
-    let logs = || rows.iter().filter_map(Row::speedups).flatten().map(f64::log10);
+pub fn draw(rows: &[Timings]) -> String {
+    let logs = || rows.iter().filter_map(Timings::speedups).flatten().map(f64::log10);
     let (least, most) = (logs().fold(0.0, f64::min).floor(), logs().fold(1.0, f64::max));
     let x_of = |speedup: f64| LEFT + (RIGHT - LEFT) * (speedup.log10() - least) / (most - least);
     let bottom = TOP + GROUP * rows.len() as f64;

@@ -168,12 +168,12 @@ pub fn mandelbrot(image: Image) -> Vec<f32> {
     let shape @ [width, height, ..] = image.shape();
     map_values(image.into_data(), shape, |_, x, y, _| {
         let (a, b) = (3.0 * x as f64 / width as f64 - 2.1, 2.4 * y as f64 / height as f64 - 1.2);
-        let (mut re, mut im, mut turns) = (0.0, 0.0, 0);
-        while turns < 256 && re * re + im * im < 4.0 {
+        let (mut re, mut im, mut iterations) = (0.0, 0.0, 0);
+        while iterations < 256 && re * re + im * im < 4.0 {
             (re, im) = (re * re - im * im + a, 2.0 * re * im + b);
-            turns += 1;
+            iterations += 1;
         }
-        turns.into()
+        iterations.into()
     })
 }
 

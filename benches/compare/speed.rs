@@ -17,7 +17,7 @@ const TURNS: usize = 4;
 
 pub const CONTESTANTS: [&str; 3] = ["gmath!", "gmath_dyn", "plain Rust"];
 
-pub struct Row {
+pub struct Timings {
     pub name: String,
     /// The mean that it counts in, if any.
     kind: Option<Kind>,
@@ -25,7 +25,7 @@ pub struct Row {
     seconds: [f64; CONTESTANTS.len()],
 }
 
-impl Row {
+impl Timings {
     /// How many times as fast as CImg each contestant is.
     pub fn speedups(&self) -> Option<[f64; CONTESTANTS.len()]> {
         self.cimg_seconds.map(|cimg| self.seconds.map(|seconds| cimg / seconds))
@@ -41,7 +41,7 @@ pub fn run(cimg: Option<&CImg>, report: Report) {
             // Only whole values can be looked up in a table.
             input.data_mut().iter_mut().for_each(|value| *value += 0.25);
             let name = "gamma, fractional".into();
-            rows.push(Row { name, kind: None, ..measure(&workload, &input, cimg) });
+            rows.push(Timings { name, kind: None, ..measure(&workload, &input, cimg) });
         }
     }
 
@@ -63,7 +63,7 @@ pub fn run(cimg: Option<&CImg>, report: Report) {
     report.section(PERFORMANCE_PAGE, "speed", &text);
 }
 
-fn measure(workload: &Workload, input: &Image, cimg: Option<&CImg>) -> Row {
+fn measure(workload: &Workload, input: &Image, cimg: Option<&CImg>) -> Timings {
     eprintln!("timing {}", workload.name);
     let in_rust = workloads::in_rust(workload);
     let expected = (in_rust.by_hand)(input.clone());
@@ -72,7 +72,7 @@ fn measure(workload: &Workload, input: &Image, cimg: Option<&CImg>) -> Row {
         assert!(agree(&result, &expected, tolerance), "{who} differs on {}", workload.name);
         seconds
     };
-    let mut row = Row {
+    let mut row = Timings {
         name: workload.name.clone(),
         kind: Some(workload.kind),
         cimg_seconds: None,
@@ -125,7 +125,7 @@ fn agree(result: &[f32], expected: &[f32], tolerance: f32) -> bool {
     result.len() == expected.len() && off <= expected.len() / 1000
 }
 
-fn cells(row: &Row) -> Vec<String> {
+fn cells(row: &Timings) -> Vec<String> {
     let mut cells = vec![row.name.clone()];
     cells.extend(row.cimg_seconds.map(|seconds| figure(seconds * 1e3)));
     cells.extend(row.seconds.map(|seconds| match row.cimg_seconds {
@@ -135,9 +135,9 @@ fn cells(row: &Row) -> Vec<String> {
     cells
 }
 
-fn mean_speedups(rows: &[Row], kind: Kind) -> Option<[f64; CONTESTANTS.len()]> {
+fn mean_speedups(rows: &[Timings], kind: Kind) -> Option<[f64; CONTESTANTS.len()]> {
     let of_kind = rows.iter().filter(|row| row.kind == Some(kind));
-    let speedups: Vec<_> = of_kind.map(Row::speedups).collect::<Option<_>>()?;
+    let speedups: Vec<_> = of_kind.map(Timings::speedups).collect::<Option<_>>()?;
     Some(std::array::from_fn(|at| {
         (speedups.iter().map(|row| row[at].ln()).sum::<f64>() / speedups.len() as f64).exp()
     }))

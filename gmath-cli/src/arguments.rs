@@ -54,13 +54,13 @@ pub struct Arguments {
 pub enum Command {
     /// Evaluate a formula once and print its value
     #[command(after_help = EVAL_EXAMPLES)]
-    Eval(Job),
+    Eval(RunArguments),
     /// Set each pixel of the last image, or of a new one, to a formula's value
     #[command(after_help = FILL_EXAMPLES)]
-    Fill(Job),
+    Fill(RunArguments),
     /// Evaluate a formula at each pixel of the last image, storing nothing
     #[command(after_help = EACH_EXAMPLES)]
-    Each(Job),
+    Each(RunArguments),
     /// Say whether a fill runs on lanes and threads, and what prevents it
     #[command(after_help = "Example:\n  gmath explain '>j(-1) + i' photo.jpg")]
     Explain {
@@ -92,7 +92,7 @@ pub enum Command {
 }
 
 #[derive(Args)]
-pub struct Job {
+pub struct RunArguments {
     #[command(flatten)]
     pub operands: Operands,
     /// Print the result as JSON

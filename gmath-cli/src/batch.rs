@@ -17,7 +17,7 @@ use gmath_dyn::Compiled;
 use gmath_runtime::{Error, ErrorKind, FileFormat, Result};
 
 use crate::{
-    arguments::{Job, Outputs},
+    arguments::{Outputs, RunArguments},
     failure::{Failure, Outcome},
     input::Inputs,
     interrupt,
@@ -35,7 +35,13 @@ pub fn cores() -> usize {
 }
 
 /// Each of `files` is in turn the last image, after those of `shared`.
-pub fn run(mode: Mode, job: &Job, text: &str, shared: &[PathBuf], files: &[PathBuf]) -> Outcome {
+pub fn run(
+    mode: Mode,
+    job: &RunArguments,
+    text: &str,
+    shared: &[PathBuf],
+    files: &[PathBuf],
+) -> Outcome {
     let template = job.outputs.output.as_deref();
     if files.iter().map(PathBuf::as_path).chain(template).any(is_standard) {
         return Err(Failure::usage(
@@ -89,7 +95,7 @@ pub fn run(mode: Mode, job: &Job, text: &str, shared: &[PathBuf], files: &[PathB
 
 struct Batch<'a> {
     mode: Mode,
-    job: &'a Job,
+    job: &'a RunArguments,
     formula: &'a Compiled,
     shared: &'a Inputs,
 }

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use gmath_runtime::{Depth, Image, OpenOptions, Raster, Result};
 
 use crate::{
-    arguments::Job,
+    arguments::RunArguments,
     stream::{self, is_standard},
     terminal::{warn, warn_once},
     traps::all_values,
@@ -24,13 +24,13 @@ pub struct Inputs {
 }
 
 impl Inputs {
-    pub fn open(paths: &[PathBuf], job: &Job) -> Result<Self> {
+    pub fn open(paths: &[PathBuf], job: &RunArguments) -> Result<Self> {
         let mut inputs = Self::default();
         paths.iter().try_for_each(|path| inputs.add(path, job))?;
         Ok(inputs)
     }
 
-    pub fn add(&mut self, path: &Path, job: &Job) -> Result<()> {
+    pub fn add(&mut self, path: &Path, job: &RunArguments) -> Result<()> {
         for mut raster in open(path, job.setup.page)? {
             let file = path.display();
             match (job.values.nodata, raster.nodata()) {

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use gmath_runtime::{Image, Raster};
 
 use crate::{
-    arguments::{Job, Operands, Setup},
+    arguments::{Operands, RunArguments, Setup},
     batch,
     failure::{Failure, Outcome},
     input::Inputs,
@@ -19,12 +19,12 @@ use crate::{
 /// The image that `explain` assumes if it is given none.
 const TYPICAL_SHAPE: [usize; 4] = [1920, 1080, 1, 3];
 
-pub fn run(mode: Mode, job: &Job) -> Outcome {
+pub fn run(mode: Mode, job: &RunArguments) -> Outcome {
     try_run(mode, job).map_err(|failure| job.operands.hint(failure))
 }
 
-fn try_run(mode: Mode, job: &Job) -> Outcome {
-    let Job { operands, outputs, setup, .. } = job;
+fn try_run(mode: Mode, job: &RunArguments) -> Outcome {
+    let RunArguments { operands, outputs, setup, .. } = job;
     let paths = operands.image_paths();
     check_streams(job, &paths)?;
     let text = operands.text()?;
@@ -56,7 +56,7 @@ fn try_run(mode: Mode, job: &Job) -> Outcome {
     })
 }
 
-fn check(mode: Mode, job: &Job, paths: &[PathBuf]) -> Outcome {
+fn check(mode: Mode, job: &RunArguments, paths: &[PathBuf]) -> Outcome {
     let has_images =
         job.batch.iter().flatten().chain(paths).next().is_some() || job.setup.size.is_some();
     let (message, help) = if !has_images && job.raw.is_some() {
@@ -77,7 +77,7 @@ fn check(mode: Mode, job: &Job, paths: &[PathBuf]) -> Outcome {
 }
 
 /// Each standard stream can carry one thing.
-fn check_streams(job: &Job, paths: &[PathBuf]) -> Outcome {
+fn check_streams(job: &RunArguments, paths: &[PathBuf]) -> Outcome {
     let read = paths.iter().chain(job.batch.iter().flatten()).chain(&job.operands.file);
     if read.filter(|path| is_standard(path)).count() > 1 {
         return Err(Failure::usage(

@@ -9,7 +9,7 @@ use gmath_dyn::{Compiled, Explanation, Usage};
 use gmath_runtime::{Context, Depth, Losses, Raster, Result, Value, View, ViewMut};
 
 use crate::{
-    arguments::{Job, Outputs},
+    arguments::{Outputs, RunArguments},
     failure::Outcome,
     input::{Inputs, narrowed},
     json::Reply,
@@ -29,7 +29,7 @@ pub enum Mode {
 
 pub struct Task<'a> {
     pub mode: Mode,
-    pub job: &'a Job,
+    pub job: &'a RunArguments,
     pub formula: &'a Compiled,
     pub outputs: &'a Outputs,
     /// The file of a batch.
@@ -47,7 +47,7 @@ struct Depths {
 
 impl Task<'_> {
     /// Fails, before any work, if the result could not be saved.
-    pub fn check(mode: Mode, job: &Job, inputs: &Inputs, outputs: &Outputs) -> Result<()> {
+    pub fn check(mode: Mode, job: &RunArguments, inputs: &Inputs, outputs: &Outputs) -> Result<()> {
         // Outside a fill, a formula may well be there to give the image another shape.
         let filled = inputs.rasters.last().filter(|_| mode == Mode::Fill);
         let count = inputs.rasters.len() + usize::from(job.target.is_given());

@@ -12,7 +12,7 @@ mod passes;
 mod syntax;
 
 use gmath_core::{Dialect, Error, Result, plan::Fact};
-pub use limits::Limits;
+pub use limits::SizeLimits;
 pub use passes::{
     analysis::{Analysis, Obstacle, analyse, unanalysed},
     channels::join_channels,
@@ -26,7 +26,7 @@ pub struct Options {
     /// Whose meanings hold.
     pub dialect: Dialect,
     /// How large it may be.
-    pub limits: Limits,
+    pub limits: SizeLimits,
     /// Variables that start with the caller's values.
     pub inputs: Vec<Input>,
     /// Whether a name that is read before it is assigned becomes a scalar input.
@@ -126,7 +126,7 @@ pub fn check(text: &str, options: &Options, world: &mut dyn World) -> Result<Che
 /// Whether the last thing in a formula is the definition of a macro.
 pub fn ends_with_macro(text: &str) -> bool {
     use syntax::{Kind, Source, parse};
-    let nesting = Limits::default().nesting;
+    let nesting = SizeLimits::default().nesting;
     let Ok(source) = Source::new(text, nesting, |place| place) else { return false };
     parse(source.all(), 0, nesting).is_ok_and(|tree| {
         let last = if let Kind::Sequence(nodes) = &tree.kind { nodes.last() } else { Some(&tree) };

@@ -4,7 +4,7 @@ use gmath_core::{Error, ErrorKind};
 
 /// How large a formula may be.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Limits {
+pub struct SizeLimits {
     /// Bytes of text.
     pub text: usize,
     /// Levels of brackets and operators, and calls of macros within macros.
@@ -15,7 +15,7 @@ pub struct Limits {
     pub operations: usize,
 }
 
-impl Default for Limits {
+impl Default for SizeLimits {
     fn default() -> Self {
         Self { text: 4 << 20, nesting: 500, expansion: 16 << 20, operations: 1 << 23 }
     }

@@ -11,8 +11,8 @@ pub use crate::passes::divergence::Varying;
 use crate::{
     Obstacle,
     ir::{
-        Access, Argument, Array, Block, Expr, ImageRef, Names, Operand, Position, Program, Row,
-        Slot, Stmt, Value, Var,
+        Access, Argument, Array, Block, Expr, ImageRef, Names, Operand, Position, Program,
+        RowAccess, Slot, Stmt, Value, Var,
     },
     passes::{
         divergence, hoist,
@@ -130,12 +130,14 @@ pub fn single(program: &mut Program) {
 /// The body in a loop over the columns of some rows.
 pub fn row_loop(program: &Program, results: Results, optimised: bool) -> Scalar {
     let mut names = program.names.clone();
-    let mut turn = Vec::new();
+    let mut iteration = Vec::new();
     let [column, end] = [Register::Column, Register::EndColumn]
-        .map(|register| get(&mut names, &mut turn, register));
-    let (label, is_done) =
-        (names.label(), names.define(&mut turn, Expr::Compare(Comparison::Equal, column, end)));
-    turn.push(Stmt::If(is_done, Block(vec![Stmt::Exit(label)]), Block::default()));
+        .map(|register| get(&mut names, &mut iteration, register));
+    let (label, is_done) = (
+        names.label(),
+        names.define(&mut iteration, Expr::Compare(Comparison::Equal, column, end)),
+    );
+    iteration.push(Stmt::If(is_done, Block(vec![Stmt::Exit(label)]), Block::default()));
 
     let mut body = program.sections[Section::Body as usize].clone();
     body.rewrite(&mut |stmt, out| match stmt {
@@ -166,12 +168,12 @@ pub fn row_loop(program: &Program, results: Results, optimised: bool) -> Scalar 
         }
         _ => out.push(stmt),
     });
-    turn.extend(body.into_vec());
-    let step = get(&mut names, &mut turn, Register::Step);
-    let next = names.define(&mut turn, Expr::op(Op::Add, &[column, step]));
-    turn.push(Stmt::Set(Register::Column.into(), next));
+    iteration.extend(body.into_vec());
+    let step = get(&mut names, &mut iteration, Register::Step);
+    let next = names.define(&mut iteration, Expr::op(Op::Add, &[column, step]));
+    iteration.push(Stmt::Set(Register::Column.into(), next));
 
-    let mut code = over_rows(Stmt::Loop(label, Block(turn)), &mut names);
+    let mut code = over_rows(Stmt::Loop(label, Block(iteration)), &mut names);
     if optimised && !crate::passes::is_too_large(program) {
         split_rows(&mut code, &mut names, |_| true, |_| None);
         simplify(&mut code, &mut names, Tuning::NO_TRADES, &[]);
@@ -183,15 +185,16 @@ pub fn row_loop(program: &Program, results: Results, optimised: bool) -> Scalar 
 
 /// Repeats the loop over a row until [`Register::LastRow`], since a short row costs less than a call.
 fn over_rows(row: Stmt, names: &mut Names) -> Block {
-    let (mut code, mut turn, label) = (Vec::new(), vec![row], names.label());
+    let (mut code, mut iteration, label) = (Vec::new(), vec![row], names.label());
     let first = get(names, &mut code, Register::Column);
     let [y, last, step] = [Register::Y, Register::LastRow, Register::Step]
-        .map(|register| get(names, &mut turn, register));
-    let is_done = names.define(&mut turn, Expr::Compare(Comparison::Equal, y, last));
-    turn.push(Stmt::If(is_done, Block(vec![Stmt::Exit(label)]), Block::default()));
-    let next = names.define(&mut turn, Expr::op(Op::Add, &[y, step]));
-    turn.extend([Stmt::Set(Register::Y.into(), next), Stmt::Set(Register::Column.into(), first)]);
-    code.push(Stmt::Loop(label, Block(turn)));
+        .map(|register| get(names, &mut iteration, register));
+    let is_done = names.define(&mut iteration, Expr::Compare(Comparison::Equal, y, last));
+    iteration.push(Stmt::If(is_done, Block(vec![Stmt::Exit(label)]), Block::default()));
+    let next = names.define(&mut iteration, Expr::op(Op::Add, &[y, step]));
+    iteration
+        .extend([Stmt::Set(Register::Y.into(), next), Stmt::Set(Register::Column.into(), first)]);
+    code.push(Stmt::Loop(label, Block(iteration)));
     Block(code)
 }
 
@@ -280,24 +283,24 @@ fn expand_bulk_calls(code: &mut Block, names: &mut Names) {
             }
             _ => return out.push(stmt),
         };
-        let (counter, label, mut turn) = (names.var(), names.label(), Vec::new());
-        let index = names.define(&mut turn, Expr::Get(counter));
-        let is_done = names.define(&mut turn, Expr::Compare(Comparison::AtMost, count, index));
-        turn.push(Stmt::If(is_done, Block(vec![Stmt::Exit(label)]), Block::default()));
+        let (counter, label, mut iteration) = (names.var(), names.label(), Vec::new());
+        let index = names.define(&mut iteration, Expr::Get(counter));
+        let is_done = names.define(&mut iteration, Expr::Compare(Comparison::AtMost, count, index));
+        iteration.push(Stmt::If(is_done, Block(vec![Stmt::Exit(label)]), Block::default()));
         let component = |source: &Argument| match *source {
             Argument::Scalar(value) => value,
-            Argument::Array(array) => names.define(&mut turn, Expr::Load(array, index)),
+            Argument::Array(array) => names.define(&mut iteration, Expr::Load(array, index)),
             Argument::Absent | Argument::Constants(_) => Operand::ZERO,
         };
         let components: Vec<_> = sources.iter().map(component).collect();
         let value = match op {
-            Some(&op) => names.define(&mut turn, Expr::op(op, &components)),
+            Some(&op) => names.define(&mut iteration, Expr::op(op, &components)),
             None => components[0],
         };
         let [at, next] = [start, Operand::ONE]
-            .map(|step| names.define(&mut turn, Expr::op(Op::Add, &[index, step])));
-        turn.extend([Stmt::Store(target, at, value), Stmt::Set(counter, next)]);
-        out.extend([Stmt::Set(counter, Operand::ZERO), Stmt::Loop(label, Block(turn))]);
+            .map(|step| names.define(&mut iteration, Expr::op(Op::Add, &[index, step])));
+        iteration.extend([Stmt::Store(target, at, value), Stmt::Set(counter, next)]);
+        out.extend([Stmt::Set(counter, Operand::ZERO), Stmt::Loop(label, Block(iteration))]);
     });
 }
 
@@ -331,8 +334,11 @@ fn split_rows(
                 access.position
             && [y, z, c].into_iter().all(&is_shared)
         {
-            let row =
-                Row { image: access.image, coordinates: [y, z, c], boundary: access.boundary };
+            let row = RowAccess {
+                image: access.image,
+                coordinates: [y, z, c],
+                boundary: access.boundary,
+            };
             let start = names.define(out, Expr::RowStart(Box::new(row)));
             access.position = match shift(x) {
                 Some((Op::Sub, shift)) => Position::Beside {

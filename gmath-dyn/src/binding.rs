@@ -13,7 +13,7 @@ use gmath_core::{
     plan::{Fact, Plan, Section},
 };
 use gmath_runtime::engine::{
-    Engine, Env, Frame, InstructionSet, Pool, Reservation, Span, Watch, Which,
+    Engine, Env, Frame, InstructionSet, Limits, Pool, Reservation, Span, Which, value_of_fact,
 };
 
 use crate::{
@@ -48,7 +48,7 @@ enum Deferral {
 
 impl<'e, 'a> Bound<'e, 'a> {
     pub fn new(env: &'e Env<'a>) -> Self {
-        let memory = env.watch().reservation(Pool::Code);
+        let memory = env.limits().reservation(Pool::Code);
         Self { env, asked: Vec::new(), statistics: Vec::new(), memory, deferral: Deferral::Off }
     }
 
@@ -56,7 +56,7 @@ impl<'e, 'a> Bound<'e, 'a> {
         if let Some(&(_, value)) = self.statistics.iter().find(|(known, _)| known == fact) {
             return Ok(value);
         }
-        let value = self.env.fact(fact)?;
+        let value = value_of_fact(self.env, fact)?;
         if matches!(fact, Fact::Statistic(..)) && self.statistics.len() < 64 {
             self.statistics.push((fact.clone(), value));
         }
@@ -130,16 +130,16 @@ pub fn placed(error: Error, longest_vector: Option<(usize, TextSpan)>) -> Error 
 /// each has its own time limit, and what is stopped leaves the cell empty.
 fn made<'c, T>(
     cell: &'c OnceLock<T>,
-    watch: &Watch<'_>,
+    limits: &Limits<'_>,
     make: impl FnOnce() -> Result<T>,
 ) -> Result<&'c T> {
     if let Some(value) = cell.get() {
         return Ok(value);
     }
-    watch.poll()?;
+    limits.poll()?;
     let value = make()?;
     let value = cell.get_or_init(|| value);
-    watch.poll().map(|()| value)
+    limits.poll().map(|()| value)
 }
 
 pub struct Binding {
@@ -201,27 +201,29 @@ impl Binding {
     }
 
     #[inline]
-    pub fn evaluation(&self, watch: &Watch<'_>) -> Result<&Evaluation> {
-        made(&self.evaluation, watch, || Evaluation::new(self.program.clone(), self.tuning, watch))
+    pub fn evaluation(&self, limits: &Limits<'_>) -> Result<&Evaluation> {
+        made(&self.evaluation, limits, || {
+            Evaluation::new(self.program.clone(), self.tuning, limits)
+        })
     }
 
-    pub fn fill(&self, stores: bool, watch: &Watch<'_>) -> Result<&Fill> {
-        let make = || Fill::new(self.program.clone(), stores, self.tuning, watch);
-        made(&self.fills[usize::from(stores)], watch, make)
+    pub fn fill(&self, stores: bool, limits: &Limits<'_>) -> Result<&Fill> {
+        let make = || Fill::new(self.program.clone(), stores, self.tuning, limits);
+        made(&self.fills[usize::from(stores)], limits, make)
     }
 
     /// What to try before [`Binding::fill`], if that is kept off lanes by a variable that may be carried.
-    pub fn tentative(&self, stores: bool, watch: &Watch<'_>) -> Result<Option<&Fill>> {
-        let sure = self.fill(stores, watch)?;
+    pub fn tentative(&self, stores: bool, limits: &Limits<'_>) -> Result<Option<&Fill>> {
+        let sure = self.fill(stores, limits)?;
         let make = || {
             let is_carried = matches!(sure.kernel, Err(Obstacle::Carried(_)));
             let program = is_carried.then(|| gmath_compiler::tentative(&self.program)).flatten();
             let Some(program) = program else { return Ok(None) };
-            watch.poll()?;
+            limits.poll()?;
             let plan = gmath_compiler::analyse(&program).plan;
             Ok(Some(sure.only_on_lanes(lower::kernel(&program), program, plan)))
         };
-        made(&self.tentative[usize::from(stores)], watch, make).map(Option::as_ref)
+        made(&self.tentative[usize::from(stores)], limits, make).map(Option::as_ref)
     }
 }
 
@@ -240,13 +242,13 @@ pub struct Evaluation {
 }
 
 impl Evaluation {
-    pub fn new(mut program: Program, tuning: Tuning, watch: &Watch<'_>) -> Result<Self> {
+    pub fn new(mut program: Program, tuning: Tuning, limits: &Limits<'_>) -> Result<Self> {
         if tuning.optimises {
             lower::join_sections(&mut program);
-            gmath_compiler::optimise_while(&mut program, &|| watch.poll())?;
+            gmath_compiler::optimise_while(&mut program, &|| limits.poll())?;
         }
         lower::single(&mut program);
-        watch.poll()?;
+        limits.poll()?;
         Ok(Self {
             plan: gmath_compiler::unanalysed(&program),
             sections: program.sections.map(|code| section(code, &program.names, tuning)),
@@ -299,9 +301,14 @@ pub struct Fill {
 }
 
 impl Fill {
-    fn new(mut program: Program, stores: bool, tuning: Tuning, watch: &Watch<'_>) -> Result<Self> {
+    fn new(
+        mut program: Program,
+        stores: bool,
+        tuning: Tuning,
+        limits: &Limits<'_>,
+    ) -> Result<Self> {
         let Analysis { plan, obstacle } = if tuning.optimises {
-            gmath_compiler::optimise_while(&mut program, &|| watch.poll())?;
+            gmath_compiler::optimise_while(&mut program, &|| limits.poll())?;
             gmath_compiler::analyse(&program)
         } else {
             Analysis {
@@ -309,7 +316,7 @@ impl Fill {
                 obstacle: Some(Obstacle::TooLarge),
             }
         };
-        watch.poll()?;
+        limits.poll()?;
         Ok(Self::with_kernel(
             obstacle.map_or_else(|| lower::kernel(&program), Err),
             program,
@@ -320,26 +327,26 @@ impl Fill {
     }
 
     /// The same for whole pixels of so many channels, if that is faster. It runs only on lanes.
-    pub fn joined(&self, channels: usize, watch: &Watch<'_>) -> Result<Option<&Self>> {
+    pub fn joined(&self, channels: usize, limits: &Limits<'_>) -> Result<Option<&Self>> {
         let Some(cell) = self.joined.get(channels) else { return Ok(None) };
         let join = || {
             let joined = gmath_compiler::join_channels(&self.program, &self.plan, channels);
-            watch.poll()?;
+            limits.poll()?;
             Ok(joined.map(|(program, plan)| {
                 Box::new(self.only_on_lanes(lower::kernel(&program), program, plan))
             }))
         };
-        made(cell, watch, join).map(Option::as_deref)
+        made(cell, limits, join).map(Option::as_deref)
     }
 
     /// The same for narrow images, if they need another kernel. It runs only on lanes.
-    pub fn narrow(&self, watch: &Watch<'_>) -> Result<Option<&Self>> {
+    pub fn narrow(&self, limits: &Limits<'_>) -> Result<Option<&Self>> {
         let make = || {
             self.kernel.as_ref().ok()?;
             let kernel = lower::narrow_kernel(&self.program, &self.plan)?;
             Some(Box::new(self.only_on_lanes(Ok(kernel), self.program.clone(), self.plan.clone())))
         };
-        made(&self.narrow, watch, || Ok(make())).map(Option::as_deref)
+        made(&self.narrow, limits, || Ok(make())).map(Option::as_deref)
     }
 
     /// A faster form of this fill, which leaves to it what lanes cannot do.
@@ -426,7 +433,7 @@ impl Engine for Fill {
         let code =
             self.lanes[arithmetic.index()].get_or_init(|| LaneCode::new(kernel, arithmetic).into());
         if frame.scratch.is_empty() {
-            env.watch().charge_to(Pool::Code, code.thread_bytes(frame))?;
+            env.limits().charge_to(Pool::Code, code.thread_bytes(frame))?;
         }
         code.run(set, frame, env, span)
     }

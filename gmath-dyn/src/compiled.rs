@@ -7,7 +7,7 @@ use std::{
 use gmath_compiler::{Checked, Refusal, World};
 use gmath_core::plan::{Fact, Measure, RESULT_ARRAY};
 use gmath_runtime::engine::{
-    Callbacks, Env, ExprRequest, Frame, Pool, Reservation, Run, Watch, Which,
+    Callbacks, Env, ExprRequest, Frame, Limits, Pool, Reservation, Run, Which,
 };
 
 use crate::{
@@ -47,7 +47,7 @@ struct Input {
 
 /// A world without images yet, or with one made-up image.
 struct Unbound<'w> {
-    watch: Option<&'w Watch<'w>>,
+    limits: Option<&'w Limits<'w>>,
     memory: Option<Reservation<'w>>,
     is_made_up: bool,
     was_asked: bool,
@@ -67,15 +67,15 @@ impl World for Unbound<'_> {
     }
 
     fn poll(&mut self) -> Result<()> {
-        self.watch.map_or(Ok(()), Watch::poll)
+        self.limits.map_or(Ok(()), Limits::poll)
     }
 }
 
 impl Compiled {
-    pub(crate) fn new(text: &str, options: &Options, watch: Option<&Watch<'_>>) -> Result<Self> {
+    pub(crate) fn new(text: &str, options: &Options, limits: Option<&Limits<'_>>) -> Result<Self> {
         use ErrorKind::{Cancelled, Memory, Timeout};
-        let memory = watch.map(|watch| watch.reservation(Pool::Code));
-        let mut world = Unbound { watch, memory, is_made_up: false, was_asked: false };
+        let memory = limits.map(|limits| limits.reservation(Pool::Code));
+        let mut world = Unbound { limits, memory, is_made_up: false, was_asked: false };
         let checked = match gmath_compiler::check(text, &options.compiler, &mut world) {
             Ok(checked) => Some(checked),
             Err(Refusal { error, on_any_image })
@@ -186,7 +186,7 @@ impl Compiled {
         work: impl FnOnce(&Binding, &mut Run<'_, '_>) -> Result<R>,
     ) -> Result<R> {
         let work = |binding: &Binding, run: &mut Run<'_, '_>| {
-            let _code = run.env.watch().reserve(Pool::Code, binding.footprint)?;
+            let _code = run.env.limits().reserve(Pool::Code, binding.footprint)?;
             work(binding, run).map_err(|error| binding::placed(error, binding.longest_vector()))
         };
         let result = match self.shared.only.get() {
@@ -250,7 +250,7 @@ impl Formula for Compiled {
 
     fn run_once(&self, run: &mut Run<'_, '_>) -> Result<bool> {
         self.bound(run, |binding, run| {
-            run.evaluate(binding.evaluation(run.env.watch())?, &self.values)
+            run.evaluate(binding.evaluation(run.env.limits())?, &self.values)
         })
     }
 
@@ -258,11 +258,11 @@ impl Formula for Compiled {
         self.bound(run, |binding, run| {
             let (stores, channels) =
                 (run.stores(), run.env.measure(Which::Filled, Measure::Channels));
-            let (watch, is_narrow) = (run.env.watch(), run.is_narrow());
-            let sure = binding.fill(stores, watch)?;
-            for fill in binding.tentative(stores, watch)?.into_iter().chain([sure]) {
-                for fill in fill.joined(channels, watch)?.into_iter().chain([fill]) {
-                    let narrow = if is_narrow { fill.narrow(watch)? } else { None };
+            let (limits, is_narrow) = (run.env.limits(), run.is_narrow());
+            let sure = binding.fill(stores, limits)?;
+            for fill in binding.tentative(stores, limits)?.into_iter().chain([sure]) {
+                for fill in fill.joined(channels, limits)?.into_iter().chain([fill]) {
+                    let narrow = if is_narrow { fill.narrow(limits)? } else { None };
                     for engine in narrow.into_iter().chain([fill]) {
                         if run.pixels(engine, &self.values)? {
                             return Ok(());
@@ -300,11 +300,11 @@ impl Callbacks for Options {
         let outer = std::mem::replace(&mut env.nesting, depth);
         let result = gmath_compiler::with_stack(|| {
             let checked = binding::Bound::new(env).check(request.text, &options)?;
-            let (evaluation, _code) = one_shot(checked, self.tuning, env.watch())?;
+            let (evaluation, _code) = one_shot(checked, self.tuning, env.limits())?;
             let mut frame = Frame::default();
             Run::nested(env, &mut frame, request.seed).evaluate(&evaluation, request.values)?;
-            env.watch().release(frame.weight(&evaluation.plan));
-            env.watch().release_from(Pool::Code, size_of_val(&frame.values[..]));
+            env.limits().release(frame.weight(&evaluation.plan));
+            env.limits().release_from(Pool::Code, size_of_val(&frame.values[..]));
             request
                 .values
                 .iter_mut()
@@ -321,12 +321,12 @@ impl Callbacks for Options {
 fn one_shot<'w>(
     checked: Checked,
     tuning: Tuning,
-    watch: &'w Watch<'_>,
+    limits: &'w Limits<'_>,
 ) -> Result<(Evaluation, Reservation<'w>)> {
-    let memory = watch.reserve(Pool::Code, checked.footprint)?;
+    let memory = limits.reserve(Pool::Code, checked.footprint)?;
     let optimises =
         tuning.optimises && checked.program.sections.iter().any(|section| section.has_loops());
-    Ok((Evaluation::new(checked.program, Tuning { optimises, ..tuning }, watch)?, memory))
+    Ok((Evaluation::new(checked.program, Tuning { optimises, ..tuning }, limits)?, memory))
 }
 
 /// A formula that is checked only once its images are known, and not kept.
@@ -342,7 +342,7 @@ impl Formula for OneShot<'_> {
         checked
             .and_then(|checked| {
                 let longest = checked.program.longest_vector;
-                let (evaluation, _code) = one_shot(checked, Tuning::default(), run.env.watch())?;
+                let (evaluation, _code) = one_shot(checked, Tuning::default(), run.env.limits())?;
                 let result = run.evaluate(&evaluation, &[]);
                 result.map_err(|error| binding::placed(error, longest))
             })
@@ -350,7 +350,7 @@ impl Formula for OneShot<'_> {
     }
 
     fn run_pixels(&self, run: &mut Run<'_, '_>) -> Result<()> {
-        Compiled::new(self.0, default_options(), Some(run.env.watch()))?.run_pixels(run)
+        Compiled::new(self.0, default_options(), Some(run.env.limits()))?.run_pixels(run)
     }
 }
 

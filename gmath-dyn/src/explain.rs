@@ -5,14 +5,14 @@ use gmath_core::{
     Span,
     plan::{Prefix, RESULT_ARRAY},
 };
-use gmath_runtime::engine::{Course, Engine, Reason, Run};
+use gmath_runtime::engine::{Engine, Reason, Run, Schedule};
 
 use crate::{Compiled, Context, Error, ErrorKind, Formula, Result, View, ViewMut};
 
 /// How a fill would run. Its `Display` form says so in words, and marks what holds the fill back.
 #[derive(Clone, Debug)]
 pub struct Explanation {
-    course: Course,
+    schedule: Schedule,
     /// Drawn as an error is, for the excerpt.
     hindrance: Option<Error>,
     /// Whether the hindrance may turn out to be none.
@@ -26,7 +26,7 @@ pub struct Explanation {
 impl Explanation {
     /// How many pixels are computed at once.
     pub fn lanes(&self) -> usize {
-        self.course.lanes.map_or(1, |set| set.lanes())
+        self.schedule.lanes.map_or(1, |set| set.lanes())
     }
 
     /// The size of the formula's value, if that is a vector. A fill drops what the image has no channels for.
@@ -44,22 +44,22 @@ impl Explanation {
     /// Whether the fill runs on lanes whatever the pixels are.
     #[doc(hidden)]
     pub fn stays_on_lanes(&self) -> bool {
-        self.course.lanes.is_some() && !self.is_tentative
+        self.schedule.lanes.is_some() && !self.is_tentative
     }
 
     /// How many threads share the work.
     pub fn threads(&self) -> usize {
-        self.course.threads
+        self.schedule.threads
     }
 }
 
 impl fmt::Display for Explanation {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.course.lanes {
+        match self.schedule.lanes {
             Some(set) => writeln!(f, "lanes: yes, {} pixels at a time ({set})", set.lanes())?,
             None => writeln!(f, "lanes: no, one pixel at a time")?,
         }
-        match self.course.threads {
+        match self.schedule.threads {
             1 => write!(f, "threads: no")?,
             threads => write!(f, "threads: yes, {threads}")?,
         }
@@ -109,18 +109,18 @@ impl Compiled {
 
     pub(crate) fn explanation(&self, run: &mut Run<'_, '_>) -> Result<Explanation> {
         self.bound(run, |binding, run| {
-            let (fill, mut tried) = (binding.fill(true, run.env.watch())?, None);
-            if let Some(tentative) = binding.tentative(true, run.env.watch())? {
-                let course = run.course_of(tentative, &self.values)?;
-                tried = course.lanes.map(|_| (tentative, course));
+            let (fill, mut tried) = (binding.fill(true, run.env.limits())?, None);
+            if let Some(tentative) = binding.tentative(true, run.env.limits())? {
+                let schedule = run.schedule_of(tentative, &self.values)?;
+                tried = schedule.lanes.map(|_| (tentative, schedule));
             }
-            let (engine, course) = match tried {
+            let (engine, schedule) = match tried {
                 Some(tried) => tried,
-                None => (fill, run.course_of(fill, &self.values)?),
+                None => (fill, run.schedule_of(fill, &self.values)?),
             };
             let (plan, placed) =
                 (fill.plan(), |note: Error| note.in_formula(self.shared.text.clone()));
-            let of_fill = run.makes_copy(engine, course).then(|| {
+            let of_fill = run.makes_copy(engine, schedule).then(|| {
                 note(None, "the fill needs a second image, since it must not see its own results")
             });
             let of_call = binding
@@ -128,13 +128,13 @@ impl Compiled {
                 .map(|span| note(Some(span), "this works on a temporary copy of an image"));
             let copies = of_fill.into_iter().chain(of_call).filter(|_| !run.env.owns_images());
             Ok(Explanation {
-                course,
+                schedule,
                 is_tentative: tried.is_some(),
                 components: plan.gives_vector.then(|| run.frame.arrays[RESULT_ARRAY].len()),
-                hindrance: hindrance(fill.kernel.as_ref().err(), course, plan.prefix).map(placed),
+                hindrance: hindrance(fill.kernel.as_ref().err(), schedule, plan.prefix).map(placed),
                 copies: copies.map(placed).collect(),
                 changes_images: binding.touches_images()
-                    || course.reason == Some(Reason::Recurrence),
+                    || schedule.reason == Some(Reason::Recurrence),
             })
         })
     }
@@ -144,8 +144,8 @@ fn note(span: Option<Span>, message: &str) -> Error {
     span.into_iter().fold(Error::new(ErrorKind::Argument, message), Error::at)
 }
 
-fn hindrance(obstacle: Option<&Obstacle>, course: Course, prefix: Prefix) -> Option<Error> {
-    Some(match (obstacle, course.reason) {
+fn hindrance(obstacle: Option<&Obstacle>, schedule: Schedule, prefix: Prefix) -> Option<Error> {
+    Some(match (obstacle, schedule.reason) {
         (Some(&Obstacle::Carried(span)), _) => {
             note(span, "a variable carries its value from one pixel to the next, or to `end()`")
                 .with_help("if that is not meant, assign it on every path before it is read")
@@ -170,7 +170,7 @@ fn hindrance(obstacle: Option<&Obstacle>, course: Course, prefix: Prefix) -> Opt
         (_, Some(Reason::LongVectors)) => {
             note(None, "each pixel has vectors of its own that are too long for lanes")
         }
-        _ if course.threads > 1 => return None,
+        _ if schedule.threads > 1 => return None,
         _ if prefix == Prefix::OneThread => note(None, "the formula starts with `+`"),
         (_, Some(Reason::Small)) => note(None, "there is too little work to repay waking threads"),
         _ => note(None, "only one thread is available"),

@@ -126,7 +126,7 @@ impl Options {
     /// # Errors
     /// As [`Options::compile`], and if the work is stopped or would pass the memory limit.
     pub fn compile_in(&self, formula: &str, context: &Context) -> Result<Compiled> {
-        context.watched(|watch| Compiled::new(formula, self, Some(watch)))
+        context.watched(|limits| Compiled::new(formula, self, Some(limits)))
     }
 }
 

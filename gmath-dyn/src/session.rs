@@ -48,7 +48,7 @@ impl Session {
         context.run(compiled.callbacks(), &mut |run| {
             compiled.bound(run, |binding, run| {
                 let is_vector =
-                    run.evaluate(binding.evaluation(run.env.watch())?, &compiled.values)?;
+                    run.evaluate(binding.evaluation(run.env.limits())?, &compiled.values)?;
                 let result = &run.frame.arrays[RESULT_ARRAY];
                 *value = Some(if is_vector { result[..].into() } else { result[0].into() });
                 for (name, defined) in &binding.definitions {

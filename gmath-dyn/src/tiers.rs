@@ -32,7 +32,7 @@ pub enum Jit {
     Never,
     WhenHot,
     Always,
-    /// At the first turn of any loop.
+    /// At the first iteration of any loop.
     InLoops,
 }
 
@@ -62,7 +62,7 @@ impl Tiered {
         if frame.values.len() < self.code.values {
             let before = size_of_val(&frame.values[..]);
             frame.values.grow(self.code.values);
-            env.watch().charge_to(Pool::Code, size_of_val(&frame.values[..]) - before)?;
+            env.limits().charge_to(Pool::Code, size_of_val(&frame.values[..]) - before)?;
         }
         self.native(0, 0, frame, env).unwrap_or_else(|| self.interpret(frame, env))
     }

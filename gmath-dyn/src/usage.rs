@@ -100,7 +100,7 @@ impl Compiled {
         context.rehearse_list(views, self.callbacks(), &mut |run| {
             self.bound(run, |binding, run| {
                 let fill =
-                    stores.map(|stores| binding.fill(stores, run.env.watch())).transpose()?;
+                    stores.map(|stores| binding.fill(stores, run.env.limits())).transpose()?;
                 Ok(Usage::of(binding, count, fill.map(Engine::plan)))
             })
         })

@@ -128,10 +128,10 @@ fn boundary(mode: Operand) -> String {
     format!("Boundary::from_number({})", scalar(mode))
 }
 
-/// What ends each turn of a loop that looks at the clock. An innermost loop puts its variables aside for
-/// that, or LLVM may keep them in memory on every turn. Each goes to a place of its own, since LLVM would
+/// What ends each iteration of a loop that looks at the clock. An innermost loop puts its variables aside for
+/// that, or LLVM may keep them in memory on every iteration. Each goes to a place of its own, since LLVM would
 /// compute neighbours together, which makes a counter wait for a sum.
-fn turn(body: &Block) -> String {
+fn iteration_end(body: &Block) -> String {
     let (mut read, mut before, mut after) = (BTreeSet::new(), String::new(), String::new());
     if !body.has_loops() {
         body.walk(&mut |stmt| stmt.reads(&mut |slot| _ = read.insert(slot)));
@@ -302,8 +302,8 @@ impl<'b> Body<'b> {
             ),
             Stmt::Block(label, body) => format!("'l{}: {{ {} }};", label.0, self.block(body)),
             Stmt::Loop(label, body) => {
-                let turn = if self.polls { turn(body) } else { String::new() };
-                format!("'l{}: loop {{ {} {turn} }};", label.0, self.block(body))
+                let end = if self.polls { iteration_end(body) } else { String::new() };
+                format!("'l{}: loop {{ {} {end} }};", label.0, self.block(body))
             }
             Stmt::Exit(label) => format!("break 'l{};", label.0),
         }

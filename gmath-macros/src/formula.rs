@@ -32,10 +32,10 @@ pub fn module(text: &str, options: &Options, channels: &[usize], program: &Progr
     let mut pixels = String::new();
     let has_usual = !usual.is_empty();
     for variant in usual {
-        pixels += &module.pixels(variant, channels, Place::Usual);
+        pixels += &module.pixels(variant, channels, Role::Usual);
     }
     pixels +=
-        &module.pixels(general, channels, if has_usual { Place::Fallback } else { Place::Only });
+        &module.pixels(general, channels, if has_usual { Role::Fallback } else { Role::Only });
     format!(
         "#[derive(Clone, Copy)] pub struct Code;
         impl Variants for Code {{
@@ -56,7 +56,7 @@ const LARGEST_NARROW: usize = 64;
 
 /// Where a variant stands among those for pixels.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Place {
+enum Role {
     /// It is for one usual count of channels, or tentative, and so another follows it.
     Usual,
     /// It follows those, and has no lanes.
@@ -90,11 +90,11 @@ impl Module {
 
     /// A variant, after its tentative form and those that join its channels. `declared` is what
     /// `#[channels]` says.
-    fn pixels(&mut self, mut variant: Variant, declared: &[usize], place: Place) -> String {
-        if let Some(program) = variant.tentative.take().filter(|_| place != Place::Fallback) {
+    fn pixels(&mut self, mut variant: Variant, declared: &[usize], role: Role) -> String {
+        if let Some(program) = variant.tentative.take().filter(|_| role != Role::Fallback) {
             let first = Variant { program, ..variant.clone() };
-            return self.pixels(first, declared, Place::Usual)
-                + &self.pixels(variant, declared, place);
+            return self.pixels(first, declared, Role::Usual)
+                + &self.pixels(variant, declared, role);
         }
         let Analysis { plan, obstacle } = gmath_compiler::analyse(&variant.program);
         let is_own = |&&(image, measure, _): &&variants::Assumption| {
@@ -108,9 +108,9 @@ impl Module {
         let counts = known.map_or(COLOURED.to_vec(), |known| vec![known]);
         let (mut source, mut wants_lanes) = (
             String::new(),
-            obstacle.is_none() && place != Place::Fallback && !plan.reads_own_results(),
+            obstacle.is_none() && role != Role::Fallback && !plan.reads_own_results(),
         );
-        for count in counts.into_iter().filter(|_| place != Place::Fallback) {
+        for count in counts.into_iter().filter(|_| role != Role::Fallback) {
             if let Some((program, plan)) =
                 gmath_compiler::join_channels(&variant.program, &plan, count)
                 && let Ok(kernel) = lower::kernel(&program)
@@ -122,10 +122,7 @@ impl Module {
                 wants_lanes &= known.is_none();
             }
         }
-        if place == Place::Usual
-            && !source.is_empty()
-            && known.is_some()
-            && !may_refuse_lanes(&plan)
+        if role == Role::Usual && !source.is_empty() && known.is_some() && !may_refuse_lanes(&plan)
         {
             return source;
         }

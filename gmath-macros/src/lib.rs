@@ -15,10 +15,10 @@ use proc_macro::TokenStream;
 /// Compiles a formula, for a program that depends on `gmath-runtime`.
 #[proc_macro]
 pub fn gmath(input: TokenStream) -> TokenStream {
-    expansion::expand(quote::quote!(::gmath_runtime::engine), input.into()).into()
+    expansion::expand(quote::quote!(::gmath_runtime::generated), input.into()).into()
 }
 
-/// As `gmath!`, after the path of `gmath_runtime::engine` in parentheses.
+/// As `gmath!`, after the path of `gmath_runtime::generated` in parentheses.
 #[doc(hidden)]
 #[proc_macro]
 pub fn gmath_with_runtime(input: TokenStream) -> TokenStream {

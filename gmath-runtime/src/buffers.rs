@@ -6,7 +6,7 @@ use crate::Result;
 /// `count` zeros that are about to be overwritten.
 pub(crate) fn fresh<T: bytemuck::Pod>(count: usize) -> Result<Vec<T>> {
     let mut values =
-        bytemuck::try_zeroed_vec(count).map_err(|()| crate::watch::unavailable::<T>(count))?;
+        bytemuck::try_zeroed_vec(count).map_err(|()| crate::limits::unavailable::<T>(count))?;
     advise_huge_pages(bytemuck::cast_slice_mut(&mut values));
     Ok(values)
 }

@@ -11,9 +11,9 @@ use crate::{
     CancelHandle, Error, ErrorKind, Host, Image, Result, StandardHost, Value, Variable, Variables,
     engine::{Callbacks, Frame, Run, Settings},
     env::{Env, Shared, ViewStorage},
+    limits::{Deadline, Limits},
     simd::InstructionSet,
     view::Borrowed,
-    watch::{Deadline, Watch},
 };
 
 /// The images of a run.
@@ -185,7 +185,7 @@ impl Context {
     /// # Errors
     /// If the context was cancelled, or the time of [`Context::with_one_clock`] is up.
     pub fn checkpoint(&self) -> Result<()> {
-        let polled = Watch::new(&self.handle, self.deadline, None).poll();
+        let polled = Limits::new(&self.handle, self.deadline, None).poll();
         polled.inspect_err(|error| self.handle.acknowledge(error))
     }
 
@@ -300,11 +300,11 @@ impl Context {
         purpose: Purpose,
         work: &mut dyn FnMut(&mut Run<'_, '_>) -> Result<R>,
     ) -> Result<R> {
-        let watch = Watch::new(&self.handle, self.deadline(), self.memory_limit);
+        let limits = Limits::new(&self.handle, self.deadline(), self.memory_limit);
         let shared = Shared {
             sandboxed: self.sandboxed,
             callbacks,
-            ..Shared::new(watch, &*self.host, &self.variables)
+            ..Shared::new(limits, &*self.host, &self.variables)
         };
         let (storage, stores) = (std::mem::take(&mut self.views), purpose == Purpose::Results);
         let mut env = match images {
@@ -313,7 +313,7 @@ impl Context {
         };
         self.runs += 1.0;
         let seed = random_key(self.seed, self.runs);
-        let result = shared.watch.poll_cancellation().and_then(|()| {
+        let result = shared.limits.poll_cancellation().and_then(|()| {
             work(&mut Run {
                 env: &mut env,
                 frame: &mut self.frame,
@@ -324,7 +324,7 @@ impl Context {
             })
         });
         self.views = env.take_storage();
-        let result = result.and_then(|value| shared.watch.poll_time().map(|()| value));
+        let result = result.and_then(|value| shared.limits.poll_time().map(|()| value));
         result.inspect_err(|error| self.handle.acknowledge(error))
     }
 
@@ -351,10 +351,10 @@ impl Context {
 
     /// Runs `work`, which is to poll, under this context's limits and cancel handle.
     #[doc(hidden)]
-    pub fn watched<R>(&self, work: impl FnOnce(&Watch<'_>) -> Result<R>) -> Result<R> {
-        let watch = Watch::new(&self.handle, self.deadline(), self.memory_limit);
-        work(&watch)
-            .and_then(|value| watch.poll_time().map(|()| value))
+    pub fn watched<R>(&self, work: impl FnOnce(&Limits<'_>) -> Result<R>) -> Result<R> {
+        let limits = Limits::new(&self.handle, self.deadline(), self.memory_limit);
+        work(&limits)
+            .and_then(|value| limits.poll_time().map(|()| value))
             .inspect_err(|error| self.handle.acknowledge(error))
     }
 

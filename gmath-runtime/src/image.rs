@@ -27,7 +27,7 @@ impl Image {
     /// # Errors
     /// If the memory cannot be had.
     pub fn new(shape: [usize; 4]) -> Result<Self> {
-        Self::from_planar(shape, crate::watch::zeroed(count(shape)?)?)
+        Self::from_planar(shape, crate::limits::zeroed(count(shape)?)?)
     }
 
     /// An image of shape `[width, height, depth, channels]` that takes over `data`.

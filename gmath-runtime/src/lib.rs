@@ -1,4 +1,13 @@
 //! Images, contexts, the heavy built-ins and the fill driver behind gmath.
+//!
+//! The modules that run a formula are layers, and each imports only those before it in this list:
+//!
+//! 1. `limits`, `pixels`, `sample` and `simd`: time and memory, access to pixels, and lane types.
+//! 2. `env`: the images, the host and the limits as one thread sees them.
+//! 3. `routines`: the built-ins that are too heavy to inline.
+//! 4. `engine`: the interface of a back end, and the steps that back ends share.
+//! 5. `fill`: the driver, which runs an engine at each pixel.
+//! 6. `context` and `generated`: what users and `gmath!` call.
 
 mod buffers;
 mod context;
@@ -8,8 +17,11 @@ pub mod engine;
 mod env;
 mod files;
 mod fill;
+#[doc(hidden)]
+pub mod generated;
 mod host;
 mod image;
+mod limits;
 mod pixels;
 #[doc(hidden)]
 pub mod routines;
@@ -20,15 +32,14 @@ pub mod simd;
 mod value;
 mod variables;
 mod view;
-mod watch;
 
 pub use self::image::Image;
 pub use context::{Context, Formula};
 pub use files::{Depth, FileFormat, Losses, OpenOptions, Raster, SaveOptions};
 pub use gmath_core::{Dialect, Error, ErrorKind, Result};
 pub use host::{FileFacts, GmicHost, Host, Job, StandardHost};
+pub use limits::CancelHandle;
 pub use pixels::Element;
 pub use value::Value;
 pub use variables::{Variable, Variables};
 pub use view::{View, ViewMut};
-pub use watch::CancelHandle;

@@ -16,7 +16,7 @@ pub use format::Frames;
 use gmath_runtime::{Context, Depth, Error, ErrorKind, FileFormat, Raster, Result, Value};
 
 use crate::{
-    arguments::Job,
+    arguments::RunArguments,
     failure::{Failure, Outcome},
     input::Inputs,
     stream::{self, is_standard},
@@ -32,7 +32,13 @@ const FRAME: &str = "frame";
 const BUFFERS: usize = 3;
 
 /// The last path has the frames. The images of the others come before each.
-pub fn run(mode: Mode, job: &Job, text: &str, paths: &[PathBuf], frames: &Frames) -> Outcome {
+pub fn run(
+    mode: Mode,
+    job: &RunArguments,
+    text: &str,
+    paths: &[PathBuf],
+    frames: &Frames,
+) -> Outcome {
     let Some((source, shared)) = paths.split_last() else { return Ok(()) };
     let (shape, depth) =
         (job.target.shape(frames.shape), job.outputs.depth.unwrap_or(frames.depth));
@@ -109,7 +115,7 @@ struct Video<'a> {
 
 impl Video<'_> {
     /// Whether the formula works on the frames' own numbers, and its results are stored as they are.
-    fn is_plain(job: &Job, frames: &Frames, results: &Frames) -> bool {
+    fn is_plain(job: &RunArguments, frames: &Frames, results: &Frames) -> bool {
         let is_plain = |frames: &Frames| job.values.coding(frames.white, None).is_plain();
         is_plain(frames) && is_plain(results) && frames.depth == results.depth
     }

@@ -56,14 +56,14 @@ impl Checker<'_> {
         Term::NAN
     }
 
-    /// Emits a loop around `turn`, which returns where its value is.
+    /// Emits a loop around `iteration`, which returns where its value is.
     fn looped(
         &mut self,
-        turn: impl FnOnce(&mut Self, Label, &mut Block) -> Result<Outcome>,
+        iteration: impl FnOnce(&mut Self, Label, &mut Block) -> Result<Outcome>,
     ) -> Result<Term> {
         let (label, mut before) = (self.names.label(), Block::default());
         let (body, outcome) =
-            self.collect(|cx| cx.with_exits(Some(label), |cx| turn(cx, label, &mut before)));
+            self.collect(|cx| cx.with_exits(Some(label), |cx| iteration(cx, label, &mut before)));
         let outcome = outcome?;
         self.block.extend(before.into_vec());
         self.push(Stmt::Loop(label, body));
@@ -145,7 +145,7 @@ impl Checker<'_> {
         &mut self,
         count: Scalar,
         name: Option<Text<'_>>,
-        turn: impl FnOnce(&mut Self, Scalar, Label, &mut Block) -> Result<Outcome>,
+        iteration: impl FnOnce(&mut Self, Scalar, Label, &mut Block) -> Result<Outcome>,
     ) -> Result<Term> {
         let count = self.snapshot(count);
         let shown = name.map(|name| self.loop_variable(name)).transpose()?;
@@ -158,7 +158,7 @@ impl Checker<'_> {
             let more = cx.compare(Comparison::Less, index, count);
             cx.exit_unless(more, label);
             show(cx, index)?;
-            let outcome = turn(cx, index, label, before)?;
+            let outcome = iteration(cx, index, label, before)?;
             let next = cx.add(index, Scalar::ONE);
             cx.set(counter, next);
             show(cx, next)?;
@@ -237,10 +237,10 @@ impl Checker<'_> {
     }
 }
 
-/// Whether each turn of a `fill` stores its component, without looking at the old ones.
-fn assigns_all(turn: &[Stmt], array: crate::ir::Array, label: Label) -> bool {
-    let mut is_plain = matches!(turn.last(), Some(Stmt::Store(..)));
-    for stmt in turn {
+/// Whether each iteration of a `fill` stores its component, without looking at the old ones.
+fn assigns_all(iteration: &[Stmt], array: crate::ir::Array, label: Label) -> bool {
+    let mut is_plain = matches!(iteration.last(), Some(Stmt::Store(..)));
+    for stmt in iteration {
         stmt.walk(&mut |stmt| {
             stmt.reads(&mut |slot| is_plain &= slot != crate::ir::Slot::Array(array));
             is_plain &= !matches!(stmt, Stmt::Exit(left) if *left == label);

@@ -136,7 +136,7 @@ pub enum Expr {
     /// A pixel's value.
     Read(Box<Access>),
     /// Where a row starts in its image, or -1 if the boundary leaves it outside.
-    RowStart(Box<Row>),
+    RowStart(Box<RowAccess>),
 }
 
 impl Expr {
@@ -201,7 +201,7 @@ pub enum Position {
 /// A row of an image.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[allow(missing_docs)]
-pub struct Row {
+pub struct RowAccess {
     pub image: ImageRef,
     /// y, z and c.
     pub coordinates: [Operand; 3],

@@ -50,7 +50,7 @@ macro_rules! operand_visitors {
                     Expr::Op(_, [a, b, c]) | Expr::Select(a, b, c) => [a, b, c].into_iter().for_each(visit),
                     Expr::Read(access) => access.$name(visit),
                     Expr::RowStart(row) => {
-                        let Row { image, coordinates: [y, z, c], boundary } = &$($mutable)? **row;
+                        let RowAccess { image, coordinates: [y, z, c], boundary } = &$($mutable)? **row;
                         image.$name(visit);
                         [y, z, c, boundary].into_iter().for_each(visit);
                     }

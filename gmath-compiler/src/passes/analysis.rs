@@ -16,7 +16,7 @@ use super::{
 use crate::ir::{Access, Argument, Block, Expr, ImageRef, Operand, Position, Program, Slot, Stmt};
 
 /// What a loop of unknown length is taken to repeat.
-const ASSUMED_TURNS: usize = 16;
+const ASSUMED_ITERATIONS: usize = 16;
 
 /// How a program may be run.
 #[derive(Clone, Debug)]
@@ -125,7 +125,7 @@ fn cost(block: &Block) -> usize {
 pub(super) fn cost_of(stmt: &Stmt) -> usize {
     let inner = stmt.blocks().map(cost).fold(stmt.cost(), usize::saturating_add);
     inner
-        .saturating_mul(if matches!(stmt, Stmt::Loop(..)) { ASSUMED_TURNS } else { 1 })
+        .saturating_mul(if matches!(stmt, Stmt::Loop(..)) { ASSUMED_ITERATIONS } else { 1 })
         .min(1 << 30)
 }
 

@@ -15,7 +15,7 @@ pub fn hoist_from_row(body: &mut Block, names: &Names) -> Block {
     Block(Hoister::new(names).loop_body(body))
 }
 
-/// What can change between the turns of a loop.
+/// What can change between the iterations of a loop.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum State {
     Slot(Slot),

@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 
 use crate::ir::{Array, Block, Call, Names, Operand, Program, Slot, Stmt};
 
-/// After this many walks, everything counts as live where a loop turns round.
+/// After this many walks, everything counts as live at the start of an iteration.
 const MOST_WALKS: usize = 12;
 
 /// A set of variables and arrays.
@@ -114,7 +114,7 @@ impl Liveness {
         self
     }
 
-    /// Adds to what is live where a loop turns round.
+    /// Adds to what is live at the start of an iteration.
     fn grow(&mut self, at_head: &mut Slots, mut live: Slots) {
         if self.walks >= MOST_WALKS {
             live.bits.fill(!0);

@@ -22,7 +22,7 @@ impl Tuning {
     pub const NO_TRADES: Self = Self { branches: None, unrolled: 0 };
 }
 
-const MOST_UNROLLED_TURNS: usize = 128;
+const MOST_UNROLLED_ITERATIONS: usize = 128;
 
 /// `constants` holds what is known of variables at the start. Gives the same for the end.
 pub fn simplify(
@@ -109,7 +109,7 @@ pub(super) struct Simplifier<'a> {
     cost: usize,
     /// How many more statements may be spent on trying to unroll.
     speculation: isize,
-    /// The loops that ran over the budget. Each turn of an outer loop would try them again.
+    /// The loops that ran over the budget. Each iteration of an outer loop would try them again.
     too_long: FxHashSet<Label>,
 }
 
@@ -380,7 +380,7 @@ impl Simplifier<'_> {
         let mut size = 0;
         let indexes_small_array = body.contains(|stmt| match stmt {
             Stmt::Let(_, Expr::Load(array, Operand::Value(_))) | Stmt::Store(array, Operand::Value(_), _) => {
-                matches!(self.arrays[array.index()], ArraySize::Known(size) if size <= MOST_UNROLLED_TURNS)
+                matches!(self.arrays[array.index()], ArraySize::Known(size) if size <= MOST_UNROLLED_ITERATIONS)
             }
             _ => false,
         });
@@ -388,7 +388,7 @@ impl Simplifier<'_> {
         let budget = self.tuning.unrolled * if indexes_small_array { 6 } else { 1 };
         let (label, mark, start, cost) =
             (self.relabel(original), self.mark(), self.out.len(), self.cost);
-        'turns: for _ in 0..=MOST_UNROLLED_TURNS {
+        'iterations: for _ in 0..=MOST_UNROLLED_ITERATIONS {
             self.speculation -= size;
             for stmt in body.iter() {
                 let falls_through = self.statement(stmt);
@@ -397,7 +397,7 @@ impl Simplifier<'_> {
                     || self.cost > cost + budget
                     || self.speculation < 0
                 {
-                    break 'turns;
+                    break 'iterations;
                 }
                 if !falls_through {
                     return Some(has_ended);

@@ -88,7 +88,7 @@ pub(super) const BUILTINS: &[Builtin] = &[
     ),
     builtin(
         "continue",
-        "Starts the innermost loop's next turn. Outside loops, as `break()`.",
+        "Starts the innermost loop's next iteration. Outside loops, as `break()`.",
         &[lazy(&[], Continue)],
     ),
     builtin(

@@ -7,7 +7,7 @@ use gmath_compiler::ir::{Expr, Operand, Value};
 use gmath_core::ops::{Comparison, Op};
 
 use super::{
-    integers::{Twin, is_whole},
+    integers::{Derivation, is_whole},
     trace,
     translate::Translator,
 };
@@ -48,9 +48,9 @@ impl Translator<'_, '_> {
         self.values[value.index()]
             .iter()
             .for_each(|(variable, _)| self.builder.def_var(*variable, result));
-        if let Some(&(variable, _)) = self.twins.get(&value) {
-            let twin = self.truncated(result);
-            self.builder.def_var(variable, twin);
+        if let Some(&(variable, _)) = self.integers.get(&value) {
+            let integer = self.truncated(result);
+            self.builder.def_var(variable, integer);
         }
     }
 
@@ -78,7 +78,7 @@ impl Translator<'_, '_> {
     }
 
     /// A whole number as an integer. What is huge or NaN gives an index that no slice has.
-    pub fn integer(&mut self, whole: ir::Value) -> ir::Value {
+    fn converted(&mut self, whole: ir::Value) -> ir::Value {
         let shifter = self.number(Operand::Const(SHIFTER));
         let shifted = self.builder.ins().fadd(whole, shifter);
         let bits = self.builder.ins().bitcast(I64, MemFlagsData::new(), shifted);
@@ -88,12 +88,12 @@ impl Translator<'_, '_> {
 
     pub fn truncated(&mut self, number: ir::Value) -> ir::Value {
         let whole = self.builder.ins().trunc(number);
-        self.integer(whole)
+        self.converted(whole)
     }
 
-    /// An operand's twin, which it must have.
-    pub fn twin(&mut self, operand: Operand) -> ir::Value {
-        match operand.value().and_then(|value| self.twins.get(&value)) {
+    /// An operand's integer copy, which it must have.
+    pub fn integer(&mut self, operand: Operand) -> ir::Value {
+        match operand.value().and_then(|value| self.integers.get(&value)) {
             Some(&(variable, _)) => self.builder.use_var(variable),
             None => {
                 let index = gmath_core::lanes::index(operand.constant().unwrap_or(f64::NAN));
@@ -103,11 +103,13 @@ impl Translator<'_, '_> {
         }
     }
 
-    /// Gives a value a twin that does not come from its number, if it is to have one.
-    pub fn define_twin(&mut self, value: Value, make: impl FnOnce(&mut Self) -> ir::Value) {
-        if let Some(&(variable, Twin::Exact | Twin::Guessed)) = self.twins.get(&value) {
-            let twin = make(self);
-            self.builder.def_var(variable, twin);
+    /// Gives a value an integer copy that does not come from its number, if it is to have one.
+    pub fn define_integer(&mut self, value: Value, make: impl FnOnce(&mut Self) -> ir::Value) {
+        if let Some(&(variable, Derivation::Exact | Derivation::Guessed)) =
+            self.integers.get(&value)
+        {
+            let integer = make(self);
+            self.builder.def_var(variable, integer);
         }
     }
 
@@ -117,15 +119,17 @@ impl Translator<'_, '_> {
             let number = translator.number(operand);
             let ins = translator.builder.ins();
             let whole = if rounds_down { ins.floor(number) } else { ins.trunc(number) };
-            translator.integer(whole)
+            translator.converted(whole)
         };
-        let twin = operand.value().and_then(|value| self.twins.get(&value));
-        match (twin.map(|&(_, twin)| twin), operand) {
-            (_, Operand::Const(value)) if rounds_down => self.twin(Operand::Const(value.floor())),
-            (_, Operand::Const(_)) | (Some(Twin::Exact), _) => self.twin(operand),
-            (Some(Twin::Converted), _) if !rounds_down => self.twin(operand),
-            (Some(Twin::Guessed), _) => {
-                let (guess, number) = (self.twin(operand), self.number(operand));
+        let copy = operand.value().and_then(|value| self.integers.get(&value));
+        match (copy.map(|&(_, derivation)| derivation), operand) {
+            (_, Operand::Const(value)) if rounds_down => {
+                self.integer(Operand::Const(value.floor()))
+            }
+            (_, Operand::Const(_)) | (Some(Derivation::Exact), _) => self.integer(operand),
+            (Some(Derivation::Converted), _) if !rounds_down => self.integer(operand),
+            (Some(Derivation::Guessed), _) => {
+                let (guess, number) = (self.integer(operand), self.number(operand));
                 let guessed = self.builder.ins().fcvt_from_sint(F64, guess);
                 let is_right = self.builder.ins().fcmp(FloatCC::Equal, guessed, number);
                 self.usually(is_right, guess, convert)
@@ -204,8 +208,8 @@ impl Translator<'_, '_> {
         };
         self.define(value, result);
         if let Expr::Op(op, [a, b, _]) = *expr {
-            self.define_twin(value, |translator| {
-                let (a, b) = (translator.twin(a), translator.twin(b));
+            self.define_integer(value, |translator| {
+                let (a, b) = (translator.integer(a), translator.integer(b));
                 let ins = translator.builder.ins();
                 match op {
                     Op::Add => ins.iadd(a, b),

@@ -1,6 +1,6 @@
-//! Which numbers get an integer twin, so that an index is ready without a conversion.
+//! Which numbers get a copy as an integer, so that an index is ready without a conversion.
 //!
-//! A counter's twin follows it in wrapping arithmetic. That is a guess, since the number may have a
+//! A counter's integer copy follows it in wrapping arithmetic. That is a guess, since the number may have a
 //! fraction or be too large, so each use compares the two. The processor predicts that branch, and has
 //! the address long before the comparison is done.
 
@@ -14,20 +14,20 @@ const LARGEST_SHIFT: f64 = 1e9;
 /// Through how many variables a fraction is followed. To miss one only costs time.
 const WALKS: usize = 4;
 
-/// How a twin is made.
+/// How an integer copy is made.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Twin {
+pub enum Derivation {
     /// From the number, by truncating it.
     Converted,
-    /// From the twins of the operands, and right for certain.
+    /// From the integer copies of the operands, and right for certain.
     Exact,
-    /// From the twins of the operands.
+    /// From the integer copies of the operands.
     Guessed,
 }
 
 #[derive(Default)]
-pub struct Twins {
-    pub values: FxHashMap<Value, Twin>,
+pub struct IntegerCopies {
+    pub values: FxHashMap<Value, Derivation>,
     pub vars: FxHashSet<Var>,
 }
 
@@ -39,7 +39,7 @@ pub fn is_whole(value: f64) -> bool {
     value.fract() == 0.0 && value.abs() < LARGEST_SHIFT
 }
 
-impl Twins {
+impl IntegerCopies {
     pub fn of(statements: &[&Stmt]) -> Self {
         let (mut definitions, mut assignments) =
             (FxHashMap::default(), FxHashMap::<_, Vec<_>>::default());
@@ -56,31 +56,31 @@ impl Twins {
             matches!(definition, Some(Expr::Get(var)) if is_coordinate(*var))
         };
 
-        let (mut twins, mut wanted) = (Self::default(), Vec::new());
+        let (mut integers, mut wanted) = (Self::default(), Vec::new());
         statements.iter().for_each(|stmt| indices(stmt, &mut wanted));
         while let Some(operand) = wanted.pop() {
-            let Some(value) = operand.value().filter(|value| !twins.values.contains_key(value))
+            let Some(value) = operand.value().filter(|value| !integers.values.contains_key(value))
             else {
                 continue;
             };
-            let twin = match definitions.get(&value).filter(|_| !unlikely.contains(&value)) {
-                Some(Expr::RowStart(_)) => Twin::Exact,
+            let derivation = match definitions.get(&value).filter(|_| !unlikely.contains(&value)) {
+                Some(Expr::RowStart(_)) => Derivation::Exact,
                 Some(&&Expr::Get(var)) => {
-                    if twins.vars.insert(var) {
+                    if integers.vars.insert(var) {
                         wanted.extend(assignments.get(&var).into_iter().flatten());
                     }
-                    if is_coordinate(var) { Twin::Exact } else { Twin::Guessed }
+                    if is_coordinate(var) { Derivation::Exact } else { Derivation::Guessed }
                 }
                 Some(&&Expr::Op(op @ (Op::Add | Op::Sub | Op::Mul | Op::Neg), [a, b, _])) => {
                     wanted.extend([a, b]);
                     let is_shift = op == Op::Add && is_column(a) && b.constant().is_some();
-                    if is_shift { Twin::Exact } else { Twin::Guessed }
+                    if is_shift { Derivation::Exact } else { Derivation::Guessed }
                 }
-                _ => Twin::Converted,
+                _ => Derivation::Converted,
             };
-            twins.values.insert(value, twin);
+            integers.values.insert(value, derivation);
         }
-        twins
+        integers
     }
 }
 

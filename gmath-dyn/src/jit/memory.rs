@@ -43,7 +43,7 @@ impl Translator<'_, '_> {
                         translator.offset(image, [Operand::ZERO, y, z, c], row.boundary, outside);
                     let number = translator.builder.ins().fcvt_from_sint(F64, start);
                     translator.define_from_number(*value, number);
-                    translator.define_twin(*value, |_| start);
+                    translator.define_integer(*value, |_| start);
                 })
             }
             _ => return false,

@@ -92,6 +92,6 @@ impl Natives {
 /// `None` if this processor has no back end or the memory limit leaves no room. The interpreter goes on then.
 fn compile(code: &Code, at: usize, env: &Env<'_>) -> Option<Native> {
     let _room =
-        env.watch().reserve(Pool::Code, code.steps.len() * COMPILING_BYTES_PER_STEP).ok()?;
+        env.limits().reserve(Pool::Code, code.steps.len() * COMPILING_BYTES_PER_STEP).ok()?;
     Native::compile(code, at)
 }

@@ -13,7 +13,7 @@ use gmath_runtime::engine::POLL_INTERVAL;
 use rustc_hash::FxHashMap;
 
 use super::{
-    integers::{Twin, Twins},
+    integers::{Derivation, IntegerCopies},
     native,
 };
 use crate::code::{Code, Step, When};
@@ -104,8 +104,8 @@ pub fn translate(module: &mut JITModule, code: &Code, entry: usize) -> Option<(*
             table: parameters[3],
             values: vec![None; code.values],
             vars: FxHashMap::default(),
-            twins: FxHashMap::default(),
-            var_twins: FxHashMap::default(),
+            integers: FxHashMap::default(),
+            var_integers: FxHashMap::default(),
             words: Vec::new(),
             at: 0,
         };
@@ -151,8 +151,8 @@ pub struct Translator<'t, 'f> {
     table: ir::Value,
     fuel: Variable,
     vars: FxHashMap<Var, Variable>,
-    pub twins: FxHashMap<Value, (Variable, Twin)>,
-    var_twins: FxHashMap<Var, Variable>,
+    pub integers: FxHashMap<Value, (Variable, Derivation)>,
+    var_integers: FxHashMap<Var, Variable>,
     /// The table's words.
     words: Vec<Variable>,
     /// The step being translated.
@@ -166,9 +166,9 @@ impl Translator<'_, '_> {
             .collect();
         self.load_words(1);
         self.refuel();
-        let twins = Twins::of(&statements(self.code).collect::<Vec<_>>());
-        for (&value, &twin) in &twins.values {
-            self.twins.insert(value, (self.builder.declare_var(I64), twin));
+        let integers = IntegerCopies::of(&statements(self.code).collect::<Vec<_>>());
+        for (&value, &derivation) in &integers.values {
+            self.integers.insert(value, (self.builder.declare_var(I64), derivation));
         }
         let mut blocks = FxHashMap::default();
         for (at, step) in self.code.steps.iter().enumerate() {
@@ -181,10 +181,11 @@ impl Translator<'_, '_> {
                 );
                 self.builder.def_var(variable, value);
                 self.vars.insert(*var, variable);
-                if twins.vars.contains(var) {
-                    let (variable, twin) = (self.builder.declare_var(I64), self.truncated(value));
-                    self.builder.def_var(variable, twin);
-                    self.var_twins.insert(*var, variable);
+                if integers.vars.contains(var) {
+                    let (variable, integer) =
+                        (self.builder.declare_var(I64), self.truncated(value));
+                    self.builder.def_var(variable, integer);
+                    self.var_integers.insert(*var, variable);
                 }
             }
             match step {
@@ -327,16 +328,16 @@ impl Translator<'_, '_> {
             Stmt::Let(value, Expr::Get(var)) => {
                 let number = self.builder.use_var(self.vars[var]);
                 self.define_from_number(*value, number);
-                self.define_twin(*value, |translator| {
-                    translator.builder.use_var(translator.var_twins[var])
+                self.define_integer(*value, |translator| {
+                    translator.builder.use_var(translator.var_integers[var])
                 });
             }
             Stmt::Set(var, value) => {
                 let number = self.number(*value);
                 self.builder.def_var(self.vars[var], number);
-                if let Some(&variable) = self.var_twins.get(var) {
-                    let twin = self.twin(*value);
-                    self.builder.def_var(variable, twin);
+                if let Some(&variable) = self.var_integers.get(var) {
+                    let integer = self.integer(*value);
+                    self.builder.def_var(variable, integer);
                 }
             }
             _ if self.access(stmt) => {}

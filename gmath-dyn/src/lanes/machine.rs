@@ -187,7 +187,11 @@ impl<L: PixelLanes> Machine<'_, '_, L> {
                 }
                 LaneStep::Scalar(Step::Jump(jump)) => {
                     if let When::Repeating(length) = jump.when {
-                        engine::turn(&mut self.fuel, length * registers.count as i64, self.env)?;
+                        engine::count_iteration(
+                            &mut self.fuel,
+                            length * registers.count as i64,
+                            self.env,
+                        )?;
                     }
                     if scalar::is_taken(jump.when, &self.frame.values) {
                         at = jump.target as usize;

@@ -18,7 +18,7 @@ use gmath_core::{
 };
 use gmath_runtime::{
     Result,
-    engine::{Env, Frame, InstructionSet, Job, PixelLanes, RowType, Span, routines::Routine},
+    engine::{Env, Frame, InstructionSet, LaneTask, PixelLanes, RowType, Span, routines::Routine},
 };
 
 use crate::code::{self, Step};
@@ -208,9 +208,9 @@ impl LaneCode {
         env: &mut Env<'_>,
         span: &Span<'_>,
     ) -> Result<()> {
-        struct Row<'r, 'a>(&'r LaneCode, &'r mut Frame, &'r mut Env<'a>, &'r Span<'r>);
+        struct KernelCall<'r, 'a>(&'r LaneCode, &'r mut Frame, &'r mut Env<'a>, &'r Span<'r>);
 
-        impl Job for Row<'_, '_> {
+        impl LaneTask for KernelCall<'_, '_> {
             type Output = Result<()>;
 
             fn run<L: PixelLanes>(self) -> Result<()> {
@@ -218,7 +218,7 @@ impl LaneCode {
             }
         }
 
-        set.run(Row(self, frame, env, span))
+        set.run(KernelCall(self, frame, env, span))
     }
 }
 

@@ -5,7 +5,11 @@ use std::any::Any;
 use gmath_core::plan::{ArraySize, Plan, Register};
 
 use super::Numbers;
-use crate::{Error, ErrorKind, Result, env::Env, watch::Pool};
+use crate::{
+    Error, ErrorKind, Result,
+    env::{Env, Peer},
+    limits::Pool,
+};
 
 /// Larger arrays are not kept for the next run.
 const LARGEST_KEPT: usize = 1 << 14;
@@ -85,7 +89,7 @@ impl Frame {
     /// A copy for another thread.
     pub(crate) fn duplicate(&self, plan: &Plan, env: &Env<'_>) -> Result<Self> {
         let headers = plan.arrays.len() * size_of::<Vec<f64>>();
-        env.watch().charge_to(Pool::Code, headers + size_of_val(&self.vars[..]))?;
+        env.limits().charge_to(Pool::Code, headers + size_of_val(&self.vars[..]))?;
         let copy = |array: &Vec<f64>| {
             let mut copy = Vec::new();
             allocate(&mut copy, array.len(), env)?;
@@ -94,6 +98,11 @@ impl Frame {
         };
         let arrays = self.arrays.iter().take(plan.arrays.len()).map(copy).collect::<Result<_>>()?;
         Ok(Self { vars: self.vars.clone(), arrays, ..Self::default() })
+    }
+
+    /// What `merge()` needs of a thread that has ended.
+    pub(crate) fn into_peer(self) -> Peer {
+        Peer { vars: self.vars.to_vec(), arrays: self.arrays }
     }
 
     /// Frees what is too large to keep around.
@@ -114,7 +123,7 @@ impl Frame {
 
 #[inline]
 fn allocate(array: &mut Vec<f64>, size: usize, env: &Env<'_>) -> Result<()> {
-    env.watch().charge(size.saturating_mul(size_of::<f64>()))?;
+    env.limits().charge(size.saturating_mul(size_of::<f64>()))?;
     if array.len() == size {
         array.iter_mut().for_each(|component| *component = f64::NAN);
         return Ok(());

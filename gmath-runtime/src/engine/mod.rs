@@ -1,17 +1,16 @@
 //! What the back ends and the driver know of each other. Nothing here is stable.
 
-mod compiled;
+mod facts;
 mod frame;
 mod lanes;
 mod numbers;
 mod row_cache;
 mod scalar;
+mod schedule;
 mod shortcuts;
 mod span;
 
-pub use std::{borrow::Cow, hint::black_box};
-
-pub use compiled::*;
+pub use facts::value_of_fact;
 pub use frame::{Frame, Scratch};
 pub use gmath_core::{
     Error, Result, Span as TextSpan,
@@ -24,17 +23,17 @@ pub use lanes::*;
 pub use numbers::Numbers;
 pub(crate) use row_cache::RowCache;
 pub use scalar::*;
+pub use schedule::{Reason, Schedule};
 pub use shortcuts::take_shortcut;
 pub use span::{Sink, Span, Values, Window, columns};
 
 pub use crate::{
-    env::{Env, POLL_INTERVAL, Which},
-    fill::{Course, Reason},
+    env::{Callbacks, Env, ExprRequest, POLL_INTERVAL, Which},
+    limits::{Limits, Pool, Reservation},
     pixels::{PixelType, Pixels, Row, RowType},
     routines::{self, Arg, Args},
     sample::{self, Boundary, Interpolation, PixelLanes},
-    simd::{InstructionSet, Job},
-    watch::{Pool, Reservation, Watch},
+    simd::{InstructionSet, LaneTask},
 };
 
 /// A program that a back end has made runnable.
@@ -61,35 +60,6 @@ pub trait Engine: Sync {
         env: &mut Env<'_>,
         span: &Span<'_>,
     ) -> Result<()>;
-}
-
-/// What a running formula asks of the code that compiled it.
-pub trait Callbacks: Sync {
-    /// Calls one of the application's functions.
-    fn function(&self, _index: usize, _arguments: &[f64]) -> f64 {
-        f64::NAN
-    }
-
-    /// Compiles and runs the formula of an `expr()`.
-    fn expr(&self, _env: &mut Env<'_>, _request: ExprRequest<'_>) -> Result<()> {
-        Err(Error::new(
-            crate::ErrorKind::NeedsImages,
-            "this formula cannot compile text as it runs",
-        ))
-    }
-}
-
-impl Callbacks for () {}
-
-/// An `expr()` whose text became known as the formula ran.
-#[allow(missing_docs)]
-pub struct ExprRequest<'a> {
-    pub text: &'a str,
-    pub shape: [usize; 4],
-    /// How deeply the call is nested in its own formula.
-    pub depth: usize,
-    pub seed: f64,
-    pub values: &'a mut [f64],
 }
 
 /// How a context wants fills to be run.

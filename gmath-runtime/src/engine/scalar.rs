@@ -66,13 +66,13 @@ pub fn call(
     env.tick(work).and_then(|()| routine(env, args, out)).map_err(|error| error.at(span))
 }
 
-/// Counts a turn of a loop, and now and then fails if the run must stop.
+/// Counts an iteration of a loop, and now and then fails if the run must stop.
 #[inline(always)]
-pub fn turn(fuel: &mut i64, cost: i64, env: &Env<'_>) -> Result<()> {
+pub fn count_iteration(fuel: &mut i64, cost: i64, env: &Env<'_>) -> Result<()> {
     if is_spent(fuel, cost) { env.poll() } else { Ok(()) }
 }
 
-/// Counts a turn of a loop, and tells whether it is time to poll.
+/// Counts an iteration of a loop, and tells whether it is time to poll.
 #[inline(always)]
 pub fn is_spent(fuel: &mut i64, cost: i64) -> bool {
     *fuel -= cost;

@@ -16,9 +16,8 @@ use gmath_core::plan::{MOST_LANE_COMPONENTS, Plan, Prefix, Reach, Section};
 pub(crate) use self::tally::Tally;
 use crate::{
     Result,
-    engine::{Engine, Run},
+    engine::{Engine, Reason, Run, Schedule},
     env::{Which, position},
-    simd::InstructionSet,
 };
 
 /// Fills that cost fewer additions than these are not worth waking threads for.
@@ -26,28 +25,6 @@ const LEAST_THREADED_ON_LANES: usize = 1 << 20;
 const LEAST_THREADED: usize = 1 << 17;
 /// The most threads that a fill is split among, whatever is asked for.
 const MOST_THREADS: usize = 1 << 10;
-
-/// How a fill runs.
-#[derive(Clone, Copy, Debug)]
-pub struct Course {
-    /// The lanes, if it uses any.
-    pub lanes: Option<InstructionSet>,
-    /// How many threads it uses.
-    pub threads: usize,
-    /// What binding found that keeps it from more.
-    pub reason: Option<Reason>,
-}
-
-/// What keeps a fill off lanes or threads, although its pixels are independent.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Reason {
-    /// It reads results of its own.
-    Recurrence,
-    /// Its vectors are too long to have one in each lane.
-    LongVectors,
-    /// There is too little work.
-    Small,
-}
 
 impl Run<'_, '_> {
     /// Runs at each pixel of the image to be filled. Gives false, having changed nothing, if the engine lacks
@@ -57,29 +34,30 @@ impl Run<'_, '_> {
         if !(least..=most).contains(&self.env.target(Which::Filled).shape()[3]) {
             return Ok(false);
         }
-        let course = self.course_of(engine, inputs)?;
-        let (plan, watch) = (engine.plan(), self.env.watch());
-        let has_given_up = || plan.is_tentative && watch.has_given_up.load(Relaxed);
-        if has_given_up() || (course.lanes.is_none() && !engine.has_scalar_body()) {
-            watch.release(self.frame.weight(plan));
+        let schedule = self.schedule_of(engine, inputs)?;
+        let (plan, limits) = (engine.plan(), self.env.limits());
+        let has_given_up = || plan.is_tentative && limits.has_given_up.load(Relaxed);
+        if has_given_up() || (schedule.lanes.is_none() && !engine.has_scalar_body()) {
+            limits.release(self.frame.weight(plan));
             return Ok(false);
         }
         engine.run(Section::Begin, self.frame, self.env)?;
 
         // `begin()` may have changed the images.
-        let course = Course { lanes: self.course(engine).lanes.and(course.lanes), ..course };
-        let result = match course.lanes {
-            Some(set) => blocks::run(self, engine, set, course.threads),
-            None if engine.has_scalar_body() => rows::run(self, engine, course.threads),
+        let schedule =
+            Schedule { lanes: self.schedule(engine).lanes.and(schedule.lanes), ..schedule };
+        let result = match schedule.lanes {
+            Some(set) => blocks::run(self, engine, set, schedule.threads),
+            None if engine.has_scalar_body() => rows::run(self, engine, schedule.threads),
             None => Err(crate::Error::new(
                 crate::ErrorKind::Image,
                 "`begin()` changed which image is being filled",
             )),
         };
-        watch.handle.expect_parts(0);
+        limits.handle.expect_parts(0);
         if has_given_up() {
-            watch.has_failed.store(false, Relaxed);
-            watch.release(course.threads * self.frame.weight(plan));
+            limits.has_failed.store(false, Relaxed);
+            limits.release(schedule.threads * self.frame.weight(plan));
             return Ok(false);
         }
         let result = result.and_then(|()| engine.run(Section::End, self.frame, self.env));
@@ -92,23 +70,23 @@ impl Run<'_, '_> {
         tiles::is_narrow(self.env.target(Which::Filled))
     }
 
-    /// Whether a fill that takes this course needs a copy of the image that it fills.
-    pub fn makes_copy(&self, engine: &dyn Engine, course: Course) -> bool {
-        match course.lanes {
-            Some(_) => blocks::makes_copy(self, engine, course.threads),
+    /// Whether a fill that follows this schedule needs a copy of the image that it fills.
+    pub fn makes_copy(&self, engine: &dyn Engine, schedule: Schedule) -> bool {
+        match schedule.lanes {
+            Some(_) => blocks::makes_copy(self, engine, schedule.threads),
             None => rows::needs_snapshot(self, engine.plan()),
         }
     }
 
     /// Binds the program, and tells how it would run.
-    pub fn course_of(&mut self, engine: &dyn Engine, inputs: &[f64]) -> Result<Course> {
+    pub fn schedule_of(&mut self, engine: &dyn Engine, inputs: &[f64]) -> Result<Schedule> {
         let plan = engine.plan();
         let is_forced = plan.prefix.forces_threads() && !plan.reallocates;
         self.bind(engine, inputs, if is_forced { self.threads() } else { 1 })?;
-        Ok(self.course(engine))
+        Ok(self.schedule(engine))
     }
 
-    fn course(&self, engine: &dyn Engine) -> Course {
+    fn schedule(&self, engine: &dyn Engine) -> Schedule {
         let plan = engine.plan();
         let is_recurrence =
             self.stores && self.env.fills_in_place() && self.live_reach(plan) > Reach::OwnPixel;
@@ -136,7 +114,7 @@ impl Run<'_, '_> {
             (own > MOST_LANE_COMPONENTS, Reason::LongVectors),
             (is_small, Reason::Small),
         ];
-        Course {
+        Schedule {
             lanes,
             threads,
             reason: reasons.into_iter().find_map(|(holds, reason)| holds.then_some(reason)),

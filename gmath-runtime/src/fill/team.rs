@@ -72,7 +72,7 @@ pub fn run(
     work: &(dyn Fn(Share<'_>, &mut Frame, &mut Env<'_>) -> Result<()> + Sync),
 ) -> Result<()> {
     let is_forced = engine.plan().prefix.forces_threads() && threads > 1;
-    let (progress, next) = (run.env.watch().handle, AtomicUsize::new(0));
+    let (progress, next) = (run.env.limits().handle, AtomicUsize::new(0));
     progress.expect_parts(parts);
     let whole = |thread: usize, frame: &mut Frame, env: &mut Env<'_>| {
         if is_forced {
@@ -100,7 +100,7 @@ pub fn run(
         let _occupied = Occupied::new();
         if let Err(error) = whole(thread, frame, &mut env) {
             failure.lock().unwrap_or_else(PoisonError::into_inner).get_or_insert(error);
-            env.watch().has_failed.store(true, Relaxed);
+            env.limits().has_failed.store(true, Relaxed);
         }
     };
     let left_over = Mutex::new(Vec::new());
@@ -118,7 +118,7 @@ pub fn run(
         guarded(thread + 1, &mut frames[thread], env.fork());
     }
     if is_forced {
-        run.env.peers = frames;
+        run.env.peers = frames.into_iter().map(Frame::into_peer).collect();
     }
     failure.into_inner().unwrap_or_else(PoisonError::into_inner).map_or(Ok(()), Err)
 }

@@ -11,7 +11,7 @@ use std::{
 use chrono::{DateTime, Local};
 pub use gmic::GmicHost;
 
-use crate::{Error, ErrorKind, Image, Result, Variables, watch::Watch};
+use crate::{Error, ErrorKind, Image, Result, Variables, limits::Limits};
 
 /// What a formula's printing, display, files, clock and `run()` go through.
 ///
@@ -134,7 +134,7 @@ pub struct Job<'a> {
     pub images: &'a mut Vec<Image>,
     /// The context's variables.
     pub variables: &'a mut Variables,
-    pub(crate) watch: &'a Watch<'a>,
+    pub(crate) limits: &'a Limits<'a>,
 }
 
 impl Job<'_> {
@@ -143,7 +143,7 @@ impl Job<'_> {
     /// # Errors
     /// If the run was cancelled or its time is up.
     pub fn poll(&self) -> Result<()> {
-        self.watch.poll()
+        self.limits.poll()
     }
 }
 

@@ -143,14 +143,20 @@ fn shrink(env: &mut Env<'_>, which: Which) -> Result<()> {
 
 /// Where new elements go.
 #[derive(Clone, Copy)]
-enum Place {
+enum Insertion {
     End,
     Before(f64),
     Heap,
 }
 
 /// Adds `copies` of each of the arguments from `first` on.
-fn add(env: &mut Env<'_>, args: Args<'_>, place: Place, copies: f64, first: usize) -> Result<()> {
+fn add(
+    env: &mut Env<'_>,
+    args: Args<'_>,
+    place: Insertion,
+    copies: f64,
+    first: usize,
+) -> Result<()> {
     env.require_resizable()?;
     let (which, elements) = (args.image(0), args.rest(first));
     let old = Array::of(env, which)?;
@@ -164,7 +170,7 @@ fn add(env: &mut Env<'_>, args: Args<'_>, place: Place, copies: f64, first: usiz
     if !(0.0..).contains(&copies) || added > MOST_ELEMENTS.saturating_sub(count) {
         return Err(bad_argument(format!("a dynamic array cannot take {copies} more elements")));
     }
-    let start = if let Place::Before(at) = place { old.index(at, count + 1)? } else { count };
+    let start = if let Insertion::Before(at) = place { old.index(at, count + 1)? } else { count };
     if added == 0 {
         return Ok(());
     }
@@ -181,7 +187,7 @@ fn add(env: &mut Env<'_>, args: Args<'_>, place: Place, copies: f64, first: usiz
             .element(at)
             .zip(element.values())
             .for_each(|(at, &value)| array.pixels.write(at, value));
-        if let Place::Heap = place {
+        if let Insertion::Heap = place {
             array.sift_up(at);
         }
         env.tick(8 * channels)?;
@@ -238,32 +244,32 @@ pub fn pop_heap(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()
 
 /// `da_push(#ind, elements...)`
 pub fn push(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
-    add(env, args, Place::End, 1.0, 1)
+    add(env, args, Insertion::End, 1.0, 1)
 }
 
 /// `da_push_n(#ind, count, element)`
 pub fn push_n(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
-    add(env, args, Place::End, args.scalar(1), 2)
+    add(env, args, Insertion::End, args.scalar(1), 2)
 }
 
 /// `da_push_heap(#ind, elements...)`
 pub fn push_heap(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
-    add(env, args, Place::Heap, 1.0, 1)
+    add(env, args, Insertion::Heap, 1.0, 1)
 }
 
 /// `da_push_heap_n(#ind, count, element)`
 pub fn push_heap_n(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
-    add(env, args, Place::Heap, args.scalar(1), 2)
+    add(env, args, Insertion::Heap, args.scalar(1), 2)
 }
 
 /// `da_insert(#ind, position, elements...)`
 pub fn insert(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
-    add(env, args, Place::Before(args.scalar(1)), 1.0, 2)
+    add(env, args, Insertion::Before(args.scalar(1)), 1.0, 2)
 }
 
 /// `da_insert_n(#ind, position, count, element)`
 pub fn insert_n(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
-    add(env, args, Place::Before(args.scalar(1)), args.scalar(2), 3)
+    add(env, args, Insertion::Before(args.scalar(1)), args.scalar(2), 3)
 }
 
 /// `da_remove(#ind, first, last)`

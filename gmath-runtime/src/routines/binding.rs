@@ -7,7 +7,10 @@ use gmath_core::{
 };
 
 use super::{Args, strings::text, support::*};
-use crate::{Result, engine::ExprRequest, env::Env};
+use crate::{
+    Result,
+    env::{Env, ExprRequest},
+};
 
 /// See [`builtins::internal::MEASURE`].
 pub fn measure(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::support::*;
-use crate::{Result, env::Env, pixels::Pixels, watch::Counted};
+use crate::{Result, env::Env, limits::Counted, pixels::Pixels};
 
 /// A colour, an opacity and the image that they go on.
 pub(super) struct Brush<'a, 'b> {

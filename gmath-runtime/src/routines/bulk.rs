@@ -12,7 +12,7 @@ use super::{Args, support::*};
 use crate::{
     Result,
     env::Env,
-    simd::{InstructionSet, Job},
+    simd::{InstructionSet, LaneTask},
 };
 
 /// How many components are computed between looks at the clock.
@@ -30,7 +30,7 @@ struct Map<'a> {
     out: &'a mut [f64],
 }
 
-impl Job for Map<'_> {
+impl LaneTask for Map<'_> {
     type Output = ();
 
     fn run<L: Lanes>(self) {
@@ -115,7 +115,7 @@ impl Product<'_, '_> {
     }
 }
 
-impl Job for Product<'_, '_> {
+impl LaneTask for Product<'_, '_> {
     type Output = Result<()>;
 
     fn run<L: Lanes>(self) -> Result<()> {

@@ -5,7 +5,7 @@ use std::path::Path;
 use gmath_core::{builtins::Statistic, text::Digits};
 
 use super::{Arg, Args, statistics::statistic, strings, support::*};
-use crate::{Error, ErrorKind, FileFacts, Image, Job, Result, Variable, env::Env, watch::Counted};
+use crate::{Error, ErrorKind, FileFacts, Image, Job, Result, Variable, env::Env, limits::Counted};
 
 /// What a call to the host costs, in units of work.
 const HOST_WORK: usize = 2000;
@@ -21,7 +21,7 @@ pub(crate) fn print_line(env: &Env<'_>, line: &str) -> Result<()> {
     }
     let is_unsafe = |c: char| c.is_control() && c != '\n' && c != '\t';
     let width = |c: char| if is_unsafe(c) { c.escape_default().len() } else { c.len_utf8() };
-    env.watch().charge(line.chars().map(width).sum::<usize>() + 1)?;
+    env.limits().charge(line.chars().map(width).sum::<usize>() + 1)?;
     let mut safe = String::with_capacity(line.len());
     for c in line.chars() {
         if is_unsafe(c) { safe.extend(c.escape_default()) } else { safe.push(c) }
@@ -104,7 +104,7 @@ fn show(env: &Env<'_>, image: Counted<'_, Image>) -> Result<()> {
     if env.is_sandboxed() {
         // The host may keep what it is shown, so it counts for the rest of the run.
         let image = image.into_inner();
-        env.watch().charge(size_of_val(image.data()))?;
+        env.limits().charge(size_of_val(image.data()))?;
         env.host().display(&image)?;
     } else {
         env.host().display(&image)?;
@@ -135,9 +135,9 @@ fn assign(env: &Env<'_>, name: &[f64], value: Variable) -> Result<()> {
         .with_help("the name comes after the value in dialect 2.9, and before it in dialect 4.0"));
     }
     let fixed = VARIABLE_OVERHEAD + name.len();
-    env.watch().charge(fixed + value.weight())?;
+    env.limits().charge(fixed + value.weight())?;
     if let Some(old) = env.variables().set(name, value) {
-        env.watch().release(fixed + old.weight());
+        env.limits().release(fixed + old.weight());
     }
     Ok(())
 }
@@ -285,8 +285,8 @@ pub fn run(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
     leave_sandbox(env, "run")?;
     let pipeline = strings::joined(env, args.0)?;
     let pipeline = &String::from_utf8_lossy(&pipeline);
-    let (host, watch, variables) = (env.host(), env.watch(), &mut *env.variables());
-    env.with_list(|images| host.run(Job { pipeline, images, variables, watch }))?;
+    let (host, limits, variables) = (env.host(), env.limits(), &mut *env.variables());
+    env.with_list(|images| host.run(Job { pipeline, images, variables, limits }))?;
     env.poll()
 }
 

@@ -9,9 +9,9 @@ use super::{Arg, Args, support::*};
 use crate::{
     Error, ErrorKind, Result,
     env::Env,
+    limits::Counted,
     pixels::Pixels,
     sample::{self, Boundary, Interpolation},
-    watch::Counted,
 };
 
 /// See [`gmath_core::builtins::internal::PASTE`].
@@ -178,7 +178,8 @@ pub fn ranked(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> 
             (few[low], few[high]) = (few[low].lesser(few[high]), few[low].greater(few[high]))
         });
         let numbers = values.iter().filter(|value| !value.is_nan()).count();
-        put(out, args.flattened(1).map(|rank| crate::engine::load(&few[..numbers], rank)));
+        let at_rank = |rank| few[..numbers].get(index(rank)).copied().unwrap_or(f64::NAN);
+        put(out, args.flattened(1).map(at_rank));
         return Ok(());
     }
     let mut many = env.scratch(values.len())?;

@@ -9,7 +9,7 @@ use super::{
     layout::{rearrange, window},
     support::*,
 };
-use crate::{Result, env::Env, sample::Boundary, watch::Counted};
+use crate::{Result, env::Env, limits::Counted, sample::Boundary};
 
 #[derive(Clone, Copy, PartialEq)]
 enum Method {
@@ -97,14 +97,14 @@ fn weights(method: Method, t: f64) -> [f64; 4] {
 }
 
 /// How the values of a line make up those of a line of another length.
-struct Stretch<'a> {
+struct Resampler<'a> {
     old: usize,
     new: usize,
     /// For each new value, the old one at 0 and [`weights`]. Empty when averaging.
     taps: Counted<'a, Vec<(usize, [f64; 4])>>,
 }
 
-impl<'a> Stretch<'a> {
+impl<'a> Resampler<'a> {
     fn new(env: &Env<'a>, old: usize, new: usize, options: Options) -> Result<Self> {
         let averages = new < old && options.method != Method::Nearest;
         let mut taps = env.scratch(if averages { 0 } else { new })?;
@@ -162,7 +162,7 @@ impl<'a> Stretch<'a> {
 }
 
 /// Stretches one axis after the other, those that shrink first.
-fn stretch<T: Plain>(
+fn resample<T: Plain>(
     env: &Env<'_>,
     (values, mut shape): (&[impl Value], Shape),
     (out, goal): (&mut [T], Shape),
@@ -177,14 +177,14 @@ fn stretch<T: Plain>(
         let picks = options.method == Method::Average && Some(axis) <= last_grown;
         let options =
             Options { method: if picks { Method::Nearest } else { options.method }, ..options };
-        let (stretch, stride) =
-            (Stretch::new(env, shape[axis], goal[axis], options)?, strides(shape)[axis]);
+        let (resampler, stride) =
+            (Resampler::new(env, shape[axis], goal[axis], options)?, strides(shape)[axis]);
         shape[axis] = goal[axis];
         let mut next = env.scratch(if shape == goal { 0 } else { volume(&shape) })?;
         let target = if shape == goal { &mut *out } else { &mut next[..] };
         match &between {
-            Some(values) => stretch.apply(env, values, stride, target)?,
-            None => stretch.apply(env, values, stride, target)?,
+            Some(values) => resampler.apply(env, values, stride, target)?,
+            None => resampler.apply(env, values, stride, target)?,
         }
         between = Some(next);
     }
@@ -217,7 +217,7 @@ fn resize<T: Plain>(
         Method::Grid => {
             rearrange(env, source, (out, new), |k, at| on_grid(at, old[k], new[k], centering[k]))
         }
-        _ => stretch(env, (values, old), (out, new), options),
+        _ => resample(env, (values, old), (out, new), options),
     }
 }
 

@@ -41,8 +41,8 @@ impl Survey<'_, '_> {
         if count < THREADED_BLOCKS * BLOCK {
             return Ok(blocks.map(work).reduce(combine));
         }
-        let watch = self.env.watch();
-        let task = |block| watch.poll().map(|()| work(block));
+        let limits = self.env.limits();
+        let task = |block| limits.poll().map(|()| work(block));
         // A thread that waits for rayon takes up other jobs, which must not happen inside `critical()`.
         let results: Result<Vec<R>> = match self.env.locks {
             0 => blocks.into_par_iter().map(task).collect(),

@@ -3,7 +3,7 @@
 use gmath_core::text::Digits;
 
 use super::{Arg, Args, support::*};
-use crate::{Result, Variable, env::Env, watch::Counted};
+use crate::{Result, Variable, env::Env, limits::Counted};
 
 /// What writing one number costs, in units of work.
 const NUMBER_WORK: usize = 200;

@@ -18,7 +18,7 @@ use super::{
 use crate::{
     CancelHandle, ErrorKind, FileFacts, Host, Image, Result, Variable, Variables,
     env::{Env, Shared},
-    watch::Watch,
+    limits::Limits,
 };
 
 /// A host with one file, one environment variable and a stopped clock, which keeps what it is shown.
@@ -74,13 +74,15 @@ struct Rig<H = Mock> {
 impl<H: Host> Rig<H> {
     /// Runs the routine at `path`, and gives its `size` outputs.
     fn call(&mut self, path: &str, args: &[Arg<'_>], size: usize) -> Result<Vec<f64>> {
-        let watch = Watch::new(
+        let limits = Limits::new(
             &self.handle,
-            self.time_limit.map(crate::watch::Deadline::after),
+            self.time_limit.map(crate::limits::Deadline::after),
             self.memory_limit,
         );
-        let shared =
-            Shared { sandboxed: self.sandboxed, ..Shared::new(watch, &self.host, &self.variables) };
+        let shared = Shared {
+            sandboxed: self.sandboxed,
+            ..Shared::new(limits, &self.host, &self.variables)
+        };
         let mut out = vec![0.0; size];
         let routine = super::find(path).expect("the routine is in the table");
         routine(&mut Env::new(&shared, &mut self.images, Default::default()), Args(args), &mut out)

@@ -44,6 +44,6 @@ pub fn merge_array(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result
 
 /// See [`gmath_core::builtins::internal::GIVE_UP`].
 pub fn give_up(env: &mut Env<'_>, _: Args<'_>, _: &mut [f64]) -> Result<()> {
-    env.watch().has_given_up.store(true, Relaxed);
+    env.limits().has_given_up.store(true, Relaxed);
     Err(Error::new(ErrorKind::Cancelled, "a pixel needs a variable of the one before"))
 }

@@ -1,6 +1,6 @@
 use super::{Boundary::*, Interpolation::*, *};
 use crate::simd::{
-    Job,
+    LaneTask,
     tests::{chance, lane_test, numbers, on_every_set, same},
 };
 

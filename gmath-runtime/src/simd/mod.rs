@@ -1,6 +1,6 @@
 //! The instruction sets, and the choice among them at run time.
 //!
-//! The lane types are private. Outside code meets one only as the parameter of [`Job::run`], after
+//! The lane types are private. Outside code meets one only as the parameter of [`LaneTask::run`], after
 //! the processor was found to have its instructions; that is what makes their methods safe.
 #![allow(unsafe_code)]
 
@@ -52,7 +52,7 @@ pixel_lanes!(f64, Portable);
 pixel_lanes!(Pair<Pair<avx2::Ymm>>, Pair<avx512::Zmm>);
 
 /// Work that can be done on any number of lanes.
-pub trait Job {
+pub trait LaneTask {
     /// What it gives.
     type Output;
     /// Does the work. Its hot parts belong inside `L::outlined`.
@@ -86,10 +86,10 @@ impl InstructionSet {
         [Self::Baseline, Self::Avx2, Self::Avx512].into_iter().filter(|&set| set <= Self::best())
     }
 
-    /// How many lanes [`InstructionSet::run`] gives a job.
+    /// How many lanes [`InstructionSet::run`] gives a task.
     pub fn lanes(self) -> usize {
         struct Count;
-        impl Job for Count {
+        impl LaneTask for Count {
             type Output = usize;
             fn run<L: PixelLanes>(self) -> usize {
                 L::COUNT
@@ -103,7 +103,7 @@ impl InstructionSet {
     #[inline(always)]
     pub fn vectorise<R>(self, work: impl FnOnce() -> R) -> R {
         struct Work<F>(F);
-        impl<R, F: FnOnce() -> R> Job for Work<F> {
+        impl<R, F: FnOnce() -> R> LaneTask for Work<F> {
             type Output = R;
             #[inline(always)]
             fn run<L: PixelLanes>(self) -> R {
@@ -114,15 +114,15 @@ impl InstructionSet {
         self.run(Work(work))
     }
 
-    /// Runs `job` on this set's lanes, or on the best ones if the processor lacks the set.
+    /// Runs `task` on this set's lanes, or on the best ones if the processor lacks the set.
     #[inline]
-    pub fn run<J: Job>(self, job: J) -> J::Output {
+    pub fn run<T: LaneTask>(self, task: T) -> T::Output {
         match self.min(Self::best()) {
             #[cfg(target_arch = "x86_64")]
-            Self::Avx512 => job.run::<Pair<avx512::Zmm>>(),
+            Self::Avx512 => task.run::<Pair<avx512::Zmm>>(),
             #[cfg(target_arch = "x86_64")]
-            Self::Avx2 => job.run::<Pair<Pair<avx2::Ymm>>>(),
-            _ => job.run::<Portable>(),
+            Self::Avx2 => task.run::<Pair<Pair<avx2::Ymm>>>(),
+            _ => task.run::<Portable>(),
         }
     }
 }

@@ -5,7 +5,7 @@ use gmath_core::{
     ops::{self, Comparison, Op, Visitor},
 };
 
-use super::{InstructionSet, Job};
+use super::{InstructionSet, LaneTask};
 
 #[rustfmt::skip]
 const SPECIAL: [f64; 28] = [
@@ -27,8 +27,8 @@ pub(crate) fn same(a: f64, b: f64) -> bool {
     a.to_bits() == b.to_bits() || (a.is_nan() && b.is_nan())
 }
 
-pub(crate) fn on_every_set(job: impl Job<Output = ()> + Copy) {
-    InstructionSet::available().for_each(|set| set.run(job));
+pub(crate) fn on_every_set(task: impl LaneTask<Output = ()> + Copy) {
+    InstructionSet::available().for_each(|set| set.run(task));
 }
 
 pub(crate) fn numbers<L: Lanes>(lanes: L) -> Vec<f64> {
@@ -79,7 +79,7 @@ impl<L: Lanes> Visitor<L> for Operation<'_> {
     }
 }
 
-impl Job for Operation<'_> {
+impl LaneTask for Operation<'_> {
     type Output = ();
 
     fn run<L: crate::sample::PixelLanes>(self) {
@@ -101,7 +101,7 @@ macro_rules! lane_test {
         fn $name() {
             #[derive(Clone, Copy)]
             struct Test;
-            impl Job for Test {
+            impl LaneTask for Test {
                 type Output = ();
                 fn run<$lanes: crate::sample::PixelLanes>(self) $body
             }

@@ -47,7 +47,7 @@ struct Emitter<'e> {
     target: Target,
     /// What rounding to bytes needs: 0, just under a half, and 255.
     byte_constants: [Location; 3],
-    /// How many of the first registers keep what they hold from turn to turn.
+    /// How many of the first registers keep what they hold between iterations.
     pinned: usize,
     /// The rows whose addresses stay in registers.
     addresses: Vec<(usize, Address)>,

@@ -1,4 +1,4 @@
-//! Repeats the test of a loop at its end, so that the end of one turn and the start of the next become
+//! Repeats the test of a loop at its end, so that the end of one iteration and the start of the next become
 //! one segment.
 
 use rustc_hash::FxHashMap;
@@ -38,7 +38,7 @@ pub fn rotate_loops(selection: &mut Selection) {
 }
 
 /// The steps that find whether any lane goes on, up to the jump that leaves if none does. Shared work may
-/// only follow the finding: before it, that would move ahead of the previous turn's segment.
+/// only follow the finding: before it, that would move ahead of the previous iteration's segment.
 fn copy_of_test(steps: &[LaneStep]) -> Option<Vec<LaneStep>> {
     let (mut test, mut is_found) = (Vec::new(), false);
     for step in steps.iter().take(LONGEST_TEST) {

@@ -16,7 +16,7 @@ use crate::{
         pictures::without_unused_alpha,
         truncated,
     },
-    watch::zeroed,
+    limits::zeroed,
 };
 
 const SIGNATURE_BYTES: usize = 8;

@@ -19,7 +19,7 @@ use crate::{
         tag::Tag,
         truncated,
     },
-    watch::zeroed,
+    limits::zeroed,
 };
 
 pub(super) fn samples(page: &Page<'_>, file: &[u8]) -> Result<Raster> {

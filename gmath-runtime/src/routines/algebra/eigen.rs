@@ -89,7 +89,7 @@ fn step(
         if at + 1 < last {
             (bulge, beside[at + 1]) = rotation.of(0.0, beside[at + 1]);
         }
-        rotation.turn(env, vectors, [at, at + 1])?;
+        rotation.rotate(env, vectors, [at, at + 1])?;
     }
     beside[last - 1] = kept;
     Ok(())

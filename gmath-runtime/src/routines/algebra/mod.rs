@@ -13,7 +13,7 @@ pub mod svd;
 use std::ops::{Index, IndexMut};
 
 use super::support::volume;
-use crate::{Result, env::Env, watch::Counted};
+use crate::{Result, env::Env, limits::Counted};
 
 /// A matrix of no more entries is not allocated, since formulas use such at each pixel.
 const FEW: usize = 16;

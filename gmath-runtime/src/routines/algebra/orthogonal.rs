@@ -108,7 +108,7 @@ impl Rotation {
 
     /// Rotates two rows.
     #[inline]
-    pub fn turn(self, env: &Env<'_>, basis: &mut Matrix<'_>, [a, b]: [usize; 2]) -> Result<()> {
+    pub fn rotate(self, env: &Env<'_>, basis: &mut Matrix<'_>, [a, b]: [usize; 2]) -> Result<()> {
         let [first, second] = basis.pair(a, b);
         first.iter_mut().zip(second).for_each(|(x, y)| (*x, *y) = self.of(*x, *y));
         env.tick(16 + 2 * basis.columns)

@@ -196,7 +196,7 @@ impl Bidiagonal<'_, '_> {
             if at < last {
                 (self.beside[at], stray) = rotation.of(self.beside[at], 0.0);
             }
-            rotation.turn(self.env, self.left, [at, zero])?;
+            rotation.rotate(self.env, self.left, [at, zero])?;
         }
         Ok(())
     }
@@ -211,7 +211,7 @@ impl Bidiagonal<'_, '_> {
             if at > first {
                 (self.beside[at - 1], stray) = rotation.of(self.beside[at - 1], 0.0);
             }
-            rotation.turn(self.env, self.right, [at, last])?;
+            rotation.rotate(self.env, self.right, [at, last])?;
         }
         Ok(())
     }
@@ -239,7 +239,7 @@ impl Bidiagonal<'_, '_> {
             }
             (kept, beside[at]) = rotation.of(diagonal[at], beside[at]);
             (bulge, diagonal[at + 1]) = rotation.of(0.0, diagonal[at + 1]);
-            rotation.turn(env, right, [at, at + 1])?;
+            rotation.rotate(env, right, [at, at + 1])?;
 
             let rotation;
             (rotation, diagonal[at]) = Rotation::clearing(kept, bulge);
@@ -247,7 +247,7 @@ impl Bidiagonal<'_, '_> {
             if at + 1 < last {
                 (bulge, beside[at + 1]) = rotation.of(0.0, beside[at + 1]);
             }
-            rotation.turn(env, left, [at, at + 1])?;
+            rotation.rotate(env, left, [at, at + 1])?;
         }
         beside[last - 1] = kept;
         Ok(())

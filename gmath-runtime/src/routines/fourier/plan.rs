@@ -9,7 +9,7 @@ use std::{
     ops::{Add, Mul, Sub},
 };
 
-use crate::{Result, env::Env, watch::zeroed};
+use crate::{Result, env::Env, limits::zeroed};
 
 /// The factors that have a pass, in the order in which they are taken.
 const RADICES: [usize; 7] = [4, 2, 3, 5, 7, 11, 13];

@@ -1,20 +1,21 @@
 //! The world as one thread of a running formula sees it.
 #![allow(unsafe_code)]
 
+mod callbacks;
+
 use std::{
     cell::Cell,
     sync::{Mutex, MutexGuard, PoisonError, atomic::AtomicBool},
 };
 
-use gmath_core::plan::{Fact, Measure};
+pub use callbacks::{Callbacks, ExprRequest};
+use gmath_core::plan::Measure;
 
 use crate::{
     Error, ErrorKind, Host, Image, Result, Variables,
-    engine::{Callbacks, Frame},
+    limits::{Counted, Limits, Pool, Reservation, zeroed},
     pixels::{self, Buffer, Pixels, Scan},
-    routines,
     view::Borrowed,
-    watch::{Counted, Pool, Reservation, Watch, zeroed},
 };
 
 /// Units of work (about one arithmetic operation each) between looks at the clock.
@@ -22,7 +23,7 @@ pub const POLL_INTERVAL: i64 = 1 << 16;
 
 /// What all threads of a run share.
 pub struct Shared<'a> {
-    pub(crate) watch: Watch<'a>,
+    pub(crate) limits: Limits<'a>,
     pub(crate) host: &'a dyn Host,
     pub(crate) variables: &'a Mutex<Variables>,
     pub(crate) sandboxed: bool,
@@ -34,12 +35,12 @@ pub struct Shared<'a> {
 impl<'a> Shared<'a> {
     /// What a run needs outside a sandbox, if its formula has no callbacks.
     pub(crate) fn new(
-        watch: Watch<'a>,
+        limits: Limits<'a>,
         host: &'a dyn Host,
         variables: &'a Mutex<Variables>,
     ) -> Self {
         Self {
-            watch,
+            limits,
             host,
             variables,
             sandboxed: false,
@@ -52,6 +53,12 @@ impl<'a> Shared<'a> {
 /// Room for views, kept between runs so that they need not allocate. It is always empty.
 #[derive(Debug, Default)]
 pub(crate) struct ViewStorage(Vec<Pixels<'static>>);
+
+/// The variables and arrays that another thread ended with.
+pub(crate) struct Peer {
+    pub vars: Vec<f64>,
+    pub arrays: Vec<Vec<f64>>,
+}
 
 /// Which image a formula means.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -98,7 +105,7 @@ pub struct Env<'a> {
     /// The nesting that the formulas around a running `expr()` have used up.
     pub nesting: usize,
     /// What the other threads ended with, for `merge()`.
-    pub(crate) peers: Vec<Frame>,
+    pub(crate) peers: Vec<Peer>,
 }
 
 impl<'a> Env<'a> {
@@ -245,19 +252,6 @@ impl<'a> Env<'a> {
         }
     }
 
-    /// The present value of a constant of the language.
-    pub fn fact(&self, fact: &Fact) -> Result<f64> {
-        match *fact {
-            Fact::Measure(image, measure) => {
-                Ok(self.measure(Which::Listed(image as f64), measure) as f64)
-            }
-            Fact::Statistic(image, figure) => {
-                routines::statistics::statistic(self, Which::Listed(image as f64), figure)
-            }
-            Fact::Variable(ref name) => Ok(routines::host::host_number(self, name)),
-        }
-    }
-
     #[inline]
     fn refresh_views(&mut self) {
         self.views.clear();
@@ -285,17 +279,17 @@ impl<'a> Env<'a> {
     #[cold]
     pub fn poll(&self) -> Result<()> {
         self.fuel.set(POLL_INTERVAL);
-        self.shared.watch.poll()
+        self.shared.limits.poll()
     }
 
     /// The run's limits.
-    pub fn watch(&self) -> &'a Watch<'a> {
-        &self.shared.watch
+    pub fn limits(&self) -> &'a Limits<'a> {
+        &self.shared.limits
     }
 
     /// Counts `bytes` that a call works in against the memory limit.
     pub fn reserve(&self, bytes: usize) -> Result<Reservation<'a>> {
-        self.watch().reserve(Pool::Data, bytes)
+        self.limits().reserve(Pool::Data, bytes)
     }
 
     /// `count` default values, for the length of a call. Fails if they would pass the memory limit.
@@ -404,8 +398,8 @@ impl<'a> Env<'a> {
         let at = self
             .position(which)
             .ok_or_else(|| Error::new(ErrorKind::Image, "there is no image"))?;
-        self.watch().release(self.target(which).count() * size_of::<f32>());
-        self.watch().charge(size_of_val(image.data()))?;
+        self.limits().release(self.target(which).count() * size_of::<f32>());
+        self.limits().charge(size_of_val(image.data()))?;
         self.with_list(|list| {
             list[at].replace_pixels(image);
             Ok(())

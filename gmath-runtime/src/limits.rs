@@ -89,7 +89,7 @@ pub enum Pool {
 
 /// What the threads of one run consult to know whether they may go on.
 #[derive(Debug)]
-pub struct Watch<'a> {
+pub struct Limits<'a> {
     pub(crate) handle: &'a CancelHandle,
     deadline: Option<Deadline>,
     memory_limit: Option<usize>,
@@ -101,8 +101,8 @@ pub struct Watch<'a> {
     pub(crate) has_given_up: AtomicBool,
 }
 
-impl<'a> Watch<'a> {
-    /// A watch that has counted no memory yet.
+impl<'a> Limits<'a> {
+    /// Limits that have counted no memory yet.
     #[inline]
     pub fn new(
         handle: &'a CancelHandle,
@@ -191,7 +191,7 @@ impl<'a> Watch<'a> {
     /// A reservation of nothing yet.
     #[inline]
     pub fn reservation(&self, pool: Pool) -> Reservation<'_> {
-        Reservation { watch: self, pool, bytes: 0 }
+        Reservation { limits: self, pool, bytes: 0 }
     }
 
     /// Counts `bytes` against the memory limit for as long as the result lives.
@@ -206,7 +206,7 @@ impl<'a> Watch<'a> {
 #[derive(Debug)]
 #[must_use]
 pub struct Reservation<'w> {
-    watch: &'w Watch<'w>,
+    limits: &'w Limits<'w>,
     pool: Pool,
     bytes: usize,
 }
@@ -215,13 +215,13 @@ impl<'w> Reservation<'w> {
     /// Makes the reservation at least `bytes`.
     #[inline]
     pub fn grow_to(&mut self, bytes: usize) -> Result<()> {
-        if self.watch.memory_limit.is_none() || bytes <= self.bytes {
+        if self.limits.memory_limit.is_none() || bytes <= self.bytes {
             return Ok(());
         }
         if bytes <= TRIFLE {
-            return self.watch.admit(self.pool, bytes);
+            return self.limits.admit(self.pool, bytes);
         }
-        self.watch.charge_to(self.pool, bytes - self.bytes).map(|()| self.bytes = bytes)
+        self.limits.charge_to(self.pool, bytes - self.bytes).map(|()| self.bytes = bytes)
     }
 
     /// Ties the reservation to the value that it is for.
@@ -234,7 +234,7 @@ impl Drop for Reservation<'_> {
     #[inline]
     fn drop(&mut self) {
         if self.bytes > 0 {
-            self.watch.release_from(self.pool, self.bytes);
+            self.limits.release_from(self.pool, self.bytes);
         }
     }
 }

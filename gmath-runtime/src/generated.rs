@@ -1,12 +1,10 @@
-//! What `gmath!` expands to.
+//! All that the code which `gmath!` generates can name. Nothing here is stable.
 
+pub use std::{borrow::Cow, hint::black_box};
 use std::{fmt, sync::Mutex};
 
-use super::{
-    Callbacks, Engine, Env, Frame, InstructionSet, Lanes, Measure, PixelLanes, Plan, Result, Run,
-    Section, Span, Sweep, Which,
-};
-use crate::{CancelHandle, Error, ErrorKind, Formula, StandardHost, env::Shared, watch::Watch};
+pub use crate::engine::*;
+use crate::{CancelHandle, ErrorKind, Formula, StandardHost, env::Shared};
 
 /// The code of a section.
 pub type SectionCode = fn(&mut Frame, &mut Env<'_>) -> Result<()>;
@@ -26,14 +24,14 @@ pub fn dispatch<B: LaneBody>(
     env: &mut Env<'_>,
     span: &Span<'_>,
 ) -> Result<()> {
-    struct Row<'r, 'a, B>(
+    struct KernelCall<'r, 'a, B>(
         &'r mut Frame,
         &'r mut Env<'a>,
         &'r Span<'r>,
         std::marker::PhantomData<B>,
     );
 
-    impl<B: LaneBody> super::Job for Row<'_, '_, B> {
+    impl<B: LaneBody> LaneTask for KernelCall<'_, '_, B> {
         type Output = Result<()>;
 
         fn run<L: PixelLanes>(self) -> Result<()> {
@@ -44,7 +42,7 @@ pub fn dispatch<B: LaneBody>(
         }
     }
 
-    set.run(Row::<B>(frame, env, span, std::marker::PhantomData))
+    set.run(KernelCall::<B>(frame, env, span, std::marker::PhantomData))
 }
 
 /// The formula, compiled for images of which some sizes are assumed.
@@ -278,14 +276,14 @@ pub fn standalone<R>(
     let (variables, callbacks) = (Mutex::default(), Functions(functions));
     let shared = Shared {
         callbacks: &callbacks,
-        ..Shared::new(Watch::new(&HANDLE, None, None), &StandardHost, &variables)
+        ..Shared::new(Limits::new(&HANDLE, None, None), &StandardHost, &variables)
     };
     work(&mut Env::without_images(&shared))
 }
 
 /// A closure's array of NaNs that is too large for the stack.
 pub fn large_array(size: usize) -> Result<Vec<f64>> {
-    let mut array = crate::watch::zeroed(size)?;
+    let mut array = crate::limits::zeroed(size)?;
     array.fill(f64::NAN);
     Ok(array)
 }
