@@ -1,9 +1,10 @@
 //! Turns gmath formulas into checked, optimised IR.
 //!
-//! [`check`] gives a [`ir::Program`], [`optimise`] improves it, [`analyse`] says how it may be run,
-//! and [`lower`] makes of its body what a back end executes. This crate is an implementation detail
-//! of `gmath-expr` and `gmath-dyn`.
+//! [`check`] gives a [`ir::Program`], [`optimise`] improves it, [`candidates`] lists the ways in which a
+//! fill may run it, and [`lower`] makes of its body what a back end executes. This crate is an
+//! implementation detail of `gmath-expr` and `gmath-dyn`.
 
+pub mod candidates;
 mod check;
 pub mod ir;
 mod limits;
@@ -14,10 +15,8 @@ mod syntax;
 use gmath_core::{Dialect, Error, Result, plan::Fact};
 pub use limits::SizeLimits;
 pub use passes::{
-    analysis::{Analysis, Obstacle, analyse, unanalysed},
-    channels::join_channels,
+    analysis::{Obstacle, unanalysed},
     optimise, optimise_while,
-    tentative::tentative,
 };
 
 /// How to read a formula.

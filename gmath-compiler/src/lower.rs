@@ -47,7 +47,6 @@ pub struct Kernel {
     pub varying: Varying,
     /// This variable and all after it hold flags.
     pub first_flag: Var,
-    sweep: Sweep,
 }
 
 impl Kernel {
@@ -73,11 +72,8 @@ impl Kernel {
     }
 
     /// Adds to a plan what only lanes can tell.
-    pub fn complete(&self, plan: &mut Plan) {
+    pub(crate) fn complete(&self, plan: &mut Plan) {
         plan.lane_arrays = self.lane_arrays().into();
-        if self.sweep == Sweep::Slices {
-            plan.sweep = Sweep::Slices;
-        }
         plan.scatters_reads = !plan.is_point_function
             && self.pixels.contains(|stmt| match stmt {
                 Stmt::Let(_, Expr::Read(access)) | Stmt::LetChannels(_, access) => {
@@ -96,7 +92,7 @@ pub enum Results {
     /// They go to the result array.
     Kept,
     /// As [`Register::Storing`] says.
-    Either,
+    ByRegister,
 }
 
 /// A section's code, with its loops relieved of what does not change in them.
@@ -158,7 +154,7 @@ pub fn row_loop(program: &Program, results: Results, optimised: bool) -> Scalar 
             match results {
                 Results::Stored => out.extend(stored),
                 Results::Kept => out.push(kept),
-                Results::Either => {
+                Results::ByRegister => {
                     let storing = get(&mut names, out, Register::Storing);
                     let storing = names
                         .define(out, Expr::Compare(Comparison::NotEqual, storing, Operand::ZERO));
@@ -199,16 +195,7 @@ fn over_rows(row: Stmt, names: &mut Names) -> Block {
 }
 
 /// The body on lanes. The program must be optimised, and its pixels independent.
-pub fn kernel(program: &Program) -> Result<Kernel, Obstacle> {
-    sweeping(program, Sweep::Rows)
-}
-
-/// A second [`kernel`] for narrow images, if the first is held to single rows. `plan` is the program's.
-pub fn narrow_kernel(program: &Program, plan: &Plan) -> Option<Kernel> {
-    (plan.sweep == Sweep::Rows).then(|| sweeping(program, Sweep::Slices).ok())?
-}
-
-fn sweeping(program: &Program, sweep: Sweep) -> Result<Kernel, Obstacle> {
+pub(crate) fn kernel(program: &Program, sweep: Sweep) -> Result<Kernel, Obstacle> {
     let (mut names, mut pixels) =
         (program.names.clone(), program.sections[Section::Body as usize].clone());
     let tidy = |code: &mut Block, names: &mut Names, tuning| {
@@ -248,7 +235,7 @@ fn sweeping(program: &Program, sweep: Sweep) -> Result<Kernel, Obstacle> {
     let row = hoist::hoist_from_row(&mut pixels, &names);
     let varying = divergence::analyse(&[&row, &pixels], &names, None)?;
     group_channels(&mut pixels, &varying);
-    Ok(Kernel { row, pixels, names, varying, first_flag, sweep })
+    Ok(Kernel { row, pixels, names, varying, first_flag })
 }
 
 fn get(names: &mut Names, block: &mut Vec<Stmt>, register: Register) -> Operand {
@@ -279,7 +266,7 @@ fn expand_bulk_calls(code: &mut Block, names: &mut Names) {
                 if call.routine == internal::MAP =>
             {
                 out.push(Stmt::Discard(target));
-                (Op::ALL.get(*op as usize), sources, Operand::ZERO, Operand::Const(size as f64))
+                (Some(&Op::ALL[*op as usize]), sources, Operand::ZERO, Operand::Const(size as f64))
             }
             _ => return out.push(stmt),
         };
@@ -290,7 +277,9 @@ fn expand_bulk_calls(code: &mut Block, names: &mut Names) {
         let component = |source: &Argument| match *source {
             Argument::Scalar(value) => value,
             Argument::Array(array) => names.define(&mut iteration, Expr::Load(array, index)),
-            Argument::Absent | Argument::Constants(_) => Operand::ZERO,
+            Argument::Absent | Argument::Constants(_) => {
+                gmath_core::impossible("a bulk call lacks an operand")
+            }
         };
         let components: Vec<_> = sources.iter().map(component).collect();
         let value = match op {

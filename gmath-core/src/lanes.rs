@@ -73,6 +73,13 @@ impl<const N: usize> Table<N> {
     }
 }
 
+macro_rules! declare_primitives {
+    ($($(#[$doc:meta])* $variant:ident $method:ident($a:ident $(, $b:ident)?) $body:block)*) => {$(
+        $(#[$doc])*
+        fn $method(self $(, $b: Self)?) -> Self;
+    )*};
+}
+
 /// Branch-free IEEE arithmetic: all that a light kernel may use, so that the JIT can trace it.
 pub trait Real:
     Copy
@@ -90,16 +97,7 @@ pub trait Real:
 
     /// The same number in every lane.
     fn splat(value: f64) -> Self;
-    /// The absolute value.
-    fn abs(self) -> Self;
-    /// The square root.
-    fn sqrt(self) -> Self;
-    /// Rounds down.
-    fn floor(self) -> Self;
-    /// Rounds up.
-    fn ceil(self) -> Self;
-    /// Rounds toward zero.
-    fn trunc(self) -> Self;
+    crate::with_primitives!(scalar => declare_primitives {});
     /// `self < other`.
     fn less(self, other: Self) -> Self::Flags;
     /// `self <= other`.
@@ -110,18 +108,6 @@ pub trait Real:
     fn select(flags: Self::Flags, yes: Self, no: Self) -> Self;
     /// Truncates both as `as i64` does, combines them and converts back.
     fn integer(self, other: Self, op: IntegerOp) -> Self;
-
-    /// `if self < other { self } else { other }`.
-    #[inline(always)]
-    fn lesser(self, other: Self) -> Self {
-        Self::select(self.less(other), self, other)
-    }
-
-    /// `if self > other { self } else { other }`.
-    #[inline(always)]
-    fn greater(self, other: Self) -> Self {
-        Self::select(other.less(self), self, other)
-    }
 }
 
 /// A fixed number of `f64` that are computed together. `f64` itself is the case of one lane.
@@ -268,6 +254,16 @@ fn with_fma<R>(work: impl FnOnce() -> R) -> R {
     work()
 }
 
+macro_rules! scalar_primitives {
+    ($($(#[$doc:meta])* $variant:ident $method:ident($a:ident $(, $b:ident)?) $body:block)*) => {$(
+        #[inline(always)]
+        fn $method(self $(, $b: Self)?) -> Self {
+            let $a = self;
+            $body
+        }
+    )*};
+}
+
 impl Real for f64 {
     type Flags = bool;
 
@@ -275,26 +271,7 @@ impl Real for f64 {
     fn splat(value: f64) -> Self {
         value
     }
-    #[inline(always)]
-    fn abs(self) -> Self {
-        f64::abs(self)
-    }
-    #[inline(always)]
-    fn sqrt(self) -> Self {
-        f64::sqrt(self)
-    }
-    #[inline(always)]
-    fn floor(self) -> Self {
-        f64::floor(self)
-    }
-    #[inline(always)]
-    fn ceil(self) -> Self {
-        f64::ceil(self)
-    }
-    #[inline(always)]
-    fn trunc(self) -> Self {
-        f64::trunc(self)
-    }
+    crate::with_primitives!(scalar => scalar_primitives {});
     #[inline(always)]
     fn less(self, other: Self) -> bool {
         self < other

@@ -11,9 +11,10 @@ pub mod math;
 pub mod merge;
 pub mod ops;
 pub mod plan;
+mod primitives;
 pub mod requirement;
 pub mod selection;
 pub mod text;
 
 pub use dialect::Dialect;
-pub use error::{Error, ErrorKind, Result, Span};
+pub use error::{Error, ErrorKind, Result, Span, impossible};

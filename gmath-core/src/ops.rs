@@ -1,5 +1,9 @@
-//! The operations on numbers that the IR knows. Each is one line of the table below, which
-//! generates the enum, the function that `gmath!` calls and the dispatch that the VM and JIT use.
+//! The operations on numbers that the IR knows. Each is one line of the table at the end of this file,
+//! which generates the enum, the function that `gmath!` calls and the dispatch that the VM and JIT use.
+//!
+//! - An *operator*, or a row of `primitives.rs`, is a [`Primitive`]: each back end has an instruction for it.
+//! - A *light* operation is written with primitives and has no branch. The JITs trace it to learn which.
+//! - A *heavy* operation is any other function. Machine code calls it.
 
 use crate::{
     lanes::{IntegerOp, Lanes, Real},
@@ -15,6 +19,41 @@ pub trait Visitor<R> {
     type Output;
     /// Called with a kernel of `N` operands.
     fn visit<const N: usize>(self, kernel: impl Fn([R; N]) -> R) -> Self::Output;
+}
+
+/// Defines [`Primitive`], and hands all rows on to `operations`, where primitives count as light.
+macro_rules! with_primitive_enum {
+    (
+        operators { $($operator:ident $name:ident $operands:tt $operator_body:block)* }
+        light { $($light:tt)* }
+        heavy $heavy:tt
+        $($(#[$doc:meta])* $variant:ident $method:ident($a:ident $(, $b:ident)?) $body:block)*
+    ) => {
+        /// An operation that is not made of others.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+        #[allow(missing_docs)]
+        pub enum Primitive { $($operator,)* $($(#[$doc])* $variant,)* }
+
+        impl Op {
+            /// The operation as a primitive, if it is one.
+            pub fn primitive(self) -> Option<Primitive> {
+                match self {
+                    $(Op::$operator => Some(Primitive::$operator),)*
+                    $(Op::$variant => Some(Primitive::$variant),)*
+                    _ => None,
+                }
+            }
+        }
+
+        operations! {
+            light {
+                $($operator $name $operands $operator_body)*
+                $($variant $method($a $(, $b)?) { $a.$method($($b)?) })*
+                $($light)*
+            }
+            heavy $heavy
+        }
+    };
 }
 
 macro_rules! operations {
@@ -107,15 +146,20 @@ macro_rules! operations {
     };
 }
 
-operations! {
-    light {
+crate::with_primitives!(scalar => with_primitive_enum {
+    operators {
         Add add(a, b) { a + b }
         Sub sub(a, b) { a - b }
         Mul mul(a, b) { a * b }
         Div div(a, b) { a / b }
         Neg neg(a) { -a }
-        Abs abs(a) { a.abs() }
-        Sqrt sqrt(a) { a.sqrt() }
+        BitAnd bit_and(a, b) { a.integer(b, IntegerOp::And) }
+        BitOr bit_or(a, b) { a.integer(b, IntegerOp::Or) }
+        BitXor bit_xor(a, b) { a.integer(b, IntegerOp::Xor) }
+        ShiftLeft shift_left(a, b) { a.integer(b, IntegerOp::ShiftLeft) }
+        ShiftRight shift_right(a, b) { a.integer(b, IntegerOp::ShiftRight) }
+    }
+    light {
         Hypot hypot(a, b) {
             // Scaling by a power of two is exact, and keeps the squares in range.
             let most = a.abs().greater(b.abs());
@@ -125,15 +169,10 @@ operations! {
             let (x, y) = (a * scale, b * scale);
             (x * x + y * y).sqrt() * L::select(is_huge, up, L::select(is_tiny, down, one))
         }
-        Floor floor(a) { a.floor() }
-        Ceil ceil(a) { a.ceil() }
-        Trunc trunc(a) { a.trunc() }
         Int int(a) { a.trunc() + L::splat(0.0) }
         Round round(a) { (a + L::splat(0.5)).floor() }
         RoundAway round_away(a) { L::select(a.less(L::splat(0.0)), L::splat(0.0) - round(-a), round(a)) }
         Sign sign(a) { L::select(a.less(L::splat(0.0)), L::splat(-1.0), L::select(L::splat(0.0).less(a), L::splat(1.0), L::splat(0.0))) }
-        Lesser lesser(a, b) { a.lesser(b) }
-        Greater greater(a, b) { a.greater(b) }
         Cut cut(a, low, high) { L::select(a.less(low), low, high.lesser(a)) }
         Mod modulo(a, b) {
             // As in G'MIC, what is not finite leaves 0 as a dividend, and the dividend as a divisor.
@@ -141,12 +180,7 @@ operations! {
             let finite = L::select(a.abs().less(infinity), a, L::splat(0.0));
             L::select(b.abs().less(infinity), finite - b * (finite / b).floor(), a)
         }
-        BitAnd bit_and(a, b) { a.integer(b, IntegerOp::And) }
-        BitOr bit_or(a, b) { a.integer(b, IntegerOp::Or) }
-        BitXor bit_xor(a, b) { a.integer(b, IntegerOp::Xor) }
         BitNot bit_not(a) { L::splat(4294967295.0) - a.integer(L::splat(4294967295.0), IntegerOp::And) }
-        ShiftLeft shift_left(a, b) { a.integer(b, IntegerOp::ShiftLeft) }
-        ShiftRight shift_right(a, b) { a.integer(b, IntegerOp::ShiftRight) }
     }
     heavy {
         Pow pow(a, b) { math::pow(a, b) }
@@ -185,7 +219,7 @@ operations! {
         F2ui f2ui(a) { L::each_lane([a], |[a]| singles::unpack_integer(a)) }
         Ui2f ui2f(a) { L::each_lane([a], |[a]| singles::pack_integer(a)) }
     }
-}
+});
 
 impl Op {
     /// Whether it works on 64-bit integers.

@@ -187,6 +187,31 @@ impl Plan {
     pub fn reads_own_results(&self) -> bool {
         self.prefix.is_in_place() && self.source_reach > Reach::OwnPixel
     }
+
+    /// Whether a fill in place reads other pixels of the image as it changes, which rules out lanes and
+    /// threads. `is_filled` tells whether an `#index` means that image.
+    pub fn is_recurrence(&self, is_filled: impl Fn(i64) -> bool) -> bool {
+        let reads_others = |&(index, reach): &(Option<i64>, Reach)| {
+            reach > Reach::OwnPixel && index.is_none_or(&is_filled)
+        };
+        self.reads_own_results() || self.listed_reach.iter().any(reads_others)
+    }
+
+    /// Whether the vectors that each lane needs a copy of are too long for that, which rules out lanes.
+    /// `size` gives the size of an array.
+    pub fn has_long_vectors(&self, size: impl Fn(usize) -> usize) -> bool {
+        let sizes = self.lane_arrays.iter().map(|&array| size(array as usize));
+        sizes.fold(0, usize::saturating_add) > MOST_LANE_COMPONENTS
+    }
+
+    /// Whether either of those rules could keep the fill off lanes, on some images.
+    pub fn may_refuse_lanes(&self) -> bool {
+        self.is_recurrence(|_| true)
+            || self.has_long_vectors(|array| match self.arrays[array] {
+                ArraySize::Known(size) => size,
+                ArraySize::Bound(_) => usize::MAX,
+            })
+    }
 }
 
 /// A size of an image, or of the list.

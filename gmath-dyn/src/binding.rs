@@ -3,17 +3,18 @@
 use std::sync::OnceLock;
 
 use gmath_compiler::{
-    Analysis, Checked, Defined, Obstacle, World,
+    Checked, Defined, Obstacle, World,
+    candidates::{Candidate, Strategy},
     ir::{Block, Names, Program, Stmt},
     lower::{self, Kernel, Results},
 };
 use gmath_core::{
     Span as TextSpan,
     builtins::Effect,
-    plan::{Fact, Plan, Section},
+    plan::{Fact, Measure, Plan, Section},
 };
 use gmath_runtime::engine::{
-    Engine, Env, Frame, InstructionSet, Limits, Pool, Reservation, Span, Which, value_of_fact,
+    Engine, Env, Frame, InstructionSet, Limits, Pool, Reservation, Run, Span, Which, value_of_fact,
 };
 
 use crate::{
@@ -150,9 +151,8 @@ pub struct Binding {
     pub definitions: Vec<(String, Defined)>,
     tuning: Tuning,
     evaluation: OnceLock<Evaluation>,
-    /// Without and with storing.
-    fills: [OnceLock<Fill>; 2],
-    tentative: [OnceLock<Option<Fill>>; 2],
+    /// Without and with storing, by the rank of their strategy.
+    fills: [[OnceLock<Option<Box<Fill>>>; Strategy::COUNT]; 2],
 }
 
 impl Binding {
@@ -169,7 +169,6 @@ impl Binding {
             tuning,
             evaluation: OnceLock::new(),
             fills: Default::default(),
-            tentative: Default::default(),
         }
     }
 
@@ -207,23 +206,41 @@ impl Binding {
         })
     }
 
-    pub fn fill(&self, stores: bool, limits: &Limits<'_>) -> Result<&Fill> {
-        let make = || Fill::new(self.program.clone(), stores, self.tuning, limits);
-        made(&self.fills[usize::from(stores)], limits, make)
+    /// The candidates to try on the run's images, in order.
+    pub fn fills<'b, 'a: 'b>(
+        &'b self,
+        run: &Run<'_, 'a>,
+        stores: bool,
+    ) -> impl Iterator<Item = Result<&'b Fill>> + use<'b, 'a> {
+        let (limits, channels) =
+            (run.env.limits(), run.env.measure(Which::Filled, Measure::Channels));
+        Strategy::for_image(channels, run.is_narrow())
+            .filter_map(move |strategy| self.fill(strategy, stores, limits).transpose())
     }
 
-    /// What to try before [`Binding::fill`], if that is kept off lanes by a variable that may be carried.
-    pub fn tentative(&self, stores: bool, limits: &Limits<'_>) -> Result<Option<&Fill>> {
-        let sure = self.fill(stores, limits)?;
+    /// The fill that is right on all images.
+    pub fn general_fill(&self, stores: bool, limits: &Limits<'_>) -> Result<&Fill> {
+        self.fill(Strategy::GENERAL, stores, limits)?
+            .ok_or_else(|| Error::internal("there is no general fill"))
+    }
+
+    /// `None` if the strategy does not apply to this formula.
+    fn fill(&self, strategy: Strategy, stores: bool, limits: &Limits<'_>) -> Result<Option<&Fill>> {
         let make = || {
-            let is_carried = matches!(sure.kernel, Err(Obstacle::Carried(_)));
-            let program = is_carried.then(|| gmath_compiler::tentative(&self.program)).flatten();
-            let Some(program) = program else { return Ok(None) };
+            let candidate = match strategy.base() {
+                None if self.tuning.optimises => {
+                    Some(Candidate::general(self.program.clone(), &|| limits.poll())?)
+                }
+                None => Some(Candidate::unoptimised(self.program.clone())),
+                Some(base) => self
+                    .fill(base, stores, limits)?
+                    .and_then(|base| base.candidate.refined(strategy, &self.program)),
+            };
+            let Some(candidate) = candidate else { return Ok(None) };
             limits.poll()?;
-            let plan = gmath_compiler::analyse(&program).plan;
-            Ok(Some(sure.only_on_lanes(lower::kernel(&program), program, plan)))
+            Ok(Some(Box::new(Fill::new(candidate, stores, self.tuning))))
         };
-        made(&self.tentative[usize::from(stores)], limits, make).map(Option::as_ref)
+        made(&self.fills[usize::from(stores)][strategy.rank()], limits, make).map(Option::as_deref)
     }
 }
 
@@ -277,110 +294,32 @@ impl Engine for Evaluation {
         _: &mut Env<'_>,
         _: &Span<'_>,
     ) -> Result<()> {
-        Ok(())
+        Err(Error::internal("one evaluation has no kernel"))
     }
 }
 
-type Lowered = std::result::Result<Kernel, Obstacle>;
-
-/// A program for running at each pixel.
+/// A candidate for running at each pixel.
 pub struct Fill {
+    pub candidate: Candidate,
     plan: Plan,
-    pub kernel: Lowered,
+    pub kernel: Result<Kernel, Obstacle>,
     /// For each [`Arithmetic`].
     lanes: [OnceLock<Box<LaneCode>>; Arithmetic::COUNT],
     /// The body is made only if lanes cannot be used.
     sections: [OnceLock<Tiered>; 6],
-    program: Program,
     results: Results,
     tuning: Tuning,
-    /// By the count of channels.
-    joined: [OnceLock<Option<Box<Fill>>>; 5],
-    narrow: OnceLock<Option<Box<Fill>>>,
-    has_scalar_body: bool,
 }
 
 impl Fill {
-    fn new(
-        mut program: Program,
-        stores: bool,
-        tuning: Tuning,
-        limits: &Limits<'_>,
-    ) -> Result<Self> {
-        let Analysis { plan, obstacle } = if tuning.optimises {
-            gmath_compiler::optimise_while(&mut program, &|| limits.poll())?;
-            gmath_compiler::analyse(&program)
-        } else {
-            Analysis {
-                plan: gmath_compiler::unanalysed(&program),
-                obstacle: Some(Obstacle::TooLarge),
-            }
-        };
-        limits.poll()?;
-        Ok(Self::with_kernel(
-            obstacle.map_or_else(|| lower::kernel(&program), Err),
-            program,
-            plan,
-            if stores { Results::Stored } else { Results::Kept },
-            tuning,
-        ))
-    }
-
-    /// The same for whole pixels of so many channels, if that is faster. It runs only on lanes.
-    pub fn joined(&self, channels: usize, limits: &Limits<'_>) -> Result<Option<&Self>> {
-        let Some(cell) = self.joined.get(channels) else { return Ok(None) };
-        let join = || {
-            let joined = gmath_compiler::join_channels(&self.program, &self.plan, channels);
-            limits.poll()?;
-            Ok(joined.map(|(program, plan)| {
-                Box::new(self.only_on_lanes(lower::kernel(&program), program, plan))
-            }))
-        };
-        made(cell, limits, join).map(Option::as_deref)
-    }
-
-    /// The same for narrow images, if they need another kernel. It runs only on lanes.
-    pub fn narrow(&self, limits: &Limits<'_>) -> Result<Option<&Self>> {
-        let make = || {
-            self.kernel.as_ref().ok()?;
-            let kernel = lower::narrow_kernel(&self.program, &self.plan)?;
-            Some(Box::new(self.only_on_lanes(Ok(kernel), self.program.clone(), self.plan.clone())))
-        };
-        made(&self.narrow, limits, || Ok(make())).map(Option::as_deref)
-    }
-
-    /// A faster form of this fill, which leaves to it what lanes cannot do.
-    fn only_on_lanes(&self, kernel: Lowered, program: Program, plan: Plan) -> Self {
-        Self {
-            has_scalar_body: false,
-            ..Self::with_kernel(kernel, program, plan, self.results, self.tuning)
-        }
-    }
-
-    fn with_kernel(
-        kernel: Lowered,
-        program: Program,
-        mut plan: Plan,
-        results: Results,
-        tuning: Tuning,
-    ) -> Self {
-        kernel.iter().for_each(|kernel| kernel.complete(&mut plan));
+    fn new(candidate: Candidate, stores: bool, tuning: Tuning) -> Self {
+        let ((plan, kernel), program) = (candidate.lower(), &candidate.program);
         let sections = Section::ALL.map(|which| match which {
             Section::Body => OnceLock::new(),
             _ => section(program.sections[which as usize].clone(), &program.names, tuning).into(),
         });
-        Self {
-            plan,
-            kernel,
-            lanes: Default::default(),
-            sections,
-            program,
-            results,
-            joined: Default::default(),
-            narrow: OnceLock::new(),
-            has_scalar_body: true,
-            tuning,
-        }
+        let results = if stores { Results::Stored } else { Results::Kept };
+        Self { candidate, plan, kernel, lanes: Default::default(), sections, results, tuning }
     }
 }
 
@@ -392,14 +331,14 @@ impl Engine for Fill {
     fn run(&self, section: Section, frame: &mut Frame, env: &mut Env<'_>) -> Result<()> {
         let body = || {
             let lower::Scalar { code, names } =
-                lower::row_loop(&self.program, self.results, self.tuning.optimises);
+                lower::row_loop(&self.candidate.program, self.results, self.tuning.optimises);
             Tiered::new(code, &names, self.tuning.jit)
         };
         self.sections[section as usize].get_or_init(body).run(frame, env)
     }
 
     fn has_scalar_body(&self) -> bool {
-        self.has_scalar_body
+        self.candidate.has_scalar_body()
     }
 
     fn has_lanes(&self) -> bool {
@@ -413,7 +352,7 @@ impl Engine for Fill {
         env: &mut Env<'_>,
         span: &Span<'_>,
     ) -> Result<()> {
-        let Ok(kernel) = &self.kernel else { return Ok(()) };
+        let kernel = self.kernel.as_ref().map_err(|_| Error::internal("the fill has no kernel"))?;
         let is_native = match self.tuning.jit {
             Jit::Never => false,
             Jit::WhenHot => {

@@ -38,9 +38,10 @@ pub fn flatten(block: Block, labels: &mut u32, steps: &mut Vec<Step>) {
     for stmt in block.into_vec() {
         match stmt {
             Stmt::Discard(_) => {}
-            // The table and the map from its paths are built together, so each path is found.
-            Stmt::Call(call) => steps
-                .extend(routines::find(call.routine.path).map(|routine| Step::Call(routine, call))),
+            Stmt::Call(call) => match routines::find(call.routine.path) {
+                Some(routine) => steps.push(Step::Call(routine, call)),
+                None => gmath_core::impossible("the table of built-ins names an unknown routine"),
+            },
             Stmt::Exit(label) => steps.push(jump(When::Always, label)),
             Stmt::If(flag, yes, no) => match (&yes[..], &no[..]) {
                 ([Stmt::Exit(label)], []) => steps.push(jump(When::Flag(flag, true), *label)),

@@ -7,7 +7,7 @@ use std::{
 use gmath_compiler::{Checked, Refusal, World};
 use gmath_core::plan::{Fact, Measure, RESULT_ARRAY};
 use gmath_runtime::engine::{
-    Callbacks, Env, ExprRequest, Frame, Limits, Pool, Reservation, Run, Which,
+    Callbacks, Engine, Env, ExprRequest, Frame, Limits, Pool, Reservation, Run,
 };
 
 use crate::{
@@ -256,28 +256,15 @@ impl Formula for Compiled {
 
     fn run_pixels(&self, run: &mut Run<'_, '_>) -> Result<()> {
         self.bound(run, |binding, run| {
-            let (stores, channels) =
-                (run.stores(), run.env.measure(Which::Filled, Measure::Channels));
-            let (limits, is_narrow) = (run.env.limits(), run.is_narrow());
-            let sure = binding.fill(stores, limits)?;
-            for fill in binding.tentative(stores, limits)?.into_iter().chain([sure]) {
-                for fill in fill.joined(channels, limits)?.into_iter().chain([fill]) {
-                    let narrow = if is_narrow { fill.narrow(limits)? } else { None };
-                    for engine in narrow.into_iter().chain([fill]) {
-                        if run.pixels(engine, &self.values)? {
-                            return Ok(());
-                        }
-                    }
-                }
-            }
-            Ok(())
+            let mut fills = binding.fills(run, run.stores()).map(|fill| Ok(fill? as &dyn Engine));
+            run.fill(&mut fills, &self.values)
         })
     }
 }
 
 impl Callbacks for Options {
     fn function(&self, index: usize, arguments: &[f64]) -> f64 {
-        self.callbacks.get(index).map_or(f64::NAN, |function| function(arguments))
+        self.callbacks[index](arguments)
     }
 
     fn expr(&self, env: &mut Env<'_>, request: ExprRequest<'_>) -> Result<()> {

@@ -109,15 +109,8 @@ impl Compiled {
 
     pub(crate) fn explanation(&self, run: &mut Run<'_, '_>) -> Result<Explanation> {
         self.bound(run, |binding, run| {
-            let (fill, mut tried) = (binding.fill(true, run.env.limits())?, None);
-            if let Some(tentative) = binding.tentative(true, run.env.limits())? {
-                let schedule = run.schedule_of(tentative, &self.values)?;
-                tried = schedule.lanes.map(|_| (tentative, schedule));
-            }
-            let (engine, schedule) = match tried {
-                Some(tried) => tried,
-                None => (fill, run.schedule_of(fill, &self.values)?),
-            };
+            let (engine, schedule) = run.choose(binding.fills(run, true), &self.values)?;
+            let fill = binding.general_fill(true, run.env.limits())?;
             let (plan, placed) =
                 (fill.plan(), |note: Error| note.in_formula(self.shared.text.clone()));
             let of_fill = run.makes_copy(engine, schedule).then(|| {
@@ -129,7 +122,7 @@ impl Compiled {
             let copies = of_fill.into_iter().chain(of_call).filter(|_| !run.env.owns_images());
             Ok(Explanation {
                 schedule,
-                is_tentative: tried.is_some(),
+                is_tentative: engine.candidate.strategy.is_tentative,
                 components: plan.gives_vector.then(|| run.frame.arrays[RESULT_ARRAY].len()),
                 hindrance: hindrance(fill.kernel.as_ref().err(), schedule, plan.prefix).map(placed),
                 copies: copies.map(placed).collect(),

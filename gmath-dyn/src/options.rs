@@ -76,8 +76,13 @@ impl Options {
         function: impl Fn([f64; N]) -> f64 + Send + Sync + 'static,
     ) -> Self {
         self.compiler.functions.insert(0, Function { name: name.into(), arity: N });
-        self.callbacks
-            .insert(0, Arc::new(move |arguments| arguments.try_into().map_or(f64::NAN, &function)));
+        self.callbacks.insert(
+            0,
+            Arc::new(move |arguments| match arguments.try_into() {
+                Ok(arguments) => function(arguments),
+                Err(_) => gmath_core::impossible("a function has the wrong count of arguments"),
+            }),
+        );
         self
     }
 

@@ -1,8 +1,9 @@
 //! The interpreter of scalar steps. A flag is 0 or 1.
 
 use gmath_compiler::ir::{Access, Argument, Call, Expr, ImageRef, Operand, Position, Stmt};
+use gmath_core::impossible;
 use gmath_runtime::{
-    Result,
+    Error, Result,
     engine::{self, Arg, Boundary, Env, Frame, Interpolation, Which, routines::Routine, sample},
 };
 
@@ -34,7 +35,7 @@ pub fn is_taken(when: When, values: &[f64]) -> bool {
     }
 }
 
-/// Does a step, unless it is a jump.
+/// Does a step other than a jump.
 #[inline(always)]
 pub fn perform(step: &Step, frame: &mut Frame, env: &mut Env<'_>) -> Result<()> {
     let of = |operand: &Operand| number(&frame.values, *operand);
@@ -48,7 +49,9 @@ pub fn perform(step: &Step, frame: &mut Frame, env: &mut Env<'_>) -> Result<()> 
         }
         Step::Do(Stmt::Write(access, value)) => write(access, of(value), &frame.values, env),
         Step::Call(routine, call) => return invoke(*routine, call, frame, env),
-        Step::Do(_) | Step::Jump(_) | Step::Mark(_) => {}
+        Step::Do(_) | Step::Jump(_) | Step::Mark(_) => {
+            return Err(Error::internal("the interpreter cannot do this step"));
+        }
     }
     Ok(())
 }
@@ -75,8 +78,7 @@ fn evaluate(expr: &Expr, frame: &Frame, env: &Env<'_>) -> f64 {
                 Boundary::from_number(of(&row.boundary)),
             )
         }
-        // Lowering leaves none in scalar code.
-        Expr::Column => f64::NAN,
+        Expr::Column => impossible("scalar code asks for the column"),
     }
 }
 
@@ -96,7 +98,8 @@ fn read(access: &Access, values: &[f64], env: &Env<'_>) -> f64 {
         Position::InChannel { offset, channel } => {
             sample::read_channel_offset(image, of(offset), of(channel), boundary)
         }
-        Position::InRow { start, x } | Position::Beside { start, shift: x } => {
+        Position::Beside { .. } => impossible("scalar code has an access for lanes"),
+        Position::InRow { start, x } => {
             sample::read_in_row(sample::row(image, of(start)), of(x), boundary)
         }
     }
@@ -111,7 +114,8 @@ fn write(access: &Access, value: f64, values: &[f64], env: &Env<'_>) {
         Position::InChannel { offset, channel } => {
             engine::write_in_channel(image, of(offset), of(channel), value)
         }
-        Position::InRow { start, x } | Position::Beside { start, shift: x } => {
+        Position::Beside { .. } => impossible("scalar code has an access for lanes"),
+        Position::InRow { start, x } => {
             engine::write_in_row(sample::row(image, of(start)), of(x), value)
         }
     }

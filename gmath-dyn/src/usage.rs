@@ -99,8 +99,9 @@ impl Compiled {
         let count = views.len();
         context.rehearse_list(views, self.callbacks(), &mut |run| {
             self.bound(run, |binding, run| {
-                let fill =
-                    stores.map(|stores| binding.fill(stores, run.env.limits())).transpose()?;
+                let fill = stores
+                    .map(|stores| binding.general_fill(stores, run.env.limits()))
+                    .transpose()?;
                 Ok(Usage::of(binding, count, fill.map(Engine::plan)))
             })
         })

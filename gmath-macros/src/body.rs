@@ -10,7 +10,7 @@ use gmath_compiler::{
     },
     lower::Kernel,
 };
-use gmath_core::plan::ArraySize;
+use gmath_core::{impossible, plan::ArraySize};
 
 /// What some code mentions.
 #[derive(Default)]
@@ -162,7 +162,7 @@ impl<'b> Body<'b> {
                 scalar(shift),
                 boundary(access.boundary)
             ),
-            _ => String::new(),
+            _ => impossible("a window is not beside the column"),
         };
         self.windows.iter().map(open).collect()
     }
@@ -251,7 +251,7 @@ impl<'b> Body<'b> {
             ),
             Stmt::LetChannels(values, access) => {
                 let Position::At { coordinates, interpolation } = access.position else {
-                    return String::new();
+                    impossible("channels are read by offset")
                 };
                 format!(
                     "let mut channels = [L::splat(0.0); {}];
@@ -404,7 +404,8 @@ impl<'b> Body<'b> {
                 scalar(offset),
                 scalar(channel)
             ),
-            Position::InRow { start, x } | Position::Beside { start, shift: x } => {
+            Position::Beside { .. } => impossible("a kernel writes a pixel"),
+            Position::InRow { start, x } => {
                 format!("write_in_row({}, {}, {value});", self.row(access.image, start), scalar(x))
             }
         }

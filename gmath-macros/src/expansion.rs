@@ -126,7 +126,7 @@ fn captured(runtime: &TokenStream, invocation: &Invocation) -> Captured {
     }
     let [index, arguments] =
         ["index", "arguments"].map(|name| syn::Ident::new(name, Span::mixed_site()));
-    let functions = quote!(move |#index: usize, #arguments: &[f64]| -> f64 { match (#index, #arguments) { #(#arms)* _ => f64::NAN } });
+    let functions = quote!(move |#index: usize, #arguments: &[f64]| -> f64 { match (#index, #arguments) { #(#arms)* _ => #runtime::no_such_function() } });
     Captured { bindings: bindings.collect(), placements, functions }
 }
 

@@ -1,11 +1,12 @@
 //! The module of a formula for images.
 
 use gmath_compiler::{
-    Analysis, Options,
+    Options,
+    candidates::{self, Prebuilt, Role},
     ir::{Block, Program},
     lower::{self, Kernel, Results},
 };
-use gmath_core::plan::{ArraySize, MOST_LANE_COMPONENTS, Measure, Plan, Reach, Section};
+use gmath_core::plan::{ArraySize, Plan, Section};
 
 use crate::{
     body::{self, Body, Touched},
@@ -15,27 +16,28 @@ use crate::{
 /// Rust source that defines `Code`.
 pub fn module(text: &str, options: &Options, channels: &[usize], program: &Program) -> String {
     let is_open = program.names.has_bound_sizes();
-    let general = Variant::new(Vec::new(), program);
+    let general = Variant::new(Vec::new(), program.clone());
     let usual = if is_open { variants::usual(text, options, channels) } else { Vec::new() };
     let without_images =
         (is_open && channels.is_empty()).then(|| variants::without_images(text, options)).flatten();
 
     let mut module = Module::default();
-    let looping =
-        usual.iter().filter(|variant| variant.program.sections.iter().any(Block::has_loops));
+    let looping = usual
+        .iter()
+        .filter(|variant| variant.general.program.sections.iter().any(Block::has_loops));
     let once: String = without_images
         .iter()
         .chain(looping)
         .chain([&general])
-        .map(|variant| module.once(variant.clone()))
+        .map(|variant| module.once(variant))
         .collect();
     let mut pixels = String::new();
     let has_usual = !usual.is_empty();
-    for variant in usual {
+    for variant in &usual {
         pixels += &module.pixels(variant, channels, Role::Usual);
     }
     pixels +=
-        &module.pixels(general, channels, if has_usual { Role::Fallback } else { Role::Only });
+        &module.pixels(&general, channels, if has_usual { Role::Fallback } else { Role::Only });
     format!(
         "#[derive(Clone, Copy)] pub struct Code;
         impl Variants for Code {{
@@ -47,21 +49,6 @@ pub fn module(text: &str, options: &Options, channels: &[usize], program: &Progr
         {}",
         module.items
     )
-}
-
-/// The counts of channels that a formula for single values is joined for, unless one is known.
-const COLOURED: [usize; 2] = [3, 4];
-/// The most statements of a kernel that is emitted again for narrow images.
-const LARGEST_NARROW: usize = 64;
-
-/// Where a variant stands among those for pixels.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Role {
-    /// It is for one usual count of channels, or tentative, and so another follows it.
-    Usual,
-    /// It follows those, and has no lanes.
-    Fallback,
-    Only,
 }
 
 #[derive(Default)]
@@ -78,96 +65,37 @@ impl Module {
         format!("{stem}{}", self.count)
     }
 
-    fn once(&mut self, Variant { assumptions, mut program, .. }: Variant) -> String {
+    fn once(&mut self, variant: &Variant) -> String {
+        let mut program = Program::clone(&variant.general.program);
         lower::single(&mut program);
         let plan = gmath_compiler::unanalysed(&program);
         let sections = Section::ALL.map(|section| match self.section(&program, section) {
             None if section == Section::Body => Some("|_, _| Ok(())".to_owned()),
             code => code,
         });
-        self.variant(&assumptions, &plan, sections, None)
+        self.variant(&variant.assumptions, &plan, sections, None)
     }
 
-    /// A variant, after its tentative form and those that join its channels. `declared` is what
-    /// `#[channels]` says.
-    fn pixels(&mut self, mut variant: Variant, declared: &[usize], role: Role) -> String {
-        if let Some(program) = variant.tentative.take().filter(|_| role != Role::Fallback) {
-            let first = Variant { program, ..variant.clone() };
-            return self.pixels(first, declared, Role::Usual)
-                + &self.pixels(variant, declared, role);
-        }
-        let Analysis { plan, obstacle } = gmath_compiler::analyse(&variant.program);
-        let is_own = |&&(image, measure, _): &&variants::Assumption| {
-            (image, measure) == (-1, Measure::Channels)
-        };
-        let known = declared.last().copied().or(variant
-            .assumptions
-            .iter()
-            .find(is_own)
-            .map(|known| known.2));
-        let counts = known.map_or(COLOURED.to_vec(), |known| vec![known]);
-        let (mut source, mut wants_lanes) = (
-            String::new(),
-            obstacle.is_none() && role != Role::Fallback && !plan.reads_own_results(),
-        );
-        for count in counts.into_iter().filter(|_| role != Role::Fallback) {
-            if let Some((program, plan)) =
-                gmath_compiler::join_channels(&variant.program, &plan, count)
-                && let Ok(kernel) = lower::kernel(&program)
-            {
-                // Without another kernel to turn to, this one also serves a target of fewer channels.
-                let least = if known.is_some() { 1 } else { count };
-                let plan = Plan { target_channels: [least, count], ..plan };
-                source += &self.fill(&variant.assumptions, &program, plan, Some(kernel), false);
-                wants_lanes &= known.is_none();
-            }
-        }
-        if role == Role::Usual && !source.is_empty() && known.is_some() && !may_refuse_lanes(&plan)
-        {
-            return source;
-        }
-        let kernel = wants_lanes.then(|| lower::kernel(&variant.program).ok()).flatten();
-        let is_whole = !plan.is_tentative;
-        source + &self.fill(&variant.assumptions, &variant.program, plan, kernel, is_whole)
+    /// The candidates of a variant. `declared` is what `#[channels]` says.
+    fn pixels(&mut self, variant: &Variant, declared: &[usize], role: Role) -> String {
+        let channels = declared.last().copied().or(variant.channels());
+        let built = candidates::ahead_of_time(&variant.general, &variant.checked, channels, role);
+        built.iter().map(|built| self.candidate(&variant.assumptions, built)).collect()
     }
 
-    /// A variant, after its form for narrow images if that is quick to build.
-    fn fill(
-        &mut self,
-        assumptions: &[variants::Assumption],
-        program: &Program,
-        plan: Plan,
-        kernel: Option<Kernel>,
-        is_whole: bool,
-    ) -> String {
-        let is_small = kernel.as_ref().is_some_and(|kernel| kernel.pixels.size() <= LARGEST_NARROW);
-        let narrow = is_small.then(|| lower::narrow_kernel(program, &plan)).flatten();
-        let first =
-            narrow.map(|narrow| self.form(assumptions, program, plan.clone(), Some(narrow), false));
-        first.unwrap_or_default() + &self.form(assumptions, program, plan, kernel, is_whole)
-    }
-
-    /// Unless it `is_whole`, a form leaves to the next what its lanes cannot do.
-    fn form(
-        &mut self,
-        assumptions: &[variants::Assumption],
-        program: &Program,
-        mut plan: Plan,
-        kernel: Option<Kernel>,
-        is_whole: bool,
-    ) -> String {
-        kernel.iter().for_each(|kernel| kernel.complete(&mut plan));
-        let needs_scalar = kernel.is_none() || (is_whole && may_refuse_lanes(&plan));
+    fn candidate(&mut self, assumptions: &[variants::Assumption], built: &Prebuilt) -> String {
+        let program = &built.candidate.program;
         let sections = Section::ALL.map(|section| match section {
-            Section::Body if needs_scalar => {
-                let lower::Scalar { code, names } = lower::row_loop(program, Results::Either, true);
+            Section::Body if built.has_scalar_body => {
+                let lower::Scalar { code, names } =
+                    lower::row_loop(program, Results::ByRegister, true);
                 Some(self.function(&code, &names.arrays))
             }
             Section::Body => None,
             _ => self.section(program, section),
         });
-        let lanes = kernel.map(|kernel| self.kernel(&kernel));
-        self.variant(assumptions, &plan, sections, lanes)
+        let lanes = built.kernel.as_ref().map(|kernel| self.kernel(kernel));
+        self.variant(assumptions, &built.plan, sections, lanes)
     }
 
     fn variant(
@@ -311,17 +239,4 @@ impl Module {
         );
         format!("dispatch::<{name}>")
     }
-}
-
-/// Whether some images could keep this program off its lanes.
-fn may_refuse_lanes(plan: &Plan) -> bool {
-    let own = plan.lane_arrays.iter().map(|&array| {
-        if let ArraySize::Known(size) = plan.arrays[array as usize] { size } else { usize::MAX }
-    });
-    let live = plan
-        .listed_reach
-        .iter()
-        .map(|&(_, reach)| reach)
-        .chain(plan.prefix.is_in_place().then_some(plan.source_reach));
-    own.fold(0, usize::saturating_add) > MOST_LANE_COMPONENTS || live.max() > Some(Reach::OwnPixel)
 }

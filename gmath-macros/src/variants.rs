@@ -1,6 +1,6 @@
 //! The images that a formula is specialised for.
 
-use gmath_compiler::{Obstacle, Options, World, ir::Program};
+use gmath_compiler::{Options, World, candidates::Candidate, ir::Program};
 use gmath_core::{
     Result,
     plan::{Fact, Measure},
@@ -75,30 +75,33 @@ impl World for Assumptions<'_> {
 }
 
 /// A program, and the sizes that it is right for.
-#[derive(Clone)]
 pub struct Variant {
     pub assumptions: Vec<Assumption>,
-    pub program: Program,
-    /// What a fill tries first, if the program may carry a variable from pixel to pixel.
-    pub tentative: Option<Program>,
+    pub checked: Program,
+    /// It has the optimised program.
+    pub general: Candidate,
 }
 
 impl Variant {
     /// Optimises a checked program.
-    pub fn new(assumptions: Vec<Assumption>, checked: &Program) -> Self {
+    pub fn new(assumptions: Vec<Assumption>, checked: Program) -> Self {
         let mut program = checked.clone();
         gmath_compiler::optimise(&mut program);
-        let obstacle = gmath_compiler::analyse(&program).obstacle;
-        let is_carried = matches!(obstacle, Some(Obstacle::Carried(_)));
-        let tentative = is_carried.then(|| gmath_compiler::tentative(checked)).flatten();
-        Self { assumptions, program, tentative }
+        Self { assumptions, checked, general: Candidate::of_optimised(program) }
+    }
+
+    /// How many channels the associated image is assumed to have.
+    pub fn channels(&self) -> Option<usize> {
+        let is_own =
+            |&&(image, measure, _): &&Assumption| (image, measure) == (-1, Measure::Channels);
+        self.assumptions.iter().find(is_own).map(|&(.., count)| count)
     }
 }
 
 fn variant(text: &str, options: &Options, mut world: Assumptions<'_>) -> Option<Variant> {
     // Where this fails, so does the general program when it is bound, and it says why.
     let program = gmath_compiler::check(text, options, &mut world).ok()?.program;
-    (!world.made.is_empty()).then(|| Variant::new(world.made, &program))
+    (!world.made.is_empty()).then(|| Variant::new(world.made, program))
 }
 
 /// The variants for the usual images.

@@ -63,6 +63,12 @@ impl Engine for Variant {
         self.sections[section as usize].map_or(Ok(()), |code| code(frame, env))
     }
 
+    fn assumptions_hold(&self, env: &Env<'_>) -> bool {
+        self.assumptions.iter().all(|&(image, measure, size)| {
+            env.measure(Which::Listed(image as f64), measure) == size
+        })
+    }
+
     fn has_scalar_body(&self) -> bool {
         self.sections[Section::Body as usize].is_some()
     }
@@ -78,15 +84,9 @@ impl Engine for Variant {
         env: &mut Env<'_>,
         span: &Span<'_>,
     ) -> Result<()> {
-        self.lanes.map_or(Ok(()), |code| code(set, frame, env, span))
-    }
-}
-
-impl Variant {
-    fn holds(&self, env: &Env<'_>) -> bool {
-        self.assumptions.iter().all(|&(image, measure, size)| {
-            env.measure(Which::Listed(image as f64), measure) == size
-        })
+        self.lanes.ok_or_else(|| Error::internal("the variant has no kernel"))?(
+            set, frame, env, span,
+        )
     }
 }
 
@@ -149,8 +149,8 @@ fn once(
     run: &mut Run<'_, '_>,
 ) -> Result<bool> {
     check_channels(channels, run.env)?;
-    let variant = variants.iter().find(|variant| variant.holds(run.env)).ok_or_else(no_variant)?;
-    run.evaluate(variant, inputs)
+    let variant = variants.iter().find(|variant| variant.assumptions_hold(run.env));
+    run.evaluate(variant.ok_or_else(|| Error::internal("no variant suits the images"))?, inputs)
 }
 
 fn pixels(
@@ -160,17 +160,7 @@ fn pixels(
     run: &mut Run<'_, '_>,
 ) -> Result<()> {
     check_channels(channels, run.env)?;
-    for variant in variants {
-        let suits = variant.plan.sweep != Sweep::Slices || run.is_narrow();
-        if suits && variant.holds(run.env) && run.pixels(variant, inputs)? {
-            return Ok(());
-        }
-    }
-    Err(no_variant())
-}
-
-fn no_variant() -> Error {
-    Error::new(ErrorKind::Image, "this formula was not compiled for images of these sizes")
+    run.fill(&mut variants.iter().map(|variant| Ok(variant as &dyn Engine)), inputs)
 }
 
 fn check_channels(promised: &[usize], env: &Env<'_>) -> Result<()> {
@@ -237,6 +227,12 @@ impl<T: CapturedScalar + Copy> CapturedScalar for &T {
 #[inline]
 pub fn captured_scalar(value: impl CapturedScalar) -> f64 {
     value.number()
+}
+
+/// What the dispatch of captured functions does with an index or a count of arguments that it lacks.
+#[cold]
+pub fn no_such_function() -> ! {
+    gmath_core::impossible("the formula calls a function that was not captured")
 }
 
 /// Lays a captured scalar or vector among the inputs.

@@ -1,7 +1,7 @@
 //! Emitting a built-in's body, once its arguments are checked.
 
 use gmath_core::{
-    ErrorKind, Result,
+    Error, ErrorKind, Result,
     builtins::{Body, Builtin, Effect, Form, Kind, Presence, Returns, Routine, Special},
     ops::Comparison,
 };
@@ -52,7 +52,9 @@ impl Checker<'_> {
             Body::Split { is_small, small, large } => {
                 let is_small = self.inline(&self.body_source(is_small)?, form, values.clone())?;
                 self.either(
-                    is_small.scalar().unwrap_or(Scalar::ZERO),
+                    is_small
+                        .scalar()
+                        .ok_or_else(|| Error::internal("a test of size gives a vector"))?,
                     |cx, is_small| match is_small {
                         true => cx.inline(&cx.body_source(small)?, form, values.clone()),
                         false => cx.call_routine(builtin, form, large, values.clone(), size),
@@ -84,7 +86,7 @@ impl Checker<'_> {
                 form,
                 scalars.iter().map(|&scalar| Some(scalar.into())).collect(),
             )?;
-            Ok(value.scalar().unwrap_or(Scalar::NAN))
+            value.scalar().ok_or_else(|| Error::internal("a formula of scalars gives a vector"))
         })
     }
 

@@ -302,8 +302,10 @@ impl Checker<'_> {
         }
         let size = self.on_binding(|_| Scalar::ONE);
         self.guarded_on_binding(|cx| {
-            let position =
-                builtin.forms.iter().position(|other| std::ptr::eq(other, form)).unwrap_or(0);
+            let Some(position) = builtin.forms.iter().position(|other| std::ptr::eq(other, form))
+            else {
+                gmath_core::impossible("a form is not one of its built-in's")
+            };
             let mut arguments = vec![emit::bytes(builtin.name), emit::number(position)];
             for (kind, number) in described {
                 arguments.extend([emit::number(kind.tag()), cx.argument(number)]);

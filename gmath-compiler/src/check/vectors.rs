@@ -408,6 +408,7 @@ fn is_bulk(count: Scalar) -> bool {
 pub(super) fn array_size(size: Scalar) -> ArraySize {
     match size {
         Scalar::Bound(var) => ArraySize::Bound(var.0),
-        _ => ArraySize::Known(size.known().unwrap_or(0.0) as usize),
+        Scalar::Const(size) => ArraySize::Known(size as usize),
+        _ => gmath_core::impossible("the size of a vector is not constant"),
     }
 }

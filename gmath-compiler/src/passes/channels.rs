@@ -12,8 +12,6 @@ use super::{
 };
 use crate::ir::{Array, Block, Expr, Operand, Position, Program, Slot, Stmt};
 
-/// The counts of channels for which the rest of the formula is written out.
-const JOINED: std::ops::RangeInclusive<usize> = 2..=4;
 /// The least that the common part must cost, and the most times that the rest may cost more.
 const LEAST_COMMON_COST: usize = 8;
 const MOST_OWN_SHARE: usize = 3;
@@ -25,12 +23,7 @@ pub fn join_channels(program: &Program, plan: &Plan, channels: usize) -> Option<
     if all.any(|section| section.contains(|stmt| stmt.effect() == Effect::Reallocates)) {
         return None;
     }
-    if plan.gives_vector
-        || plan.may_skip
-        || !plan.independent
-        || plan.reads_own_results()
-        || !JOINED.contains(&channels)
-    {
+    if plan.gives_vector || plan.may_skip || !plan.independent || plan.reads_own_results() {
         return None;
     }
     let body = &program.sections[Section::Body as usize];

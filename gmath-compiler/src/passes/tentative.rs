@@ -6,7 +6,7 @@ use gmath_core::{
     Span,
     builtins::{Effect, internal},
     ops::Comparison,
-    plan::{ArraySize, Section},
+    plan::{ArraySize, Section, Sweep},
 };
 use rustc_hash::FxHashSet;
 
@@ -59,8 +59,9 @@ pub fn tentative(checked: &Program) -> Option<Program> {
     let always_fails = program.sections[Section::Body as usize]
         .iter()
         .any(|stmt| matches!(stmt, Stmt::Call(call) if call.routine == internal::GIVE_UP));
-    let has_lanes =
-        || analyse(&program).obstacle.is_none() && crate::lower::kernel(&program).is_ok();
+    let has_lanes = || {
+        analyse(&program).obstacle.is_none() && crate::lower::kernel(&program, Sweep::Rows).is_ok()
+    };
     (!always_fails && has_lanes()).then_some(program)
 }
 

@@ -68,6 +68,8 @@ pub enum ErrorKind {
     File,
     /// The host failed, as when a pipeline given to `run()` does.
     Host,
+    /// gmath has a bug. The error says so, and asks for a report.
+    Internal,
 }
 
 /// A fault in a formula, a file or a run.
@@ -100,6 +102,16 @@ impl Error {
             help: Vec::new(),
             formula: None,
         }))
+    }
+
+    /// The error for a state that gmath's own invariants rule out.
+    #[doc(hidden)]
+    #[cold]
+    #[track_caller]
+    pub fn internal(what: impl fmt::Display) -> Self {
+        let place = std::panic::Location::caller();
+        Self::new(ErrorKind::Internal, format!("internal error at {place}: {what}"))
+            .with_help("this is a bug in gmath: please report it, with the formula")
     }
 
     /// Adds a line that says what to do.
@@ -155,6 +167,14 @@ impl Error {
         self.0.formula.get_or_insert_with(|| formula.into());
         self
     }
+}
+
+/// Panics with [`Error::internal`]. It is for code that cannot return an error, where going on could
+/// give a wrong pixel.
+#[cold]
+#[track_caller]
+pub fn impossible(what: &str) -> ! {
+    panic!("{}", Error::internal(what))
 }
 
 impl fmt::Display for Error {

@@ -3,8 +3,12 @@
 use cranelift_codegen::ir::{
     self, AbiParam, Endianness, InstBuilder, MemFlagsData, Signature, condcodes::FloatCC, types::*,
 };
+use cranelift_frontend::{FunctionBuilder, Variable};
 use gmath_compiler::ir::{Expr, Operand, Value};
-use gmath_core::ops::{Comparison, Op};
+use gmath_core::{
+    impossible,
+    ops::{Comparison, Op, Primitive},
+};
 
 use super::{
     integers::{Derivation, is_whole},
@@ -45,9 +49,7 @@ impl Translator<'_, '_> {
     }
 
     fn define(&mut self, value: Value, result: ir::Value) {
-        self.values[value.index()]
-            .iter()
-            .for_each(|(variable, _)| self.builder.def_var(*variable, result));
+        self.builder.def_var(self.variable(value), result);
         if let Some(&(variable, _)) = self.integers.get(&value) {
             let integer = self.truncated(result);
             self.builder.def_var(variable, integer);
@@ -64,9 +66,16 @@ impl Translator<'_, '_> {
     }
 
     pub fn number(&mut self, operand: Operand) -> ir::Value {
-        match operand.value().and_then(|value| self.values[value.index()].as_ref()) {
-            Some(&(variable, _)) => self.builder.use_var(variable),
-            None => self.builder.ins().f64const(operand.constant().unwrap_or(f64::NAN)),
+        match operand {
+            Operand::Const(number) => self.builder.ins().f64const(number),
+            Operand::Value(value) => self.builder.use_var(self.variable(value)),
+        }
+    }
+
+    fn variable(&self, value: Value) -> Variable {
+        match self.values[value.index()] {
+            Some((variable, _)) => variable,
+            None => impossible("a value has no definition"),
         }
     }
 
@@ -93,13 +102,17 @@ impl Translator<'_, '_> {
 
     /// An operand's integer copy, which it must have.
     pub fn integer(&mut self, operand: Operand) -> ir::Value {
-        match operand.value().and_then(|value| self.integers.get(&value)) {
-            Some(&(variable, _)) => self.builder.use_var(variable),
-            None => {
-                let index = gmath_core::lanes::index(operand.constant().unwrap_or(f64::NAN));
-                let whole = operand.constant().filter(|&value| is_whole(value));
-                self.builder.ins().iconst(I64, whole.map_or(index as i64, |value| value as i64))
+        match operand {
+            Operand::Const(number) if is_whole(number) => {
+                self.builder.ins().iconst(I64, number as i64)
             }
+            Operand::Const(number) => {
+                self.builder.ins().iconst(I64, gmath_core::lanes::index(number) as i64)
+            }
+            Operand::Value(value) => match self.integers.get(&value) {
+                Some(&(variable, _)) => self.builder.use_var(variable),
+                None => impossible("an index has no integer copy"),
+            },
         }
     }
 
@@ -215,7 +228,8 @@ impl Translator<'_, '_> {
                     Op::Add => ins.iadd(a, b),
                     Op::Sub => ins.isub(a, b),
                     Op::Mul => ins.imul(a, b),
-                    _ => ins.ineg(a),
+                    Op::Neg => ins.ineg(a),
+                    _ => impossible("this operation has no form on integers"),
                 }
             });
         }
@@ -252,54 +266,61 @@ impl Translator<'_, '_> {
 
     fn operation(&mut self, op: Op, operands: [Operand; 3]) -> ir::Value {
         let [a, b, c] = operands.map(|operand| self.number(operand));
+        if let Some(primitive) = op.primitive() {
+            return self.primitive(primitive, a, b);
+        }
+        let first = self.values.len() as u32;
+        if let Some((result, tape)) = trace::expand(op, operands, first) {
+            (first..).zip(&tape).for_each(|(value, expr)| self.declare(Value(value), expr));
+            (first..).zip(&tape).for_each(|(value, expr)| _ = self.compute(Value(value), expr));
+            return self.number(result);
+        }
+        let signature = self.builder.import_signature(Signature {
+            params: vec![AbiParam::new(F64); 3],
+            returns: vec![AbiParam::new(F64)],
+            call_conv: self.convention,
+        });
+        let address = self.builder.ins().iconst(I64, op.function() as *const () as i64);
+        let call = self.builder.ins().call_indirect(signature, address, &[a, b, c]);
+        self.builder.inst_results(call)[0]
+    }
+
+    /// The match has no wildcard, so that a new primitive cannot be forgotten.
+    fn primitive(&mut self, primitive: Primitive, a: ir::Value, b: ir::Value) -> ir::Value {
         let ins = self.builder.ins();
-        match op {
-            Op::Add => ins.fadd(a, b),
-            Op::Sub => ins.fsub(a, b),
-            Op::Mul => ins.fmul(a, b),
-            Op::Div => ins.fdiv(a, b),
-            Op::Neg => ins.fneg(a),
-            Op::Abs => ins.fabs(a),
-            Op::Sqrt => ins.sqrt(a),
-            Op::Floor => ins.floor(a),
-            Op::Ceil => ins.ceil(a),
-            Op::Trunc => ins.trunc(a),
+        match primitive {
+            Primitive::Add => ins.fadd(a, b),
+            Primitive::Sub => ins.fsub(a, b),
+            Primitive::Mul => ins.fmul(a, b),
+            Primitive::Div => ins.fdiv(a, b),
+            Primitive::Neg => ins.fneg(a),
+            Primitive::Abs => ins.fabs(a),
+            Primitive::Sqrt => ins.sqrt(a),
+            Primitive::Floor => ins.floor(a),
+            Primitive::Ceil => ins.ceil(a),
+            Primitive::Trunc => ins.trunc(a),
             // Cranelift makes one instruction of each of these.
-            Op::Lesser | Op::Greater => {
-                let (low, high) = if op == Op::Lesser { (a, b) } else { (b, a) };
+            Primitive::Lesser | Primitive::Greater => {
+                let (low, high) = if primitive == Primitive::Lesser { (a, b) } else { (b, a) };
                 let wins = ins.fcmp(FloatCC::LessThan, low, high);
                 self.builder.ins().select(wins, a, b)
             }
-            Op::BitAnd | Op::BitOr | Op::BitXor | Op::ShiftLeft | Op::ShiftRight => {
-                let [a, b] = [a, b].map(|number| self.builder.ins().fcvt_to_sint_sat(I64, number));
-                let ins = self.builder.ins();
-                let result = match op {
-                    Op::BitAnd => ins.band(a, b),
-                    Op::BitOr => ins.bor(a, b),
-                    Op::BitXor => ins.bxor(a, b),
-                    Op::ShiftLeft => ins.ishl(a, b),
-                    _ => ins.sshr(a, b),
-                };
-                self.builder.ins().fcvt_from_sint(F64, result)
-            }
-            _ if let Some((result, tape)) =
-                trace::expand(op, operands, self.values.len() as u32) =>
-            {
-                let first = self.values.len() as u32;
-                (first..).zip(&tape).for_each(|(value, expr)| self.declare(Value(value), expr));
-                (first..).zip(&tape).for_each(|(value, expr)| _ = self.compute(Value(value), expr));
-                self.number(result)
-            }
-            _ => {
-                let signature = self.builder.import_signature(Signature {
-                    params: vec![AbiParam::new(F64); 3],
-                    returns: vec![AbiParam::new(F64)],
-                    call_conv: self.convention,
-                });
-                let address = self.builder.ins().iconst(I64, op.function() as *const () as i64);
-                let call = self.builder.ins().call_indirect(signature, address, &[a, b, c]);
-                self.builder.inst_results(call)[0]
-            }
+            Primitive::BitAnd => self.on_integers([a, b], |to, a, b| to.ins().band(a, b)),
+            Primitive::BitOr => self.on_integers([a, b], |to, a, b| to.ins().bor(a, b)),
+            Primitive::BitXor => self.on_integers([a, b], |to, a, b| to.ins().bxor(a, b)),
+            Primitive::ShiftLeft => self.on_integers([a, b], |to, a, b| to.ins().ishl(a, b)),
+            Primitive::ShiftRight => self.on_integers([a, b], |to, a, b| to.ins().sshr(a, b)),
         }
+    }
+
+    /// Converts two numbers as `as i64` does, combines them, and converts the result back.
+    fn on_integers(
+        &mut self,
+        numbers: [ir::Value; 2],
+        combine: impl FnOnce(&mut FunctionBuilder<'_>, ir::Value, ir::Value) -> ir::Value,
+    ) -> ir::Value {
+        let [a, b] = numbers.map(|number| self.builder.ins().fcvt_to_sint_sat(I64, number));
+        let result = combine(self.builder, a, b);
+        self.builder.ins().fcvt_from_sint(F64, result)
     }
 }

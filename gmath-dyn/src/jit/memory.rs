@@ -2,6 +2,7 @@
 
 use cranelift_codegen::ir::{self, Block, InstBuilder, condcodes::IntCC, types::*};
 use gmath_compiler::ir::{Access, Array, Expr, ImageRef, Operand, Position, Stmt};
+use gmath_core::impossible;
 use gmath_runtime::engine::Boundary;
 
 use super::translate::{TRUSTED, Translator};
@@ -110,7 +111,8 @@ impl Translator<'_, '_> {
     }
 
     fn component(&mut self, array: Array, at: Operand, outside: Block) -> ir::Value {
-        let listed = self.layout.arrays.iter().position(|&(known, _)| known == array).unwrap_or(0);
+        let listed = self.layout.arrays.iter().position(|&(known, _)| known == array);
+        let listed = listed.unwrap_or_else(|| impossible("an array is not in the table"));
         let word = 1 + 2 * listed;
         let length = match self.layout.arrays[listed].1 {
             Some(size) => self.builder.ins().iconst(I64, size as i64),
@@ -156,7 +158,8 @@ impl Translator<'_, '_> {
                 let start = self.builder.ins().imul(channel, plane);
                 self.builder.ins().iadd(start, offset)
             }
-            Position::InRow { start, x } | Position::Beside { start, shift: x } => {
+            Position::Beside { .. } => impossible("scalar code has an access for lanes"),
+            Position::InRow { start, x } => {
                 // Past this, a row would end outside the image; so would -1, which wraps.
                 let (last, one) =
                     (self.builder.ins().isub(length, width), self.builder.ins().iconst(I64, 1));

@@ -77,27 +77,21 @@ operators! {
     Not not() |a| Expr::Not(a);
 }
 
+macro_rules! recorded_primitives {
+    ($($(#[$doc:meta])* $variant:ident $method:ident($a:ident $(, $b:ident)?) $body:block)*) => {$(
+        fn $method(self $(, $b: Self)?) -> Self {
+            record(Expr::op(Op::$variant, &[self.0 $(, $b.0)?]))
+        }
+    )*};
+}
+
 impl Real for Symbol {
     type Flags = Self;
 
     fn splat(value: f64) -> Self {
         Symbol(Operand::Const(value))
     }
-    fn abs(self) -> Self {
-        record(Expr::op(Op::Abs, &[self.0]))
-    }
-    fn sqrt(self) -> Self {
-        record(Expr::op(Op::Sqrt, &[self.0]))
-    }
-    fn floor(self) -> Self {
-        record(Expr::op(Op::Floor, &[self.0]))
-    }
-    fn ceil(self) -> Self {
-        record(Expr::op(Op::Ceil, &[self.0]))
-    }
-    fn trunc(self) -> Self {
-        record(Expr::op(Op::Trunc, &[self.0]))
-    }
+    gmath_core::with_primitives!(scalar => recorded_primitives {});
     fn less(self, other: Self) -> Self {
         record(Expr::Compare(Comparison::Less, self.0, other.0))
     }
@@ -109,12 +103,6 @@ impl Real for Symbol {
     }
     fn select(flag: Self, yes: Self, no: Self) -> Self {
         record(Expr::Select(flag.0, yes.0, no.0))
-    }
-    fn lesser(self, other: Self) -> Self {
-        record(Expr::op(Op::Lesser, &[self.0, other.0]))
-    }
-    fn greater(self, other: Self) -> Self {
-        record(Expr::op(Op::Greater, &[self.0, other.0]))
     }
     fn integer(self, other: Self, op: IntegerOp) -> Self {
         let op = match op {

@@ -55,27 +55,49 @@ impl<L: Lanes> Visitor<L> for Over<'_, L> {
     }
 }
 
-/// Gives `$body` each of [`super::select::FUSABLE`] as a function named `$kernel`.
+/// The operations that can be the halves of a fused step.
+#[derive(Clone, Copy)]
+pub enum Fusable {
+    Add,
+    Sub,
+    Mul,
+    Lesser,
+    Greater,
+}
+
+impl Fusable {
+    pub fn of(op: Op) -> Option<Self> {
+        Some(match op {
+            Op::Add => Self::Add,
+            Op::Sub => Self::Sub,
+            Op::Mul => Self::Mul,
+            Op::Lesser => Self::Lesser,
+            Op::Greater => Self::Greater,
+            _ => return None,
+        })
+    }
+}
+
+/// Gives `$body` a [`Fusable`] as a function named `$kernel`.
 macro_rules! with_fusable {
     ($op:expr, $kernel:ident, $body:expr) => {
         with_fusable!(@ $op, $kernel, $body, Add add Sub sub Mul mul Lesser lesser Greater greater)
     };
     (@ $op:expr, $kernel:ident, $body:expr, $($variant:ident $function:ident)*) => {
         match $op {
-            $(Op::$variant => {
+            $(Fusable::$variant => {
                 use ops::$function as $kernel;
                 $body
             })*
-            _ => {}
         }
     };
 }
 
 impl<L: Lanes> Over<'_, L> {
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub fn fused(self, inner: Op, outer: Op, is_swapped: bool) {
+    pub fn fused(self, inner: Fusable, outer: Fusable, is_swapped: bool) {
         // Sums and products are the same either way round.
-        if is_swapped && !matches!(outer, Op::Add | Op::Mul) {
+        if is_swapped && !matches!(outer, Fusable::Add | Fusable::Mul) {
             with_fusable!(
                 inner,
                 f,

@@ -3,7 +3,7 @@
 use std::cell::Cell;
 
 use gmath_compiler::ir::{Access, Argument, Array, Call, Position};
-use gmath_core::{lanes::BitsOp, ops::Comparison};
+use gmath_core::{Error, impossible, lanes::BitsOp, ops::Comparison};
 use gmath_runtime::{
     Result,
     engine::{
@@ -326,7 +326,8 @@ impl<L: PixelLanes> Machine<'_, '_, L> {
         );
         let register = |k: usize| self.registers.numbers(at[k]);
         match access.position {
-            Position::InRow { start, .. } | Position::Beside { start, .. } => {
+            Position::Beside { .. } => impossible("a read beside the column has a step of its own"),
+            Position::InRow { start, .. } => {
                 let row = sample::row(image, of(start));
                 map!(to, [register(0)], |[x]| sample::read_in_row(row, x, boundary));
             }
@@ -353,7 +354,9 @@ impl<L: PixelLanes> Machine<'_, '_, L> {
 
     fn read_channels(&mut self, to: &[Reg], access: &Access, at: [Reg; 3]) {
         let (of, registers) = (|operand| number(&self.frame.values, operand), self.registers);
-        let Position::At { interpolation, .. } = access.position else { return };
+        let Position::At { interpolation, .. } = access.position else {
+            impossible("channels are read by offset")
+        };
         let image = self.env.source(which(&self.frame.values, access.image));
         let (interpolation, boundary) = (
             Interpolation::from_number(of(interpolation)),
@@ -387,7 +390,7 @@ impl<L: PixelLanes> Machine<'_, '_, L> {
         own: &[Option<Reg>],
         mask: Reg,
     ) -> Result<()> {
-        let Some(out) = call.out else { return Ok(()) };
+        let out = call.out.ok_or_else(|| Error::internal("a call on lanes has no result"))?;
         let (mut results, size) =
             (std::mem::take(&mut self.arrays[out.index()]), self.frame.arrays[out.index()].len());
         let mut arguments = Vec::with_capacity(own.len());

@@ -58,8 +58,8 @@ enum Source {
     Op(Op, [Reg; 3]),
     /// `outer(inner(a, b), c)`, or with `is_swapped`, `outer(c, inner(a, b))`.
     Fused {
-        inner: Op,
-        outer: Op,
+        inner: loops::Fusable,
+        outer: loops::Fusable,
         is_swapped: bool,
         operands: [Reg; 3],
     },

@@ -9,11 +9,8 @@ use gmath_compiler::{
 use gmath_core::ops::Op;
 use rustc_hash::FxHashMap;
 
-use super::{Content, Index, LaneStep, Reg, Source};
+use super::{Content, Index, LaneStep, Reg, Source, loops::Fusable};
 use crate::code::{self, Step};
-
-/// The operations that can be the halves of a fused step.
-pub const FUSABLE: [Op; 5] = [Op::Add, Op::Sub, Op::Mul, Op::Lesser, Op::Greater];
 
 /// Steps whose registers are the values, then the variables, then the splats.
 pub struct Selection {
@@ -183,10 +180,7 @@ impl Selector<'_> {
                 let registers = coordinates.iter().map(|&at| self.number(at)).collect();
                 Source::Read(access, registers)
             }
-            // These never vary.
-            Expr::Any(_) | Expr::RowStart(_) => {
-                return LaneStep::Scalar(Step::Do(Stmt::Let(value, expr)));
-            }
+            Expr::Any(_) | Expr::RowStart(_) => gmath_core::impossible("a uniform value varies"),
         };
         LaneStep::Assign(to, source)
     }
@@ -205,7 +199,7 @@ impl Selection {
     pub fn fuse(&mut self) {
         let (steps, values) = (&mut self.steps, self.vars.start);
         let mut uses = vec![0_u32; self.registers as usize];
-        let mut fusable: FxHashMap<u32, (usize, Op, [Reg; 2])> = FxHashMap::default();
+        let mut fusable: FxHashMap<u32, (usize, Fusable, [Reg; 2])> = FxHashMap::default();
         for step in steps.iter_mut() {
             match step {
                 LaneStep::Assign(_, Source::Op(op, operands)) => {
@@ -220,7 +214,7 @@ impl Selection {
                 // Work must not move into a loop.
                 LaneStep::Scalar(Step::Mark(_) | Step::Jump(_)) => fusable.clear(),
                 &mut LaneStep::Assign(to, Source::Op(outer, [left, right, _]))
-                    if FUSABLE.contains(&outer) =>
+                    if let Some(outer) = Fusable::of(outer) =>
                 {
                     let sides = [(left, right, false), (right, left, true)];
                     let found = sides.into_iter().find_map(|(own, other, is_swapped)| {

@@ -44,6 +44,11 @@ pub trait Engine: Sync {
     /// Runs a section. The body covers the columns that the registers give.
     fn run(&self, section: Section, frame: &mut Frame, env: &mut Env<'_>) -> Result<()>;
 
+    /// Whether the images have the sizes that the code was compiled for.
+    fn assumptions_hold(&self, _env: &Env<'_>) -> bool {
+        true
+    }
+
     /// Whether [`Engine::run`] has the body.
     fn has_scalar_body(&self) -> bool {
         true

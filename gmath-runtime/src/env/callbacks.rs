@@ -7,7 +7,7 @@ use crate::{Error, ErrorKind, Result};
 pub trait Callbacks: Sync {
     /// Calls one of the application's functions.
     fn function(&self, _index: usize, _arguments: &[f64]) -> f64 {
-        f64::NAN
+        gmath_core::impossible("a formula without functions calls one")
     }
 
     /// Compiles and runs the formula of an `expr()`.

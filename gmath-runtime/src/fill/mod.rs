@@ -11,11 +11,11 @@ mod worker;
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use gmath_core::plan::{MOST_LANE_COMPONENTS, Plan, Prefix, Reach, Section};
+use gmath_core::plan::{Plan, Prefix, Section, Sweep};
 
 pub(crate) use self::tally::Tally;
 use crate::{
-    Result,
+    Error, ErrorKind, Result,
     engine::{Engine, Reason, Run, Schedule},
     env::{Which, position},
 };
@@ -27,35 +27,75 @@ const LEAST_THREADED: usize = 1 << 17;
 const MOST_THREADS: usize = 1 << 10;
 
 impl Run<'_, '_> {
-    /// Runs at each pixel of the image to be filled. Gives false, having changed nothing, if the engine lacks
-    /// the kind of body that these images call for, or is tentative and gives up.
-    pub fn pixels(&mut self, engine: &dyn Engine, inputs: &[f64]) -> Result<bool> {
-        let [least, most] = engine.plan().target_channels;
-        if !(least..=most).contains(&self.env.target(Which::Filled).shape()[3]) {
-            return Ok(false);
+    /// Runs the first of `candidates` that suits the images, at each pixel of the image to be filled. If
+    /// that one is tentative and gives up, the next has its chance.
+    pub fn fill(
+        &mut self,
+        mut candidates: &mut dyn Iterator<Item = Result<&dyn Engine>>,
+        inputs: &[f64],
+    ) -> Result<()> {
+        loop {
+            let (engine, schedule) = self.choose(&mut candidates, inputs)?;
+            if self.try_fill(engine, schedule)? {
+                return Ok(());
+            }
         }
-        let schedule = self.schedule_of(engine, inputs)?;
+    }
+
+    /// Binds the first of `candidates` that suits the images, and tells how it would run.
+    pub fn choose<'e, E: Engine + ?Sized>(
+        &mut self,
+        candidates: impl Iterator<Item = Result<&'e E>>,
+        inputs: &[f64],
+    ) -> Result<(&'e E, Schedule)> {
+        for engine in candidates {
+            let engine = engine?;
+            let plan = engine.plan();
+            if !self.suits(plan) || !engine.assumptions_hold(self.env) {
+                continue;
+            }
+            let is_forced = plan.prefix.forces_threads() && !plan.reallocates;
+            self.bind(engine, inputs, if is_forced { self.threads() } else { 1 })?;
+            let schedule = self.schedule(plan, engine.has_lanes());
+            if schedule.lanes.is_some() || engine.has_scalar_body() {
+                return Ok((engine, schedule));
+            }
+            self.env.limits().release(self.frame.weight(plan));
+        }
+        Err(Error::internal("none of the ways to run the fill suits the images"))
+    }
+
+    /// Whether the image to be filled has the shape that a plan was made for.
+    fn suits(&self, plan: &Plan) -> bool {
+        let [least, most] = plan.target_channels;
+        (least..=most).contains(&self.env.target(Which::Filled).shape()[3])
+            && (plan.sweep != Sweep::Slices || self.is_narrow())
+            && !self.has_given_up(plan)
+    }
+
+    fn has_given_up(&self, plan: &Plan) -> bool {
+        plan.is_tentative && self.env.limits().has_given_up.load(Relaxed)
+    }
+
+    /// Runs an engine that is bound. Gives false, having changed nothing, if it is tentative and gives up.
+    fn try_fill(&mut self, engine: &dyn Engine, schedule: Schedule) -> Result<bool> {
         let (plan, limits) = (engine.plan(), self.env.limits());
-        let has_given_up = || plan.is_tentative && limits.has_given_up.load(Relaxed);
-        if has_given_up() || (schedule.lanes.is_none() && !engine.has_scalar_body()) {
-            limits.release(self.frame.weight(plan));
-            return Ok(false);
-        }
         engine.run(Section::Begin, self.frame, self.env)?;
 
         // `begin()` may have changed the images.
-        let schedule =
-            Schedule { lanes: self.schedule(engine).lanes.and(schedule.lanes), ..schedule };
+        let schedule = Schedule {
+            lanes: self.schedule(plan, engine.has_lanes()).lanes.and(schedule.lanes),
+            ..schedule
+        };
         let result = match schedule.lanes {
             Some(set) => blocks::run(self, engine, set, schedule.threads),
             None if engine.has_scalar_body() => rows::run(self, engine, schedule.threads),
-            None => Err(crate::Error::new(
-                crate::ErrorKind::Image,
-                "`begin()` changed which image is being filled",
-            )),
+            None => {
+                Err(Error::new(ErrorKind::Image, "`begin()` changed which image is being filled"))
+            }
         };
         limits.handle.expect_parts(0);
-        if has_given_up() {
+        if self.has_given_up(plan) {
             limits.has_failed.store(false, Relaxed);
             limits.release(schedule.threads * self.frame.weight(plan));
             return Ok(false);
@@ -78,25 +118,18 @@ impl Run<'_, '_> {
         }
     }
 
-    /// Binds the program, and tells how it would run.
-    pub fn schedule_of(&mut self, engine: &dyn Engine, inputs: &[f64]) -> Result<Schedule> {
-        let plan = engine.plan();
-        let is_forced = plan.prefix.forces_threads() && !plan.reallocates;
-        self.bind(engine, inputs, if is_forced { self.threads() } else { 1 })?;
-        Ok(self.schedule(engine))
-    }
-
-    fn schedule(&self, engine: &dyn Engine) -> Schedule {
-        let plan = engine.plan();
+    /// How a program that is bound runs on these images.
+    fn schedule(&self, plan: &Plan, has_lanes: bool) -> Schedule {
+        let images = self.env.image_count();
+        let is_filled = |index: i64| position(index as f64, images) == images.checked_sub(1);
         let is_recurrence =
-            self.stores && self.env.fills_in_place() && self.live_reach(plan) > Reach::OwnPixel;
+            self.stores && self.env.fills_in_place() && plan.is_recurrence(is_filled);
         let is_unordered = plan.independent && !is_recurrence;
-        let own: usize =
-            plan.lane_arrays.iter().map(|&array| self.frame.arrays[array as usize].len()).sum();
+        let has_long_vectors = plan.has_long_vectors(|array| self.frame.arrays[array].len());
         let lanes = self
             .settings
             .instruction_set
-            .filter(|_| is_unordered && own <= MOST_LANE_COMPONENTS && engine.has_lanes());
+            .filter(|_| is_unordered && !has_long_vectors && has_lanes);
 
         let [width, height, depth, channels] = self.env.target(Which::Filled).shape();
         let work = (width * height * depth * if plan.gives_vector { 1 } else { channels })
@@ -111,7 +144,7 @@ impl Run<'_, '_> {
         let threads = if is_threaded { self.threads() } else { 1 };
         let reasons = [
             (is_recurrence, Reason::Recurrence),
-            (own > MOST_LANE_COMPONENTS, Reason::LongVectors),
+            (has_long_vectors, Reason::LongVectors),
             (is_small, Reason::Small),
         ];
         Schedule {
@@ -126,22 +159,5 @@ impl Run<'_, '_> {
             0 => rayon::current_num_threads(),
             threads => threads.min(MOST_THREADS),
         }
-    }
-
-    /// How far the reads go that see the image being filled as it changes.
-    fn live_reach(&self, plan: &Plan) -> Reach {
-        let images = self.env.image_count();
-        let may_be_filled = |index: Option<i64>| {
-            index.is_none_or(|index| position(index as f64, images) == images.checked_sub(1))
-        };
-        let listed = plan
-            .listed_reach
-            .iter()
-            .filter(|(index, _)| may_be_filled(*index))
-            .map(|&(_, reach)| reach);
-        listed
-            .chain(plan.prefix.is_in_place().then_some(plan.source_reach))
-            .max()
-            .unwrap_or(Reach::Nowhere)
     }
 }

@@ -94,19 +94,14 @@ impl Ymm {
 impl Real for Ymm {
     type Flags = Mask;
 
+    gmath_core::with_primitives!(avx2 => register_primitives {});
+
     intrinsics! {
         fn splat(value: f64) -> Self { Self(_mm256_set1_pd(value)) }
-        fn abs(self) -> Self { Self(_mm256_andnot_pd(_mm256_set1_pd(-0.0), self.0)) }
-        fn sqrt(self) -> Self { Self(_mm256_sqrt_pd(self.0)) }
-        fn floor(self) -> Self { Self(_mm256_floor_pd(self.0)) }
-        fn ceil(self) -> Self { Self(_mm256_ceil_pd(self.0)) }
-        fn trunc(self) -> Self { Self(_mm256_round_pd::<_MM_FROUND_TRUNC>(self.0)) }
         fn less(self, other: Self) -> Mask { Mask(_mm256_cmp_pd::<_CMP_LT_OQ>(self.0, other.0)) }
         fn at_most(self, other: Self) -> Mask { Mask(_mm256_cmp_pd::<_CMP_LE_OQ>(self.0, other.0)) }
         fn equal(self, other: Self) -> Mask { Mask(_mm256_cmp_pd::<_CMP_EQ_OQ>(self.0, other.0)) }
         fn select(flags: Mask, yes: Self, no: Self) -> Self { Self(_mm256_blendv_pd(no.0, yes.0, flags.0)) }
-        fn lesser(self, other: Self) -> Self { Self(_mm256_min_pd(self.0, other.0)) }
-        fn greater(self, other: Self) -> Self { Self(_mm256_max_pd(self.0, other.0)) }
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]

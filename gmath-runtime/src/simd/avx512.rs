@@ -66,19 +66,14 @@ impl Zmm {
 impl Real for Zmm {
     type Flags = __mmask8;
 
+    gmath_core::with_primitives!(avx512 => register_primitives {});
+
     intrinsics! {
         fn splat(value: f64) -> Self { Self(_mm512_set1_pd(value)) }
-        fn abs(self) -> Self { Self(_mm512_abs_pd(self.0)) }
-        fn sqrt(self) -> Self { Self(_mm512_sqrt_pd(self.0)) }
-        fn floor(self) -> Self { Self(_mm512_roundscale_pd::<_MM_FROUND_FLOOR>(self.0)) }
-        fn ceil(self) -> Self { Self(_mm512_roundscale_pd::<_MM_FROUND_CEIL>(self.0)) }
-        fn trunc(self) -> Self { Self(_mm512_roundscale_pd::<_MM_FROUND_TRUNC>(self.0)) }
         fn less(self, other: Self) -> u8 { _mm512_cmp_pd_mask::<_CMP_LT_OQ>(self.0, other.0) }
         fn at_most(self, other: Self) -> u8 { _mm512_cmp_pd_mask::<_CMP_LE_OQ>(self.0, other.0) }
         fn equal(self, other: Self) -> u8 { _mm512_cmp_pd_mask::<_CMP_EQ_OQ>(self.0, other.0) }
         fn select(flags: u8, yes: Self, no: Self) -> Self { Self(_mm512_mask_blend_pd(flags, no.0, yes.0)) }
-        fn lesser(self, other: Self) -> Self { Self(_mm512_min_pd(self.0, other.0)) }
-        fn greater(self, other: Self) -> Self { Self(_mm512_max_pd(self.0, other.0)) }
         fn integer(self, other: Self, op: IntegerOp) -> Self {{
             let (a, b) = (self.saturated(), other.saturated());
             let count = _mm512_and_si512(b, _mm512_set1_epi64(63));

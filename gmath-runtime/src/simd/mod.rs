@@ -16,6 +16,20 @@ macro_rules! intrinsics {
     )*};
 }
 
+/// Implements the rows of gmath-core's table of primitives, for a newtype around a register.
+#[cfg(target_arch = "x86_64")]
+macro_rules! register_primitives {
+    ($($(#[$doc:meta])* $variant:ident $method:ident($a:ident $(, $b:ident)?) $body:block)*) => {
+        intrinsics! {$(
+            fn $method(self $(, $b: Self)?) -> Self {{
+                let $a = self.0;
+                $(let $b = $b.0;)?
+                Self($body)
+            }}
+        )*}
+    };
+}
+
 /// Implements binary operators of a newtype, each by one intrinsic.
 #[cfg(target_arch = "x86_64")]
 macro_rules! operators {

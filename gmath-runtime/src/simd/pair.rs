@@ -78,6 +78,12 @@ macro_rules! by_halves {
     )*};
 }
 
+macro_rules! primitives_by_halves {
+    ($($(#[$doc:meta])* $variant:ident $method:ident($a:ident $(, $b:ident)?) $body:block)*) => {
+        by_halves! { $(fn $method(self $(, $b)?) -> Self;)* }
+    };
+}
+
 /// Defines methods that load, and perhaps store, each half from its part of a slice.
 macro_rules! by_slices {
     ($($type:ty: $load:ident $($store:ident)?),*) => {$(
@@ -112,18 +118,13 @@ operators_by_halves!(BitAnd bitand(other), BitOr bitor(other), Not not());
 impl<L: Real> Real for Pair<L> {
     type Flags = Pair<L::Flags>;
 
+    gmath_core::with_primitives!(scalar => primitives_by_halves {});
+
     by_halves! {
-        fn abs(self) -> Self;
-        fn sqrt(self) -> Self;
-        fn floor(self) -> Self;
-        fn ceil(self) -> Self;
-        fn trunc(self) -> Self;
         fn less(self, other) -> Self::Flags;
         fn at_most(self, other) -> Self::Flags;
         fn equal(self, other) -> Self::Flags;
         fn integer(self, other; op: IntegerOp) -> Self;
-        fn lesser(self, other) -> Self;
-        fn greater(self, other) -> Self;
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]

@@ -1,7 +1,7 @@
 //! From a tape to a loop, choosing registers on the way. What is needed last is the first to leave.
 
 use gmath_compiler::ir::Operand;
-use gmath_core::lanes::UNDER_HALF;
+use gmath_core::{impossible, lanes::UNDER_HALF};
 use gmath_runtime::engine::RowType;
 
 use super::{
@@ -159,7 +159,8 @@ impl Emitter<'_> {
         let next_use = |at: usize| {
             self.held[at].and_then(|held| self.uses[held].last().copied()).unwrap_or(usize::MAX)
         };
-        let at = (self.pinned..self.held.len()).rev().max_by_key(|&at| next_use(at)).unwrap_or(0);
+        let at = (self.pinned..self.held.len()).rev().max_by_key(|&at| next_use(at));
+        let at = at.unwrap_or_else(|| impossible("all registers are pinned"));
         if let Some(old) = self.held[at].replace(id)
             && !self.uses[old].is_empty()
             && self.homes[old].is_none()
@@ -186,8 +187,7 @@ impl Emitter<'_> {
                     );
                 }
                 (None, Node::Samples(row)) => self.read(row, to),
-                // All else is in a register, or has a home.
-                (None, _) => {}
+                (None, _) => impossible("a node is neither in a register nor in memory"),
             }
             to
         })

@@ -40,7 +40,9 @@ impl Segment {
     #[inline]
     pub fn run<L: PixelLanes>(&self, block: Block<'_, L>, values: &mut [f64], env: &Env<'_>) {
         let Block { registers, first, pixels, span, spare } = block;
-        let Some(Code { memory, emitted, layout }) = &self.code else { return };
+        let Some(Code { memory, emitted, layout }) = &self.code else {
+            gmath_core::impossible("a segment has no code")
+        };
         assert!(
             (1..=layout.block).contains(&pixels)
                 && pixels.is_multiple_of(emitted.lanes)

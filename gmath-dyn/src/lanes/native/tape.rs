@@ -1,10 +1,16 @@
 //! Gathers runs of steps into segments, each a list of primitive operations.
 
 use gmath_compiler::ir::{Expr, Operand, Value};
-use gmath_core::ops::{Comparison, Op};
+use gmath_core::{
+    impossible,
+    ops::{Comparison, Op},
+};
 use rustc_hash::FxHashMap;
 
-use super::{MOST_ROWS, Segment, Stream, x86::Instruction};
+use super::{
+    MOST_ROWS, Segment, Stream,
+    x86::{Form, Instruction},
+};
 use crate::{
     code::Step,
     jit::trace,
@@ -49,11 +55,22 @@ impl Node {
     }
 }
 
+/// Whether the operation is a primitive with an instruction, or consists of such.
+fn has_instructions(op: Op) -> bool {
+    if let Some(primitive) = op.primitive() {
+        return Form::of(primitive).is_some();
+    }
+    trace::expand(op, [0, 1, 2].map(|at| Operand::Value(Value(at))), 3).is_some_and(|(_, trace)| {
+        trace.iter().all(|expr| !matches!(expr, Expr::Op(op, _) if !has_instructions(*op)))
+    })
+}
+
+/// Whether a step can be part of a segment.
 pub fn is_cheap(step: &LaneStep) -> bool {
     match step {
         LaneStep::Any(..) | LaneStep::Output(..) => true,
         LaneStep::Assign(_, source) => match source {
-            Source::Op(op, _) => op.is_light() && !op.is_bitwise(),
+            Source::Op(op, _) => has_instructions(*op),
             Source::Read(..) | Source::Column | Source::Fused { .. } | Source::Load(..) => false,
             _ => true,
         },
@@ -131,7 +148,7 @@ fn segment(
                 builder.segment.any = Some(value);
                 Node::Any(builder.register(flags))
             }
-            _ => continue,
+            _ => impossible("a segment has a step that is not cheap"),
         };
         builder.push(node);
     }
@@ -208,29 +225,22 @@ impl Builder<'_> {
                 let operands = operands.map(|reg| self.register(reg));
                 return self.operation(op, operands);
             }
-            // These are not cheap.
             Source::Read(..) | Source::Column | Source::Fused { .. } | Source::Load(..) => {
-                Node::Shared(Operand::ZERO)
+                impossible("a segment has a step that is not cheap")
             }
         };
         self.push(node)
     }
 
     fn operation(&mut self, op: Op, operands @ [a, b, _]: [Id; 3]) -> Id {
-        let node = match op {
-            Op::Add => Node::Binary(Instruction::Add, [a, b]),
-            Op::Sub => Node::Binary(Instruction::Sub, [a, b]),
-            Op::Mul => Node::Binary(Instruction::Mul, [a, b]),
-            Op::Div => Node::Binary(Instruction::Div, [a, b]),
-            Op::Lesser => Node::Binary(Instruction::Min, [a, b]),
-            Op::Greater => Node::Binary(Instruction::Max, [a, b]),
-            Op::Neg => Node::Binary(Instruction::Xor, [a, self.shared(Operand::Const(-0.0))]),
-            Op::Abs => Node::Binary(Instruction::AndNot, [self.shared(Operand::Const(-0.0)), a]),
-            Op::Sqrt => Node::Unary(Instruction::Sqrt, a),
-            Op::Floor => Node::Unary(Instruction::Floor, a),
-            Op::Ceil => Node::Unary(Instruction::Ceil, a),
-            Op::Trunc => Node::Unary(Instruction::Trunc, a),
-            _ => return self.traced(op, operands),
+        let Some(primitive) = op.primitive() else { return self.traced(op, operands) };
+        let node = match Form::of(primitive) {
+            Some(Form::Unary(instruction)) => Node::Unary(instruction, a),
+            Some(Form::Binary(instruction)) => Node::Binary(instruction, [a, b]),
+            Some(Form::OnSign(instruction)) => {
+                Node::Binary(instruction, [self.shared(Operand::Const(-0.0)), a])
+            }
+            None => impossible("a segment has an operation without an instruction"),
         };
         self.push(node)
     }
@@ -241,7 +251,9 @@ impl Builder<'_> {
             Node::Shared(constant @ Operand::Const(_)) => constant,
             _ => Operand::Value(Value(at as u32)),
         });
-        let (result, trace) = trace::expand(op, symbols, 3).unwrap_or((Operand::ZERO, Vec::new()));
+        let Some((result, trace)) = trace::expand(op, symbols, 3) else {
+            impossible("a segment has a heavy operation")
+        };
         let mut ids = operands.to_vec();
         let id = |builder: &mut Self, ids: &[Id], operand| match operand {
             Operand::Value(value) => ids[value.index()],
@@ -261,7 +273,8 @@ impl Builder<'_> {
                 Expr::And(..) => self.push(Node::Binary(Instruction::And, [of[0], of[1]])),
                 Expr::Or(..) => self.push(Node::Binary(Instruction::Or, [of[0], of[1]])),
                 Expr::Not(_) => self.operation(Op::Neg, of),
-                _ => self.push(Node::Select(of)),
+                Expr::Select(..) => self.push(Node::Select(of)),
+                _ => impossible("a trace has something other than arithmetic"),
             });
         }
         id(self, &ids, result)

@@ -4,7 +4,7 @@
 //! `rdx`, the first pixel in `rcx` and the count of pixels in `r8`. It gives its flags in `eax`. It
 //! follows the System V convention on every system, and touches neither the stack nor a saved register.
 
-use gmath_core::ops::Comparison;
+use gmath_core::ops::{Comparison, Primitive};
 
 /// The family of instructions, which fixes the size and the number of the vector registers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -117,6 +117,41 @@ pub enum Instruction {
     BlendByMask(Mask),
     /// Sets all bits of the lanes that a mask has.
     FromMask,
+}
+
+/// How a primitive operation is computed.
+#[derive(Clone, Copy)]
+pub enum Form {
+    Unary(Instruction),
+    Binary(Instruction),
+    /// The instruction takes a mask of the sign bit, and then the operand.
+    OnSign(Instruction),
+}
+
+impl Form {
+    /// `None` leaves the operation to the VM. The match has no wildcard, so that a new primitive cannot
+    /// be forgotten.
+    pub fn of(primitive: Primitive) -> Option<Self> {
+        Some(match primitive {
+            Primitive::Add => Self::Binary(Instruction::Add),
+            Primitive::Sub => Self::Binary(Instruction::Sub),
+            Primitive::Mul => Self::Binary(Instruction::Mul),
+            Primitive::Div => Self::Binary(Instruction::Div),
+            Primitive::Lesser => Self::Binary(Instruction::Min),
+            Primitive::Greater => Self::Binary(Instruction::Max),
+            Primitive::Neg => Self::OnSign(Instruction::Xor),
+            Primitive::Abs => Self::OnSign(Instruction::AndNot),
+            Primitive::Sqrt => Self::Unary(Instruction::Sqrt),
+            Primitive::Floor => Self::Unary(Instruction::Floor),
+            Primitive::Ceil => Self::Unary(Instruction::Ceil),
+            Primitive::Trunc => Self::Unary(Instruction::Trunc),
+            Primitive::BitAnd
+            | Primitive::BitOr
+            | Primitive::BitXor
+            | Primitive::ShiftLeft
+            | Primitive::ShiftRight => return None,
+        })
+    }
 }
 
 /// The opcode map.
