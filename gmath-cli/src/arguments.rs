@@ -66,6 +66,9 @@ pub enum Command {
     Explain {
         #[command(flatten)]
         operands: Operands,
+        /// Also print the compiler's intermediate representation
+        #[arg(long)]
+        ir: bool,
         #[command(flatten)]
         setup: Setup,
     },

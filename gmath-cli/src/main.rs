@@ -38,7 +38,7 @@ fn dispatch(command: Command) -> Outcome {
         Command::Eval(job) => run::run(Mode::Eval, &job),
         Command::Fill(job) => run::run(Mode::Fill, &job),
         Command::Each(job) => run::run(Mode::Each, &job),
-        Command::Explain { operands, setup } => run::explain(&operands, &setup),
+        Command::Explain { operands, ir, setup } => run::explain(&operands, &setup, ir),
         Command::Repl { images, setup } => repl::repl(&images, &setup),
         Command::Doc { name } => terminal::say(doc::page(name.as_deref())?),
         Command::Completions { shell } => {

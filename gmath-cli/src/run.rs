@@ -93,11 +93,11 @@ fn check_streams(job: &RunArguments, paths: &[PathBuf]) -> Outcome {
     Ok(())
 }
 
-pub fn explain(operands: &Operands, setup: &Setup) -> Outcome {
-    try_explain(operands, setup).map_err(|failure| operands.hint(failure))
+pub fn explain(operands: &Operands, setup: &Setup, shows_ir: bool) -> Outcome {
+    try_explain(operands, setup, shows_ir).map_err(|failure| operands.hint(failure))
 }
 
-fn try_explain(operands: &Operands, setup: &Setup) -> Outcome {
+fn try_explain(operands: &Operands, setup: &Setup, shows_ir: bool) -> Outcome {
     let text = operands.text()?;
     let mut context = setup.context_with(&operands.image_paths())?;
     if context.images().is_empty() {
@@ -108,5 +108,6 @@ fn try_explain(operands: &Operands, setup: &Setup) -> Outcome {
     let explanation = watched(&mut context, |context| {
         setup.options().compile_in(&text, context)?.explain(context)
     })?;
-    say(explanation.to_string().trim_end())
+    say(explanation.to_string().trim_end())?;
+    if shows_ir { say(format_args!("\n{}", explanation.ir().trim_end())) } else { Ok(()) }
 }

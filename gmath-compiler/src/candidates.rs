@@ -149,6 +149,23 @@ impl Candidate {
         kernel.iter().for_each(|kernel| kernel.complete(&mut plan));
         (plan, kernel)
     }
+
+    /// The printed IR at each stage, from `checked` to the body that runs on lanes or else on scalars.
+    pub fn listing(&self, checked: &Program, on_lanes: bool) -> String {
+        let Strategy { is_tentative, joined, is_narrow } = self.strategy;
+        let mut title = "optimised".to_owned();
+        title.extend(is_tentative.then_some(", tentative"));
+        title.extend(joined.map(|count| format!(", {count} channels joined")));
+        let lowered = match on_lanes.then(|| self.lower().1) {
+            Some(Ok(kernel)) if is_narrow => format!("kernel, for narrow images\n{kernel}"),
+            Some(Ok(kernel)) => format!("kernel\n{kernel}"),
+            _ => format!(
+                "scalar body\n{}",
+                lower::row_loop(&self.program, lower::Results::Stored, true)
+            ),
+        };
+        format!("; checked\n{checked}\n; {title}\n{}\n; {lowered}", self.program)
+    }
 }
 
 impl fmt::Debug for Candidate {
@@ -252,5 +269,58 @@ impl Prebuilding<'_> {
         }
         self.built.push(Prebuilt { candidate, plan, kernel: Some(kernel), has_scalar_body: false });
         true
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{checked, optimised};
+
+    /// Each candidate as its refinements and its bodies, such as `joined 3 lanes`.
+    fn prebuilt(formula: &str, channels: Option<usize>, role: Role) -> Vec<String> {
+        let general = Candidate::of_optimised(optimised(formula));
+        let describe = |Prebuilt { candidate, kernel, has_scalar_body, .. }: Prebuilt| {
+            let Strategy { is_tentative, joined, is_narrow } = candidate.strategy;
+            let words = [
+                is_tentative.then(|| "tentative".to_owned()),
+                joined.map(|count| format!("joined {count}")),
+                is_narrow.then(|| "narrow".to_owned()),
+                kernel.map(|_| "lanes".to_owned()),
+                has_scalar_body.then(|| "scalar".to_owned()),
+            ];
+            words.into_iter().flatten().collect::<Vec<_>>().join(" ")
+        };
+        ahead_of_time(&general, &checked(formula), channels, role)
+            .into_iter()
+            .map(describe)
+            .collect()
+    }
+
+    #[test]
+    fn each_strategy_comes_before_its_base() {
+        for rank in 0..Strategy::COUNT {
+            let strategy = Strategy::of_rank(rank);
+            assert_eq!(strategy.rank(), rank);
+            assert!(strategy.base().is_none_or(|base| base.rank() > rank));
+        }
+        let for_grey: Vec<_> = Strategy::for_image(1, false).collect();
+        assert_eq!(
+            for_grey,
+            [Strategy { is_tentative: true, ..Strategy::GENERAL }, Strategy::GENERAL]
+        );
+    }
+
+    #[test]
+    fn the_macro_builds_only_what_may_run() {
+        assert_eq!(prebuilt("2*i", None, Role::Only), ["lanes"]);
+        assert_eq!(prebuilt("2*i", None, Role::Fallback), ["scalar"]);
+        assert_eq!(prebuilt(">j(-1) + i", None, Role::Only), ["scalar"]);
+        assert_eq!(prebuilt("j(#0, 1)", None, Role::Only), ["narrow lanes", "lanes scalar"]);
+        assert_eq!(
+            prebuilt("i*sin(x)", Some(3), Role::Usual),
+            ["joined 3 narrow lanes", "joined 3 lanes"]
+        );
+        assert_eq!(prebuilt("i > 0 ? (p = i); p", None, Role::Only), ["tentative lanes", "scalar"]);
     }
 }

@@ -11,6 +11,8 @@ mod limits;
 pub mod lower;
 mod passes;
 mod syntax;
+#[cfg(test)]
+mod testing;
 
 use gmath_core::{Dialect, Error, Result, plan::Fact};
 pub use limits::SizeLimits;
@@ -119,7 +121,9 @@ pub struct Refusal {
 
 /// Parses and checks a formula.
 pub fn check(text: &str, options: &Options, world: &mut dyn World) -> Result<Checked, Refusal> {
-    check::check(text, options, world)
+    let checked = check::check(text, options, world)?;
+    ir::verify::program_after("check", &checked.program, ir::verify::Stage::Portable);
+    Ok(checked)
 }
 
 /// Whether the last thing in a formula is the definition of a macro.

@@ -4,15 +4,16 @@
 use gmath_core::{
     builtins::internal,
     ops::{Comparison, Op},
-    plan::{ArraySize, Plan, Register, Section, Sweep},
+    plan::{ArraySize, Plan, Prefix, Register, Section, Sweep},
 };
 
 pub use crate::passes::divergence::Varying;
 use crate::{
     Obstacle,
     ir::{
-        Access, Argument, Array, Block, Expr, ImageRef, Names, Operand, Position, Program,
-        RowAccess, Slot, Stmt, Value, Var,
+        Access, Argument, Array, Block, Expr, ImageRef, Mode, Names, Operand, Position, Program,
+        RowAccess, Slot, Stmt, Type, Value,
+        verify::{self, Stage},
     },
     passes::{
         divergence, hoist,
@@ -45,8 +46,6 @@ pub struct Kernel {
     pub names: Names,
     /// What differs between lanes.
     pub varying: Varying,
-    /// This variable and all after it hold flags.
-    pub first_flag: Var,
 }
 
 impl Kernel {
@@ -99,6 +98,7 @@ pub enum Results {
 pub fn hoisted(mut code: Block, names: &Names) -> Block {
     if code.has_loops() && crate::passes::weight(&code, 0) <= crate::passes::LARGEST_OPTIMISED {
         hoist::hoist(&mut code, names);
+        verify::after("hoist", &[&code], names, Stage::Lowering);
     }
     code
 }
@@ -121,6 +121,7 @@ pub fn single(program: &mut Program) {
             _ => stmt,
         });
     });
+    verify::program_after("single", program, Stage::Scalar);
 }
 
 /// The body in a loop over the columns of some rows.
@@ -146,9 +147,9 @@ pub fn row_loop(program: &Program, results: Results, optimised: bool) -> Scalar 
                 .map(|register| get(&mut names, &mut stored, register));
             let coordinates =
                 [column, y, z, names.define(&mut stored, Expr::op(Op::Add, &[c, channel]))];
-            let position = Position::At { coordinates, interpolation: Operand::ZERO };
+            let position = Position::At { coordinates, interpolation: Mode::NEAREST };
             stored.push(Stmt::Write(
-                Box::new(Access { image: ImageRef::Filled, position, boundary: Operand::ZERO }),
+                Box::new(Access { image: ImageRef::Filled, position, boundary: Mode::DIRICHLET }),
                 value,
             ));
             match results {
@@ -165,26 +166,27 @@ pub fn row_loop(program: &Program, results: Results, optimised: bool) -> Scalar 
         _ => out.push(stmt),
     });
     iteration.extend(body.into_vec());
-    let step = get(&mut names, &mut iteration, Register::Step);
+    let step = Operand::Const(if program.prefix == Prefix::Backward { -1.0 } else { 1.0 });
     let next = names.define(&mut iteration, Expr::op(Op::Add, &[column, step]));
     iteration.push(Stmt::Set(Register::Column.into(), next));
 
-    let mut code = over_rows(Stmt::Loop(label, Block(iteration)), &mut names);
+    let mut code = over_rows(Stmt::Loop(label, Block(iteration)), step, &mut names);
+    verify::after("row loop", &[&code], &names, Stage::Scalar);
     if optimised && !crate::passes::is_too_large(program) {
         split_rows(&mut code, &mut names, |_| true, |_| None);
-        simplify(&mut code, &mut names, Tuning::NO_TRADES, &[]);
-        prune(&mut code, &names, &Slots::all(&names));
+        tidy(&mut code, &mut names, Tuning::NO_TRADES, Slots::all);
         hoist::hoist(&mut code, &names);
+        verify::after("hoist", &[&code], &names, Stage::Scalar);
     }
     Scalar { code, names }
 }
 
 /// Repeats the loop over a row until [`Register::LastRow`], since a short row costs less than a call.
-fn over_rows(row: Stmt, names: &mut Names) -> Block {
+fn over_rows(row: Stmt, step: Operand, names: &mut Names) -> Block {
     let (mut code, mut iteration, label) = (Vec::new(), vec![row], names.label());
     let first = get(names, &mut code, Register::Column);
-    let [y, last, step] = [Register::Y, Register::LastRow, Register::Step]
-        .map(|register| get(names, &mut iteration, register));
+    let [y, last] =
+        [Register::Y, Register::LastRow].map(|register| get(names, &mut iteration, register));
     let is_done = names.define(&mut iteration, Expr::Compare(Comparison::Equal, y, last));
     iteration.push(Stmt::If(is_done, Block(vec![Stmt::Exit(label)]), Block::default()));
     let next = names.define(&mut iteration, Expr::op(Op::Add, &[y, step]));
@@ -198,19 +200,16 @@ fn over_rows(row: Stmt, names: &mut Names) -> Block {
 pub(crate) fn kernel(program: &Program, sweep: Sweep) -> Result<Kernel, Obstacle> {
     let (mut names, mut pixels) =
         (program.names.clone(), program.sections[Section::Body as usize].clone());
-    let tidy = |code: &mut Block, names: &mut Names, tuning| {
-        simplify(code, names, tuning, &[]);
-        prune(code, names, &Slots::none(names));
-    };
     expand_bulk_calls(&mut pixels, &mut names);
     if sweep == Sweep::Slices {
         sweep::through_slices(&mut pixels, &mut names);
+        verify::after("through slices", &[&pixels], &names, Stage::Lowering);
     }
-    let first_flag = Var(names.vars);
     if pixels.iter().any(|stmt| stmt.blocks().next().is_some()) {
-        tidy(&mut pixels, &mut names, Tuning::LANES);
+        tidy(&mut pixels, &mut names, Tuning::LANES, Slots::none);
         pixels = masks::apply(&pixels, &mut names, sweep)?;
-        tidy(&mut pixels, &mut names, Tuning::NO_TRADES);
+        verify::after("masks", &[&pixels], &names, Stage::Lowering);
+        tidy(&mut pixels, &mut names, Tuning::NO_TRADES, Slots::none);
     }
 
     let varying = divergence::analyse(&[&pixels], &names, None)?;
@@ -230,25 +229,31 @@ pub(crate) fn kernel(program: &Program, sweep: Sweep) -> Result<Kernel, Obstacle
         _ => None,
     };
     split_rows(&mut pixels, &mut names, |operand| !varying.operand(operand), shift);
-    tidy(&mut pixels, &mut names, Tuning::NO_TRADES);
+    tidy(&mut pixels, &mut names, Tuning::NO_TRADES, Slots::none);
 
     let row = hoist::hoist_from_row(&mut pixels, &names);
     let varying = divergence::analyse(&[&row, &pixels], &names, None)?;
+    verify::after("hoist", &[&row, &pixels], &names, Stage::Kernel(&varying));
     group_channels(&mut pixels, &varying);
-    Ok(Kernel { row, pixels, names, varying, first_flag })
+    verify::after("group channels", &[&row, &pixels], &names, Stage::Kernel(&varying));
+    Ok(Kernel { row, pixels, names, varying })
 }
 
 fn get(names: &mut Names, block: &mut Vec<Stmt>, register: Register) -> Operand {
     names.define(block, Expr::Get(register.into()))
 }
 
-fn prune(code: &mut Block, names: &Names, at_end: &Slots) {
-    let liveness = Liveness::of(code, names, at_end, false);
+/// Simplifies and prunes. `live` gives the variables and arrays that are read after the code.
+fn tidy(code: &mut Block, names: &mut Names, tuning: Tuning, live: fn(&Names) -> Slots) {
+    simplify(code, names, tuning, &[]);
+    verify::after("simplify", &[code], names, Stage::Lowering);
+    let liveness = Liveness::of(code, names, &live(names), false);
     liveness::prune(code, &liveness);
+    verify::after("prune", &[code], names, Stage::Lowering);
 }
 
 /// Fills, copies and computes whole arrays in loops, since a routine would be called lane by lane.
-fn expand_bulk_calls(code: &mut Block, names: &mut Names) {
+pub(crate) fn expand_bulk_calls(code: &mut Block, names: &mut Names) {
     code.rewrite(&mut |stmt, out| {
         let Stmt::Call(call) = &stmt else { return out.push(stmt) };
         let is_constant = |argument: &Argument| matches!(argument, Argument::Constants(_));
@@ -270,7 +275,8 @@ fn expand_bulk_calls(code: &mut Block, names: &mut Names) {
             }
             _ => return out.push(stmt),
         };
-        let (counter, label, mut iteration) = (names.var(), names.label(), Vec::new());
+        let (counter, label, mut iteration) =
+            (names.typed_var(Type::Int), names.label(), Vec::new());
         let index = names.define(&mut iteration, Expr::Get(counter));
         let is_done = names.define(&mut iteration, Expr::Compare(Comparison::AtMost, count, index));
         iteration.push(Stmt::If(is_done, Block(vec![Stmt::Exit(label)]), Block::default()));
@@ -291,6 +297,7 @@ fn expand_bulk_calls(code: &mut Block, names: &mut Names) {
         iteration.extend([Stmt::Store(target, at, value), Stmt::Set(counter, next)]);
         out.extend([Stmt::Set(counter, Operand::ZERO), Stmt::Loop(label, Block(iteration))]);
     });
+    verify::after("expand bulk calls", &[code], names, Stage::Lowering);
 }
 
 fn has_varying_mode(stmt: &Stmt, varying: &Varying) -> bool {
@@ -299,14 +306,15 @@ fn has_varying_mode(stmt: &Stmt, varying: &Varying) -> bool {
         Stmt::Output(channel, _) => return varying.operand(*channel),
         _ => return false,
     };
-    let index = if let ImageRef::Listed(index) = access.image { index } else { Operand::ZERO };
     let mode = match access.position {
-        Position::At { interpolation: mode, .. } | Position::InChannel { channel: mode, .. } => {
-            mode
-        }
-        _ => Operand::ZERO,
+        Position::At { interpolation, .. } => interpolation.operand(),
+        Position::InChannel { channel, .. } => Some(channel),
+        _ => None,
     };
-    [index, mode, access.boundary].into_iter().any(|operand| varying.operand(operand))
+    [access.image.index(), mode, access.boundary.operand()]
+        .into_iter()
+        .flatten()
+        .any(|operand| varying.operand(operand))
 }
 
 /// Splits each nearest-pixel access whose row `is_shared` into finding the row, which can be hoisted,
@@ -319,7 +327,7 @@ fn split_rows(
 ) {
     code.rewrite(&mut |mut stmt, out| {
         if let Stmt::Let(_, Expr::Read(access)) | Stmt::Write(access, _) = &mut stmt
-            && let Position::At { coordinates: [x, y, z, c], interpolation: Operand::Const(0.0) } =
+            && let Position::At { coordinates: [x, y, z, c], interpolation: Mode::NEAREST } =
                 access.position
             && [y, z, c].into_iter().all(&is_shared)
         {
@@ -340,6 +348,7 @@ fn split_rows(
         }
         out.push(stmt);
     });
+    verify::after("split rows", &[code], names, Stage::Lowering);
 }
 
 /// Joins reads of channels 0, 1... at one place, so that they share their coordinates.

@@ -3,9 +3,11 @@
 //! This crate is an implementation detail of `gmath-expr` and `gmath-dyn`, which re-export the
 //! parts that are stable.
 
+pub mod boundary;
 pub mod builtins;
 mod dialect;
 mod error;
+pub mod interpolation;
 pub mod lanes;
 pub mod math;
 pub mod merge;

@@ -240,6 +240,16 @@ pub enum Comparison {
 }
 
 impl Comparison {
+    /// How formulas write it.
+    pub fn symbol(self) -> &'static str {
+        match self {
+            Self::Less => "<",
+            Self::AtMost => "<=",
+            Self::Equal => "==",
+            Self::NotEqual => "!=",
+        }
+    }
+
     /// Compares lane by lane.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn apply<L: Real>(self, a: L, b: L) -> L::Flags {

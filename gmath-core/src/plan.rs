@@ -33,6 +33,11 @@ impl Section {
     /// All sections, in order.
     pub const ALL: [Section; 6] =
         [Self::Bind, Self::Begin, Self::BeginThread, Self::Body, Self::EndThread, Self::End];
+
+    /// Its name in the printed IR.
+    pub fn name(self) -> &'static str {
+        ["bind", "begin", "begin_t", "body", "end_t", "end"][self as usize]
+    }
 }
 
 /// The first variables of every program, which the driver sets.
@@ -44,8 +49,6 @@ pub enum Register {
     EndColumn,
     /// The y of the last row that a body in scan order goes on to.
     LastRow,
-    /// 1 or -1.
-    Step,
     /// The row's y.
     Y,
     /// The row's z.
@@ -65,6 +68,9 @@ pub enum Register {
 impl Register {
     /// How many there are.
     pub const COUNT: usize = Self::Threads as usize + 1;
+    /// Their names in the printed IR.
+    pub const NAMES: [&str; Self::COUNT] =
+        ["column", "end_column", "last_row", "y", "z", "c", "storing", "seed", "thread", "threads"];
 }
 
 /// The character that starts a formula and chooses how it fills.

@@ -1,6 +1,6 @@
 //! A formula specialised for the constants that it read, and the engines that run it.
 
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use gmath_compiler::{
     Checked, Defined, Obstacle, World,
@@ -145,7 +145,7 @@ fn made<'c, T>(
 
 pub struct Binding {
     pub facts: Vec<(Fact, f64)>,
-    pub program: Program,
+    pub program: Arc<Program>,
     /// The most memory that its code takes, in bytes.
     pub footprint: usize,
     pub definitions: Vec<(String, Defined)>,
@@ -163,7 +163,7 @@ impl Binding {
     ) -> Self {
         Self {
             facts,
-            program,
+            program: program.into(),
             footprint,
             definitions,
             tuning,
@@ -202,7 +202,7 @@ impl Binding {
     #[inline]
     pub fn evaluation(&self, limits: &Limits<'_>) -> Result<&Evaluation> {
         made(&self.evaluation, limits, || {
-            Evaluation::new(self.program.clone(), self.tuning, limits)
+            Evaluation::new(Program::clone(&self.program), self.tuning, limits)
         })
     }
 
@@ -229,9 +229,9 @@ impl Binding {
         let make = || {
             let candidate = match strategy.base() {
                 None if self.tuning.optimises => {
-                    Some(Candidate::general(self.program.clone(), &|| limits.poll())?)
+                    Some(Candidate::general(Program::clone(&self.program), &|| limits.poll())?)
                 }
-                None => Some(Candidate::unoptimised(self.program.clone())),
+                None => Some(Candidate::unoptimised(Program::clone(&self.program))),
                 Some(base) => self
                     .fill(base, stores, limits)?
                     .and_then(|base| base.candidate.refined(strategy, &self.program)),

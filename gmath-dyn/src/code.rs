@@ -95,7 +95,7 @@ pub struct Code {
     pub steps: Vec<Step>,
     pub values: usize,
     #[cfg(feature = "jit")]
-    pub arrays: Vec<gmath_core::plan::ArraySize>,
+    pub names: Names,
 }
 
 impl Code {
@@ -107,7 +107,7 @@ impl Code {
         }
         Self {
             #[cfg(feature = "jit")]
-            arrays: if steps.is_empty() { Vec::new() } else { names.arrays.clone() },
+            names: if steps.is_empty() { Names::NONE } else { names.clone() },
             steps,
             values: names.values as usize,
         }

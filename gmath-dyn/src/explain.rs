@@ -1,6 +1,6 @@
-use std::fmt;
+use std::{fmt, sync::Arc};
 
-use gmath_compiler::Obstacle;
+use gmath_compiler::{Obstacle, candidates::Candidate, ir::Program};
 use gmath_core::{
     Span,
     plan::{Prefix, RESULT_ARRAY},
@@ -21,6 +21,20 @@ pub struct Explanation {
     /// What needs memory of the size of an image.
     copies: Vec<Error>,
     changes_images: bool,
+    code: Code,
+}
+
+/// What [`Explanation::ir`] prints.
+#[derive(Clone)]
+struct Code {
+    checked: Arc<Program>,
+    chosen: Candidate,
+}
+
+impl fmt::Debug for Code {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.chosen.fmt(f)
+    }
 }
 
 impl Explanation {
@@ -45,6 +59,12 @@ impl Explanation {
     #[doc(hidden)]
     pub fn stays_on_lanes(&self) -> bool {
         self.schedule.lanes.is_some() && !self.is_tentative
+    }
+
+    /// The compiler's intermediate representation of the fill: as it was checked, as it was optimised, and
+    /// as it runs. The text is for people to read, and its form may change in any release.
+    pub fn ir(&self) -> String {
+        self.code.chosen.listing(&self.code.checked, self.schedule.lanes.is_some())
     }
 
     /// How many threads share the work.
@@ -122,6 +142,7 @@ impl Compiled {
             let copies = of_fill.into_iter().chain(of_call).filter(|_| !run.env.owns_images());
             Ok(Explanation {
                 schedule,
+                code: Code { checked: binding.program.clone(), chosen: engine.candidate.clone() },
                 is_tentative: engine.candidate.strategy.is_tentative,
                 components: plan.gives_vector.then(|| run.frame.arrays[RESULT_ARRAY].len()),
                 hindrance: hindrance(fill.kernel.as_ref().err(), schedule, plan.prefix).map(placed),

@@ -1,10 +1,12 @@
-//! The interpreter of scalar steps. A flag is 0 or 1.
+//! The interpreter of scalar steps. It holds values of every type as `f64`, and a truth value as 0 or 1.
 
-use gmath_compiler::ir::{Access, Argument, Call, Expr, ImageRef, Operand, Position, Stmt};
+use gmath_compiler::ir::{
+    Access, Argument, Call, Expr, FromNumber, ImageRef, Mode, Operand, Position, Stmt,
+};
 use gmath_core::impossible;
 use gmath_runtime::{
     Error, Result,
-    engine::{self, Arg, Boundary, Env, Frame, Interpolation, Which, routines::Routine, sample},
+    engine::{self, Arg, Env, Frame, Which, routines::Routine, sample},
 };
 
 use crate::code::{Step, When};
@@ -14,6 +16,15 @@ pub fn number(values: &[f64], operand: Operand) -> f64 {
     match operand {
         Operand::Const(value) => value,
         Operand::Value(value) => values[value.index()],
+        Operand::Bool(holds) => u8::from(holds).into(),
+    }
+}
+
+#[inline(always)]
+pub fn member<T: FromNumber>(values: &[f64], mode: Mode<T>) -> T {
+    match mode {
+        Mode::Fixed(member) => member,
+        Mode::Computed(value) => T::from_number(values[value.index()]),
     }
 }
 
@@ -75,7 +86,7 @@ fn evaluate(expr: &Expr, frame: &Frame, env: &Env<'_>) -> f64 {
             sample::row_start(
                 image,
                 row.coordinates.each_ref().map(of),
-                Boundary::from_number(of(&row.boundary)),
+                member(&frame.values, row.boundary),
             )
         }
         Expr::Column => impossible("scalar code asks for the column"),
@@ -86,14 +97,11 @@ fn evaluate(expr: &Expr, frame: &Frame, env: &Env<'_>) -> f64 {
 fn read(access: &Access, values: &[f64], env: &Env<'_>) -> f64 {
     let of = |operand| number(values, operand);
     let (image, boundary) =
-        (env.source(which(values, access.image)), Boundary::from_number(of(access.boundary)));
+        (env.source(which(values, access.image)), member(values, access.boundary));
     match access.position {
-        Position::At { coordinates, interpolation } => sample::read(
-            image,
-            coordinates.map(of),
-            Interpolation::from_number(of(interpolation)),
-            boundary,
-        ),
+        Position::At { coordinates, interpolation } => {
+            sample::read(image, coordinates.map(of), member(values, interpolation), boundary)
+        }
         Position::Offset(offset) => sample::read_offset(image, of(offset), boundary),
         Position::InChannel { offset, channel } => {
             sample::read_channel_offset(image, of(offset), of(channel), boundary)

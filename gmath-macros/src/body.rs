@@ -5,12 +5,12 @@ use std::collections::BTreeSet;
 
 use gmath_compiler::{
     ir::{
-        Access, Argument, Array, Block, Call, Expr, ImageRef, Operand, Position, Slot, Stmt, Value,
-        Var,
+        Access, Argument, Array, Block, Call, Expr, ImageRef, Mode, Operand, Position, Slot, Stmt,
+        Value, Var,
     },
     lower::Kernel,
 };
-use gmath_core::{impossible, plan::ArraySize};
+use gmath_core::{boundary::Boundary, impossible, interpolation::Interpolation, plan::ArraySize};
 
 /// What some code mentions.
 #[derive(Default)]
@@ -99,6 +99,7 @@ pub struct Body<'b> {
 fn scalar(operand: Operand) -> String {
     match operand {
         Operand::Value(value) => format!("v{}", value.0),
+        Operand::Bool(holds) => holds.to_string(),
         Operand::Const(value) if value.is_nan() => "f64::NAN".to_owned(),
         Operand::Const(f64::INFINITY) => "f64::INFINITY".to_owned(),
         Operand::Const(f64::NEG_INFINITY) => "f64::NEG_INFINITY".to_owned(),
@@ -120,12 +121,19 @@ fn look_up(image: ImageRef) -> String {
     }
 }
 
-fn interpolation(mode: Operand) -> String {
-    format!("Interpolation::from_number({})", scalar(mode))
+fn mode<T: std::fmt::Debug>(name: &str, mode: Mode<T>) -> String {
+    match mode {
+        Mode::Fixed(member) => format!("{name}::{member:?}"),
+        Mode::Computed(value) => format!("{name}::from_number(v{})", value.0),
+    }
 }
 
-fn boundary(mode: Operand) -> String {
-    format!("Boundary::from_number({})", scalar(mode))
+fn interpolation(of: Mode<Interpolation>) -> String {
+    mode("Interpolation", of)
+}
+
+fn boundary(of: Mode<Boundary>) -> String {
+    mode("Boundary", of)
 }
 
 /// What ends each iteration of a loop that looks at the clock. An innermost loop puts its variables aside for
@@ -188,7 +196,11 @@ impl<'b> Body<'b> {
 
     /// A value of a variable's type.
     pub fn blank(&self, var: Var) -> String {
-        self.assigned_to(var, Operand::ZERO)
+        self.assigned_to(var, if self.holds_flags(var) { Operand::FALSE } else { Operand::ZERO })
+    }
+
+    fn holds_flags(&self, var: Var) -> bool {
+        self.kernel.is_some_and(|kernel| kernel.names.var_type(var).is_flag())
     }
 
     fn varies(&self, operand: Operand) -> bool {
@@ -209,18 +221,13 @@ impl<'b> Body<'b> {
     }
 
     fn flag(&self, operand: Operand, is_wide: bool) -> String {
-        let flag =
-            operand.constant().map_or_else(|| scalar(operand), |holds| (holds != 0.0).to_string());
+        let flag = scalar(operand);
         if is_wide && !self.varies(operand) { format!("splat_flag::<L>({flag})") } else { flag }
     }
 
     fn assigned_to(&self, var: Var, value: Operand) -> String {
         let is_wide = self.slot_varies(Slot::Var(var));
-        if self.kernel.is_some_and(|kernel| var >= kernel.first_flag) {
-            self.flag(value, is_wide)
-        } else {
-            self.number(value, is_wide)
-        }
+        if self.holds_flags(var) { self.flag(value, is_wide) } else { self.number(value, is_wide) }
     }
 
     fn image(&self, image: ImageRef) -> String {

@@ -173,6 +173,16 @@ fn the_repl_keeps_variables_and_macros_and_outlives_errors() {
 }
 
 #[test]
+fn explain_prints_the_ir_on_request() {
+    let folder = Folder::new();
+    let [plain, listed] = ["explain i+1", "explain --ir i+1"].map(|line| folder.run(line).out);
+    assert!(listed.starts_with(&plain) && !plain.contains("; kernel"));
+    for part in ["; checked", "; optimised", "; kernel", ": varying float = add v"] {
+        assert!(listed.contains(part), "{part} is not in {listed}");
+    }
+}
+
+#[test]
 fn explain_names_what_prevents_lanes() {
     let folder = Folder::new();
     let [fast, slow] =

@@ -7,7 +7,7 @@ use gmath_core::{
 };
 
 use super::{Checker, Scalar};
-use crate::ir::{Argument, Array, Block, Call, Expr, Operand, Stmt, Var};
+use crate::ir::{Argument, Array, Block, Call, Expr, Operand, Stmt, Type, Var};
 
 /// A pure function of scalars, where truth values are numbers.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -19,7 +19,14 @@ enum Function {
 
 /// A function of constants and bound variables.
 #[derive(PartialEq, Eq, Hash)]
-pub struct Computation(Function, [Result<Operand, Var>; 3]);
+pub struct Computation(Function, [Constant; 3]);
+
+/// A number that is known before the first pixel.
+#[derive(PartialEq, Eq, Hash)]
+enum Constant {
+    Known(Operand),
+    Bound(Var),
+}
 
 impl Checker<'_> {
     pub(super) fn push(&mut self, stmt: Stmt) {
@@ -66,7 +73,14 @@ impl Checker<'_> {
         var
     }
 
-    /// The flag that a number is not 0.
+    /// A loop's counter, which starts at 0.
+    pub(super) fn new_counter(&mut self) -> Var {
+        let counter = self.names.typed_var(Type::Int);
+        self.set(counter, Scalar::ZERO);
+        counter
+    }
+
+    /// Whether a number is not 0.
     pub(super) fn truth(&mut self, number: Scalar) -> Operand {
         let number = self.operand(number);
         let flag = self.define(Expr::Compare(Comparison::NotEqual, number, Operand::ZERO));
@@ -130,8 +144,8 @@ impl Checker<'_> {
             return self.emit(function, operands);
         }
         let key = operands.map(|operand| match operand {
-            Scalar::Bound(var) => Err(var),
-            _ => Ok(self.operand(operand)),
+            Scalar::Bound(var) => Constant::Bound(var),
+            _ => Constant::Known(self.operand(operand)),
         });
         let key = Computation(function, key);
         if let Some(&var) = self.bound.get(&key) {
@@ -207,7 +221,7 @@ impl Checker<'_> {
             routine,
             arguments,
             out,
-            mask: Operand::ONE,
+            mask: Operand::TRUE,
             span: self.span,
         })));
     }

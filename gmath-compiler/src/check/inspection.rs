@@ -1,6 +1,6 @@
 //! Built-ins that look at a formula's own text, or show its workings.
 
-use gmath_core::{ErrorKind, Result, builtins::internal, ops::Comparison, plan::Section};
+use gmath_core::{ErrorKind, Result, builtins::internal, plan::Section};
 
 use super::{Checker, Scalar, Term, budget::BYTES_PER_STATEMENT, emit};
 use crate::{
@@ -122,7 +122,7 @@ impl Checker<'_> {
                     routine,
                     arguments,
                     out: None,
-                    mask: Operand::ONE,
+                    mask: Operand::TRUE,
                     span,
                 })));
                 added += 1;
@@ -138,11 +138,8 @@ impl Checker<'_> {
 /// What `debug()` says of a statement, and the value that goes with it.
 fn trace<'n>(stmt: &Stmt, name: impl Fn(Slot) -> &'n str) -> Option<(String, Option<Operand>)> {
     let show = |operand: &Operand| match operand {
-        Operand::Const(value) if value.abs() > 1e16 || value.abs() < 1e-16 && *value != 0.0 => {
-            format!("{value:e}")
-        }
-        Operand::Const(value) => value.to_string(),
         Operand::Value(value) => format!("%{}", value.0),
+        constant => constant.to_string(),
     };
     Some(match stmt {
         Stmt::Let(value, expr) => {
@@ -164,12 +161,7 @@ fn trace<'n>(stmt: &Stmt, name: impl Fn(Slot) -> &'n str) -> Option<(String, Opt
                 }
                 Expr::Read(_) => "pixel".to_owned(),
                 Expr::Compare(comparison, a, b) => {
-                    let symbol = match comparison {
-                        Comparison::Less => "<",
-                        Comparison::AtMost => "<=",
-                        Comparison::Equal => "==",
-                        Comparison::NotEqual => "!=",
-                    };
+                    let symbol = comparison.symbol();
                     return Some((
                         format!("  {}: {} {symbol} {}", show(&value), show(a), show(b)),
                         None,

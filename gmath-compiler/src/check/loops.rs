@@ -149,7 +149,7 @@ impl Checker<'_> {
     ) -> Result<Term> {
         let count = self.snapshot(count);
         let shown = name.map(|name| self.loop_variable(name)).transpose()?;
-        let counter = self.new_var(Scalar::ZERO);
+        let counter = self.new_counter();
         self.looped(|cx, label, before| {
             let index = cx.snapshot(Scalar::Var(counter));
             let show = |cx: &mut Self, count: Scalar| {

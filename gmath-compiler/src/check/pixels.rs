@@ -10,7 +10,7 @@ use gmath_core::{
 
 use super::{Checker, Scalar, Term, assignment::pixel_form, constants::Which};
 use crate::{
-    ir::{Access, Expr, ImageRef, Position, Stmt},
+    ir::{Access, Expr, ImageRef, Mode, Position, Stmt},
     syntax::{Kind, Node, Text},
 };
 
@@ -198,7 +198,7 @@ impl Checker<'_> {
         let position = match (pixel.location, channel) {
             (Location::At { coordinates: [x, y, z, c], interpolation }, _) => Position::At {
                 coordinates: [x, y, z, channel.unwrap_or(c)].map(|value| self.operand(value)),
-                interpolation: self.operand(interpolation),
+                interpolation: Mode::of(self.operand(interpolation)),
             },
             (Location::Offset(offset), None) => Position::Offset(self.operand(offset)),
             (Location::Offset(offset), Some(channel)) => {
@@ -206,7 +206,7 @@ impl Checker<'_> {
             }
         };
         let image = pixel.image.map_or(associated, |index| ImageRef::Listed(self.operand(index)));
-        Box::new(Access { image, position, boundary: self.operand(pixel.boundary) })
+        Box::new(Access { image, position, boundary: Mode::of(self.operand(pixel.boundary)) })
     }
 
     pub(super) fn read_value(&mut self, pixel: &Pixel, channel: Option<Scalar>) -> Scalar {

@@ -182,7 +182,7 @@ impl Checker<'_> {
         count: Scalar,
         step: impl FnOnce(&mut Self, Scalar) -> R,
     ) -> R {
-        let (counter, label) = (self.new_var(Scalar::ZERO), self.names.label());
+        let (counter, label) = (self.new_counter(), self.names.label());
         let (body, result) = self.collect(|cx| {
             let index = cx.snapshot(Scalar::Var(counter));
             let more = cx.compare(Comparison::Less, index, count);

@@ -1,6 +1,19 @@
 //! The IR: arithmetic on single-assignment values, mutable variables and arrays, structured control
 //! flow, pixel access and calls to routines.
+//!
+//! All code keeps these invariants, which [`verify`] checks after each pass in debug builds:
+//!
+//! - A value is defined once. It is used only after that, in the same block or in one inside it.
+//! - Each value and variable has a [`Type`], and each operand has the type that its place asks for.
+//! - A label names one block or loop, and an exit stands inside the one that it names.
+//! - Some statements belong to one [`Stage`](verify::Stage) of compiling only.
+//!
+//! [`print`](mod@print) gives the text form that `gmath explain --ir` and the tests' snapshots show.
 
+mod mode;
+pub mod print;
+mod types;
+pub mod verify;
 mod walk;
 
 use std::{
@@ -11,10 +24,14 @@ use std::{
 
 use gmath_core::{
     Span,
+    boundary::Boundary,
     builtins::Routine,
+    interpolation::Interpolation,
     ops::{Comparison, Op},
     plan::{ArraySize, Prefix, Register},
 };
+pub use mode::{FromNumber, Mode};
+pub use types::{Type, Types};
 pub use walk::Slot;
 
 macro_rules! ids {
@@ -33,9 +50,10 @@ macro_rules! ids {
 }
 
 ids! {
-    /// A number or a flag that is computed once, and visible in the rest of its block.
+    /// A number or a truth value that is computed once, and visible in the rest of its block.
     Value,
-    /// A mutable number. It starts as NaN and keeps its value between sections.
+    /// A mutable value, which lasts from section to section. A float starts as NaN. Any other is assigned
+    /// before its value matters.
     Var,
     /// A mutable vector of fixed size. It starts as NaNs and keeps its values between sections.
     Array,
@@ -56,40 +74,46 @@ impl Array {
     pub const INPUTS: Array = Array(gmath_core::plan::INPUT_ARRAY as u32);
 }
 
-/// What an operation works on. A constant flag is 0 or 1.
+/// What an operation works on.
 #[derive(Clone, Copy, Debug)]
 #[allow(missing_docs)]
 pub enum Operand {
     Const(f64),
     Value(Value),
+    Bool(bool),
 }
 
 impl Operand {
-    /// The flag that is set, and the number 1.
+    /// The number 1.
     pub const ONE: Operand = Operand::Const(1.0);
-    /// The flag that is clear, and the number 0.
+    /// The number 0.
     pub const ZERO: Operand = Operand::Const(0.0);
+    /// The truth value that holds.
+    pub const TRUE: Operand = Operand::Bool(true);
+    /// The truth value that does not.
+    pub const FALSE: Operand = Operand::Bool(false);
 
-    /// The constant, if it is one.
+    /// The number, if it is a constant one.
     pub fn constant(self) -> Option<f64> {
         match self {
             Operand::Const(value) => Some(value),
-            Operand::Value(_) => None,
+            Operand::Value(_) | Operand::Bool(_) => None,
         }
     }
 
     /// The value, if it is one.
     pub fn value(self) -> Option<Value> {
         match self {
-            Operand::Const(_) => None,
+            Operand::Const(_) | Operand::Bool(_) => None,
             Operand::Value(value) => Some(value),
         }
     }
 
-    fn key(self) -> (bool, u64) {
+    fn key(self) -> (u8, u64) {
         match self {
-            Operand::Const(value) => (true, value.to_bits()),
-            Operand::Value(value) => (false, value.0.into()),
+            Operand::Const(value) => (0, value.to_bits()),
+            Operand::Value(value) => (1, value.0.into()),
+            Operand::Bool(holds) => (2, holds.into()),
         }
     }
 }
@@ -117,17 +141,17 @@ pub enum Expr {
     Get(Var),
     /// An operation; operands beyond its arity are zero.
     Op(Op, [Operand; 3]),
-    /// A flag from two numbers.
+    /// A truth value from two numbers.
     Compare(Comparison, Operand, Operand),
-    /// Both flags.
+    /// Whether both hold.
     And(Operand, Operand),
-    /// Either flag.
+    /// Whether either holds.
     Or(Operand, Operand),
-    /// The opposite flag.
+    /// The opposite truth value.
     Not(Operand),
-    /// Whether a flag is set in any lane.
+    /// Whether a mask is set in any lane.
     Any(Operand),
-    /// The second operand where the flag is set, else the third.
+    /// The second operand where the first holds, else the third.
     Select(Operand, Operand, Operand),
     /// A component; NaN if the index is out of range.
     Load(Array, Operand),
@@ -135,7 +159,7 @@ pub enum Expr {
     Column,
     /// A pixel's value.
     Read(Box<Access>),
-    /// Where a row starts in its image, or -1 if the boundary leaves it outside.
+    /// The number of a row in its image, or -1 if the boundary leaves it outside.
     RowStart(Box<RowAccess>),
 }
 
@@ -143,6 +167,11 @@ impl Expr {
     /// An operation on as many operands as it takes.
     pub fn op(op: Op, operands: &[Operand]) -> Self {
         Expr::Op(op, std::array::from_fn(|k| operands.get(k).copied().unwrap_or(Operand::ZERO)))
+    }
+
+    /// The number itself. The next simplification removes the definition.
+    pub fn copy(number: Operand) -> Self {
+        Expr::Select(Operand::TRUE, number, number)
     }
 }
 
@@ -160,6 +189,11 @@ pub enum ImageRef {
 impl ImageRef {
     /// The associated image as it is now.
     pub const TARGET: ImageRef = ImageRef::Listed(Operand::Const(-1.0));
+
+    /// Its index in the list, if it is named by one.
+    pub fn index(self) -> Option<Operand> {
+        if let ImageRef::Listed(index) = self { Some(index) } else { None }
+    }
 }
 
 /// A place in an image.
@@ -169,7 +203,7 @@ pub struct Access {
     pub image: ImageRef,
     pub position: Position,
     /// Writes ignore it.
-    pub boundary: Operand,
+    pub boundary: Mode<Boundary>,
 }
 
 /// The ways to name a place in an image.
@@ -178,7 +212,7 @@ pub struct Access {
 pub enum Position {
     At {
         coordinates: [Operand; 4],
-        interpolation: Operand,
+        interpolation: Mode<Interpolation>,
     },
     Offset(Operand),
     /// An offset within one channel's plane.
@@ -205,7 +239,7 @@ pub struct RowAccess {
     pub image: ImageRef,
     /// y, z and c.
     pub coordinates: [Operand; 3],
-    pub boundary: Operand,
+    pub boundary: Mode<Boundary>,
 }
 
 /// A call of a routine.
@@ -250,7 +284,7 @@ pub enum Stmt {
     Output(Operand, Operand),
     /// Calls a routine.
     Call(Box<Call>),
-    /// Runs the first block where the flag is set, else the second.
+    /// Runs the first block if the condition holds, else the second.
     If(Operand, Block, Block),
     /// Runs a block once.
     Block(Label, Block),
@@ -307,6 +341,8 @@ pub struct Names {
     pub vars: u32,
     pub labels: u32,
     pub arrays: Vec<ArraySize>,
+    /// The types of the first variables. All later ones are floats.
+    var_types: Vec<Type>,
 }
 
 impl Default for Names {
@@ -316,20 +352,39 @@ impl Default for Names {
             vars: Register::COUNT as u32,
             labels: 0,
             arrays: vec![ArraySize::Known(0); 2],
+            var_types: Vec::new(),
         }
     }
 }
 
 #[allow(missing_docs)]
 impl Names {
+    /// Those of code without a statement. Unlike the default, they allocate nothing.
+    pub const NONE: Self =
+        Self { values: 0, vars: 0, labels: 0, arrays: Vec::new(), var_types: Vec::new() };
+
     pub fn value(&mut self) -> Value {
         self.values += 1;
         Value(self.values - 1)
     }
 
+    /// A new variable for floats.
     pub fn var(&mut self) -> Var {
         self.vars += 1;
         Var(self.vars - 1)
+    }
+
+    pub fn typed_var(&mut self, var_type: Type) -> Var {
+        self.var_types.resize(self.vars as usize, Type::Float);
+        self.var_types.push(var_type);
+        self.var()
+    }
+
+    pub fn var_type(&self, var: Var) -> Type {
+        match var.index() < Register::COUNT && var != Register::Seed.into() {
+            true => Type::Int,
+            false => self.var_types.get(var.index()).copied().unwrap_or(Type::Float),
+        }
     }
 
     pub fn label(&mut self) -> Label {

@@ -27,10 +27,11 @@ macro_rules! operand_visitors {
             /// Visits each operand.
             pub fn $name(&$($mutable)? self, visit: &mut impl FnMut(&$($mutable)? Operand)) {
                 self.image.$name(visit);
-                visit(&$($mutable)? self.boundary);
+                self.boundary.$name(visit);
                 match &$($mutable)? self.position {
                     Position::At { coordinates: [x, y, z, c], interpolation } => {
-                        [x, y, z, c, interpolation].into_iter().for_each(visit)
+                        [x, y, z, c].into_iter().for_each(&mut *visit);
+                        interpolation.$name(visit);
                     }
                     Position::Offset(offset) => visit(offset),
                     Position::InChannel { offset: a, channel: b }
@@ -52,7 +53,8 @@ macro_rules! operand_visitors {
                     Expr::RowStart(row) => {
                         let RowAccess { image, coordinates: [y, z, c], boundary } = &$($mutable)? **row;
                         image.$name(visit);
-                        [y, z, c, boundary].into_iter().for_each(visit);
+                        [y, z, c].into_iter().for_each(&mut *visit);
+                        boundary.$name(visit);
                     }
                 }
             }
@@ -244,7 +246,7 @@ impl Stmt {
             Stmt::Let(_, Expr::Op(Op::Hypot, _)) => 12,
             Stmt::Let(_, Expr::Op(Op::Div | Op::Sqrt | Op::Mod, _)) => 5,
             Stmt::Let(_, Expr::Read(access)) => match access.position {
-                Position::At { interpolation, .. } if interpolation != Operand::ZERO => 40,
+                Position::At { interpolation, .. } if interpolation != Mode::NEAREST => 40,
                 _ => 4,
             },
             Stmt::Write(..) => 4,

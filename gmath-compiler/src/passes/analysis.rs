@@ -13,7 +13,9 @@ use super::{
     liveness::{Liveness, Slots, of_program},
     sweep::freest,
 };
-use crate::ir::{Access, Argument, Block, Expr, ImageRef, Operand, Position, Program, Slot, Stmt};
+use crate::ir::{
+    Access, Argument, Block, Expr, ImageRef, Mode, Operand, Position, Program, Slot, Stmt,
+};
 
 /// What a loop of unknown length is taken to repeat.
 const ASSUMED_ITERATIONS: usize = 16;
@@ -202,7 +204,7 @@ impl Reads<'_> {
             return Reach::Anywhere;
         };
         let is_own_channel = self.gives_vector || along(c, Register::C) == Some(0.0);
-        let is_nearest = interpolation == Operand::ZERO;
+        let is_nearest = interpolation == Mode::NEAREST;
         match rows.abs().ceil() + if is_nearest { 0.0 } else { 2.0 } {
             0.0 if is_own_channel && self.shift(x, &Expr::Column) == Some(0.0) => Reach::OwnPixel,
             // Interpolation may look into the next slice too, but only with a weight of zero.

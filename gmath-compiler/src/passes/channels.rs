@@ -52,10 +52,9 @@ pub fn join_channels(program: &Program, plan: &Plan, channels: usize) -> Option<
         let mut own = Block(part(true).cloned().collect());
         own.rewrite(&mut |stmt, out| {
             out.push(match stmt {
-                Stmt::Let(value, _) if reads_channel(&stmt) => Stmt::Let(
-                    value,
-                    Expr::Select(Operand::ONE, Operand::Const(channel as f64), Operand::ZERO),
-                ),
+                Stmt::Let(value, _) if reads_channel(&stmt) => {
+                    Stmt::Let(value, Expr::copy(Operand::Const(channel as f64)))
+                }
                 Stmt::Output(_, value) => Stmt::Set(result, value),
                 _ => stmt,
             });
@@ -74,8 +73,8 @@ pub fn join_channels(program: &Program, plan: &Plan, channels: usize) -> Option<
     if super::is_too_large(&joined) {
         return None;
     }
-    super::simplify_sections(&mut joined);
-    super::liveness::prune_program(&mut joined);
+    super::SIMPLIFY.apply(&mut joined);
+    super::PRUNE.apply(&mut joined);
     let plan = Plan {
         listed_reach: plan.listed_reach.clone(),
         target_channels: [channels; 2],

@@ -163,7 +163,9 @@ impl Liveness {
             Stmt::Call(call) => {
                 match stmt.written() {
                     Some(slot) if call.updates() && !cannot_fail(call) => live.insert(slot),
-                    Some(slot) if !call.updates() && call.mask == Operand::ONE => live.remove(slot),
+                    Some(slot) if !call.updates() && call.mask == Operand::TRUE => {
+                        live.remove(slot)
+                    }
                     _ => {}
                 }
                 is_read || !cannot_fail(call)

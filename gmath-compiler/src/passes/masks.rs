@@ -13,14 +13,16 @@ use super::{
     liveness::{Liveness, Slots},
     sweep,
 };
-use crate::ir::{Access, Block, Expr, ImageRef, Label, Names, Operand, Position, Slot, Stmt, Var};
+use crate::ir::{
+    Access, Block, Expr, ImageRef, Label, Mode, Names, Operand, Position, Slot, Stmt, Type, Var,
+};
 
-/// Gives the masked body. The variables that it adds to `names` hold flags.
+/// Gives the masked body.
 pub fn apply(body: &Block, names: &mut Names, sweep: Sweep) -> Result<Block, Obstacle> {
     let liveness = Liveness::with_resumptions(body, names);
     let varying = divergence::analyse(&[body], names, Some(&liveness))?;
     let region = Region { waiting: Slots::none(names), end: None };
-    let active = names.var();
+    let active = names.typed_var(Type::Bool);
     let mut masker = Masker {
         names,
         liveness: &liveness,
@@ -30,7 +32,7 @@ pub fn apply(body: &Block, names: &mut Names, sweep: Sweep) -> Result<Block, Obs
         out: Vec::new(),
         left: FxHashMap::default(),
     };
-    masker.set(active, Operand::ONE);
+    masker.set(active, Operand::TRUE);
     masker.block(body, &region);
     Ok(Block(masker.out))
 }
@@ -105,7 +107,7 @@ impl Masker<'_> {
             Stmt::Exit(label) if self.varying.label(label) => {
                 let mask = self.mask();
                 self.leave(label, mask);
-                self.set(self.active, Operand::ZERO);
+                self.set(self.active, Operand::FALSE);
                 Stmt::Exit(region.end.unwrap_or(label))
             }
             Stmt::If(flag, ref yes, ref no) if self.varying.operand(flag) => {
@@ -137,8 +139,12 @@ impl Masker<'_> {
         let [z, c] =
             [Register::Z, Register::C].map(|register| self.define(Expr::Get(register.into())));
         let coordinates = [x, y, z, self.define(Expr::op(Op::Add, &[c, channel]))];
-        let position = Position::At { coordinates, interpolation: Operand::ZERO };
-        Expr::Read(Box::new(Access { image: ImageRef::Filled, position, boundary: Operand::ZERO }))
+        let position = Position::At { coordinates, interpolation: Mode::NEAREST };
+        Expr::Read(Box::new(Access {
+            image: ImageRef::Filled,
+            position,
+            boundary: Mode::DIRICHLET,
+        }))
     }
 
     /// Notes that `lanes` wait at the end of `label`.
@@ -163,7 +169,7 @@ impl Masker<'_> {
 
     fn branch(&mut self, stmt: &Stmt, flag: Operand, branches: [&Block; 2], region: &Region) {
         let (before, opposite) = (self.mask(), self.define(Expr::Not(flag)));
-        let mut after = Operand::ZERO;
+        let mut after = Operand::FALSE;
         for (flag, branch) in [flag, opposite].into_iter().zip(branches) {
             let mut lanes = self.define(Expr::And(before, flag));
             match branch[..] {
@@ -194,9 +200,9 @@ impl Masker<'_> {
     fn labelled(&mut self, stmt: &Stmt, label: Label, body: &Block, region: &Region) {
         let before = self.mask();
         // Unless some lanes go further, all that came in come out, and need not be counted.
-        let left = escapes(stmt).then(|| self.names.var());
+        let left = escapes(stmt).then(|| self.names.typed_var(Type::Bool));
         if let Some(left) = left {
-            self.set(left, Operand::ZERO);
+            self.set(left, Operand::FALSE);
             self.left.insert(label, left);
         }
         let inner = Region {

@@ -1,4 +1,7 @@
 //! Rewritings that keep every result bit for bit, and the analyses behind them.
+//!
+//! [`PIPELINE`] lists the passes that every program goes through. The others belong to one way of running
+//! a fill, and `candidates` or `lower` calls them. Each takes about linear time, or gives up.
 
 pub mod analysis;
 pub mod channels;
@@ -11,11 +14,16 @@ mod scalarise;
 pub mod simplify;
 pub mod sweep;
 pub mod tentative;
+#[cfg(test)]
+mod tests;
 
 use gmath_core::{Result, plan::Section};
 use simplify::{Tuning, simplify};
 
-use crate::ir::{Block, Program, Slot, Stmt};
+use crate::ir::{
+    Block, Program, Slot, Stmt,
+    verify::{self, Stage},
+};
 
 /// Programs of more weight are left as they are, so that compiling takes linear time.
 pub const LARGEST_OPTIMISED: usize = 60_000;
@@ -34,6 +42,31 @@ pub fn weight(block: &Block, depth: usize) -> usize {
     block.len() * (1 + depth * depth / 256) + crate::with_stack(inner)
 }
 
+/// A rewriting of a whole program.
+#[derive(Clone, Copy)]
+pub struct Pass {
+    /// What the verifier calls it.
+    name: &'static str,
+    run: fn(&mut Program),
+}
+
+impl Pass {
+    /// Runs the pass, and verifies what it leaves.
+    pub fn apply(self, program: &mut Program) {
+        (self.run)(program);
+        verify::program_after(self.name, program, Stage::Portable);
+    }
+}
+
+const SCALARISE: Pass = Pass { name: "scalarise", run: scalarise::scalarise };
+const SIMPLIFY: Pass = Pass { name: "simplify", run: simplify_sections };
+const PRUNE: Pass = Pass { name: "prune", run: liveness::prune_program };
+const SCALARISE_UNROLLED: Pass = Pass { name: "scalarise unrolled", run: scalarise_unrolled };
+
+/// The optimiser. Without their dead assignments, more branches are cheap enough to become selections, so
+/// it simplifies again after pruning.
+const PIPELINE: &[Pass] = &[SCALARISE, SIMPLIFY, SCALARISE_UNROLLED, PRUNE, SIMPLIFY, PRUNE];
+
 /// Folds constants, unrolls small loops, keeps small vectors in variables, shares common
 /// subexpressions and removes dead code.
 pub fn optimise(program: &mut Program) {
@@ -46,17 +79,19 @@ pub fn optimise_while(program: &mut Program, poll: &dyn Fn() -> Result<()>) -> R
     if is_too_large(program) {
         return Ok(());
     }
-    let run = |pass: fn(&mut Program), program: &mut Program| poll().map(|()| pass(program));
-    scalarise::scalarise(program);
-    run(simplify_sections, program)?;
-    if scalarise::scalarise(program) {
-        run(simplify_sections, program)?;
+    PIPELINE.iter().try_for_each(|pass| {
+        pass.apply(program);
+        poll()
+    })
+}
+
+/// Unrolling makes more indices constant. If that frees any array, its new variables are forwarded too.
+fn scalarise_unrolled(program: &mut Program) {
+    let vars = program.names.vars;
+    SCALARISE.apply(program);
+    if program.names.vars > vars {
+        simplify_sections(program);
     }
-    // Without their dead assignments, more branches are cheap enough to become selections.
-    run(liveness::prune_program, program)?;
-    run(simplify_sections, program)?;
-    run(liveness::prune_program, program)?;
-    poll()
 }
 
 fn simplify_sections(program: &mut Program) {

@@ -6,7 +6,10 @@ use gmath_core::{
 };
 
 use super::simplify::Simplifier;
-use crate::ir::{Expr, Operand, Operand::Const};
+use crate::ir::{
+    Expr, Operand,
+    Operand::{Bool, Const},
+};
 
 /// Shifts of a coordinate up to this size add without rounding.
 const LARGEST_SHIFT: f64 = 1e9;
@@ -22,11 +25,12 @@ pub struct Properties {
     is_coordinate: bool,
 }
 
-/// A rule gives the result, or else the expression to keep.
-type Outcome = Result<Operand, Expr>;
-
-fn flag(holds: bool) -> Operand {
-    Const(u8::from(holds).into())
+/// What the rules make of an expression.
+pub enum Rewritten {
+    /// Its value, which is a constant or has been defined.
+    Operand(Operand),
+    /// An expression that no rule improves, and that is still to be defined.
+    Expr(Expr),
 }
 
 impl Simplifier<'_> {
@@ -42,6 +46,7 @@ impl Simplifier<'_> {
                 is_coordinate: false,
             },
             Operand::Value(value) => self.definitions[value.index()].properties,
+            Bool(_) => Properties::default(),
         }
     }
 
@@ -96,32 +101,34 @@ impl Simplifier<'_> {
         self.build(Expr::Not(flag))
     }
 
-    pub(super) fn apply_rules(&mut self, expr: Expr) -> Outcome {
+    pub(super) fn apply_rules(&mut self, expr: Expr) -> Rewritten {
         match expr {
-            Expr::Op(op, [Const(a), Const(b), Const(c)]) => Ok(Const(op.apply([a, b, c]))),
+            Expr::Op(op, [Const(a), Const(b), Const(c)]) => {
+                Rewritten::Operand(Const(op.apply([a, b, c])))
+            }
             Expr::Op(op, operands) => self.arithmetic(op, operands),
             Expr::Compare(comparison, a, b) => self.comparison(comparison, a, b),
             Expr::Select(flag, yes, no) => self.selection(flag, yes, no),
-            Expr::Not(Const(holds)) => Ok(flag(holds == 0.0)),
-            Expr::Any(constant @ Const(_)) => Ok(constant),
+            Expr::Not(Bool(holds)) => Rewritten::Operand(Bool(!holds)),
+            Expr::Any(constant @ Bool(_)) => Rewritten::Operand(constant),
             Expr::Not(inner) => match self.definition(inner) {
-                Some(&Expr::Not(flag)) => Ok(flag),
+                Some(&Expr::Not(flag)) => Rewritten::Operand(flag),
                 Some(&Expr::Compare(Comparison::Equal, a, b)) => {
-                    Err(Expr::Compare(Comparison::NotEqual, a, b))
+                    Rewritten::Expr(Expr::Compare(Comparison::NotEqual, a, b))
                 }
                 Some(&Expr::Compare(Comparison::NotEqual, a, b)) => {
-                    Err(Expr::Compare(Comparison::Equal, a, b))
+                    Rewritten::Expr(Expr::Compare(Comparison::Equal, a, b))
                 }
-                _ => Err(expr),
+                _ => Rewritten::Expr(expr),
             },
-            Expr::And(Const(holds), other) | Expr::And(other, Const(holds)) => {
-                Ok(if holds != 0.0 { other } else { Operand::ZERO })
+            Expr::And(Bool(holds), other) | Expr::And(other, Bool(holds)) => {
+                Rewritten::Operand(if holds { other } else { Operand::FALSE })
             }
-            Expr::Or(Const(holds), other) | Expr::Or(other, Const(holds)) => {
-                Ok(if holds != 0.0 { Operand::ONE } else { other })
+            Expr::Or(Bool(holds), other) | Expr::Or(other, Bool(holds)) => {
+                Rewritten::Operand(if holds { Operand::TRUE } else { other })
             }
-            Expr::And(a, b) | Expr::Or(a, b) if a == b => Ok(a),
-            _ => Err(expr),
+            Expr::And(a, b) | Expr::Or(a, b) if a == b => Rewritten::Operand(a),
+            _ => Rewritten::Expr(expr),
         }
     }
 
@@ -132,9 +139,9 @@ impl Simplifier<'_> {
         }
     }
 
-    fn arithmetic(&mut self, op: Op, [a, b, c]: [Operand; 3]) -> Outcome {
+    fn arithmetic(&mut self, op: Op, [a, b, c]: [Operand; 3]) -> Rewritten {
         let first = self.properties(a);
-        Ok(match (op, a, b) {
+        Rewritten::Operand(match (op, a, b) {
             // One order of operands, with a constant last, lets equal sums and products be shared.
             (Op::Add | Op::Mul, Const(_), _) => self.op(op, &[b, a]),
             (Op::Add | Op::Mul, Operand::Value(x), Operand::Value(y)) if x > y => {
@@ -151,7 +158,7 @@ impl Simplifier<'_> {
                     Some(&Expr::Op(Op::Add, [base, Const(shift), _])) => {
                         self.op(Op::Add, &[base, Const(shift + k)])
                     }
-                    _ => return Err(Expr::Op(op, [a, b, c])),
+                    _ => return Rewritten::Expr(Expr::Op(op, [a, b, c])),
                 }
             }
             (Op::Add, ..) if let Some(b) = self.negated(b) => self.op(Op::Sub, &[a, b]),
@@ -186,16 +193,16 @@ impl Simplifier<'_> {
                     _ => self.op(Op::Div, &[Operand::ONE, square]),
                 }
             }
-            _ => return Err(Expr::Op(op, [a, b, c])),
+            _ => return Rewritten::Expr(Expr::Op(op, [a, b, c])),
         })
     }
 
-    fn comparison(&mut self, comparison: Comparison, a: Operand, b: Operand) -> Outcome {
+    fn comparison(&mut self, comparison: Comparison, a: Operand, b: Operand) -> Rewritten {
         let (varying, constant, is_flipped) = match (a, b) {
-            (Const(a), Const(b)) => return Ok(flag(comparison.apply(a, b))),
+            (Const(a), Const(b)) => return Rewritten::Operand(Bool(comparison.apply(a, b))),
             (_, Const(constant)) => (a, constant, false),
             (Const(constant), _) => (b, constant, true),
-            _ => return Err(Expr::Compare(comparison, a, b)),
+            _ => return Rewritten::Expr(Expr::Compare(comparison, a, b)),
         };
         let holds = |value: f64| {
             if is_flipped {
@@ -206,10 +213,10 @@ impl Simplifier<'_> {
         };
         match self.definition(varying) {
             Some(&Expr::Select(condition, Const(yes), Const(no))) => {
-                Ok(match (holds(yes), holds(no)) {
+                Rewritten::Operand(match (holds(yes), holds(no)) {
                     (true, false) => condition,
                     (false, true) => self.not(condition),
-                    (always, _) => flag(always),
+                    (always, _) => Bool(always),
                 })
             }
             // Where the squares are out of range, the length is far to one side of the constant.
@@ -230,30 +237,30 @@ impl Simplifier<'_> {
                 while holds(edge.sqrt()) != is_flipped {
                     edge = edge.next_up();
                 }
-                Err(match is_flipped {
+                Rewritten::Expr(match is_flipped {
                     true => Expr::Compare(Comparison::AtMost, Const(edge), square),
                     false => Expr::Compare(Comparison::Less, square, Const(edge)),
                 })
             }
-            _ => Err(Expr::Compare(comparison, a, b)),
+            _ => Rewritten::Expr(Expr::Compare(comparison, a, b)),
         }
     }
 
-    fn selection(&mut self, flag: Operand, yes: Operand, no: Operand) -> Outcome {
-        if let Const(holds) = flag {
-            return Ok(if holds != 0.0 { yes } else { no });
+    fn selection(&mut self, flag: Operand, yes: Operand, no: Operand) -> Rewritten {
+        if let Bool(holds) = flag {
+            return Rewritten::Operand(if holds { yes } else { no });
         }
         if yes == no {
-            return Ok(yes);
+            return Rewritten::Operand(yes);
         }
         if let Some(&Expr::Not(opposite)) = self.definition(flag) {
-            return Ok(self.build(Expr::Select(opposite, no, yes)));
+            return Rewritten::Operand(self.build(Expr::Select(opposite, no, yes)));
         }
         // A selection within a selection that shares an outcome with it is one selection.
         for (inner, other, is_in_yes) in [(yes, no, true), (no, yes, false)] {
             let Some(&Expr::Select(second, a, b)) = self.definition(inner) else { continue };
             if second == flag {
-                return Ok(self.build(if is_in_yes {
+                return Rewritten::Operand(self.build(if is_in_yes {
                     Expr::Select(flag, a, no)
                 } else {
                     Expr::Select(flag, yes, b)
@@ -263,10 +270,10 @@ impl Simplifier<'_> {
                 let reached = if is_in_yes { flag } else { self.not(flag) };
                 let (differs, rare) = if other == b { (second, a) } else { (self.not(second), b) };
                 let both = self.build(Expr::And(reached, differs));
-                return Ok(self.build(Expr::Select(both, rare, other)));
+                return Rewritten::Operand(self.build(Expr::Select(both, rare, other)));
             }
         }
-        Err(Expr::Select(flag, yes, no))
+        Rewritten::Expr(Expr::Select(flag, yes, no))
     }
 }
 

@@ -1,13 +1,14 @@
-//! Turns small arrays whose indices are all constant into variables.
+//! Turns small arrays whose indices are all constant into variables, which can live in registers.
+//!
+//! An array stays if anything needs it in memory: a routine, the caller, or a computed index.
 
-use gmath_core::{lanes::index, ops::Op, plan::ArraySize};
+use gmath_core::{lanes::index, plan::ArraySize};
 
 use crate::ir::{Array, Expr, Operand, Program, Slot, Stmt, Var};
 
 const LARGEST: usize = 128;
 
-/// Tells whether there were any.
-pub fn scalarise(program: &mut Program) -> bool {
+pub fn scalarise(program: &mut Program) {
     let small = |size: &ArraySize| {
         if let ArraySize::Known(size @ 1..=LARGEST) = *size { Some(size) } else { None }
     };
@@ -32,7 +33,7 @@ pub fn scalarise(program: &mut Program) -> bool {
         });
     }
     if sizes.iter().all(Option::is_none) {
-        return false;
+        return;
     }
 
     let names = &mut program.names;
@@ -53,7 +54,7 @@ pub fn scalarise(program: &mut Program) -> bool {
             Stmt::Let(value, Expr::Load(array, Operand::Const(at)))
                 if let Some(vars) = &vars[array.index()] =>
             {
-                let nan = Expr::op(Op::Abs, &[Operand::Const(f64::NAN)]);
+                let nan = Expr::copy(Operand::Const(f64::NAN));
                 out.push(Stmt::Let(value, vars.get(index(at)).map_or(nan, |&var| Expr::Get(var))));
             }
             Stmt::Store(array, Operand::Const(at), value)
@@ -65,5 +66,4 @@ pub fn scalarise(program: &mut Program) -> bool {
             _ => out.push(stmt),
         });
     }
-    true
 }

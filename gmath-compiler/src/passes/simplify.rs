@@ -4,7 +4,7 @@
 use gmath_core::{builtins::Effect, plan::ArraySize};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::rules::Properties;
+use super::rules::{Properties, Rewritten};
 use crate::ir::{Block, Expr, Label, Names, Operand, Slot, Stmt, Value, Var};
 
 /// How much code may be traded for fewer jumps. Costs are those of [`Stmt::cost`].
@@ -122,8 +122,8 @@ impl Simplifier<'_> {
     /// The operand for an expression of new operands.
     pub(super) fn build(&mut self, expr: Expr) -> Operand {
         let expr = match self.apply_rules(expr) {
-            Ok(operand) => return operand,
-            Err(expr) => expr,
+            Rewritten::Operand(operand) => return operand,
+            Rewritten::Expr(expr) => expr,
         };
         let version = match &expr {
             Expr::Get(var) => return self.get(*var),
@@ -269,7 +269,7 @@ impl Simplifier<'_> {
     fn branch(&mut self, flag: Operand, yes: &Block, no: &Block) -> bool {
         let leaves = |block: &Block| matches!(block.last(), Some(Stmt::Exit(_)));
         match flag {
-            Operand::Const(flag) => return self.block(if flag != 0.0 { yes } else { no }),
+            Operand::Bool(holds) => return self.block(if holds { yes } else { no }),
             _ if leaves(no) && !leaves(yes) => {
                 let opposite = self.build(Expr::Not(flag));
                 return self.branch(opposite, no, yes);

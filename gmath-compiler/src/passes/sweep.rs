@@ -6,7 +6,7 @@ use gmath_core::{
     plan::{Register, Section, Sweep},
 };
 
-use crate::ir::{Block, Expr, ImageRef, Names, Operand, Position, Program, Stmt};
+use crate::ir::{Block, Expr, ImageRef, Mode, Names, Operand, Position, Program, Stmt};
 
 /// Which pixels of an independent body may share a block of lanes, if their images have one shape.
 pub fn freest(program: &Program, definitions: &[Option<&Expr>]) -> Sweep {
@@ -29,10 +29,13 @@ fn ignores_axes(body: &Block, definitions: &[Option<&Expr>], count: usize) -> bo
         |operand: &Operand| definition(*operand).is_some_and(|expr| own.contains(expr));
     !body.contains(|stmt| match stmt {
         Stmt::Let(_, Expr::Read(access)) => match access.position {
-            Position::At { coordinates, interpolation: Operand::Const(0.0) } => {
+            Position::At { coordinates, interpolation: Mode::NEAREST } => {
                 matches!(access.image, ImageRef::Listed(Operand::Value(_)))
                     || coordinates.iter().zip(own).any(|(&at, own)| definition(at) != Some(own))
-                    || coordinates[count..].iter().chain([&access.boundary]).any(is_coordinate)
+                    || coordinates[count..]
+                        .iter()
+                        .chain(&access.boundary.operand())
+                        .any(is_coordinate)
             }
             _ => true,
         },
@@ -62,7 +65,7 @@ pub fn place(sweep: Sweep, names: &mut Names, out: &mut Vec<Stmt>) -> [Operand; 
 pub fn through_slices(body: &mut Block, names: &mut Names) {
     let mut start = Vec::new();
     let [x, y] = place(Sweep::Slices, names, &mut start);
-    let copy = |value, of| Stmt::Let(value, Expr::Select(Operand::ONE, of, Operand::ZERO));
+    let copy = |value, of| Stmt::Let(value, Expr::copy(of));
     body.rewrite(&mut |stmt, out| {
         out.push(match stmt {
             Stmt::Let(value, Expr::Column) => copy(value, x),

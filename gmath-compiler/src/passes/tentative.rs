@@ -12,9 +12,12 @@ use rustc_hash::FxHashSet;
 
 use super::{
     analysis::analyse,
-    liveness::{Liveness, Slots, prune_program},
+    liveness::{Liveness, Slots},
 };
-use crate::ir::{Block, Call, Expr, Names, Operand, Program, Slot, Stmt};
+use crate::ir::{
+    Block, Call, Expr, Names, Operand, Program, Slot, Stmt, Type,
+    verify::{self, Stage},
+};
 
 /// The longest vector that each pixel starts by filling with NaN.
 const LONGEST_RESET: usize = 32;
@@ -32,11 +35,15 @@ pub fn tentative(checked: &Program) -> Option<Program> {
     }
     let doubtful = doubtful(checked)?;
     let mut program = Program { is_tentative: true, ..checked.clone() };
-    prune_program(&mut program);
+    super::PRUNE.apply(&mut program);
     let (body, names) = (&mut program.sections[Section::Body as usize], &mut program.names);
     let mut code = Vec::new();
     for &slot in &doubtful {
         match slot {
+            // A counter is here only if liveness has given up on a long program. Its start is never read.
+            Slot::Var(var) if names.var_type(var) == Type::Int => {
+                code.push(Stmt::Set(var, Operand::ZERO))
+            }
             Slot::Var(var) => code.push(Stmt::Set(var, NAN)),
             Slot::Array(array) => {
                 let ArraySize::Known(size @ ..=LONGEST_RESET) = names.arrays[array.index()] else {
@@ -54,6 +61,7 @@ pub fn tentative(checked: &Program) -> Option<Program> {
         return None;
     }
     body.splice(..0, code);
+    verify::program_after("tentative", &program, Stage::Portable);
     super::optimise(&mut program);
 
     let always_fails = program.sections[Section::Body as usize]
@@ -123,7 +131,7 @@ impl Guard<'_> {
             routine: internal::GIVE_UP,
             arguments: Vec::new(),
             out: None,
-            mask: Operand::ONE,
+            mask: Operand::TRUE,
             span: Span::default(),
         }));
         block.push(Stmt::If(is_nan, Block(vec![give_up]), Block::default()));

@@ -69,6 +69,7 @@ impl Translator<'_, '_> {
         match operand {
             Operand::Const(number) => self.builder.ins().f64const(number),
             Operand::Value(value) => self.builder.use_var(self.variable(value)),
+            Operand::Bool(_) => impossible("a truth value is used as a number"),
         }
     }
 
@@ -81,8 +82,9 @@ impl Translator<'_, '_> {
 
     pub fn flag(&mut self, operand: Operand) -> ir::Value {
         match operand {
-            Operand::Const(holds) => self.builder.ins().iconst(I8, i64::from(holds != 0.0)),
-            Operand::Value(_) => self.number(operand),
+            Operand::Bool(holds) => self.builder.ins().iconst(I8, i64::from(holds)),
+            Operand::Value(value) => self.builder.use_var(self.variable(value)),
+            Operand::Const(_) => impossible("a number is used as a truth value"),
         }
     }
 
@@ -113,6 +115,7 @@ impl Translator<'_, '_> {
                 Some(&(variable, _)) => self.builder.use_var(variable),
                 None => impossible("an index has no integer copy"),
             },
+            Operand::Bool(_) => impossible("a truth value is used as an index"),
         }
     }
 
@@ -201,7 +204,7 @@ impl Translator<'_, '_> {
                     )
                 }
                 _ => {
-                    let (flag, one) = (self.flag(flag), self.flag(Operand::ONE));
+                    let (flag, one) = (self.flag(flag), self.flag(Operand::TRUE));
                     self.builder.ins().bxor(flag, one)
                 }
             },

@@ -1,14 +1,15 @@
 //! Which numbers get a copy as an integer, so that an index is ready without a conversion.
 //!
-//! A counter's integer copy follows it in wrapping arithmetic. That is a guess, since the number may have a
-//! fraction or be too large, so each use compares the two. The processor predicts that branch, and has
-//! the address long before the comparison is done.
+//! The copy of a value of type int is exact. A formula's own counter is a float, and its copy follows it in
+//! wrapping arithmetic. That is a guess, since the number may have a fraction or be too large, so each use
+//! compares the two. The processor predicts that branch, and has the address long before the comparison
+//! is done.
 
-use gmath_compiler::ir::{Expr, Operand, Position, Stmt, Value, Var};
-use gmath_core::{ops::Op, plan::Register};
+use gmath_compiler::ir::{Expr, Mode, Names, Operand, Position, Stmt, Type, Types, Value, Var};
+use gmath_core::ops::Op;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-/// Sums of a coordinate and a whole number below this are exact.
+/// A larger constant is unlikely to be part of an index.
 const LARGEST_SHIFT: f64 = 1e9;
 
 /// Through how many variables a fraction is followed. To miss one only costs time.
@@ -31,16 +32,12 @@ pub struct IntegerCopies {
     pub vars: FxHashSet<Var>,
 }
 
-fn is_coordinate(var: Var) -> bool {
-    [Register::Column, Register::Y, Register::Z, Register::C].map(Var::from).contains(&var)
-}
-
 pub fn is_whole(value: f64) -> bool {
     value.fract() == 0.0 && value.abs() < LARGEST_SHIFT
 }
 
 impl IntegerCopies {
-    pub fn of(statements: &[&Stmt]) -> Self {
+    pub fn of(statements: &[&Stmt], names: &Names) -> Self {
         let (mut definitions, mut assignments) =
             (FxHashMap::default(), FxHashMap::<_, Vec<_>>::default());
         for stmt in statements {
@@ -51,10 +48,8 @@ impl IntegerCopies {
             }
         }
         let unlikely = unlikely_whole(statements);
-        let is_column = |operand: Operand| {
-            let definition = operand.value().and_then(|value| definitions.get(&value));
-            matches!(definition, Some(Expr::Get(var)) if is_coordinate(*var))
-        };
+        let mut types = Types::new(names);
+        statements.iter().for_each(|stmt| types.note(stmt, names, None));
 
         let (mut integers, mut wanted) = (Self::default(), Vec::new());
         statements.iter().for_each(|stmt| indices(stmt, &mut wanted));
@@ -63,18 +58,22 @@ impl IntegerCopies {
             else {
                 continue;
             };
+            let computed = if types.value(value) == Type::Int {
+                Derivation::Exact
+            } else {
+                Derivation::Guessed
+            };
             let derivation = match definitions.get(&value).filter(|_| !unlikely.contains(&value)) {
                 Some(Expr::RowStart(_)) => Derivation::Exact,
                 Some(&&Expr::Get(var)) => {
                     if integers.vars.insert(var) {
                         wanted.extend(assignments.get(&var).into_iter().flatten());
                     }
-                    if is_coordinate(var) { Derivation::Exact } else { Derivation::Guessed }
+                    computed
                 }
-                Some(&&Expr::Op(op @ (Op::Add | Op::Sub | Op::Mul | Op::Neg), [a, b, _])) => {
+                Some(&&Expr::Op(Op::Add | Op::Sub | Op::Mul | Op::Neg, [a, b, _])) => {
                     wanted.extend([a, b]);
-                    let is_shift = op == Op::Add && is_column(a) && b.constant().is_some();
-                    if is_shift { Derivation::Exact } else { Derivation::Guessed }
+                    computed
                 }
                 _ => Derivation::Converted,
             };
@@ -92,6 +91,7 @@ fn unlikely_whole(statements: &[&Stmt]) -> FxHashSet<Value> {
             let is_likely = |operand: &Operand| match *operand {
                 Operand::Const(value) => is_whole(value),
                 Operand::Value(value) => !values.contains(&value),
+                Operand::Bool(_) => false,
             };
             match stmt {
                 Stmt::Set(var, value) if !is_likely(value) => _ = vars.insert(*var),
@@ -131,9 +131,7 @@ fn indices(stmt: &Stmt, found: &mut Vec<Operand>) {
         Stmt::Let(_, Expr::Load(_, at)) | Stmt::Store(_, at, _) => found.push(*at),
         Stmt::Let(_, Expr::RowStart(row)) => found.extend(row.coordinates),
         Stmt::Let(_, Expr::Read(access)) | Stmt::Write(access, _) => match access.position {
-            Position::At { coordinates, interpolation: Operand::Const(0.0) } => {
-                found.extend(coordinates)
-            }
+            Position::At { coordinates, interpolation: Mode::NEAREST } => found.extend(coordinates),
             Position::At { .. } => {}
             Position::Offset(offset) => found.push(offset),
             Position::InChannel { offset: a, channel: b }

@@ -1,7 +1,7 @@
 //! From loads and stores to Cranelift's IR. What is out of range is left to the interpreter.
 
 use cranelift_codegen::ir::{self, Block, InstBuilder, condcodes::IntCC, types::*};
-use gmath_compiler::ir::{Access, Array, Expr, ImageRef, Operand, Position, Stmt};
+use gmath_compiler::ir::{Access, Array, Expr, ImageRef, Mode, Operand, Position, Stmt};
 use gmath_core::impossible;
 use gmath_runtime::engine::Boundary;
 
@@ -81,7 +81,7 @@ impl Translator<'_, '_> {
     }
 
     fn plain(&self, access: &Access) -> Option<usize> {
-        let interpolates = matches!(access.position, Position::At { interpolation, .. } if interpolation != Operand::ZERO);
+        let interpolates = matches!(access.position, Position::At { interpolation, .. } if interpolation != Mode::NEAREST);
         self.image(access.image).filter(|_| !interpolates)
     }
 
@@ -90,13 +90,11 @@ impl Translator<'_, '_> {
         &mut self,
         number: Operand,
         limit: ir::Value,
-        boundary: Operand,
+        boundary: Mode<Boundary>,
         outside: Block,
     ) -> ir::Value {
         // Just below 0, a periodic read rounds away from the image.
-        let may_be_periodic = boundary
-            .constant()
-            .is_none_or(|mode| Boundary::from_number(mode) == Boundary::Periodic);
+        let may_be_periodic = boundary.fixed().is_none_or(|mode| mode == Boundary::Periodic);
         let index = self.index(number, may_be_periodic);
         let is_inside = self.builder.ins().icmp(IntCC::UnsignedLessThan, index, limit);
         self.jump_if(is_inside, false, outside);
@@ -118,7 +116,7 @@ impl Translator<'_, '_> {
             Some(size) => self.builder.ins().iconst(I64, size as i64),
             None => self.word(word + 1),
         };
-        let index = self.below(at, length, Operand::ZERO, outside);
+        let index = self.below(at, length, Mode::DIRICHLET, outside);
         self.address(word, index, size_of::<f64>())
     }
 
@@ -126,7 +124,7 @@ impl Translator<'_, '_> {
         &mut self,
         image: usize,
         coordinates: [Operand; 4],
-        boundary: Operand,
+        boundary: Mode<Boundary>,
         outside: Block,
     ) -> ir::Value {
         let zero = self.builder.ins().iconst(I64, 0);
@@ -147,13 +145,13 @@ impl Translator<'_, '_> {
             Position::At { coordinates, .. } => {
                 self.offset(image, coordinates, access.boundary, outside)
             }
-            Position::Offset(offset) => self.below(offset, length, Operand::ZERO, outside),
+            Position::Offset(offset) => self.below(offset, length, Mode::DIRICHLET, outside),
             Position::InChannel { offset, channel } => {
                 let slice = self.builder.ins().imul(width, height);
                 let plane = self.builder.ins().imul(slice, depth);
                 let (offset, channel) = (
-                    self.below(offset, plane, Operand::ZERO, outside),
-                    self.below(channel, channels, Operand::ZERO, outside),
+                    self.below(offset, plane, Mode::DIRICHLET, outside),
+                    self.below(channel, channels, Mode::DIRICHLET, outside),
                 );
                 let start = self.builder.ins().imul(channel, plane);
                 self.builder.ins().iadd(start, offset)
@@ -165,7 +163,7 @@ impl Translator<'_, '_> {
                     (self.builder.ins().isub(length, width), self.builder.ins().iconst(I64, 1));
                 let starts = self.builder.ins().iadd(last, one);
                 let (start, x) = (
-                    self.below(start, starts, Operand::ZERO, outside),
+                    self.below(start, starts, Mode::DIRICHLET, outside),
                     self.below(x, width, access.boundary, outside),
                 );
                 self.builder.ins().iadd(start, x)

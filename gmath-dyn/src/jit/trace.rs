@@ -39,9 +39,9 @@ fn record(expr: Expr) -> Symbol {
     let expr = match expr {
         Expr::Op(op, [Const(a), Const(b), Const(c)]) => return Symbol(Const(op.apply([a, b, c]))),
         Expr::Compare(comparison, Const(a), Const(b)) => {
-            return Symbol(Const(u8::from(comparison.apply(a, b)).into()));
+            return Symbol(Operand::Bool(comparison.apply(a, b)));
         }
-        Expr::Select(Const(holds), yes, no) => return Symbol(if holds != 0.0 { yes } else { no }),
+        Expr::Select(Operand::Bool(holds), yes, no) => return Symbol(if holds { yes } else { no }),
         Expr::Op(Op::Div, [a, Const(divisor), _]) if let Some(factor) = exact_inverse(divisor) => {
             Expr::op(Op::Mul, &[a, Const(factor)])
         }

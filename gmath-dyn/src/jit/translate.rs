@@ -48,7 +48,7 @@ impl Layout {
                 Stmt::Let(_, Expr::Load(array, _)) | Stmt::Store(array, ..)
                     if layout.arrays.iter().all(|(known, _)| known != array) =>
                 {
-                    let size = match code.arrays[array.index()] {
+                    let size = match code.names.arrays[array.index()] {
                         ArraySize::Known(size) => Some(size),
                         ArraySize::Bound(_) => None,
                     };
@@ -166,7 +166,8 @@ impl Translator<'_, '_> {
             .collect();
         self.load_words(1);
         self.refuel();
-        let integers = IntegerCopies::of(&statements(self.code).collect::<Vec<_>>());
+        let integers =
+            IntegerCopies::of(&statements(self.code).collect::<Vec<_>>(), &self.code.names);
         for (&value, &derivation) in &integers.values {
             self.integers.insert(value, (self.builder.declare_var(I64), derivation));
         }

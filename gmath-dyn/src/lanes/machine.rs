@@ -7,8 +7,8 @@ use gmath_core::{Error, impossible, lanes::BitsOp, ops::Comparison};
 use gmath_runtime::{
     Result,
     engine::{
-        self, Boundary, Env, Frame, Interpolation, LaneArg, Lanes, MAX_LANES, POLL_INTERVAL,
-        PixelLanes, Span, routines::Routine, sample,
+        self, Env, Frame, LaneArg, Lanes, MAX_LANES, POLL_INTERVAL, PixelLanes, Span,
+        routines::Routine, sample,
     },
 };
 
@@ -18,7 +18,7 @@ use super::{
 };
 use crate::{
     code::{Step, When},
-    scalar::{self, number, which},
+    scalar::{self, member, number, which},
 };
 
 /// What a thread keeps from row to row. A register is a run of vectors, and so is a lane's own array
@@ -267,7 +267,7 @@ impl<L: PixelLanes> Machine<'_, '_, L> {
             Source::Beside { image, start, shift, boundary } => {
                 let (values, x) = (&self.frame.values, self.x);
                 let row = sample::row(self.env.source(which(values, image)), number(values, start));
-                let boundary = Boundary::from_number(number(values, boundary));
+                let boundary = member(values, boundary);
                 let window = self.span.window(&row, number(values, shift), boundary);
                 fill!(to, |at| window.load(x + at * L::COUNT));
             }
@@ -322,7 +322,7 @@ impl<L: PixelLanes> Machine<'_, '_, L> {
         let of = |operand| number(&self.frame.values, operand);
         let (image, boundary) = (
             self.env.source(which(&self.frame.values, access.image)),
-            Boundary::from_number(of(access.boundary)),
+            member(&self.frame.values, access.boundary),
         );
         let register = |k: usize| self.registers.numbers(at[k]);
         match access.position {
@@ -341,7 +341,7 @@ impl<L: PixelLanes> Machine<'_, '_, L> {
                 ));
             }
             Position::At { interpolation, .. } => {
-                let interpolation = Interpolation::from_number(of(interpolation));
+                let interpolation = member(&self.frame.values, interpolation);
                 map!(to, [0, 1, 2, 3].map(register), |at| sample::read(
                     image,
                     at,
@@ -353,14 +353,14 @@ impl<L: PixelLanes> Machine<'_, '_, L> {
     }
 
     fn read_channels(&mut self, to: &[Reg], access: &Access, at: [Reg; 3]) {
-        let (of, registers) = (|operand| number(&self.frame.values, operand), self.registers);
+        let registers = self.registers;
         let Position::At { interpolation, .. } = access.position else {
             impossible("channels are read by offset")
         };
         let image = self.env.source(which(&self.frame.values, access.image));
         let (interpolation, boundary) = (
-            Interpolation::from_number(of(interpolation)),
-            Boundary::from_number(of(access.boundary)),
+            member(&self.frame.values, interpolation),
+            member(&self.frame.values, access.boundary),
         );
         self.channels.resize(to.len(), L::splat(0.0));
         let (channels, [x, y, z]) = (&mut self.channels[..], at.map(|reg| registers.numbers(reg)));

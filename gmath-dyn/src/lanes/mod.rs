@@ -9,7 +9,7 @@ mod registers;
 mod select;
 
 use gmath_compiler::{
-    ir::{Access, Array, Call, Expr, ImageRef, Operand, Position, Slot, Stmt, Value},
+    ir::{Access, Array, Call, Expr, ImageRef, Mode, Operand, Position, Slot, Stmt, Value},
     lower::Kernel,
 };
 use gmath_core::{
@@ -18,7 +18,10 @@ use gmath_core::{
 };
 use gmath_runtime::{
     Result,
-    engine::{Env, Frame, InstructionSet, LaneTask, PixelLanes, RowType, Span, routines::Routine},
+    engine::{
+        Boundary, Env, Frame, InstructionSet, LaneTask, PixelLanes, RowType, Span,
+        routines::Routine,
+    },
 };
 
 use crate::code::{self, Step};
@@ -74,7 +77,7 @@ enum Source {
         image: ImageRef,
         start: Operand,
         shift: Operand,
-        boundary: Operand,
+        boundary: Mode<Boundary>,
     },
     /// The registers are those of the position's coordinates, as far as it has any.
     Read(Box<Access>, Vec<Reg>),

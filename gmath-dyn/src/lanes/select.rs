@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use gmath_compiler::{
-    ir::{Access, Argument, Expr, Label, Operand, Position, Slot, Stmt, Value, Var},
+    ir::{Access, Argument, Expr, Label, Names, Operand, Position, Slot, Stmt, Value},
     lower::{Kernel, Varying},
 };
 use gmath_core::ops::Op;
@@ -22,7 +22,7 @@ pub struct Selection {
     pub labels: u32,
 }
 
-pub fn select(Kernel { row, pixels, names, varying, first_flag, .. }: &Kernel) -> Selection {
+pub fn select(Kernel { row, pixels, names, varying }: &Kernel) -> Selection {
     let (mut flat, block_start, mut labels) = (Vec::new(), Label(names.labels), names.labels + 1);
     code::flatten(row.clone(), &mut labels, &mut flat);
     flat.push(Step::Mark(block_start));
@@ -30,7 +30,7 @@ pub fn select(Kernel { row, pixels, names, varying, first_flag, .. }: &Kernel) -
 
     let mut selector = Selector {
         varying,
-        first_flag: *first_flag,
+        names,
         values: names.values,
         registers: names.values + names.vars,
         splats: FxHashMap::default(),
@@ -41,7 +41,7 @@ pub fn select(Kernel { row, pixels, names, varying, first_flag, .. }: &Kernel) -
     let splat = |key @ (operand, content)| {
         Some(LaneStep::Assign(*selector.splats.get(&key)?, Source::Splat(operand, content)))
     };
-    let constants = selector.splats.keys().filter(|(operand, _)| operand.constant().is_some());
+    let constants = selector.splats.keys().filter(|(operand, _)| operand.value().is_none());
     let mut steps: Vec<_> = constants.copied().filter_map(splat).collect();
     for step in selected {
         let defined = match step {
@@ -63,7 +63,7 @@ pub fn select(Kernel { row, pixels, names, varying, first_flag, .. }: &Kernel) -
 
 struct Selector<'a> {
     varying: &'a Varying,
-    first_flag: Var,
+    names: &'a Names,
     values: u32,
     registers: u32,
     splats: FxHashMap<(Operand, Content), Reg>,
@@ -116,7 +116,11 @@ impl Selector<'_> {
             }
             Step::Do(Stmt::Set(var, value)) if varies(Slot::Var(var)) => {
                 let to = Reg(self.values + var.0);
-                let content = if var >= self.first_flag { Content::Flag } else { Content::Number };
+                let content = if self.names.var_type(var).is_flag() {
+                    Content::Flag
+                } else {
+                    Content::Number
+                };
                 LaneStep::Assign(
                     to,
                     match self.varying.operand(value) {

@@ -59,9 +59,7 @@ impl Frame {
         self.vars.grow(plan.vars.max(Register::COUNT));
         self.vars[..Register::COUNT].fill(0.0);
         self.vars[Register::COUNT..plan.vars.max(Register::COUNT)].fill(f64::NAN);
-        for register in [Register::EndColumn, Register::Step] {
-            self.set(register, 1.0);
-        }
+        self.set(Register::EndColumn, 1.0);
         if self.arrays.len() < plan.arrays.len() {
             self.arrays.resize_with(plan.arrays.len(), Vec::new);
         }

@@ -37,8 +37,7 @@ pub fn run(run: &mut Run<'_, '_>, engine: &dyn Engine, threads: usize) -> Result
     let band = (BAND_PIXELS / width.max(1)).min(height / threads).max(1);
     let in_plane = height.div_ceil(band);
     let (bands, is_backward) = (in_plane * planes, plan.prefix == Prefix::Backward);
-    let (first, end, step) =
-        if is_backward { (width as f64 - 1.0, -1.0, -1.0) } else { (0.0, width as f64, 1.0) };
+    let (first, end) = if is_backward { (width as f64 - 1.0, -1.0) } else { (0.0, width as f64) };
     team::run(run, engine, threads, bands, &|share, frame, env| {
         share.each(|at| {
             let at = if is_backward { bands - 1 - at } else { at };
@@ -52,7 +51,6 @@ pub fn run(run: &mut Run<'_, '_>, engine: &dyn Engine, threads: usize) -> Result
                 (Register::C, (plane / depth) as f64),
                 (Register::Column, first),
                 (Register::EndColumn, end),
-                (Register::Step, step),
             ] {
                 frame.set(register, value);
             }

@@ -9,7 +9,6 @@
 #![allow(unsafe_code)]
 
 mod border;
-mod boundary;
 mod grid;
 mod interpolation;
 mod lanes;
@@ -17,9 +16,11 @@ mod runs;
 #[cfg(test)]
 mod tests;
 
-pub use boundary::Boundary;
-use gmath_core::lanes::{Lanes, index};
-pub use interpolation::Interpolation;
+use gmath_core::{
+    boundary,
+    lanes::{Lanes, index},
+};
+pub use gmath_core::{boundary::Boundary, interpolation::Interpolation};
 pub use lanes::PixelLanes;
 pub(crate) use lanes::{bodies, pixel_lanes};
 

@@ -3,14 +3,14 @@
 
 use std::{cell::Cell, mem::MaybeUninit, sync::Arc};
 
-use gmath_runtime::engine::{Boundary, Env, PixelLanes, RowType, Span, sample};
+use gmath_runtime::engine::{Env, PixelLanes, RowType, Span, sample};
 use memmap2::{Mmap, MmapMut};
 
 use super::{
     MOST_ROWS, Segment, Stream,
     emit::{Emitted, Layout},
 };
-use crate::scalar::{number, which};
+use crate::scalar::{member, number, which};
 
 type Entry = unsafe extern "sysv64" fn(*mut f64, *const f64, *const *mut u8, usize, usize) -> u32;
 
@@ -63,10 +63,8 @@ impl Segment {
                 Stream::Read { image, start, shift, boundary } => {
                     let row = sample::row(env.source(which(values, image)), of(start));
                     span.values(&row, of(shift)).run(sources, first, pixels).unwrap_or_else(|| {
-                        let (window, copy) = (
-                            span.window(&row, of(shift), Boundary::from_number(of(boundary))),
-                            spare_row(at),
-                        );
+                        let (window, copy) =
+                            (span.window(&row, of(shift), member(values, boundary)), spare_row(at));
                         // SAFETY: the spare row has room for that many values of any type.
                         unsafe {
                             fill(

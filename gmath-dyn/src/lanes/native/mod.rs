@@ -13,10 +13,10 @@ use std::sync::Arc;
 
 pub(super) use enter::Block;
 use gmath_compiler::{
-    ir::{ImageRef, Operand, Value},
+    ir::{ImageRef, Mode, Operand, Value},
     lower::Kernel,
 };
-use gmath_runtime::engine::InstructionSet;
+use gmath_runtime::engine::{Boundary, InstructionSet};
 
 use super::{LaneCode, LaneStep, Reg, Target, registers, select};
 
@@ -38,7 +38,7 @@ pub(super) struct Segment {
 /// A row of pixels that a segment goes along.
 enum Stream {
     /// The reads at a shift from each column.
-    Read { image: ImageRef, start: Operand, shift: Operand, boundary: Operand },
+    Read { image: ImageRef, start: Operand, shift: Operand, boundary: Mode<Boundary> },
     /// The results of a channel.
     Written(Operand),
 }

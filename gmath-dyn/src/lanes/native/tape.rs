@@ -184,7 +184,9 @@ impl Builder<'_> {
     fn splat(&mut self, operand: Operand, content: Content) -> Id {
         match (content, operand) {
             (Content::Number, _) => self.shared(operand),
-            (Content::Flag, Operand::Const(holds)) => self.shared(Operand::Const(0.0 - holds)),
+            (Content::Flag, Operand::Bool(holds)) => {
+                self.shared(Operand::Const(if holds { -1.0 } else { 0.0 }))
+            }
             (Content::Flag, _) => {
                 let operands = [operand, Operand::ZERO].map(|operand| self.shared(operand));
                 self.push(Node::Binary(Instruction::Compare(Comparison::NotEqual), operands))
@@ -257,6 +259,7 @@ impl Builder<'_> {
         let mut ids = operands.to_vec();
         let id = |builder: &mut Self, ids: &[Id], operand| match operand {
             Operand::Value(value) => ids[value.index()],
+            Operand::Bool(_) => builder.splat(operand, Content::Flag),
             constant => builder.shared(constant),
         };
         for expr in trace {

@@ -1,6 +1,6 @@
 //! What lies outside an image, along one axis. Sizes are at least 1 where they are `f64`.
 
-use gmath_core::lanes::{Lanes, index};
+use crate::lanes::{Lanes, index};
 
 /// What a read outside an image gives.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -18,7 +18,7 @@ pub enum Boundary {
 
 /// A position on an axis that a read takes a value from.
 #[derive(Clone, Copy)]
-pub(super) struct Tap<L: Lanes> {
+pub struct Tap<L: Lanes> {
     /// Always on the axis.
     pub index: L,
     /// Where this is not set, the value is 0 instead.
@@ -56,7 +56,7 @@ impl Boundary {
 
     /// [`Boundary::resolve`] on lanes of whole numbers.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn tap<L: Lanes>(self, whole: L, size: f64) -> Tap<L> {
+    pub fn tap<L: Lanes>(self, whole: L, size: f64) -> Tap<L> {
         let inside = within(whole, 0.0, size);
         if all::<L>(inside) {
             return Tap { index: whole, inside };
@@ -72,13 +72,13 @@ impl Boundary {
 
     /// The channel of an interpolated read. A mirror applies before the fraction is dropped.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn channel<L: Lanes>(self, at: L, size: f64) -> Tap<L> {
+    pub fn channel<L: Lanes>(self, at: L, size: f64) -> Tap<L> {
         self.tap(if self == Self::Mirror { mirrored(at, size) } else { at }.floor(), size)
     }
 
     /// The coordinate on or near the axis at which an interpolation gives the same as at `at`.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn folded<L: Lanes>(self, at: L, size: f64) -> L {
+    pub fn folded<L: Lanes>(self, at: L, size: f64) -> L {
         match self {
             Self::Dirichlet => clamped(at, -REACH, size + REACH),
             Self::Neumann => clamped(at, 0.0, size - 1.0),
@@ -91,7 +91,7 @@ impl Boundary {
 
     /// The `N` taps around a coordinate, and how far it is past the one before the middle.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn taps<L: Lanes, const N: usize>(self, at: L, size: f64) -> ([Tap<L>; N], L) {
+    pub fn taps<L: Lanes, const N: usize>(self, at: L, size: f64) -> ([Tap<L>; N], L) {
         let at = self.folded(at, size);
         let of_taps = if self == Self::Mirror { Self::Neumann } else { self };
         let whole = at.floor();
@@ -103,20 +103,21 @@ impl Boundary {
     }
 }
 
+/// Whether the flag is set in every lane.
 #[inline(always)]
-pub(super) fn all<L: Lanes>(flags: L::Flags) -> bool {
+pub fn all<L: Lanes>(flags: L::Flags) -> bool {
     L::bits(flags) == (1 << L::COUNT) - 1
 }
 
 /// `start <= x < end`.
 #[inline(always)]
-pub(super) fn within<L: Lanes>(x: L, start: f64, end: f64) -> L::Flags {
+pub fn within<L: Lanes>(x: L, start: f64, end: f64) -> L::Flags {
     L::splat(start).at_most(x) & x.less(L::splat(end))
 }
 
 /// NaN becomes `low`.
 #[inline(always)]
-pub(super) fn clamped<L: Lanes>(x: L, low: f64, high: f64) -> L {
+pub fn clamped<L: Lanes>(x: L, low: f64, high: f64) -> L {
     x.greater(L::splat(low)).lesser(L::splat(high))
 }
 
