@@ -19,6 +19,7 @@ pub use limits::SizeLimits;
 pub use passes::{
     analysis::{Obstacle, unanalysed},
     optimise, optimise_while,
+    tiles::{Cuts, Tiled, not_tileable},
 };
 
 /// How to read a formula.

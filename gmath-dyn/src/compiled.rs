@@ -39,6 +39,7 @@ pub(crate) struct Shared {
     bindings: RwLock<Vec<Arc<Binding>>>,
 }
 
+#[derive(Clone)]
 struct Input {
     name: String,
     numbers: Range<usize>,
@@ -121,6 +122,19 @@ impl Compiled {
             }),
             values,
         })
+    }
+
+    /// The same formula with this code, whatever its images.
+    pub(crate) fn with_code(&self, checked: Checked) -> Self {
+        let Shared { text, options, inputs, .. } = &*self.shared;
+        let shared = Shared {
+            text: text.clone(),
+            options: options.clone(),
+            inputs: inputs.clone(),
+            only: Binding::new(checked, Vec::new(), options.tuning).into(),
+            bindings: RwLock::default(),
+        };
+        Self { shared: Arc::new(shared), values: self.values.clone() }
     }
 
     /// The formula's text.

@@ -18,6 +18,7 @@
 mod binding;
 mod code;
 mod compiled;
+mod effects;
 mod explain;
 #[cfg(feature = "jit")]
 mod jit;
@@ -26,9 +27,11 @@ mod options;
 mod scalar;
 mod session;
 mod tiers;
+mod tiling;
 mod usage;
 
 pub use compiled::Compiled;
+pub use effects::Effects;
 pub use explain::Explanation;
 pub use gmath_runtime::{
     CancelHandle, Context, Depth, Dialect, Error, ErrorKind, FileFacts, FileFormat, Formula,
@@ -39,6 +42,7 @@ pub use options::Options;
 pub use session::Session;
 #[doc(hidden)]
 pub use tiers::{Jit, Tuning};
+pub use tiling::Tiling;
 #[doc(hidden)]
 pub use usage::Usage;
 

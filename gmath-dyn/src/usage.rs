@@ -111,7 +111,6 @@ impl Compiled {
     ///
     /// # Errors
     /// If the formula does not suit the views.
-    #[doc(hidden)]
     pub fn explain_views(
         &self,
         context: &mut Context,

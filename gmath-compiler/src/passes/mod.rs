@@ -16,6 +16,7 @@ pub mod sweep;
 pub mod tentative;
 #[cfg(test)]
 mod tests;
+pub mod tiles;
 
 use gmath_core::{Result, plan::Section};
 use simplify::{Tuning, simplify};

@@ -215,7 +215,10 @@ impl<'a> Env<'a> {
     /// Fails if the images may only be read.
     #[inline]
     pub(crate) fn require_writable(&self) -> Result<()> {
-        if !matches!(self.borrowed, Some(Borrowed::Sources([_, ..], _))) {
+        if !matches!(
+            self.borrowed,
+            Some(Borrowed::Sources([_, ..], _) | Borrowed::Mixed([_, ..], _))
+        ) {
             return Ok(());
         }
         Err(Error::new(

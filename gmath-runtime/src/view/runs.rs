@@ -15,6 +15,8 @@ pub enum Borrowed<'r> {
     Writable(&'r [ViewMut<'r>]),
     /// A list that may only be read, and the view that a fill goes to.
     Sources(&'r [View<'r>], Option<&'r ViewMut<'r>>),
+    /// A list that may only be read, and then one more image, which a fill goes to.
+    Mixed(&'r [View<'r>], &'r ViewMut<'r>),
 }
 
 impl<'r> Borrowed<'r> {
@@ -23,6 +25,7 @@ impl<'r> Borrowed<'r> {
         match self {
             Self::Writable(views) => views.len(),
             Self::Sources(views, _) => views.len(),
+            Self::Mixed(views, _) => views.len() + 1,
         }
     }
 
@@ -30,7 +33,10 @@ impl<'r> Borrowed<'r> {
     pub fn get(self, at: usize) -> Option<(Pixels<'r>, &'r str)> {
         match self {
             Self::Writable(views) => views.get(at).map(|view| (view.pixels, view.name)),
-            Self::Sources(views, _) => views.get(at).map(|view| (view.pixels, view.name)),
+            Self::Mixed(views, last) if at == views.len() => Some((last.pixels, last.name)),
+            Self::Sources(views, _) | Self::Mixed(views, _) => {
+                views.get(at).map(|view| (view.pixels, view.name))
+            }
         }
     }
 
@@ -60,6 +66,19 @@ impl Context {
         formula: &(impl Formula + ?Sized),
     ) -> Result<()> {
         self.fill_views(std::slice::from_mut(view), formula)
+    }
+
+    /// As [`Context::fill_view`], with views that are only read before `view` in the list of images.
+    ///
+    /// # Errors
+    /// As [`Context::fill_view`], and if there are such views and the formula writes to an image.
+    pub fn fill_view_with(
+        &mut self,
+        view: &mut ViewMut<'_>,
+        others: &[View<'_>],
+        formula: &(impl Formula + ?Sized),
+    ) -> Result<()> {
+        self.pixels(Borrowed::Mixed(others, view).checked()?, formula, Purpose::Results)
     }
 
     /// As [`Context::fill`], with views as the list of images. The formula may write to all of them.
@@ -149,6 +168,17 @@ impl Context {
         work: &mut dyn FnMut(&mut Run<'_, '_>) -> Result<R>,
     ) -> Result<R> {
         self.rehearse_on(Borrowed::Writable(views).checked()?, callbacks, work)
+    }
+
+    /// As [`Context::rehearse`], with views that are only read.
+    #[doc(hidden)]
+    pub fn rehearse_sources<R>(
+        &mut self,
+        sources: &[View<'_>],
+        callbacks: &dyn Callbacks,
+        work: &mut dyn FnMut(&mut Run<'_, '_>) -> Result<R>,
+    ) -> Result<R> {
+        self.rehearse_on(Borrowed::Sources(sources, None).checked()?, callbacks, work)
     }
 
     /// As [`Context::rehearse`], for a fill of `target` from `sources`, or else in place.

@@ -3,6 +3,7 @@
 mod generated;
 mod refusals;
 mod sources;
+mod tiles;
 
 use gmath::{Context, Depth, Image, Result, Value, View, ViewMut};
 use gmath_dyn::{Options, compile};

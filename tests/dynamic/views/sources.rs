@@ -96,3 +96,16 @@ fn a_pipeline_runs_on_copies_and_only_its_changes_come_back() -> Result<()> {
     assert_eq!(values, [0.1, 5.0]);
     Ok(())
 }
+
+#[test]
+fn a_view_is_filled_in_place_beside_others_that_are_only_read() {
+    let (mut context, mut row) = (gmath::Context::new(), [1_u8, 2, 3]);
+    let other = [gmath::View::planar(&[10_i16, 20, 30], [3, 1, 1, 1]).unwrap()];
+    let mut fill = |formula| {
+        let mut view = gmath::ViewMut::planar(&mut row, [3, 1, 1, 1])?;
+        context.fill_view_with(&mut view, &other, &gmath_dyn::compile(formula)?)
+    };
+    fill("i#0 + j(-1)").unwrap();
+    assert!(fill("i[#0,0] = 5").unwrap_err().message().contains("can only be read"));
+    assert_eq!(row, [10, 21, 32]);
+}
