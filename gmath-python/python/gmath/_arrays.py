@@ -1,0 +1,93 @@
+"""Between the caller's arrays and those that the native part can borrow."""
+
+import operator
+import sys
+from collections.abc import Sequence
+from typing import Any, SupportsIndex, TypeAlias
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+Array: TypeAlias = NDArray[Any]
+Shape: TypeAlias = SupportsIndex | Sequence[SupportsIndex]
+
+BORROWED = frozenset(map(np.dtype, ["u1", "i1", "u2", "i2", "u4", "i4", "f2", "f4", "f8"]))
+FLOAT64 = np.dtype("f8")
+
+
+def is_dask(value: object) -> bool:
+    # There can be no Dask array unless someone has imported Dask.
+    return isinstance(value, getattr(sys.modules.get("dask.array"), "Array", ()))
+
+
+def is_borrowable(value: Any) -> bool:
+    return (
+        type(value) is np.ndarray
+        and value.dtype in BORROWED
+        and 0 < value.ndim < 5
+        and value.flags.aligned
+    )
+
+
+def checked_shape(shape: Shape, what: str) -> tuple[int, ...]:
+    sizes = shape if isinstance(shape, Sequence | np.ndarray) else [shape]
+    try:
+        checked = tuple(map(operator.index, sizes))
+    except TypeError:
+        raise TypeError(f"{what} must have whole sizes such as (480, 640), not {shape!r}") from None
+    if not 0 < len(checked) < 5 or min(checked) < 0:
+        raise ValueError(
+            f"{what} has the shape {checked}, but the axes must be (width,), (height, width), "
+            "(height, width, channels) or (depth, height, width, channels)"
+        )
+    return checked
+
+
+def checked_dtype(dtype: DTypeLike, what: str) -> np.dtype[Any]:
+    checked = np.dtype(dtype)
+    if checked.kind not in "buif" or checked.itemsize > FLOAT64.itemsize:
+        raise TypeError(
+            f"{what} has the dtype {checked}, but must have bool, integers, "
+            "float16, float32 or float64"
+        )
+    return checked
+
+
+def working_dtype(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    """The dtype in which results are computed before `store` takes them to `dtype`."""
+    native = dtype.newbyteorder("=")
+    return native if native in BORROWED else FLOAT64
+
+
+def as_image(value: Any, what: str) -> Array:
+    """The value as an array, in its own dtype."""
+    if isinstance(value, str | bytes):
+        raise TypeError(f"{what} is text, not an array; open a file first, as with Pillow")
+    if is_dask(value):
+        raise TypeError(f"{what} is a Dask array, which only `fill` takes; call its .compute()")
+    array = np.asarray(value)
+    checked_dtype(array.dtype, what)
+    checked_shape(array.shape, what)
+    return array
+
+
+def borrowable(array: Array) -> Array:
+    """The same values, copied only if the native part cannot borrow them."""
+    if array.dtype.kind == "b":
+        return array.view(np.uint8)
+    return np.require(array, working_dtype(array.dtype), "A")
+
+
+def store(target: Array, results: Array) -> None:
+    """Stores results of the target's working dtype, by the rules that a fill stores by."""
+    if target.dtype.kind == "b":
+        np.greater(np.abs(results), 0, out=target)
+    elif target.dtype.kind in "iu" and results.dtype == FLOAT64:
+        ends = np.iinfo(target.dtype)
+        # The greatest integer rounds up as a float, and would overflow on the way back.
+        inside = np.clip(np.nan_to_num(results), ends.min, np.nextafter(float(ends.max), 0))
+        below = np.floor(inside)
+        target[...] = below + (inside - below >= 0.5)
+        target[results >= float(ends.max)] = ends.max
+    else:
+        target[...] = results
