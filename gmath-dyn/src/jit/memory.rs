@@ -5,7 +5,10 @@ use gmath_compiler::ir::{Access, Array, Expr, ImageRef, Mode, Operand, Position,
 use gmath_core::impossible;
 use gmath_runtime::engine::Boundary;
 
-use super::translate::{TRUSTED, Translator};
+use super::{
+    table::ImageWords,
+    translate::{TRUSTED, Translator},
+};
 use crate::code::Step;
 
 impl Translator<'_, '_> {
@@ -71,16 +74,12 @@ impl Translator<'_, '_> {
         self.builder.switch_to_block(done);
     }
 
-    /// The first word of an image, unless its index is computed.
-    fn image(&self, image: ImageRef) -> Option<usize> {
-        self.layout
-            .images
-            .iter()
-            .position(|&known| known == image)
-            .map(|at| self.layout.image_word(at))
+    /// The words of an image, unless its index is computed.
+    fn image(&self, image: ImageRef) -> Option<ImageWords> {
+        self.layout.images.iter().position(|&known| known == image).map(|at| self.layout.image(at))
     }
 
-    fn plain(&self, access: &Access) -> Option<usize> {
+    fn plain(&self, access: &Access) -> Option<ImageWords> {
         let interpolates = matches!(access.position, Position::At { interpolation, .. } if interpolation != Mode::NEAREST);
         self.image(access.image).filter(|_| !interpolates)
     }
@@ -111,25 +110,25 @@ impl Translator<'_, '_> {
     fn component(&mut self, array: Array, at: Operand, outside: Block) -> ir::Value {
         let listed = self.layout.arrays.iter().position(|&(known, _)| known == array);
         let listed = listed.unwrap_or_else(|| impossible("an array is not in the table"));
-        let word = 1 + 2 * listed;
+        let words = self.layout.array(listed);
         let length = match self.layout.arrays[listed].1 {
             Some(size) => self.builder.ins().iconst(I64, size as i64),
-            None => self.word(word + 1),
+            None => self.word(words.length),
         };
         let index = self.below(at, length, Mode::DIRICHLET, outside);
-        self.address(word, index, size_of::<f64>())
+        self.address(words.address, index, size_of::<f64>())
     }
 
     fn offset(
         &mut self,
-        image: usize,
+        image: ImageWords,
         coordinates: [Operand; 4],
         boundary: Mode<Boundary>,
         outside: Block,
     ) -> ir::Value {
         let zero = self.builder.ins().iconst(I64, 0);
         coordinates.into_iter().enumerate().rev().fold(zero, |outer, (axis, coordinate)| {
-            let size = self.word(image + 2 + axis);
+            let size = self.word(image.shape[axis]);
             let (inner, outer) = (
                 self.below(coordinate, size, boundary, outside),
                 self.builder.ins().imul(outer, size),
@@ -138,9 +137,9 @@ impl Translator<'_, '_> {
         })
     }
 
-    fn sample(&mut self, image: usize, access: &Access, outside: Block) -> ir::Value {
-        let [length, width, height, depth, channels] =
-            [1, 2, 3, 4, 5].map(|word| self.word(image + word));
+    fn sample(&mut self, image: ImageWords, access: &Access, outside: Block) -> ir::Value {
+        let (length, [width, height, depth, channels]) =
+            (self.word(image.length), image.shape.map(|word| self.word(word)));
         let index = match access.position {
             Position::At { coordinates, .. } => {
                 self.offset(image, coordinates, access.boundary, outside)
@@ -169,6 +168,6 @@ impl Translator<'_, '_> {
                 self.builder.ins().iadd(start, x)
             }
         };
-        self.address(image, index, size_of::<f32>())
+        self.address(image.address, index, size_of::<f32>())
     }
 }

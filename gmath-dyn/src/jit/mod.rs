@@ -7,6 +7,7 @@ mod arithmetic;
 mod integers;
 mod memory;
 mod native;
+mod table;
 pub mod trace;
 mod translate;
 

@@ -15,7 +15,10 @@ use gmath_runtime::{
     engine::{Env, Frame},
 };
 
-use super::translate::{self, Layout};
+use super::{
+    table::{FAILED, Layout},
+    translate,
+};
 use crate::{
     code::{Code, Step},
     scalar,
@@ -41,7 +44,13 @@ pub struct State<'s, 'a> {
     frame: &'s mut Frame,
     env: &'s mut Env<'a>,
     table: *mut usize,
-    failure: Option<std::result::Result<Error, Box<dyn Any + Send>>>,
+    failure: Option<Failure>,
+}
+
+/// Why a step in the interpreter ended the run.
+enum Failure {
+    Error(Error),
+    Panic(Box<dyn Any + Send>),
 }
 
 impl Native {
@@ -78,19 +87,21 @@ impl Native {
             return None;
         }
         let (mut few, mut many) = ([0; FEW_WORDS], None);
-        let words = layout.image_word(layout.images.len());
+        let words = layout.words();
         let table = few.get_mut(..words).unwrap_or_else(|| {
             let many = many.insert(frame.scratch.take::<Vec<usize>>());
             many.clear();
             many.resize(words, 0);
             many
         });
-        for (words, &(Array(array), size)) in table[1..].chunks_exact_mut(2).zip(&layout.arrays) {
+        for (at, &(Array(array), size)) in layout.arrays.iter().enumerate() {
             let array = frame.arrays.get_mut(array as usize)?;
             if size.is_some_and(|size| size != array.len()) {
                 return None;
             }
-            words.copy_from_slice(&[array.as_mut_ptr().expose_provenance(), array.len()]);
+            let words = layout.array(at);
+            table[words.address] = array.as_mut_ptr().expose_provenance();
+            table[words.length] = array.len();
         }
         describe_images(layout, env, table);
 
@@ -103,9 +114,11 @@ impl Native {
         // array, and after one that may move an image, `interpret` and the code renew their addresses.
         unsafe { (self.entry)(&raw mut state, vars, values, table_start) };
         many.into_iter().for_each(|many| state.frame.scratch.keep(many));
-        Some(state.failure.map_or(Ok(()), |failure| {
-            Err(failure.unwrap_or_else(|panic| panic::resume_unwind(panic)))
-        }))
+        Some(match state.failure {
+            None => Ok(()),
+            Some(Failure::Error(error)) => Err(error),
+            Some(Failure::Panic(panic)) => panic::resume_unwind(panic),
+        })
     }
 }
 
@@ -120,18 +133,19 @@ impl Drop for Native {
 
 /// Writes each image's words in the table: its address, its length and its shape.
 fn describe_images(layout: &Layout, env: &Env<'_>, table: &mut [usize]) {
-    let places = table[layout.image_word(0)..].chunks_exact_mut(translate::IMAGE_WORDS);
-    for (words, &image) in places.zip(&layout.images) {
+    for (at, &image) in layout.images.iter().enumerate() {
+        let words = layout.image(at);
         let pixels = env.source(scalar::which(&[], image));
         // Any other image looks empty, which leaves each access to the interpreter.
         let samples = pixels.plain();
-        words[0] = samples.as_ptr().expose_provenance();
-        words[1] = samples.len();
-        words[2..].copy_from_slice(&if samples.is_empty() { [0; 4] } else { pixels.shape() });
+        table[words.address] = samples.as_ptr().expose_provenance();
+        table[words.length] = samples.len();
+        let shape = if samples.is_empty() { [0; 4] } else { pixels.shape() };
+        words.shape.into_iter().zip(shape).for_each(|(word, size)| table[word] = size);
     }
 }
 
-/// Does step `at` in the interpreter; for a jump, looks at the clock. A failure sets the table's first word.
+/// Does step `at` in the interpreter; for a jump, looks at the clock. A failure sets the word [`FAILED`].
 pub unsafe extern "C" fn interpret(state: *mut State<'_, '_>, at: usize) {
     // SAFETY: the code passes on the pointer that `Native::run` gave it, and nothing else uses it.
     let state = unsafe { &mut *state };
@@ -140,15 +154,13 @@ pub unsafe extern "C" fn interpret(state: *mut State<'_, '_>, at: usize) {
         Step::Jump(_) => state.env.poll(),
         step => scalar::perform(step, state.frame, state.env),
     }));
-    state.failure = outcome.map(Result::err).transpose();
-    // SAFETY: `Native::run` made the table this long, and does not touch it while the code runs.
-    let table = unsafe {
-        std::slice::from_raw_parts_mut(
-            state.table,
-            state.layout.image_word(state.layout.images.len()),
-        )
+    state.failure = match outcome {
+        Ok(result) => result.err().map(Failure::Error),
+        Err(panic) => Some(Failure::Panic(panic)),
     };
-    table[0] = state.failure.is_some().into();
+    // SAFETY: `Native::run` made the table this long, and does not touch it while the code runs.
+    let table = unsafe { std::slice::from_raw_parts_mut(state.table, state.layout.words()) };
+    table[FAILED] = state.failure.is_some().into();
     if matches!(state.code.steps.get(at), Some(Step::Call(_, call)) if call.routine.effect == Effect::Reallocates)
     {
         describe_images(state.layout, state.env, table);

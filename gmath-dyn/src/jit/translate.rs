@@ -7,68 +7,21 @@ use cranelift_codegen::{
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext, Variable};
 use cranelift_jit::JITModule;
 use cranelift_module::{FuncId, Module};
-use gmath_compiler::ir::{Array, Expr, ImageRef, Operand, Stmt, Value, Var};
-use gmath_core::{builtins::Effect, plan::ArraySize};
+use gmath_compiler::ir::{Expr, Operand, Stmt, Value, Var};
+use gmath_core::builtins::Effect;
 use gmath_runtime::engine::POLL_INTERVAL;
 use rustc_hash::FxHashMap;
 
 use super::{
     integers::{Derivation, IntegerCopies},
     native,
+    table::{FAILED, FIRST_ARRAY, Layout, byte_offset},
 };
 use crate::code::{Code, Step, When};
 
-/// How many words an image has in the table.
-pub const IMAGE_WORDS: usize = 6;
 pub const TRUSTED: MemFlagsData = MemFlagsData::trusted();
 
-/// What the code expects: after one word for failure, the table has an address and a length for each
-/// array, and then the images.
-#[derive(Default)]
-pub struct Layout {
-    pub vars: usize,
-    /// Each with its size, if the code has that built in.
-    pub arrays: Vec<(Array, Option<usize>)>,
-    pub images: Vec<ImageRef>,
-}
-
-impl Layout {
-    pub fn image_word(&self, image: usize) -> usize {
-        1 + 2 * self.arrays.len() + IMAGE_WORDS * image
-    }
-
-    fn of(code: &Code) -> Self {
-        let mut layout = Self::default();
-        for stmt in statements(code) {
-            let image = match stmt {
-                Stmt::Let(_, Expr::Get(var)) | Stmt::Set(var, _) => {
-                    layout.vars = layout.vars.max(var.index() + 1);
-                    continue;
-                }
-                Stmt::Let(_, Expr::Load(array, _)) | Stmt::Store(array, ..)
-                    if layout.arrays.iter().all(|(known, _)| known != array) =>
-                {
-                    let size = match code.names.arrays[array.index()] {
-                        ArraySize::Known(size) => Some(size),
-                        ArraySize::Bound(_) => None,
-                    };
-                    layout.arrays.push((*array, size));
-                    continue;
-                }
-                _ if let Some(image) = stmt.image() => image,
-                _ => continue,
-            };
-            if !matches!(image, ImageRef::Listed(Operand::Value(_)))
-                && !layout.images.contains(&image)
-            {
-                layout.images.push(image);
-            }
-        }
-        layout
-    }
-}
-
-fn statements(code: &Code) -> impl Iterator<Item = &Stmt> {
+pub fn statements(code: &Code) -> impl Iterator<Item = &Stmt> {
     code.steps.iter().filter_map(|step| if let Step::Do(stmt) = step { Some(stmt) } else { None })
 }
 
@@ -91,6 +44,9 @@ pub fn translate(module: &mut JITModule, code: &Code, entry: usize) -> Option<(*
         builder.ins().return_(&[]);
     })?;
     let main = define(module, signature(convention, 4), |builder, module, parameters| {
+        let &[state, vars_address, values_address, table] = parameters else {
+            gmath_core::impossible("machine code takes four parameters")
+        };
         let mut translator = Translator {
             careful: module.declare_func_in_func(careful, builder.func),
             convention,
@@ -99,9 +55,9 @@ pub fn translate(module: &mut JITModule, code: &Code, entry: usize) -> Option<(*
             builder,
             code,
             layout: &layout,
-            state: parameters[0],
-            values_address: parameters[2],
-            table: parameters[3],
+            state,
+            values_address,
+            table,
             values: vec![None; code.values],
             vars: FxHashMap::default(),
             integers: FxHashMap::default(),
@@ -109,7 +65,7 @@ pub fn translate(module: &mut JITModule, code: &Code, entry: usize) -> Option<(*
             words: Vec::new(),
             at: 0,
         };
-        translator.function(entry, parameters[1]);
+        translator.function(entry, vars_address);
     })?;
     module.finalize_definitions().ok()?;
     Some((module.get_finalized_function(main), layout))
@@ -161,10 +117,8 @@ pub struct Translator<'t, 'f> {
 
 impl Translator<'_, '_> {
     fn function(&mut self, entry: usize, vars_address: ir::Value) {
-        self.words = (0..self.layout.image_word(self.layout.images.len()))
-            .map(|_| self.builder.declare_var(I64))
-            .collect();
-        self.load_words(1);
+        self.words = (0..self.layout.words()).map(|_| self.builder.declare_var(I64)).collect();
+        self.load_words(FIRST_ARRAY);
         self.refuel();
         let integers =
             IntegerCopies::of(&statements(self.code).collect::<Vec<_>>(), &self.code.names);
@@ -178,7 +132,7 @@ impl Translator<'_, '_> {
             {
                 let (variable, value) = (
                     self.builder.declare_var(F64),
-                    self.builder.ins().load(F64, TRUSTED, vars_address, 8 * var.0 as i32),
+                    self.builder.ins().load(F64, TRUSTED, vars_address, byte_offset(var.index())),
                 );
                 self.builder.def_var(variable, value);
                 self.vars.insert(*var, variable);
@@ -225,7 +179,7 @@ impl Translator<'_, '_> {
             .collect();
         for var in assigned {
             let value = self.builder.use_var(self.vars[&var]);
-            self.builder.ins().store(TRUSTED, value, vars_address, 8 * var.0 as i32);
+            self.builder.ins().store(TRUSTED, value, vars_address, byte_offset(var.index()));
         }
         self.builder.ins().jump(self.exit, &[]);
         self.builder.switch_to_block(self.exit);
@@ -234,7 +188,7 @@ impl Translator<'_, '_> {
 
     fn load_words(&mut self, first: usize) {
         for at in first..self.words.len() {
-            let word = self.builder.ins().load(I64, TRUSTED, self.table, 8 * at as i32);
+            let word = self.builder.ins().load(I64, TRUSTED, self.table, byte_offset(at));
             self.builder.def_var(self.words[at], word);
         }
     }
@@ -291,7 +245,8 @@ impl Translator<'_, '_> {
 
     /// Takes a value from the interpreter's memory.
     fn reload(&mut self, value: Value) {
-        let number = self.builder.ins().load(F64, TRUSTED, self.values_address, 8 * value.0 as i32);
+        let number =
+            self.builder.ins().load(F64, TRUSTED, self.values_address, byte_offset(value.index()));
         self.define_from_number(value, number);
     }
 
@@ -307,7 +262,12 @@ impl Translator<'_, '_> {
         }
         for value in operands {
             let number = self.number(Operand::Value(value));
-            self.builder.ins().store(TRUSTED, number, self.values_address, 8 * value.0 as i32);
+            self.builder.ins().store(
+                TRUSTED,
+                number,
+                self.values_address,
+                byte_offset(value.index()),
+            );
         }
         let arguments = [self.state, self.builder.ins().iconst(I64, self.at as i64)];
         self.builder.ins().call(self.careful, &arguments);
@@ -315,12 +275,12 @@ impl Translator<'_, '_> {
             Step::Do(Stmt::Let(value, _)) => self.reload(*value),
             Step::Do(_) => {}
             _ => {
-                let failed = self.builder.ins().load(I64, TRUSTED, self.table, 0);
+                let failed = self.builder.ins().load(I64, TRUSTED, self.table, byte_offset(FAILED));
                 self.jump_if(failed, true, self.exit);
             }
         }
         if matches!(step, Step::Call(_, call) if call.routine.effect == Effect::Reallocates) {
-            self.load_words(self.layout.image_word(0));
+            self.load_words(self.layout.first_image());
         }
     }
 

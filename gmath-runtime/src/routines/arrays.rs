@@ -3,11 +3,7 @@
 use gmath_core::ops;
 
 use super::{Args, support::*};
-use crate::{
-    Error, ErrorKind, Result,
-    env::{Env, Which},
-    pixels::Pixels,
-};
+use crate::{Error, ErrorKind, Result, env::Env, pixels::Pixels};
 
 /// The count is stored as `ui2f` packs it, which leaves it this many bits.
 const MOST_ELEMENTS: usize = (1 << 30) - (1 << 23) - 1;
@@ -149,19 +145,18 @@ enum Insertion {
     Heap,
 }
 
-/// Adds `copies` of each of the arguments from `first` on.
+/// Adds `copies` of each of `elements`.
 fn add(
     env: &mut Env<'_>,
-    args: Args<'_>,
+    which: Which,
     place: Insertion,
     copies: f64,
-    first: usize,
+    Args(elements): Args<'_>,
 ) -> Result<()> {
     env.require_resizable()?;
-    let (which, elements) = (args.image(0), args.rest(first));
     let old = Array::of(env, which)?;
     let mut sizes = elements.iter().map(|element| element.values().len());
-    let channels = if old.height > 0 { old.channels } else { args.vector(first).len() };
+    let channels = if old.height > 0 { old.channels } else { sizes.clone().next().unwrap_or(0) };
     if let Some(size) = sizes.find(|&size| size != channels || size == 0) {
         let message = format!("the dynamic array has elements of size {channels}, not {size}");
         return Err(Error::new(ErrorKind::Size, message));
@@ -197,7 +192,8 @@ fn add(
 
 /// `da_size(#ind)`
 pub fn size(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    give(out, Array::of(env, args.image(0))?.count as f64)
+    unpack!(args => which: Which);
+    give(out, Array::of(env, which)?.count as f64)
 }
 
 /// Gives an element, whose size the formula fixed before the array was filled.
@@ -217,67 +213,77 @@ fn give_element(array: Array<'_>, at: usize, out: &mut [f64]) -> Result<()> {
 
 /// `da_back(#ind)`
 pub fn back(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    let array = Array::filled(env, args.image(0))?;
+    unpack!(args => which: Which);
+    let array = Array::filled(env, which)?;
     give_element(array, array.count - 1, out)
 }
 
 /// `da_pop(#ind)`
 pub fn pop(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
+    unpack!(args => which: Which);
     env.require_resizable()?;
-    let mut array = Array::filled(env, args.image(0))?;
+    let mut array = Array::filled(env, which)?;
     give_element(array, array.count - 1, out)?;
     array.set_count(array.count - 1);
-    shrink(env, args.image(0))
+    shrink(env, which)
 }
 
 /// `da_pop_heap(#ind)`
 pub fn pop_heap(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
+    unpack!(args => which: Which);
     env.require_resizable()?;
-    let mut array = Array::filled(env, args.image(0))?;
+    let mut array = Array::filled(env, which)?;
     give_element(array, 0, out)?;
     array.swap(0, array.count - 1);
     array.set_count(array.count - 1);
     array.sift_down(0);
     env.tick(32 * array.channels)?;
-    shrink(env, args.image(0))
+    shrink(env, which)
 }
 
 /// `da_push(#ind, elements...)`
 pub fn push(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
-    add(env, args, Insertion::End, 1.0, 1)
+    unpack!(args => which: Which, elements: Args);
+    add(env, which, Insertion::End, 1.0, elements)
 }
 
 /// `da_push_n(#ind, count, element)`
 pub fn push_n(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
-    add(env, args, Insertion::End, args.scalar(1), 2)
+    unpack!(args => which: Which, copies: f64, elements: Args);
+    add(env, which, Insertion::End, copies, elements)
 }
 
 /// `da_push_heap(#ind, elements...)`
 pub fn push_heap(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
-    add(env, args, Insertion::Heap, 1.0, 1)
+    unpack!(args => which: Which, elements: Args);
+    add(env, which, Insertion::Heap, 1.0, elements)
 }
 
 /// `da_push_heap_n(#ind, count, element)`
 pub fn push_heap_n(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
-    add(env, args, Insertion::Heap, args.scalar(1), 2)
+    unpack!(args => which: Which, copies: f64, elements: Args);
+    add(env, which, Insertion::Heap, copies, elements)
 }
 
 /// `da_insert(#ind, position, elements...)`
 pub fn insert(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
-    add(env, args, Insertion::Before(args.scalar(1)), 1.0, 2)
+    unpack!(args => which: Which, position: f64, elements: Args);
+    add(env, which, Insertion::Before(position), 1.0, elements)
 }
 
 /// `da_insert_n(#ind, position, count, element)`
 pub fn insert_n(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
-    add(env, args, Insertion::Before(args.scalar(1)), args.scalar(2), 3)
+    unpack!(args => which: Which, position: f64, copies: f64, elements: Args);
+    add(env, which, Insertion::Before(position), copies, elements)
 }
 
 /// `da_remove(#ind, first, last)`
 pub fn remove(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
+    unpack!(args => which: Which, first: f64, last: Option<f64>);
     env.require_resizable()?;
-    let mut array = Array::filled(env, args.image(0))?;
-    let first = array.index(args.scalar(1), array.count)?;
-    let last = args.optional(2).map_or(Ok(first), |last| array.index(last, array.count))?;
+    let mut array = Array::filled(env, which)?;
+    let first = array.index(first, array.count)?;
+    let last = last.map_or(Ok(first), |last| array.index(last, array.count))?;
     if last < first {
         return Err(bad_argument(format!(
             "the first position, {first}, is after the last, {last}"
@@ -287,12 +293,13 @@ pub fn remove(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
     env.tick((array.count - last) * array.channels)?;
     (last + 1..array.count).for_each(|at| array.copy(at, at - removed));
     array.set_count(array.count - removed);
-    shrink(env, args.image(0))
+    shrink(env, which)
 }
 
 /// `da_freeze(#ind)`
 pub fn freeze(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
+    unpack!(args => which: Which);
     env.require_resizable()?;
-    let Array { count, channels, .. } = Array::of(env, args.image(0))?;
-    reallocate(env, args.image(0), count, channels)
+    let Array { count, channels, .. } = Array::of(env, which)?;
+    reallocate(env, which, count, channels)
 }

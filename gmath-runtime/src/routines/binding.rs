@@ -14,46 +14,44 @@ use crate::{
 
 /// See [`builtins::internal::MEASURE`].
 pub fn measure(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    give(out, env.measure(args.image(0), member(&Measure::ALL, args.scalar(1))?) as f64)
+    unpack!(args => which: Which, measure: f64);
+    give(out, env.measure(which, member(&Measure::ALL, measure)?) as f64)
 }
 
 /// See [`builtins::internal::REQUIRE`].
 pub fn require(_: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
-    member(&Requirement::ALL, args.scalar(0))?.check(args.scalar(1), args.scalar(2))
+    unpack!(args => requirement: f64, a: f64, b: f64);
+    member(&Requirement::ALL, requirement)?.check(a, b)
 }
 
 /// See [`builtins::internal::SIZE_RULE`].
 pub fn size_rule(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    let name = text(env, args.vector(0))?;
+    unpack!(args => name: &[f64], form: f64, arguments: Args);
+    let name = text(env, name)?;
     let forms = builtins::find(&name).map_or(&[][..], |builtin| builtin.forms);
-    let known = args
-        .rest(2)
-        .chunks(2)
-        .map(|pair| Known::decode(Args(pair).scalar(0) as usize, Args(pair).scalar(1)));
-    give(out, member(forms, args.scalar(1))?.size(&name, &known.collect::<Vec<_>>())? as f64)
+    let known = arguments.0.chunks(2).map(|pair| {
+        unpack!(Args(pair) => tag: usize, number: f64);
+        Known::decode(tag, number)
+    });
+    give(out, member(forms, form)?.size(&name, &known.collect::<Vec<_>>())? as f64)
 }
 
 /// See [`builtins::internal::FUNCTION`].
 pub fn function(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    let call =
-        |arguments: &[f64]| env.shared().callbacks.function(args.scalar(0) as usize, arguments);
+    unpack!(args => index: usize, given: Args);
+    let call = |arguments: &[f64]| env.shared().callbacks.function(index, arguments);
     let mut few = [0.0; 16];
-    let Some(few) = few.get_mut(..args.rest(1).len()) else {
-        return give(out, call(&args.flattened(1).collect::<Vec<_>>()));
+    let Some(few) = few.get_mut(..given.0.len()) else {
+        return give(out, call(&given.numbers().collect::<Vec<_>>()));
     };
-    put(few, args.flattened(1));
+    put(few, given.numbers());
     give(out, call(few))
 }
 
 /// See [`builtins::internal::EXPR`].
 pub fn expr(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    let (text, shape) = (text(env, args.vector(0))?, shape_at(args, 1, out.len())?);
-    let request = ExprRequest {
-        text: &text,
-        shape,
-        depth: args.scalar(5) as usize,
-        seed: args.scalar(6),
-        values: out,
-    };
+    unpack!(args => formula: &[f64], shape: Shape, depth: usize, seed: f64);
+    let (text, shape) = (text(env, formula)?, filled_by(shape, out.len())?);
+    let request = ExprRequest { text: &text, shape, depth, seed, values: out };
     env.shared().callbacks.expr(env, request)
 }

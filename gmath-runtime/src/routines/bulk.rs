@@ -8,7 +8,7 @@ use gmath_core::{
     ops::{Op, Visitor},
 };
 
-use super::{Args, support::*};
+use super::{Arg, Args, support::*};
 use crate::{
     Result,
     env::Env,
@@ -63,10 +63,11 @@ impl<L: Lanes> Visitor<L> for Map<'_> {
 
 /// See [`gmath_core::builtins::internal::MAP`].
 pub fn map(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    let (op, size) = (member(Op::ALL, args.scalar(0))?, out.len().max(MAX_LANES));
+    unpack!(args => op: f64, given: [&Arg; 3]);
+    let (op, size) = (member(Op::ALL, op)?, out.len().max(MAX_LANES));
     expect_size(out.len(), size)?;
-    let splats = [1, 2, 3].map(|at| [args.scalar(at); MAX_LANES]);
-    let operands = std::array::from_fn(|k| match args.vector(1 + k) {
+    let splats = given.map(|operand| [operand.scalar().unwrap_or(f64::NAN); MAX_LANES]);
+    let operands = std::array::from_fn(|k| match given[k].values() {
         numbers if numbers.len() == size => (numbers, 1),
         _ => (&splats[k][..], 0),
     });
@@ -130,7 +131,7 @@ impl LaneTask for Product<'_, '_> {
 
 /// `mul(A, B, columns_B)`. Each sum is formed in order, as it is for small matrices.
 pub fn mul(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    let (a, b, columns) = (args.vector(0), args.vector(1), args.scalar(2) as usize);
+    unpack!(args => a: &[f64], b: &[f64], columns: usize);
     let rows = groups(a.len(), groups(b.len(), columns)?)?;
     expect_size(out.len(), volume(&[rows, columns]))?;
     InstructionSet::best().run(Product { env, a, b, columns, out })

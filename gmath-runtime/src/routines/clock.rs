@@ -34,14 +34,15 @@ pub fn today(env: &mut Env<'_>, _: Args<'_>, out: &mut [f64]) -> Result<()> {
 
 /// `date(parts, path)`
 pub fn date(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
+    unpack!(args => wanted: &[f64], path: &[f64]);
     env.tick(out.len())?;
-    let time = match args.vector(1) {
+    let time = match path {
         [] => Some(env.host().now()),
         path => file(env, "date", path)?.map(|facts| facts.modified),
     };
     let parts = time.and_then(|time| parts(env, time)).unwrap_or([UNKNOWN; 8]);
     let part = |&which: &f64| parts.get(which as usize).filter(|_| which >= 0.0).copied();
-    put(out, args.vector(0).iter().map(|which| part(which).unwrap_or(UNKNOWN)));
+    put(out, wanted.iter().map(|which| part(which).unwrap_or(UNKNOWN)));
     Ok(())
 }
 
@@ -52,12 +53,13 @@ pub fn epoch_now(env: &mut Env<'_>, _: Args<'_>, out: &mut [f64]) -> Result<()> 
 
 /// `epoch(year, month, day, hour, minute, second)`. Each part is clamped to its range.
 pub fn epoch(_: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    let part = |at, least, most| args.scalar(at).clamp(least, most).trunc();
-    let month = NaiveDate::from_ymd_opt(args.scalar(0) as i32, part(1, 1.0, 12.0) as u32, 1);
-    let Some(month) = month.filter(|_| !args.flattened(0).any(f64::is_nan)) else {
+    unpack!(args => year: f64, month: f64, day: f64, hour: f64, minute: f64, second: f64);
+    let part = |given: f64, least, most| given.clamp(least, most).trunc();
+    let month = NaiveDate::from_ymd_opt(year as i32, part(month, 1.0, 12.0) as u32, 1);
+    let Some(month) = month.filter(|_| !args.numbers().any(f64::is_nan)) else {
         return give(out, f64::NAN);
     };
-    let hours = (part(2, 1.0, 31.0) - 1.0) * 24.0 + part(3, 0.0, 23.0);
-    let seconds = (hours * 60.0 + part(4, 0.0, 59.0)) * 60.0 + part(5, 0.0, 60.0);
+    let hours = (part(day, 1.0, 31.0) - 1.0) * 24.0 + part(hour, 0.0, 23.0);
+    let seconds = (hours * 60.0 + part(minute, 0.0, 59.0)) * 60.0 + part(second, 0.0, 60.0);
     give(out, month.and_time(NaiveTime::MIN).and_utc().timestamp() as f64 + seconds)
 }

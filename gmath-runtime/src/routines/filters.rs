@@ -9,9 +9,6 @@ use crate::{
     sample::{Boundary, Interpolation, read_vector},
 };
 
-/// Where the three arguments that follow the centre begin.
-const AFTER_CENTER: usize = 16;
-
 /// Which way the kernel faces.
 #[derive(Clone, Copy, PartialEq)]
 enum Facing {
@@ -28,36 +25,30 @@ struct Walk {
     is_linear: bool,
 }
 
-fn triple(args: Args<'_>, at: usize) -> [f64; 3] {
-    from_fn(|axis| args.scalar(at + axis))
-}
-
 impl Walk {
-    /// From start, end, stride, dilation and interpolation.
-    fn of_2_9(args: Args<'_>) -> Self {
-        let start = triple(args, AFTER_CENTER).map(f64::trunc);
-        let end =
-            |axis| args.optional(AFTER_CENTER + 3 + axis).unwrap_or(args.scalar(1 + axis) - 1.0);
-        Self {
-            start,
-            size: from_fn(|axis| (end(axis).trunc() - start[axis] + 1.0) as usize),
-            stride: triple(args, AFTER_CENTER + 6),
-            dilation: triple(args, AFTER_CENTER + 9),
-            is_linear: args.scalar(AFTER_CENTER + 12) != 0.0,
-        }
+    /// From the shape of the image, and the last arguments in dialect 2.9.
+    fn of_2_9(shape: Shape, args: Args<'_>) -> Self {
+        unpack!(args =>
+            start: [f64; 3], end: [Option<f64>; 3], stride: [f64; 3], dilation: [f64; 3],
+            is_linear: bool,
+        );
+        let start = start.map(f64::trunc);
+        let end = |axis: usize| end[axis].unwrap_or(shape[axis] as f64 - 1.0);
+        let size = from_fn(|axis| (end(axis).trunc() - start[axis] + 1.0) as usize);
+        Self { start, size, stride, dilation, is_linear }
     }
 
-    /// From stride, dilation, offset and size.
-    fn of_4_0(args: Args<'_>) -> Self {
-        let stride = triple(args, AFTER_CENTER);
-        let steps = |axis: usize| (args.scalar(1 + axis) / stride[axis]).max(1.0);
+    /// The same in dialect 4.0.
+    fn of_4_0(shape: Shape, args: Args<'_>) -> Self {
+        unpack!(args =>
+            stride: [f64; 3], dilation: [f64; 3], offset: [f64; 3], size: [Option<f64>; 3],
+        );
+        let steps = |axis: usize| (shape[axis] as f64 / stride[axis]).max(1.0);
         Self {
             stride,
-            dilation: triple(args, AFTER_CENTER + 3).map(f64::trunc),
-            start: triple(args, AFTER_CENTER + 6).map(f64::trunc),
-            size: from_fn(|axis| {
-                args.optional(AFTER_CENTER + 9 + axis).unwrap_or(steps(axis)) as usize
-            }),
+            dilation: dilation.map(f64::trunc),
+            start: offset.map(f64::trunc),
+            size: from_fn(|axis| size[axis].unwrap_or(steps(axis)) as usize),
             is_linear: false,
         }
     }
@@ -125,12 +116,17 @@ fn as_3x3(kernel: &[f64], [w, h]: [usize; 2], facing: Facing) -> [f64; 9] {
 fn filter(
     env: &Env<'_>,
     args: Args<'_>,
-    mut walk: Walk,
+    walk: fn(Shape, Args<'_>) -> Walk,
     facing: Facing,
     out: &mut [f64],
 ) -> Result<()> {
-    let (image, [w, h, d, channels]) = shaped_at(args, 0)?;
-    let (kernel, [kw, kh, kd, kernels]) = shaped_at(args, 5)?;
+    unpack!(args =>
+        image: Shaped, kernel: Shaped, boundary: Boundary, is_normalized: bool, mode: f64,
+        center: [Option<f64>; 3], rest: Args,
+    );
+    let mut walk = walk(image.shape, rest);
+    let (image, [w, h, d, channels]) = image.checked()?;
+    let (kernel, [kw, kh, kd, kernels]) = kernel.checked()?;
     let (kernel_extent, pixels) = ([kw, kh, kd], volume(&walk.size));
     groups(out.len(), pixels)?;
     if facing == Facing::Convolution {
@@ -141,9 +137,9 @@ fn filter(
         walk,
         extent: [w, h, d],
         kernel_extent,
-        center: from_fn(|axis| args.optional(13 + axis).map_or(middle(axis), f64::trunc)),
-        boundary: Boundary::from_number(args.scalar(10)),
-        is_normalized: args.scalar(11) != 0.0,
+        center: from_fn(|axis| center[axis].map_or(middle(axis), f64::trunc)),
+        boundary,
+        is_normalized,
     };
 
     let is_3x3 = matches!(kernel_extent, [2 | 3, 2 | 3, 1])
@@ -154,7 +150,7 @@ fn filter(
     }
 
     out.fill(0.0);
-    let (mode, fewer, more) = (args.scalar(12), channels.min(kernels), channels.max(kernels));
+    let (fewer, more) = (channels.min(kernels), channels.max(kernels));
     for (channel, out) in out.chunks_exact_mut(pixels).enumerate() {
         let pairs = match mode {
             2.0 => channel * fewer..(channel + 1) * fewer,
@@ -174,20 +170,20 @@ fn filter(
 
 /// `correlate(I, w, h, d, s, K, wK, hK, dK, sK, ...)`
 pub fn correlate_2_9(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    filter(env, args, Walk::of_2_9(args), Facing::Correlation, out)
+    filter(env, args, Walk::of_2_9, Facing::Correlation, out)
 }
 
 /// `correlate(I, w, h, d, s, K, wK, hK, dK, sK, ...)`
 pub fn correlate_4_0(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    filter(env, args, Walk::of_4_0(args), Facing::Correlation, out)
+    filter(env, args, Walk::of_4_0, Facing::Correlation, out)
 }
 
 /// `convolve(I, w, h, d, s, K, wK, hK, dK, sK, ...)`
 pub fn convolve_2_9(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    filter(env, args, Walk::of_2_9(args), Facing::Convolution, out)
+    filter(env, args, Walk::of_2_9, Facing::Convolution, out)
 }
 
 /// `convolve(I, w, h, d, s, K, wK, hK, dK, sK, ...)`
 pub fn convolve_4_0(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    filter(env, args, Walk::of_4_0(args), Facing::Convolution, out)
+    filter(env, args, Walk::of_4_0, Facing::Convolution, out)
 }

@@ -41,12 +41,13 @@ fn shortest(value: f64) -> String {
 
 /// `print(X)`: a label, then a value.
 pub fn print_value(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
-    let mut line = strings::text(env, args.vector(0))?.into_inner() + " = ";
+    unpack!(args => label: &[f64], shown: &Arg);
+    let mut line = strings::text(env, label)?.into_inner() + " = ";
     let mut room = env.reserve(0)?;
-    if let Some(value) = args.optional(1) {
+    if let Some(value) = shown.scalar() {
         return print_line(env, &(line + &shortest(value)));
     }
-    for (index, &value) in args.vector(1).iter().enumerate() {
+    for (index, &value) in shown.values().iter().enumerate() {
         env.tick(100)?;
         // The line may double, and the host may copy it.
         room.grow_to(line.len().saturating_mul(3))?;
@@ -58,7 +59,7 @@ pub fn print_value(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<(
 
 /// `print(#ind)`
 pub fn print_image(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
-    let which = args.image(0);
+    unpack!(args => which: Which);
     let Some(position) = env.position(which) else {
         return print_line(env, "there is no image");
     };
@@ -79,19 +80,18 @@ pub fn echo(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
 
 /// `prints(X)`
 pub fn prints(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    put(out, args.vector(0).iter().copied());
-    print_line(env, &strings::text(env, args.vector(0))?)
+    unpack!(args => text: &[f64]);
+    put(out, text.iter().copied());
+    print_line(env, &strings::text(env, text)?)
 }
 
-/// An image of `values`, cut short or padded, whose shape is in the four arguments from `at` on.
+/// An image of `values`, cut short or padded. A size that is left out is their count.
 fn laid_out<'a>(
     env: &Env<'a>,
     values: &[f64],
-    args: Args<'_>,
-    at: usize,
+    sizes: [Option<f64>; 4],
 ) -> Result<Counted<'a, Image>> {
-    let sizes: [f64; 4] =
-        std::array::from_fn(|axis| args.optional(at + axis).unwrap_or(values.len() as f64));
+    let sizes = sizes.map(|size| size.unwrap_or(values.len() as f64));
     if !sizes.iter().all(|&size| size >= 0.0) {
         return Err(bad_argument(format!("an image cannot have the shape {sizes:?}")));
     }
@@ -114,13 +114,15 @@ fn show(env: &Env<'_>, image: Counted<'_, Image>) -> Result<()> {
 
 /// `display(#ind)`
 pub fn display_image(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
-    show(env, env.copy_of(args.image(0))?)
+    unpack!(args => which: Which);
+    show(env, env.copy_of(which)?)
 }
 
 /// `display(X, w, h, d, s)`
 pub fn display_vector(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    put(out, args.vector(0).iter().copied());
-    show(env, laid_out(env, args.vector(0), args, 1)?)
+    unpack!(args => values: &[f64], sizes: [Option<f64>; 4]);
+    put(out, values.iter().copied());
+    show(env, laid_out(env, values, sizes)?)
 }
 
 fn assign(env: &Env<'_>, name: &[f64], value: Variable) -> Result<()> {
@@ -142,34 +144,38 @@ fn assign(env: &Env<'_>, name: &[f64], value: Variable) -> Result<()> {
     Ok(())
 }
 
-fn set(env: &Env<'_>, args: Args<'_>, name: usize, value: usize) -> Result<()> {
-    let value = match args.0.get(value) {
-        Some(&Arg::Scalar(number)) => Variable::Number(number),
-        _ => String::from_utf8(strings::bytes(args.vector(value)).collect())
+fn set(env: &Env<'_>, name: &[f64], value: &Arg<'_>) -> Result<()> {
+    let value = match value.scalar() {
+        Some(number) => Variable::Number(number),
+        _ => String::from_utf8(strings::bytes(value.values()).collect())
             .map_or_else(|error| Variable::Bytes(error.into_bytes()), Variable::Text),
     };
-    assign(env, args.vector(name), value)
+    assign(env, name, value)
 }
 
 /// `set(value, name)`
 pub fn set_2_9(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    put(out, args.vector(0).iter().copied());
-    set(env, args, 1, 0)
+    unpack!(args => value: &Arg, name: &[f64]);
+    put(out, value.values().iter().copied());
+    set(env, name, value)
 }
 
 /// `set(name, value)`
 pub fn set_4_0(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
-    set(env, args, 0, 1)
+    unpack!(args => name: &[f64], value: &Arg);
+    set(env, name, value)
 }
 
 /// `store(A, name, w, h, d, s, compressed)`
 pub fn store_2_9(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
-    assign(env, args.vector(1), laid_out(env, args.vector(0), args, 2)?.into_inner().into())
+    unpack!(args => values: &[f64], name: &[f64], sizes: [Option<f64>; 4]);
+    assign(env, name, laid_out(env, values, sizes)?.into_inner().into())
 }
 
 /// `store(name, A, w, h, d, s, compressed)`
 pub fn store_4_0(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
-    assign(env, args.vector(0), laid_out(env, args.vector(1), args, 2)?.into_inner().into())
+    unpack!(args => name: &[f64], values: &[f64], sizes: [Option<f64>; 4]);
+    assign(env, name, laid_out(env, values, sizes)?.into_inner().into())
 }
 
 /// Hands the host variable `name`, or else the environment's, to `read`.
@@ -220,17 +226,18 @@ pub(crate) fn host_number(env: &Env<'_>, name: &str) -> f64 {
 
 /// `$name`, from the name's bytes.
 pub fn dollar(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
+    unpack!(args => name: &[f64]);
     env.tick(HOST_WORK)?;
-    give(out, host_number(env, &strings::text(env, args.vector(0))?))
+    give(out, host_number(env, &strings::text(env, name)?))
 }
 
 /// `get(name, size, as_string)`
 pub fn get(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    if args.scalar(1) == 0.0 {
+    unpack!(args => name: &[f64], size: f64, as_string: bool);
+    if size == 0.0 {
         return dollar(env, args, out);
     }
-    let as_string = args.scalar(2) != 0.0;
-    let found = look_up(env, &strings::text(env, args.vector(0))?, |variable| {
+    let found = look_up(env, &strings::text(env, name)?, |variable| {
         match string_of(variable) {
             _ if !as_string => put(out, numbers_of(variable)),
             Some(bytes) => strings::put_bytes(out, bytes),
@@ -246,7 +253,8 @@ pub fn get(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
 
 /// `name(#ind, size)`
 pub fn name(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    strings::put_bytes(out, env.name(args.image(0)).as_bytes());
+    unpack!(args => which: Which);
+    strings::put_bytes(out, env.name(which).as_bytes());
     env.tick(out.len())
 }
 
@@ -266,18 +274,21 @@ pub(super) fn file(env: &Env<'_>, function: &str, path: &[f64]) -> Result<Option
 
 /// `fsize(path)`
 pub fn fsize(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    let size = file(env, "fsize", args.vector(0))?.and_then(|facts| facts.size);
+    unpack!(args => path: &[f64]);
+    let size = file(env, "fsize", path)?.and_then(|facts| facts.size);
     give(out, size.map_or(-1.0, |size| size as f64))
 }
 
 /// `isfile(path)`
 pub fn isfile(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    give(out, file(env, "isfile", args.vector(0))?.is_some_and(|facts| facts.size.is_some()))
+    unpack!(args => path: &[f64]);
+    give(out, file(env, "isfile", path)?.is_some_and(|facts| facts.size.is_some()))
 }
 
 /// `isdir(path)`
 pub fn isdir(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    give(out, file(env, "isdir", args.vector(0))?.is_some_and(|facts| facts.size.is_none()))
+    unpack!(args => path: &[f64]);
+    give(out, file(env, "isdir", path)?.is_some_and(|facts| facts.size.is_none()))
 }
 
 /// `run(parts...)`

@@ -5,7 +5,8 @@ use crate::{Result, env::Env};
 
 /// `o2c(#ind, offset)`
 pub fn o2c(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    let (offset, shape) = (args.scalar(1), env.source(args.image(0)).shape());
+    unpack!(args => which: Which, offset: f64);
+    let shape = env.source(which).shape();
     if !offset.is_finite() || shape.contains(&0) {
         return give(out, f64::NAN);
     }
@@ -16,15 +17,16 @@ pub fn o2c(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
 
 /// `c2o(#ind, x, y, z, c)`
 pub fn c2o(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    let terms = args.flattened(1).zip(strides(env.source(args.image(0)).shape()));
+    unpack!(args => which: Which, place: Args);
+    let terms = place.numbers().zip(strides(env.source(which).shape()));
     give(out, terms.map(|(at, stride)| at.trunc() * stride as f64).sum::<f64>())
 }
 
 /// `swap(#ind, offset0, offset1, is_vector)`
 pub fn swap(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
-    let image = env.target(args.image(0));
-    let count = if args.scalar(3) == 0.0 { image.count() } else { strides(image.shape())[3] };
-    let (a, b) = (args.scalar(1), args.scalar(2));
+    unpack!(args => which: Which, a: f64, b: f64, is_vector: bool);
+    let image = env.target(which);
+    let count = if is_vector { strides(image.shape())[3] } else { image.count() };
     if ![a, b].iter().all(|offset| (0.0..count as f64).contains(&offset.trunc())) {
         return Err(bad_argument(format!(
             "the offsets {a} and {b} must be from 0 to below {count}"
@@ -45,11 +47,15 @@ fn neighbourhood(diagonals: bool, extent: [usize; 3]) -> Vec<[isize; 3]> {
 
 /// `flood(#ind, x, y, z, tolerance, diagonals, opacity, color...)`
 pub fn flood(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
-    let image = &env.target(args.image(0));
+    unpack!(args =>
+        which: Which, seed: [f64; 3], tolerance: f64, diagonals: bool, opacity: f64,
+        color: Args,
+    );
+    let image = &env.target(which);
     let [w, h, d, channels] = image.shape();
     let (extent, plane) = ([w, h, d], w * h * d);
     let offset_of = |[x, y, z]: [usize; 3]| x + w * (y + h * z);
-    let seed: [f64; 3] = std::array::from_fn(|axis| args.scalar(1 + axis).round());
+    let seed = seed.map(f64::round);
     if !(0..3).all(|axis| (0.0..extent[axis] as f64).contains(&seed[axis])) {
         return Ok(());
     }
@@ -59,14 +65,14 @@ pub fn flood(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
         |offset: usize| (0..channels).map(move |channel| image.at(offset + channel * plane));
     let mut wanted = env.scratch(channels)?;
     put(&mut wanted, color_at(seed));
-    let tolerance = args.scalar(4).max(0.0);
+    let tolerance = tolerance.max(0.0);
     let is_alike = |offset: usize| {
         let square = |(a, &b): (f64, &f64)| if a == b { 0.0 } else { (a - b) * (a - b) };
         color_at(offset).zip(&*wanted).map(square).sum::<f64>() <= tolerance * tolerance
     };
 
-    let brush = Brush::new(env, *image, args.scalar(6), args.flattened(7))?;
-    let steps = neighbourhood(args.scalar(5) != 0.0, extent);
+    let brush = Brush::new(env, *image, opacity, color.numbers())?;
+    let steps = neighbourhood(diagonals, extent);
     let mut seen = env.scratch::<bool>(plane)?;
     seen[seed] = true;
     // Breadth first, so that only the front of the flood waits here.

@@ -42,21 +42,26 @@ pub(super) fn window<T: Plain>(
 
 /// `crop(A, w, h, d, s, coordinates..., sizes..., boundary)`
 pub fn crop(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    let source = shaped_at(args, 0)?;
-    let axes = (args.0.len().saturating_sub(6) / 2).min(4);
+    unpack!(args => source: Shaped, rest: Args);
+    let source = source.checked()?;
+    let axes = (rest.0.len().saturating_sub(1) / 2).min(4);
+    let (coordinates, rest) = rest.split(axes);
+    let (sizes, rest) = rest.split(axes);
+    unpack!(rest => boundary: Boundary);
     let (mut start, mut size) = ([0; 4], source.1);
-    for axis in 0..axes {
-        start[axis] = whole(args.scalar(5 + axis));
-        size[axis] = args.scalar(5 + axes + axis) as usize;
+    for (axis, (coordinate, given)) in
+        coordinates.numbers().zip(sizes.numbers()).take(axes).enumerate()
+    {
+        (start[axis], size[axis]) = (whole(coordinate), given as usize);
     }
-    window(env, source, (out, size), start, Boundary::from_number(args.scalar(5 + 2 * axes)))
+    window(env, source, (out, size), start, boundary)
 }
 
 /// `shift(A, w, h, d, s, dx, dy, dz, dc, boundary)`
 pub fn shift(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    let source = shaped_at(args, 0)?;
-    let start = std::array::from_fn(|axis| -whole(args.scalar(5 + axis)));
-    window(env, source, (out, source.1), start, Boundary::from_number(args.scalar(9)))
+    unpack!(args => source: Shaped, distances: [f64; 4], boundary: Boundary);
+    let start = distances.map(|distance| -whole(distance));
+    window(env, source.checked()?, (out, source.shape), start, boundary)
 }
 
 /// The axes that the letters of a string name.
@@ -70,10 +75,11 @@ fn axes(letters: &[f64]) -> impl Iterator<Item = Result<usize>> {
 
 /// `mirror(A, w, h, d, s, axes)`
 pub fn mirror(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    let (values, shape) = shaped_at(args, 0)?;
+    unpack!(args => source: Shaped, letters: &[f64]);
+    let (values, shape) = source.checked()?;
     let mut flipped = [false; 4];
-    env.tick(args.vector(5).len())?;
-    for axis in axes(args.vector(5)) {
+    env.tick(letters.len())?;
+    for axis in axes(letters) {
         flipped[axis?] ^= true;
     }
     rearrange(env, (values, strides(shape)), (out, shape), |axis, at| {
@@ -83,9 +89,10 @@ pub fn mirror(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> 
 
 /// `permute(A, w, h, d, s, axes)`
 pub fn permute(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    let (values, shape) = shaped_at(args, 0)?;
+    unpack!(args => source: Shaped, letters: &[f64]);
+    let (values, shape) = source.checked()?;
     let mut order = [0, 1, 2, 3];
-    for (placed, axis) in axes(args.vector(5)).enumerate() {
+    for (placed, axis) in axes(letters).enumerate() {
         let axis = axis?;
         let Some(found) = order[placed..].iter().position(|&other| other == axis) else {
             return Err(bad_argument(format!(
@@ -101,7 +108,7 @@ pub fn permute(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()>
 
 /// `cumulate(A)` and `cumulate(A, w, h, d, s, axes)`
 pub fn cumulate(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    let values = args.vector(0);
+    unpack!(args => values: &[f64], shape: Shape, letters: &[f64]);
     expect_size(out.len(), values.len())?;
     out.copy_from_slice(values);
     let mut add_up = |length: usize, stride: usize| {
@@ -110,9 +117,9 @@ pub fn cumulate(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()
         }
         env.tick(values.len())
     };
-    if args.vector(5).is_empty() {
+    if letters.is_empty() {
         return add_up(values.len(), 1);
     }
-    let shape = shape_at(args, 1, values.len())?;
-    axes(args.vector(5)).try_for_each(|axis| axis.and_then(|k| add_up(shape[k], strides(shape)[k])))
+    let shape = filled_by(shape, values.len())?;
+    axes(letters).try_for_each(|axis| axis.and_then(|k| add_up(shape[k], strides(shape)[k])))
 }

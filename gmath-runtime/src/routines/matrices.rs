@@ -41,7 +41,8 @@ pub(super) fn least_squares(
 
 /// `det(A)`
 pub fn det(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    let (values, side) = (args.vector(0), side(args.vector(0))?);
+    unpack!(args => values: &[f64]);
+    let side = side(values)?;
     match *values {
         [only] => give(out, only),
         _ if is_finite(env, values)? => give(out, elimination::determinant(env, values, side)?),
@@ -59,7 +60,8 @@ fn pseudoinvert_into(env: &Env<'_>, values: &[f64], columns: usize, out: &mut [f
 
 /// `invert(A, solver)`
 pub fn invert_2_9(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    let (values, side) = (args.vector(0), side(args.vector(0))?);
+    unpack!(args => values: &[f64]);
+    let side = side(values)?;
     expect_size(out.len(), values.len())?;
     out.fill(0.0);
     out.iter_mut().step_by(side + 1).for_each(|entry| *entry = 1.0);
@@ -71,23 +73,23 @@ pub fn invert_2_9(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<
 
 /// `invert(A, columns)`
 pub fn invert_4_0(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    match args.optional(1).map(|columns| columns as usize) {
-        Some(columns) if volume(&[columns; 2]) != args.vector(0).len() => {
-            pseudoinvert(env, args, out)
-        }
+    unpack!(args => values: &[f64], columns: Option<f64>);
+    match columns.map(|columns| columns as usize) {
+        Some(columns) if volume(&[columns; 2]) != values.len() => pseudoinvert(env, args, out),
         _ => invert_2_9(env, args, out),
     }
 }
 
 /// `pseudoinvert(A, columns, solver)`
 pub fn pseudoinvert(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    pseudoinvert_into(env, args.vector(0), args.scalar(1) as usize, out)
+    unpack!(args => values: &[f64], columns: usize);
+    pseudoinvert_into(env, values, columns, out)
 }
 
 /// `solve(A, B, columns_B)`
 pub fn solve(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    let (a, b) = (args.vector(0), args.vector(1));
-    let rows = groups(b.len(), args.scalar(2) as usize)?;
+    unpack!(args => a: &[f64], b: &[f64], columns: usize);
+    let rows = groups(b.len(), columns)?;
     if a.len() == volume(&[rows; 2]) && out.len() == b.len() && is_finite(env, a)? {
         out.copy_from_slice(b);
         if elimination::solve(env, a, rows, out)? {
@@ -99,7 +101,8 @@ pub fn solve(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
 
 /// `eig(A)`, which reads the lower triangle.
 pub fn eig(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    let (values, side) = (args.vector(0), side(args.vector(0))?);
+    unpack!(args => values: &[f64]);
+    let side = side(values)?;
     expect_size(out.len(), side + values.len())?;
     if is_finite(env, values)? {
         let matrix = Matrix::from_fn(env, [side; 2], |r, c| values[r.max(c) * side + r.min(c)])?;
@@ -113,7 +116,7 @@ pub fn eig(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
 
 /// `svd(A, columns)`
 pub fn svd(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    let (values, columns) = (args.vector(0), args.scalar(1) as usize);
+    unpack!(args => values: &[f64], columns: usize);
     let rows = groups(values.len(), columns)?;
     expect_size(out.len(), volume(&[rows + 1 + columns, columns]))?;
     let Some(svd) = Svd::new(env, values, columns, RightBasis::Square)? else {
@@ -131,12 +134,12 @@ pub fn svd(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
 
 /// `qr(A, columns, reduced)`
 pub fn qr(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    let (values, columns) = (args.vector(0), args.scalar(1) as usize);
+    unpack!(args => values: &[f64], columns: usize, is_reduced: bool);
     let rows = groups(values.len(), columns)?;
     if !is_finite(env, values)? {
         return give(out, f64::NAN);
     }
-    let inner = if args.scalar(2) == 0.0 { rows } else { rows.min(columns) };
+    let inner = if is_reduced { rows.min(columns) } else { rows };
     let [q, r] = algebra::qr::decompose(env, Matrix::transpose_of(env, values, columns)?, inner)?;
     put(out, q.by_columns().chain(r.by_columns()));
     Ok(())

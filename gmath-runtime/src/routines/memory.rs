@@ -16,9 +16,10 @@ use crate::{
 
 /// See [`gmath_core::builtins::internal::PASTE`].
 pub fn paste(_: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    let part = out.get_mut(index(args.scalar(1))..).unwrap_or_default();
-    let count = index(args.scalar(2)).min(part.len());
-    match args.vector(0) {
+    unpack!(args => values: &[f64], start: f64, count: f64);
+    let part = out.get_mut(index(start)..).unwrap_or_default();
+    let count = index(count).min(part.len());
+    match values {
         &[value] => part[..count].fill(value),
         values => {
             part[..count.min(values.len())].copy_from_slice(&values[..count.min(values.len())])
@@ -60,15 +61,15 @@ struct Transfer {
 }
 
 impl Transfer {
-    fn new(args: Args<'_>) -> Self {
-        let walk =
-            |start, step| Walk { start: whole(args.scalar(start)), step: whole(args.scalar(step)) };
-        Self {
-            from: walk(1, 6),
-            to: walk(3, 5),
-            count: whole(args.scalar(4)).max(0) as usize,
-            opacity: args.scalar(7),
-        }
+    /// Also gives the source and the target, which each routine reads in its own way.
+    fn new(args: Args<'_>) -> (Self, &Arg<'_>, Which) {
+        unpack!(args =>
+            source: &Arg, source_start: f64, target: Which, target_start: f64, count: f64,
+            target_step: f64, source_step: f64, opacity: f64,
+        );
+        let walk = |start, step| Walk { start: whole(start), step: whole(step) };
+        let (from, to) = (walk(source_start, source_step), walk(target_start, target_step));
+        (Self { from, to, count: whole(count).max(0) as usize, opacity }, source, target)
     }
 
     fn blend(&self, new: f64, old: f64) -> f64 {
@@ -116,8 +117,8 @@ fn reader(values: impl Values) -> impl Fn(usize) -> f64 {
 
 /// See [`gmath_core::builtins::internal::COPY`].
 pub fn copy(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    let transfer = Transfer::new(args);
-    if let Some(Arg::Vector(values)) = args.0.first() {
+    let (transfer, source, _) = Transfer::new(args);
+    if let Arg::Vector(values) = source {
         return transfer.to_vector(env, reader(*values), out);
     }
     let (transfer, values) = transfer.staged(env, reader(&*out))?;
@@ -126,19 +127,21 @@ pub fn copy(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
 
 /// See [`gmath_core::builtins::internal::COPY_FROM_IMAGE`].
 pub fn copy_from_image(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    let (transfer, source) = (Transfer::new(args), &env.source(args.image(0)));
+    let (transfer, source, _) = Transfer::new(args);
+    let source = &env.source(source.image());
     transfer.from.within(source, transfer.count)?;
     transfer.to_vector(env, reader(source), out)
 }
 
 /// See [`gmath_core::builtins::internal::COPY_TO_IMAGE`].
 pub fn copy_to_image(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
-    let (transfer, target) = (Transfer::new(args), &env.target(args.image(2)));
+    let (transfer, source, target) = Transfer::new(args);
+    let target = &env.target(target);
     transfer.to.within(target, transfer.count)?;
-    if let Some(Arg::Vector(values)) = args.0.first() {
+    if let Arg::Vector(values) = source {
         return transfer.to_image(env, reader(*values), target);
     }
-    let source = &env.source(args.image(0));
+    let source = &env.source(source.image());
     transfer.from.within(source, transfer.count)?;
     if !source.is(target) {
         return transfer.to_image(env, reader(source), target);
@@ -149,12 +152,15 @@ pub fn copy_to_image(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result
 
 /// See [`gmath_core::builtins::internal::CROP`].
 pub fn crop(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    let (image, boundary) = (env.source(args.image(0)), Boundary::from_number(args.scalar(9)));
-    let [width, rows @ ..] = shape_at(args, 5, out.len())?;
+    unpack!(args =>
+        which: Which, first: f64, first_row: [f64; 3], shape: Shape, boundary: Boundary,
+    );
+    let image = env.source(which);
+    let [width, rows @ ..] = filled_by(shape, out.len())?;
     for (row, out) in out.chunks_mut(width).enumerate() {
         let distances = coordinates(row, rows);
-        let at = std::array::from_fn(|axis| args.scalar(2 + axis) + distances[axis] as f64);
-        let (row, first) = (sample::row_at(image, at, boundary), args.scalar(1));
+        let at = std::array::from_fn(|axis| first_row[axis] + distances[axis] as f64);
+        let row = sample::row_at(image, at, boundary);
         put(out, (0..width).map(|x| sample::read_in_row(row, first + x as f64, boundary)));
         env.tick(width)?;
     }
@@ -163,15 +169,16 @@ pub fn crop(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
 
 /// See [`gmath_core::builtins::internal::SAMPLE_VECTOR`].
 pub fn sample_vector(_: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    let ((values, shape), at) = (shaped_at(args, 0)?, [5, 6, 7, 8].map(|k| args.scalar(k)));
-    let modes =
-        (Interpolation::from_number(args.scalar(9)), Boundary::from_number(args.scalar(10)));
-    give(out, sample::read_vector(values, shape, at, modes.0, modes.1))
+    unpack!(args =>
+        source: Shaped, at: [f64; 4], interpolation: Interpolation, boundary: Boundary,
+    );
+    let (values, shape) = source.checked()?;
+    give(out, sample::read_vector(values, shape, at, interpolation, boundary))
 }
 
 /// See [`gmath_core::builtins::internal::RANKED`].
 pub fn ranked(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    let values = args.vector(0);
+    unpack!(args => values: &[f64], ranks: Args);
     if let Some(few) = [0.0; LONGEST_NETWORK].get_mut(..values.len()) {
         put(few, values.iter().map(|value| value.lesser(f64::INFINITY)));
         sorting_network(few.len(), |low, high| {
@@ -179,7 +186,7 @@ pub fn ranked(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> 
         });
         let numbers = values.iter().filter(|value| !value.is_nan()).count();
         let at_rank = |rank| few[..numbers].get(index(rank)).copied().unwrap_or(f64::NAN);
-        put(out, args.flattened(1).map(at_rank));
+        put(out, ranks.numbers().map(at_rank));
         return Ok(());
     }
     let mut many = env.scratch(values.len())?;
@@ -187,6 +194,6 @@ pub fn ranked(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> 
     let mut select = |rank| {
         if rank < many.len() { of_order_key(*many.select_nth_unstable(rank).1) } else { f64::NAN }
     };
-    put(out, args.flattened(1).map(|rank| select(index(rank))));
+    put(out, ranks.numbers().map(|rank| select(index(rank))));
     Ok(())
 }

@@ -8,10 +8,12 @@ const FORWARD_SHARE: f64 = 7.0 / 16.0;
 
 /// `map(X, P, channels_X, channels_P, boundary)`
 pub fn map(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    let (indices, palette) = (args.vector(0), args.vector(1));
-    let pixels = groups(indices.len(), args.scalar(2) as usize)?;
-    let colors = groups(palette.len(), args.scalar(3) as usize)?;
-    let boundary = Boundary::from_number(args.scalar(4));
+    unpack!(args =>
+        indices: &[f64], palette: &[f64], index_channels: usize, palette_channels: usize,
+        boundary: Boundary,
+    );
+    let pixels = groups(indices.len(), index_channels)?;
+    let colors = groups(palette.len(), palette_channels)?;
     env.tick(4 * out.len())?;
     let pairs = indices
         .chunks(pixels)
@@ -26,10 +28,11 @@ pub fn map(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
 
 /// `index(A, P, channels, dithering, map)`
 pub fn index(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    let (values, palette, channels) = (args.vector(0), args.vector(1), args.scalar(2) as usize);
+    unpack!(args =>
+        values: &[f64], palette: &[f64], channels: usize, dithering: f64, gives_colors: bool,
+    );
     let (pixels, colors) = (groups(values.len(), channels)?, groups(palette.len(), channels)?);
-    let (share, gives_colors) =
-        (FORWARD_SHARE * args.scalar(3).clamp(0.0, 1.0), args.scalar(4) != 0.0);
+    let share = FORWARD_SHARE * dithering.clamp(0.0, 1.0);
     expect_size(out.len(), if gives_colors { values.len() } else { pixels })?;
 
     let color = |index: usize| palette[index..].iter().step_by(colors);

@@ -75,12 +75,13 @@ impl<'b> Pursuit<'_, 'b> {
 
 /// `mproj(S, columns_S, D, columns_D, method, max_iter, max_residual)`
 pub fn mproj(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    let (signals, signal_count) = (args.vector(0), args.scalar(1) as usize);
-    let (atoms, atom_count) = (args.vector(2), args.scalar(3) as usize);
+    unpack!(args =>
+        signals: &[f64], signal_count: usize, atoms: &[f64], atom_count: usize,
+        method: usize, most_steps: usize, residual: f64,
+    );
     let length = groups(signals.len(), signal_count)?;
     expect_size(groups(atoms.len(), atom_count)?, length)?;
     expect_size(out.len(), volume(&[atom_count, signal_count]))?;
-    let method = args.scalar(4) as usize;
     if method == 0 {
         return least_squares(env, [atoms, signals], length, out);
     }
@@ -96,8 +97,8 @@ pub fn mproj(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
     }
     let pursuit = Pursuit {
         env,
-        steps: Some(args.scalar(5) as usize).filter(|&steps| steps > 0).unwrap_or(atom_count),
-        tolerance: args.scalar(6) * length as f64,
+        steps: Some(most_steps).filter(|&steps| steps > 0).unwrap_or(atom_count),
+        tolerance: residual * length as f64,
         period: method.checked_sub(2).filter(|&period| period > 0),
         fit_at_end: method >= 2,
         atoms,

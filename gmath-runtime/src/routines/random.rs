@@ -19,8 +19,8 @@ struct Draws {
 }
 
 impl Draws {
-    fn new(args: Args<'_>) -> Self {
-        Self { key: args.scalar(0), count: 0.0 }
+    fn new(key: f64) -> Self {
+        Self { key, count: 0.0 }
     }
 
     fn next(&mut self, distribution: impl Fn(f64, f64) -> f64) -> f64 {
@@ -62,14 +62,17 @@ fn generate(env: &Env<'_>, out: &mut [f64], mut next: impl FnMut(f64) -> f64) ->
 
 /// `rand(#size, max)`
 pub fn up_to(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    let (mut draws, max) = (Draws::new(args), args.scalar(2));
+    unpack!(args => key: f64, _size: usize, max: f64);
+    let mut draws = Draws::new(key);
     generate(env, out, |_| max * draws.uniform())
 }
 
 /// `rand(#size, min, max, pdf, precision)`
 pub fn between(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    let (mut draws, min, max, pdf) =
-        (Draws::new(args), args.scalar(2), args.scalar(3), args.vector(4));
+    unpack!(args =>
+        key: f64, _size: usize, min: f64, max: f64, pdf: &[f64], precision: Option<f64>,
+    );
+    let mut draws = Draws::new(key);
     if pdf.is_empty() {
         return generate(env, out, |_| min + (max - min) * draws.uniform());
     }
@@ -82,7 +85,7 @@ pub fn between(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()>
     if total == 0.0 || total.is_infinite() {
         return Err(bad_argument(format!("the weights of `pdf` add up to {total}")));
     }
-    let quantiles = args.optional(5).map(f64::trunc).filter(|count| (2.0..1e15).contains(count));
+    let quantiles = precision.map(f64::trunc).filter(|count| (2.0..1e15).contains(count));
     generate(env, out, |_| {
         let share = draws.uniform();
         let share = quantiles.map_or(share, |count| (share * count).floor() / (count - 1.0));
@@ -93,11 +96,12 @@ pub fn between(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()>
 
 /// `noise(A, amplitude, type)`
 pub fn noise(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    let (mut draws, values, given) = (Draws::new(args), args.vector(1), args.scalar(2));
+    unpack!(args => key: f64, values: &[f64], given: f64, kind: f64);
+    let mut draws = Draws::new(key);
     let (min, max) = extremes(values);
     let amplitude = if given < 0.0 { -given * (max - min) / 100.0 } else { given };
     put(out, values.iter().copied());
-    match args.scalar(3).trunc() {
+    match kind.trunc() {
         0.0 => generate(env, out, |value| value + amplitude * draws.gaussian()),
         1.0 => generate(env, out, |value| value + amplitude * (2.0 * draws.uniform() - 1.0)),
         2.0 => {

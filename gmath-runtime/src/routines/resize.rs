@@ -31,9 +31,10 @@ struct Options {
 }
 
 impl Options {
-    /// From the interpolation at `at`, then the boundary and any centering.
-    fn at(args: Args<'_>, at: usize) -> Result<Self> {
-        let method = match args.scalar(at).trunc() {
+    /// From the last arguments of a call.
+    fn new(args: Args<'_>) -> Result<Self> {
+        unpack!(args => interpolation: f64, boundary: Boundary, centering: [Option<f64>; 4]);
+        let method = match interpolation.trunc() {
             -1.0 => Method::Memory,
             0.0 => Method::Pad,
             1.0 => Method::Nearest,
@@ -48,13 +49,13 @@ impl Options {
                 )));
             }
         };
-        let centering = std::array::from_fn(|axis| args.optional(at + 2 + axis).unwrap_or(0.0));
+        let centering = centering.map(|share| share.unwrap_or(0.0));
         if !centering.iter().all(|share| (0.0..=1.0).contains(share)) {
             return Err(bad_argument(format!(
                 "the centering must be from 0 to 1, not {centering:?}"
             )));
         }
-        Ok(Self { method, boundary: Boundary::from_number(args.scalar(at + 1)), centering })
+        Ok(Self { method, boundary, centering })
     }
 }
 
@@ -223,24 +224,26 @@ fn resize<T: Plain>(
 
 /// `resize(A, size, interpolation, boundary)`
 pub fn vector(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    let (values, new) = (args.vector(0), [out.len(), 1, 1, 1]);
-    resize(env, (values, [values.len(), 1, 1, 1]), (out, new), Options::at(args, 2)?)
+    unpack!(args => values: &[f64], _size: usize, options: Args);
+    let new = [out.len(), 1, 1, 1];
+    resize(env, (values, [values.len(), 1, 1, 1]), (out, new), Options::new(options)?)
 }
 
 /// `resize(A, w, h, d, s, new_w, new_h, new_d, new_s, interpolation, boundary, cx, cy, cz, cc)`
 pub fn shaped(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    let (values, old) = shaped_at(args, 0)?;
-    let new =
-        std::array::from_fn(|axis| args.optional(5 + axis).map_or(old[axis], |size| size as usize));
-    resize(env, (values, old), (out, new), Options::at(args, 9)?)
+    unpack!(args => source: Shaped, sizes: [Option<f64>; 4], options: Args);
+    let (values, old) = source.checked()?;
+    let new = std::array::from_fn(|axis| sizes[axis].map_or(old[axis], |size| size as usize));
+    resize(env, (values, old), (out, new), Options::new(options)?)
 }
 
 /// `resize(#ind, w, h, d, s, interpolation, boundary, cx, cy, cz, cc)`
 pub fn image(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
-    let (which, options) = (args.image(0), Options::at(args, 5)?);
+    unpack!(args => which: Which, sizes: [f64; 4], options: Args);
+    let options = Options::new(options)?;
     env.require_resizable()?;
     let old = env.target(which);
-    let sizes: [f64; 4] = std::array::from_fn(|axis| match nearest(args.scalar(1 + axis)) {
+    let sizes: [f64; 4] = std::array::from_fn(|axis| match nearest(sizes[axis]) {
         percent @ ..0.0 => (-percent * old.shape()[axis] as f64 / 100.0).max(1.0),
         size => size,
     });

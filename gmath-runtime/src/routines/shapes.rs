@@ -158,8 +158,9 @@ pub fn polygon_4_0(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<(
 }
 
 fn polygon(env: &Env<'_>, args: Args<'_>, dialect: Dialect) -> Result<()> {
-    let given: usize = args.rest(1).iter().map(|arg| arg.values().len()).sum();
-    let mut values = args.flattened(1);
+    unpack!(args => which: Which, rest: Args);
+    let given: usize = rest.0.iter().map(|arg| arg.values().len()).sum();
+    let mut values = rest.numbers();
     let signed = values.next().map_or(f64::NAN, nearest);
     let (count, coordinates) = (signed.abs() as usize, given.saturating_sub(1));
     if count == 0 || count > coordinates / 2 {
@@ -171,7 +172,7 @@ fn polygon(env: &Env<'_>, args: Args<'_>, dialect: Dialect) -> Result<()> {
     put(vertices.as_flattened_mut(), values.by_ref().map(|at| nearest(at).clamp(-FAR, FAR)));
     let opacity = values.next().unwrap_or(1.0);
     let dashes = (signed < 0.0).then(|| Dashes::from_number(values.next()));
-    let brush = Brush::new(env, env.target(args.image(0)), opacity, values)?;
+    let brush = Brush::new(env, env.target(which), opacity, values)?;
     // The conformance cases hold closed outlines to the pixels of 4.0 in both dialects.
     let dialect = if count > 2 { Dialect::V4_0 } else { dialect };
     match dashes {
@@ -252,7 +253,8 @@ pub fn ellipse(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
     const HAIR: f64 = 1e-3;
     /// With a longer radius, most of an outline is outside the image, so it is found row by row.
     const LONGEST_TRACED: f64 = 4096.0;
-    let mut values = args.flattened(1);
+    unpack!(args => which: Which, rest: Args);
+    let mut values = rest.numbers();
     let (Some(x), Some(y), Some(a)) = (values.next(), values.next(), values.next()) else {
         return Err(bad_argument("an ellipse needs at least x, y and a radius"));
     };
@@ -262,7 +264,7 @@ pub fn ellipse(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
         return Ok(());
     }
     let dashes = (a < 0.0 || b < 0.0).then(|| Dashes::from_number(values.next()));
-    let brush = Brush::new(env, env.target(args.image(0)), opacity, values)?;
+    let brush = Brush::new(env, env.target(which), opacity, values)?;
     if [x, y, a, b].iter().any(|value| value.is_nan()) || !angle.is_finite() {
         return Ok(());
     }

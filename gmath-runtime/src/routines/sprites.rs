@@ -7,13 +7,17 @@ use crate::{Error, ErrorKind, Result, env::Env};
 
 /// Draws as `args` say: the sprite, coordinates and sizes, the opacity, the mask and its maximum.
 fn draw_in(env: &Env<'_>, target: impl Slots, shape: Shape, args: Args<'_>) -> Result<()> {
-    let axes = (args.0.len().saturating_sub(4) / 2).min(4);
-    let (sprite, mask) = (args.vector(0), args.vector(2 * axes + 2));
-    let (opacity, mask_max) = (args.scalar(2 * axes + 1), args.scalar(2 * axes + 3));
+    unpack!(args => sprite: &[f64], rest: Args);
+    let axes = (rest.0.len().saturating_sub(3) / 2).min(4);
+    let (coordinates, rest) = rest.split(axes);
+    let (sizes, rest) = rest.split(axes);
+    unpack!(rest => opacity: f64, mask: &[f64], mask_max: f64);
     let (mut start, mut size) = ([0; 4], shape);
-    for axis in 0..axes {
-        start[axis] = whole(args.scalar(1 + axis));
-        size[axis] = match args.scalar(1 + axes + axis) {
+    for (axis, (coordinate, given)) in
+        coordinates.numbers().zip(sizes.numbers()).take(axes).enumerate()
+    {
+        start[axis] = whole(coordinate);
+        size[axis] = match given {
             given if given > -1.0 => given as usize,
             -1.0 => shape[axis],
             given => return Err(bad_argument(format!("a sprite cannot have the size {given}"))),
@@ -33,7 +37,7 @@ fn draw_in(env: &Env<'_>, target: impl Slots, shape: Shape, args: Args<'_>) -> R
     if !mask.is_empty() && mask.len() < plane {
         return misfit("mask", plane, mask.len());
     }
-    if args.flattened(1).take(axes).any(f64::is_nan) {
+    if coordinates.numbers().any(f64::is_nan) {
         return Ok(());
     }
 
@@ -67,12 +71,14 @@ fn draw_in(env: &Env<'_>, target: impl Slots, shape: Shape, args: Args<'_>) -> R
 
 /// `draw(#ind, S, coordinates..., sizes..., opacity, M, max_M)`
 pub fn draw(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
-    let target = env.target(args.image(0));
-    draw_in(env, &target, target.shape(), Args(args.rest(1)))
+    unpack!(args => which: Which, rest: Args);
+    let target = env.target(which);
+    draw_in(env, &target, target.shape(), rest)
 }
 
 /// `draw(D, w, h, d, s, S, coordinates..., sizes..., opacity, M, max_M)`
 pub fn draw_in_vector(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    let shape = shape_at(args, 0, out.len())?;
-    draw_in(env, Cell::from_mut(out).as_slice_of_cells(), shape, Args(args.rest(4)))
+    unpack!(args => shape: Shape, rest: Args);
+    let shape = filled_by(shape, out.len())?;
+    draw_in(env, Cell::from_mut(out).as_slice_of_cells(), shape, rest)
 }

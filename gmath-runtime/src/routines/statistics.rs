@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use super::{Args, support::*};
 use crate::{
     Result,
-    env::{Env, Which},
+    env::Env,
     pixels::{RowType, Scan},
     simd::InstructionSet,
 };
@@ -174,9 +174,8 @@ fn survey<'a, 'b>(env: &'a Env<'b>, which: Which) -> Survey<'a, 'b> {
     Survey { env, values: env.scan(which), shape: env.source(which).shape() }
 }
 
-/// The survey of the vector and the shape that the arguments start with.
-fn survey_of_vector<'a, 'b>(env: &'a Env<'b>, args: Args<'a>) -> Result<Survey<'a, 'b>> {
-    shaped_at(args, 0).map(|(values, shape)| Survey { env, values: Scan::of_vector(values), shape })
+fn survey_of_vector<'a, 'b>(env: &'a Env<'b>, source: Shaped<'a>) -> Result<Survey<'a, 'b>> {
+    source.checked().map(|(values, shape)| Survey { env, values: Scan::of_vector(values), shape })
 }
 
 /// One statistic of an image.
@@ -186,30 +185,36 @@ pub(crate) fn statistic(env: &Env<'_>, which: Which, statistic: Statistic) -> Re
 
 /// From an image and a statistic's index, to that statistic.
 pub fn one(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    give(out, statistic(env, args.image(0), member(&Statistic::ALL, args.scalar(1))?)?)
+    unpack!(args => which: Which, figure: f64);
+    give(out, statistic(env, which, member(&Statistic::ALL, figure)?)?)
 }
 
 /// From a vector, its shape and a statistic's index, to that statistic.
 pub fn one_of_vector(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    give(out, survey_of_vector(env, args)?.figure(member(&Statistic::ALL, args.scalar(5))?)?)
+    unpack!(args => source: Shaped, figure: f64);
+    give(out, survey_of_vector(env, source)?.figure(member(&Statistic::ALL, figure)?)?)
 }
 
 /// `stats(#ind)`
 pub fn of_image_2_9(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    survey(env, args.image(0)).report(SampleVariance, out)
+    unpack!(args => which: Which);
+    survey(env, which).report(SampleVariance, out)
 }
 
 /// `stats(#ind)`
 pub fn of_image_4_0(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    survey(env, args.image(0)).report(PopulationVariance, out)
+    unpack!(args => which: Which);
+    survey(env, which).report(PopulationVariance, out)
 }
 
 /// `stats(A, w, h, d, s)`
 pub fn of_vector_2_9(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    survey_of_vector(env, args)?.report(SampleVariance, out)
+    unpack!(args => source: Shaped);
+    survey_of_vector(env, source)?.report(SampleVariance, out)
 }
 
 /// `stats(A, w, h, d, s)`
 pub fn of_vector_4_0(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    survey_of_vector(env, args)?.report(PopulationVariance, out)
+    unpack!(args => source: Shaped);
+    survey_of_vector(env, source)?.report(PopulationVariance, out)
 }

@@ -117,8 +117,8 @@ fn decimal(text: &[u8]) -> Option<(f64, &[u8])> {
 
 /// `stov(string, start, strict)`
 pub fn parse(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    let (start, strict) = (args.scalar(1), args.scalar(2) != 0.0);
-    let codes = args.vector(0).get(start as usize..).filter(|_| start > -1.0).unwrap_or_default();
+    unpack!(args => codes: &[f64], start: f64, strict: bool);
+    let codes = codes.get(start as usize..).filter(|_| start > -1.0).unwrap_or_default();
     // Only up to one byte past the first word is copied, so that walking a long text is linear.
     let mut started = false;
     let mut ended = false;
@@ -138,8 +138,9 @@ pub fn parse(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
 
 /// `vtos(X, digits, size)`
 pub fn format(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    let (digits, room) = (args.scalar(1) as i64, out.len());
-    put_numbers(env, out, args.vector(0).iter().copied(), |value| match digits {
+    unpack!(args => values: &[f64], digits: f64);
+    let (digits, room) = (digits as i64, out.len());
+    put_numbers(env, out, values.iter().copied(), |value| match digits {
         ..-1 if value.is_finite() => {
             let whole = format!("{:.0}", value.abs().trunc());
             let zeros = (digits.unsigned_abs() as usize).saturating_sub(whole.len()).min(room);
@@ -153,13 +154,15 @@ pub fn format(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> 
 
 /// `string(#size, parts...)`
 pub fn join(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    put_bytes(out, &joined(env, args.rest(1))?);
+    unpack!(args => _size: usize, parts: Args);
+    put_bytes(out, &joined(env, parts.0)?);
     Ok(())
 }
 
 /// `isvarname(string)`
 pub fn isvarname(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    let name: Vec<u8> = bytes(args.vector(0)).collect();
+    unpack!(args => name: &[f64]);
+    let name: Vec<u8> = bytes(name).collect();
     env.tick(name.len())?;
     give(out, Variable::is_name(&name))
 }

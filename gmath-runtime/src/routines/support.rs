@@ -4,7 +4,9 @@ use std::cell::Cell;
 
 use gmath_core::lanes::Sample;
 
-use super::Args;
+pub(super) use super::arguments::unpack;
+use super::{Args, arguments::FromArgs};
+pub(super) use crate::env::Which;
 use crate::{Error, ErrorKind, Result, pixels::Pixels};
 
 /// `[width, height, depth, channels]`.
@@ -151,15 +153,30 @@ pub(super) fn volume(shape: &[usize]) -> usize {
     shape.iter().fold(1, |count, &size| count.saturating_mul(size))
 }
 
-/// The shape in the four arguments from `at` on, which `count` values must fill.
-pub(super) fn shape_at(args: Args<'_>, at: usize, count: usize) -> Result<Shape> {
-    let shape = std::array::from_fn(|axis| args.scalar(at + axis) as usize);
+/// `shape`, if `count` values fill it.
+pub(super) fn filled_by(shape: Shape, count: usize) -> Result<Shape> {
     expect_size(count, volume(&shape)).map(|()| shape)
 }
 
-/// The vector at `at`, with the shape that follows it.
-pub(super) fn shaped_at(args: Args<'_>, at: usize) -> Result<(&[f64], Shape)> {
-    Ok((args.vector(at), shape_at(args, at + 1, args.vector(at).len())?))
+/// A vector with the four sizes that follow it among the arguments.
+#[derive(Clone, Copy)]
+pub(super) struct Shaped<'a> {
+    pub values: &'a [f64],
+    pub shape: Shape,
+}
+
+impl<'a> FromArgs<'a> for Shaped<'a> {
+    #[inline]
+    fn take(args: &mut Args<'a>) -> Self {
+        Self { values: FromArgs::take(args), shape: FromArgs::take(args) }
+    }
+}
+
+impl<'a> Shaped<'a> {
+    /// The values and the shape, if they fill it.
+    pub fn checked(self) -> Result<(&'a [f64], Shape)> {
+        Ok((self.values, filled_by(self.shape, self.values.len())?))
+    }
 }
 
 /// The coordinates of `offset` in an image of this shape.

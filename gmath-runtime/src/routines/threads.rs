@@ -28,15 +28,17 @@ pub fn unlock(env: &mut Env<'_>, _: Args<'_>, _: &mut [f64]) -> Result<()> {
 
 /// See [`gmath_core::builtins::internal::MERGE_VAR`].
 pub fn merge_var(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    let merge = member(&Merge::ALL, args.scalar(0))?;
-    let others = env.peers.iter().filter_map(|peer| peer.vars.get(args.scalar(1) as usize));
-    give(out, others.fold(args.scalar(2), |total, &next| merge.apply(total, next)))
+    unpack!(args => merge: f64, var: usize, own: f64);
+    let merge = member(&Merge::ALL, merge)?;
+    let others = env.peers.iter().filter_map(|peer| peer.vars.get(var));
+    give(out, others.fold(own, |total, &next| merge.apply(total, next)))
 }
 
 /// See [`gmath_core::builtins::internal::MERGE_ARRAY`].
 pub fn merge_array(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    let merge = member(&Merge::ALL, args.scalar(0))?;
-    for other in env.peers.iter().filter_map(|peer| peer.arrays.get(args.scalar(1) as usize)) {
+    unpack!(args => merge: f64, array: usize);
+    let merge = member(&Merge::ALL, merge)?;
+    for other in env.peers.iter().filter_map(|peer| peer.arrays.get(array)) {
         out.iter_mut().zip(other).for_each(|(total, &next)| *total = merge.apply(*total, next));
     }
     Ok(())

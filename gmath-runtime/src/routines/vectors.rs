@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use super::{Args, support::*};
+use super::{Arg, Args, support::*};
 use crate::{Result, env::Env};
 
 /// Sorts in pieces, between which the run can be stopped.
@@ -42,8 +42,13 @@ struct Records {
     key: f64,
 }
 
-fn sort(env: &Env<'_>, args: Args<'_>, records: Records, out: &mut [f64]) -> Result<()> {
-    let (values, increasing) = (args.vector(0), args.scalar(1) != 0.0);
+fn sort(
+    env: &Env<'_>,
+    values: &[f64],
+    increasing: bool,
+    records: Records,
+    out: &mut [f64],
+) -> Result<()> {
     expect_size(out.len(), values.len())?;
     out.copy_from_slice(values);
 
@@ -87,16 +92,18 @@ fn sort(env: &Env<'_>, args: Args<'_>, records: Records, out: &mut [f64]) -> Res
 
 /// `sort(X, increasing, count, size)`
 pub fn sort_2_9(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    let records = Records { start: 0.0, count: args.optional(2), size: args.scalar(3), key: 0.0 };
-    sort(env, args, records, out)
+    unpack!(args => values: &[f64], increasing: bool, count: Option<f64>, size: f64);
+    sort(env, values, increasing, Records { start: 0.0, count, size, key: 0.0 }, out)
 }
 
 /// `sort(X, increasing, start, count, size, key)`. A negative count means all.
 pub fn sort_4_0(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    let count = args.optional(3).filter(|&count| count >= 0.0 || count.is_nan());
-    let records =
-        Records { start: args.scalar(2), count, size: args.scalar(4), key: args.scalar(5) };
-    sort(env, args, records, out)
+    unpack!(args =>
+        values: &[f64], increasing: bool, start: f64, count: Option<f64>, size: f64,
+        key: f64,
+    );
+    let count = count.filter(|&count| count >= 0.0 || count.is_nan());
+    sort(env, values, increasing, Records { start, count, size, key }, out)
 }
 
 /// `same(A, B, count, case_sensitive)`
@@ -106,7 +113,8 @@ pub fn same_2_9(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()
 
 /// `same(A, B, count, case_sensitive)`
 pub fn same_4_0(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    let has_vector = args.optional(0).and(args.optional(1)).is_none();
+    unpack!(args => a: Option<f64>, b: Option<f64>);
+    let has_vector = a.and(b).is_none();
     same(env, args, out, |a, b| if has_vector { is_identical(a, b) } else { a == b })
 }
 
@@ -121,8 +129,9 @@ fn same(
     out: &mut [f64],
     is_alike: impl Fn(f64, f64) -> bool,
 ) -> Result<()> {
-    let (a, b, count) = (args.vector(0), args.vector(1), args.scalar(2));
-    let has_scalar = args.optional(0).or(args.optional(1)).is_some();
+    unpack!(args => a: &Arg, b: &Arg, count: f64, is_case_sensitive: bool);
+    let has_scalar = a.scalar().or(b.scalar()).is_some();
+    let (a, b) = (a.values(), b.values());
     let length = if has_scalar { a.len().max(b.len()) } else { a.len().min(b.len()) };
     let length = match count {
         0.0.. => length.min(count as usize),
@@ -130,20 +139,21 @@ fn same(
         _ => return give(out, false),
     };
     env.tick(length)?;
-    let fold = args.scalar(3) == 0.0;
+    let fold = !is_case_sensitive;
     let folded =
         |&code: &f64| if fold && (65.0..=90.0).contains(&code) { code + 32.0 } else { code };
     let mut pairs = a.iter().cycle().zip(b.iter().cycle()).take(length);
     give(out, pairs.all(|(a, b)| is_alike(folded(a), folded(b))))
 }
 
-/// Where the argument at 1 stands in `values`, searching as the next two say. NaN finds NaN.
+/// Where the first of `args` stands in `values`, searching as the others say. NaN finds NaN.
 fn search(env: &Env<'_>, values: impl Values, args: Args<'_>) -> Result<f64> {
     /// So many values are tested at once, and passed over if none can start a match.
     const RUN: usize = 16;
-    let (wanted, step) = (args.vector(1), whole(args.scalar(3)));
+    unpack!(args => wanted: &[f64], start: Option<f64>, step: f64);
+    let step = whole(step);
     let default = if step > 0 { 0 } else { values.count() as i64 - 1 };
-    let mut at = args.optional(2).filter(|start| !start.is_nan()).map_or(default, whole);
+    let mut at = start.filter(|start| !start.is_nan()).map_or(default, whole);
     while step != 0 && (0..values.count() as i64).contains(&at) {
         let rest = at as usize..values.count();
         if let (1, Some(first), RUN..) = (step, wanted.first(), rest.len())
@@ -167,20 +177,26 @@ fn search(env: &Env<'_>, values: impl Values, args: Args<'_>) -> Result<f64> {
 
 /// `find(A, B, start, step)`
 pub fn find(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    give(out, search(env, args.vector(0), args)?)
+    unpack!(args => values: &[f64], rest: Args);
+    give(out, search(env, values, rest)?)
 }
 
 /// `find(#ind, B, start, step)`
 pub fn find_in_image(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    give(out, search(env, &env.source(args.image(0)), args)?)
+    unpack!(args => which: Which, rest: Args);
+    give(out, search(env, &env.source(which), rest)?)
 }
 
-/// Counts the values at 0 into `bins` between the limits at 2 and 3, and gives those in order.
-fn count_into(env: &Env<'_>, args: Args<'_>, bins: &mut [f64]) -> Result<(f64, f64)> {
-    let values = args.vector(0);
+/// Counts `values` into `bins` between two limits, and gives those in order.
+fn count_into(
+    env: &Env<'_>,
+    values: &[f64],
+    [low, high]: [Option<f64>; 2],
+    bins: &mut [f64],
+) -> Result<(f64, f64)> {
     env.tick(4 * values.len() + bins.len())?;
     let (min, max) = extremes(values);
-    let (low, high) = extremes(&[args.optional(2).unwrap_or(min), args.optional(3).unwrap_or(max)]);
+    let (low, high) = extremes(&[low.unwrap_or(min), high.unwrap_or(max)]);
     let (levels, last) = (bins.len() as f64, bins.len().saturating_sub(1));
     bins.fill(0.0);
     for &value in values.iter().filter(|value| (low..=high).contains(value)) {
@@ -195,17 +211,18 @@ fn count_into(env: &Env<'_>, args: Args<'_>, bins: &mut [f64]) -> Result<(f64, f
 
 /// `histogram(A, levels, min, max)`
 pub fn histogram(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    count_into(env, args, out).map(drop)
+    unpack!(args => values: &[f64], _levels: usize, limits: [Option<f64>; 2]);
+    count_into(env, values, limits, out).map(drop)
 }
 
 /// `equalize(A, levels, min, max)`
 pub fn equalize(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    let levels = args.scalar(1);
+    unpack!(args => values: &[f64], levels: f64, limits: [Option<f64>; 2]);
     if levels as usize == 0 {
         return Err(bad_argument(format!("`levels` must be at least 1, not {levels}")));
     }
     let mut bins = env.scratch(levels as usize)?;
-    let (low, high) = count_into(env, args, &mut bins)?;
+    let (low, high) = count_into(env, values, limits, &mut bins)?;
     let mut total = 0.0;
     for bin in &mut *bins {
         total += *bin;
@@ -220,6 +237,6 @@ pub fn equalize(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()
             _ => value,
         }
     };
-    put(out, args.vector(0).iter().map(equalized));
+    put(out, values.iter().map(equalized));
     Ok(())
 }

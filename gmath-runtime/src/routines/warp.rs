@@ -25,10 +25,14 @@ fn splat(plane: &mut [f64], extent: [usize; 3], place: [f64; 3], value: f64) {
 
 /// `warp(A, w, h, d, s, B, wB, hB, dB, sB, mode, interpolation, boundary)`
 pub fn warp(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
-    let ((values, shape), (field, [w, h, d, _])) = (shaped_at(args, 0)?, shaped_at(args, 5)?);
+    unpack!(args =>
+        source: Shaped, field: Shaped, mode: f64, interpolation: Interpolation,
+        boundary: Boundary,
+    );
+    let ((values, shape), (field, [w, h, d, _])) = (source.checked()?, field.checked()?);
     let (extent, pixels) = ([w, h, d], w * h * d);
     expect_size(out.len(), volume(&[pixels, shape[3]]))?;
-    let (forward, relative) = match args.scalar(10).trunc() {
+    let (forward, relative) = match mode.trunc() {
         0.0 => (false, false),
         1.0 => (false, true),
         2.0 => (true, false),
@@ -40,8 +44,6 @@ pub fn warp(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
             format!("the field must have the image's extent, {:?}, not {extent:?}", &shape[..3]);
         return Err(Error::new(ErrorKind::Size, message));
     }
-    let interpolation = Interpolation::from_number(args.scalar(11));
-    let boundary = Boundary::from_number(args.scalar(12));
 
     out.fill(0.0);
     for pixel in 0..pixels {

@@ -74,9 +74,10 @@ enum Direction {
 }
 
 fn transform(env: &Env<'_>, args: Args<'_>, out: &mut [f64], direction: Direction) -> Result<()> {
+    unpack!(args => shape: Shape, axis: &[f64]);
     let (re, im) = out.split_at_mut(out.len() / 2);
-    let shape = shape_at(args, 0, re.len())?;
-    let letter = args.vector(4).first().map(|&code| (code as u8).to_ascii_lowercase());
+    let shape = filled_by(shape, re.len())?;
+    let letter = axis.first().map(|&code| (code as u8).to_ascii_lowercase());
     let only = b"xyz".iter().position(|&axis| Some(axis) == letter);
     for axis in (0..3).filter(|&axis| shape[axis] > 1 && only.is_none_or(|only| only == axis)) {
         let lines = [shape[axis], strides(shape)[axis]];

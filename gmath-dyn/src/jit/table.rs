@@ -1,0 +1,103 @@
+//! The table of words through which machine code finds its arrays and images.
+//!
+//! It starts with the word [`FAILED`]. Then come the words of each array, and then those of each image.
+//! `native` writes the table before each run, and the code keeps its words in variables.
+
+use gmath_compiler::ir::{Array, Expr, ImageRef, Operand, Stmt};
+use gmath_core::plan::ArraySize;
+
+use super::translate::statements;
+use crate::code::Code;
+
+/// The word that is not 0 once a step in the interpreter has failed.
+pub const FAILED: usize = 0;
+/// The first word after that.
+pub const FIRST_ARRAY: usize = FAILED + 1;
+
+/// The positions of an array's words.
+#[derive(Clone, Copy)]
+pub struct ArrayWords {
+    pub address: usize,
+    pub length: usize,
+}
+
+/// The positions of an image's words.
+#[derive(Clone, Copy)]
+pub struct ImageWords {
+    pub address: usize,
+    pub length: usize,
+    /// The width, height, depth and channels.
+    pub shape: [usize; 4],
+}
+
+/// The byte offset of an item in a slice of 8-byte words, as the table, the variables and the values are.
+pub fn byte_offset(index: usize) -> i32 {
+    (index * size_of::<f64>()) as i32
+}
+
+/// What the code expects of its frame and its table.
+#[derive(Default)]
+pub struct Layout {
+    pub vars: usize,
+    /// Each with its size, if the code has that built in.
+    pub arrays: Vec<(Array, Option<usize>)>,
+    pub images: Vec<ImageRef>,
+}
+
+impl Layout {
+    /// The words of the array at this position of [`Layout::arrays`].
+    pub fn array(&self, at: usize) -> ArrayWords {
+        let first = FIRST_ARRAY + at * size_of::<ArrayWords>() / size_of::<usize>();
+        ArrayWords { address: first, length: first + 1 }
+    }
+
+    /// The words of the image at this position of [`Layout::images`].
+    pub fn image(&self, at: usize) -> ImageWords {
+        let first = self.first_image() + at * size_of::<ImageWords>() / size_of::<usize>();
+        ImageWords {
+            address: first,
+            length: first + 1,
+            shape: std::array::from_fn(|axis| first + 2 + axis),
+        }
+    }
+
+    /// The first word of the images.
+    pub fn first_image(&self) -> usize {
+        self.array(self.arrays.len()).address
+    }
+
+    /// How many words the table has.
+    pub fn words(&self) -> usize {
+        self.image(self.images.len()).address
+    }
+
+    pub fn of(code: &Code) -> Self {
+        let mut layout = Self::default();
+        for stmt in statements(code) {
+            let image = match stmt {
+                Stmt::Let(_, Expr::Get(var)) | Stmt::Set(var, _) => {
+                    layout.vars = layout.vars.max(var.index() + 1);
+                    continue;
+                }
+                Stmt::Let(_, Expr::Load(array, _)) | Stmt::Store(array, ..)
+                    if layout.arrays.iter().all(|(known, _)| known != array) =>
+                {
+                    let size = match code.names.arrays[array.index()] {
+                        ArraySize::Known(size) => Some(size),
+                        ArraySize::Bound(_) => None,
+                    };
+                    layout.arrays.push((*array, size));
+                    continue;
+                }
+                _ if let Some(image) = stmt.image() => image,
+                _ => continue,
+            };
+            if !matches!(image, ImageRef::Listed(Operand::Value(_)))
+                && !layout.images.contains(&image)
+            {
+                layout.images.push(image);
+            }
+        }
+        layout
+    }
+}
