@@ -7,7 +7,10 @@ use gmath_core::{
     requirement::Requirement,
 };
 
-use super::{Checker, Scalar, Term, Vector, pixels::Pixel};
+use super::{
+    Checker, Scalar, Term, Vector,
+    images::access::{self, Pixel},
+};
 use crate::{
     ir::{Array, Var},
     syntax::{Binary, Kind, Node, Text},
@@ -67,10 +70,12 @@ impl Checker<'_> {
                     let vector = cx.indexed_vector(base)?;
                     let index = cx.component_index(&vector, *index)?;
                     return Ok(match vector {
-                        Term::Vector(Vector::Memory(array)) if cx.shared.contains(&array) => {
+                        Term::Vector(Vector::Memory(array))
+                            if cx.builder.shared.contains(&array) =>
+                        {
                             Found::Place(Place::Component(array, index))
                         }
-                        _ => Found::Value(cx.component(&vector, index).into()),
+                        _ => Found::Value(cx.builder.component(&vector, index).into()),
                     });
                 }
                 Kind::Update(target, updates) => {
@@ -95,7 +100,7 @@ impl Checker<'_> {
             Term::Scalar(Scalar::Component(array, index)) => {
                 Some(Place::Component(array, Scalar::count(index)))
             }
-            Term::Vector(Vector::Memory(array)) if self.shared.contains(&array) => {
+            Term::Vector(Vector::Memory(array)) if self.builder.shared.contains(&array) => {
                 Some(Place::Array(array))
             }
             _ => None,
@@ -110,7 +115,7 @@ impl Checker<'_> {
         match self.find_place(node)? {
             Found::Place(place) => Ok(place),
             // Any vector may be worked on in place, as in `[x, y] -= C`.
-            Found::Value(term) if term.is_vector() => Ok(Place::Array(self.copy_of(&term))),
+            Found::Value(term) if term.is_vector() => Ok(Place::Array(self.builder.copy_of(&term))),
             Found::Value(term) => Err(not_assignable(&term, node.text)),
         }
     }
@@ -119,34 +124,41 @@ impl Checker<'_> {
         Ok(match place {
             Place::Var(var) => Scalar::Var(*var).into(),
             Place::Array(array) => Term::memory(*array),
-            Place::Component(array, index) => self.component(&Term::memory(*array), *index).into(),
-            Place::Pixel(pixel) => self.read_pixel(pixel)?,
+            Place::Component(array, index) => {
+                self.builder.component(&Term::memory(*array), *index).into()
+            }
+            Place::Pixel(pixel) => self.images().read_pixel(pixel)?,
         })
     }
 
     /// Assigns a place, and gives the value of the assignment.
     pub(super) fn store_in(&mut self, place: &Place, value: &Term) -> Result<Term> {
         match (place, value.scalar()) {
-            (Place::Var(var), Some(scalar)) => self.set(*var, scalar),
+            (Place::Var(var), Some(scalar)) => self.builder.set(*var, scalar),
             (Place::Component(array, index), Some(scalar)) => {
-                let scalar = self.snapshot(scalar);
-                self.store(*array, *index, scalar);
+                let scalar = self.builder.snapshot(scalar);
+                self.builder.store(*array, *index, scalar);
                 return Ok(scalar.into());
             }
             (Place::Array(array), _) => {
                 if value.is_vector() {
-                    self.require(Requirement::HasSize, self.size(value), self.array_size(*array))
+                    self.builder
+                        .require(
+                            Requirement::HasSize,
+                            self.builder.size(value),
+                            self.builder.array_size(*array),
+                        )
                         .map_err(|error| error.with_help(KEEPS_ITS_SIZE))?;
                 }
-                self.overwrite(*array, value);
+                self.builder.overwrite(*array, value);
             }
             (Place::Pixel(pixel), _) => {
-                return self.write_pixel(pixel, value).map(|()| value.clone());
+                return self.images().write_pixel(pixel, value).map(|()| value.clone());
             }
             (_, None) => {
-                let error = self.error(
+                let error = self.builder.error(
                     ErrorKind::Type,
-                    format!("{} cannot be assigned to a scalar", self.describe(value)),
+                    format!("{} cannot be assigned to a scalar", self.builder.describe(value)),
                 );
                 return Err(error.with_help(KEEPS_ITS_SIZE));
             }
@@ -194,7 +206,7 @@ impl Checker<'_> {
         for (operator, operand) in updates {
             let operand = self.node(operand)?;
             let result = match operator {
-                Binary::Mul => self.map_op(Op::Mul, &[value, operand])?,
+                Binary::Mul => self.builder.map_op(Op::Mul, &[value, operand])?,
                 _ => self.binary(*operator, value, operand)?,
             };
             value = self.store_in(&place, &result)?;
@@ -211,19 +223,11 @@ impl Checker<'_> {
         let place = self.place(target)?;
         let mut old = self.load(&place)?;
         if gives_old {
-            old = self.detached(old);
+            old = self.builder.detached(old);
         }
         let new = self.binary(operator, old.clone(), 1.0.into())?;
         let new = self.store_in(&place, &new)?;
         Ok((place, if gives_old { old } else { new }))
-    }
-
-    /// The term's present value, which later assignments leave alone.
-    fn detached(&mut self, term: Term) -> Term {
-        match term {
-            Term::Scalar(scalar) => self.snapshot(scalar).into(),
-            Term::Vector(_) => self.concatenate(&[term]),
-        }
     }
 
     pub(super) fn swap(&mut self, first: Text<'_>, second: Text<'_>, gives: Gives) -> Result<Term> {
@@ -232,18 +236,21 @@ impl Checker<'_> {
         for place in &mut places {
             // The first store must not move the second place, as in `swap(k, V[k])`.
             match place {
-                Place::Component(_, index) => *index = self.snapshot(*index),
-                Place::Pixel(pixel) => self.settle(pixel),
+                Place::Component(_, index) => *index = self.builder.snapshot(*index),
+                Place::Pixel(pixel) => access::settle(&mut self.builder, pixel),
                 Place::Var(_) | Place::Array(_) => {}
             }
         }
         let (a, b) = (self.load(&places[0])?, self.load(&places[1])?);
         if a.is_vector() != b.is_vector() {
-            let message =
-                format!("{} cannot be swapped with {}", self.describe(&a), self.describe(&b));
-            return Err(self.error(ErrorKind::Type, message));
+            let message = format!(
+                "{} cannot be swapped with {}",
+                self.builder.describe(&a),
+                self.builder.describe(&b)
+            );
+            return Err(self.builder.error(ErrorKind::Type, message));
         }
-        let a = self.detached(a);
+        let a = self.builder.detached(a);
         self.store_in(&places[0], &b)?;
         let value = self.store_in(&places[1], &a)?;
         Ok(if gives == Gives::Value { value } else { Term::NAN })

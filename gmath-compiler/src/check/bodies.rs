@@ -8,7 +8,8 @@ use gmath_core::{
 
 use super::{
     Checker, Scalar, Term, Vector,
-    scope::{Origin, Scope, Symbol},
+    builder::Emit,
+    scope::{Origin, Scope},
 };
 use crate::{ir::Argument, syntax::Source};
 
@@ -32,7 +33,7 @@ impl Checker<'_> {
     ) -> Result<Term> {
         let given = |values: Vec<Option<Term>>| values.into_iter().flatten().collect::<Vec<_>>();
         match form.body {
-            Body::Op(op) => self.map_op(op, &given(values)),
+            Body::Op(op) => self.builder.map_op(op, &given(values)),
             Body::Each(body) => self.inline_each(body, form, &given(values)),
             Body::Formula(body) => {
                 let mut values = values;
@@ -43,7 +44,7 @@ impl Checker<'_> {
                     values.push(Some(if parts.is_empty() {
                         0.0.into()
                     } else {
-                        self.concatenate(&parts)
+                        self.builder.concatenate(&parts)
                     }));
                 }
                 self.inline(&self.body_source(body)?, form, values)
@@ -63,14 +64,14 @@ impl Checker<'_> {
             }
             Body::Special(Special::Eager(what)) => self.eager(what, values, None, None),
             Body::Special(Special::Lazy(_)) => {
-                Err(self.error(ErrorKind::Argument, "these arguments fit no form"))
+                Err(self.builder.error(ErrorKind::Argument, "these arguments fit no form"))
             }
         }
     }
 
     /// A body's tokens, all placed at the call.
     fn body_source(&self, body: &'static str) -> Result<Source<'static>> {
-        Source::new(body, usize::MAX, |_| self.span)
+        Source::new(body, usize::MAX, |_| self.builder.span)
     }
 
     pub(super) fn inline_each(
@@ -96,39 +97,39 @@ impl Checker<'_> {
         form: &Form,
         values: Vec<Option<Term>>,
     ) -> Result<Term> {
-        let mut scope = Scope { origin: Origin::Builtin, ..Scope::default() };
+        let mut scope = Scope::new(Origin::Builtin);
         for (param, value) in form.params.iter().zip(values) {
             let Some(term) = value else { continue };
             let term = match &term {
-                Term::Scalar(scalar) => self.snapshot(*scalar).into(),
+                Term::Scalar(scalar) => self.builder.snapshot(*scalar).into(),
                 // A list would be copied to memory at each computed index.
                 Term::Vector(Vector::List(list))
                     if list.len() > SHORT_LIST
                         && has_loop(body)
                         && term.known_components().is_none() =>
                 {
-                    Term::memory(self.copy_of(&term))
+                    Term::memory(self.builder.copy_of(&term))
                 }
                 Term::Vector(_) => term,
             };
             if let Term::Vector(Vector::Memory(array)) = term {
-                self.shared.insert(array);
+                self.builder.shared.insert(array);
             }
-            scope.symbols.insert(param.name.into(), Symbol { term, only_under: None, input: None });
+            scope.declare(param.name, term, None);
         }
-        let first_own = self.names.arrays.len();
+        let first_own = self.builder.names.arrays.len();
         let outer = std::mem::replace(&mut self.scope, scope);
         let depth = std::mem::take(&mut self.depth);
         let value =
             crate::syntax::parse(body.all(), 0, usize::MAX).and_then(|tree| self.node(&tree));
         (self.scope, self.depth) = (outer, depth);
         Ok(match value? {
-            Term::Scalar(scalar) => self.snapshot(scalar).into(),
+            Term::Scalar(scalar) => self.builder.snapshot(scalar).into(),
             Term::Vector(Vector::Memory(array)) if array.index() >= first_own => {
-                self.shared.remove(&array);
+                self.builder.shared.remove(&array);
                 Term::memory(array)
             }
-            vector @ Term::Vector(Vector::Memory(_)) => self.concatenate(&[vector]),
+            vector @ Term::Vector(Vector::Memory(_)) => self.builder.concatenate(&[vector]),
             list => list,
         })
     }
@@ -150,10 +151,11 @@ impl Checker<'_> {
         if matches!(image, Some(None)) && self.scope.canvas.is_some() {
             let message = format!("inside `expr()`, `{}` needs an image of the list", builtin.name);
             return Err(self
+                .builder
                 .error(ErrorKind::Image, message)
                 .with_help("give it `#ind` as its first argument"));
         }
-        self.report.reallocates |= routine.effect == Effect::Reallocates;
+        self.sizes.has_reallocation |= routine.effect == Effect::Reallocates;
 
         let updated: Vec<Term> = values
             .iter()
@@ -165,31 +167,31 @@ impl Checker<'_> {
             (Returns::Nothing, _) => None,
             (Returns::Updates, [Term::Vector(Vector::Memory(array))]) => Some(*array),
             (Returns::Updates, _) => {
-                let joined = self.concatenate(&updated);
+                let joined = self.builder.concatenate(&updated);
                 Some(if let Term::Vector(Vector::Memory(array)) = joined {
                     array
                 } else {
-                    self.copy_of(&joined)
+                    self.builder.copy_of(&joined)
                 })
             }
             _ => {
                 let size = self.result_size(routine.returns, size, image.flatten(), &values)?;
-                Some(self.new_array(size.unwrap_or(Scalar::ONE)))
+                Some(self.builder.new_array(size.unwrap_or(Scalar::ONE)))
             }
         };
         let mut arguments = Vec::with_capacity(values.len());
         for (at, value) in values.iter().enumerate() {
             arguments.push(match (kind(at), value) {
-                (Kind::RandomKey, _) => self.random_key(),
+                (Kind::RandomKey, _) => self.random.key(&mut self.builder),
                 (Kind::Updated, _) => continue,
                 (_, None) => Argument::Absent,
                 (_, Some(term @ Term::Vector(Vector::Memory(array)))) if out == Some(*array) => {
-                    Argument::Array(self.copy_of(term))
+                    Argument::Array(self.builder.copy_of(term))
                 }
-                (_, Some(term)) => self.term_argument(term),
+                (_, Some(term)) => self.builder.term_argument(term),
             });
         }
-        self.call(routine, arguments, out);
+        self.builder.call(routine, arguments, out);
 
         let Some(out) = out else { return Ok(Term::NAN) };
         if routine.returns != Returns::Updates {
@@ -198,18 +200,22 @@ impl Checker<'_> {
             return Ok(if is_vector {
                 Term::memory(out)
             } else {
-                self.snapshot(Scalar::Component(out, 0)).into()
+                self.builder.snapshot(Scalar::Component(out, 0)).into()
             });
         }
         if updated.len() > 1 {
             let mut start = Scalar::ZERO;
             for term in &updated {
                 if let Term::Vector(Vector::Memory(array)) = *term {
-                    let part =
-                        self.slice(&Term::memory(out), start, self.size(term), Scalar::ONE)?;
-                    self.overwrite(array, &part);
+                    let part = self.builder.slice(
+                        &Term::memory(out),
+                        start,
+                        self.builder.size(term),
+                        Scalar::ONE,
+                    )?;
+                    self.builder.overwrite(array, &part);
                 }
-                start = self.shifted(start, self.size(term));
+                start = self.builder.shifted(start, self.builder.size(term));
             }
         }
         Ok(Term::NAN)
@@ -224,7 +230,7 @@ impl Checker<'_> {
         values: &[Option<Term>],
     ) -> Result<Option<Scalar>> {
         let (size, scalar_below) = match (returns, rule) {
-            (Returns::Vector, Some(size)) => return self.size_from(size).map(Some),
+            (Returns::Vector, Some(size)) => return self.builder.size_from(size).map(Some),
             // A size that follows a vector's is never 0.
             (Returns::ScalarOrVector, Some(size @ Scalar::Bound(_)))
                 if values
@@ -232,16 +238,16 @@ impl Checker<'_> {
                     .flatten()
                     .all(|term| !matches!(term.scalar(), Some(Scalar::Bound(_)))) =>
             {
-                return self.size_from(size).map(Some);
+                return self.builder.size_from(size).map(Some);
             }
             (Returns::ScalarOrVector, Some(size)) => (size, 1.0),
-            (Returns::Pixel, _) => (self.channels(image)?, 2.0),
+            (Returns::Pixel, _) => (self.images().channels(image)?, 2.0),
             _ => return Ok(None),
         };
-        match self.compare(Comparison::Less, size, Scalar::Const(scalar_below)).known() {
-            Some(0.0) => self.size_from(size).map(Some),
+        match self.builder.compare(Comparison::Less, size, Scalar::Const(scalar_below)).known() {
+            Some(0.0) => self.builder.size_from(size).map(Some),
             Some(_) => Ok(None),
-            None => Err(self.needs_images("whether this is a scalar or a vector")),
+            None => Err(self.builder.needs_images("whether this is a scalar or a vector")),
         }
     }
 }

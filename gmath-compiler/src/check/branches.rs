@@ -2,7 +2,7 @@
 
 use gmath_core::{ErrorKind, Result, ops::Comparison, requirement::Requirement};
 
-use super::{Checker, Scalar, Term};
+use super::{Builder, Checker, Scalar, Term, builder::Emit};
 use crate::{
     ir::{Block, Operand, Stmt},
     syntax::{Node, Text},
@@ -59,17 +59,6 @@ impl Checker<'_> {
         }
     }
 
-    /// Narrows the guard to where a bound condition has the truth value `holds`.
-    fn guard(&mut self, condition: Scalar, holds: bool) {
-        if let Scalar::Bound(_) = condition {
-            let outer = self.guards.last().map_or(Scalar::ONE, |&guard| Scalar::Bound(guard));
-            let (yes, no) = if holds { (outer, Scalar::ZERO) } else { (Scalar::ZERO, outer) };
-            if let Scalar::Bound(guard) = self.select(condition, yes, no) {
-                self.guards.push(guard);
-            }
-        }
-    }
-
     /// Adds an arm, unless it is dead. Tells whether it is certainly taken.
     fn arm(
         &mut self,
@@ -80,12 +69,12 @@ impl Checker<'_> {
         if condition.known() == Some(0.0) {
             return Ok(false);
         }
-        let guards = self.guards.len();
-        self.guard(condition, true);
+        let guards = self.builder.guards.depth();
+        self.builder.guard(condition, true);
         let (body, value) = self.collect(body);
         let value = value?;
-        self.guards.truncate(guards);
-        self.guard(condition, false);
+        self.builder.guards.truncate(guards);
+        self.builder.guard(condition, false);
         chain.arms.push(Arm { lead: std::mem::take(&mut chain.lead), condition, body, value });
         Ok(condition.known().is_some())
     }
@@ -95,19 +84,20 @@ impl Checker<'_> {
         gather: impl FnOnce(&mut Self, &mut Chain) -> Result<()>,
     ) -> Result<Term> {
         let mut chain =
-            Chain { arms: Vec::new(), lead: Block::default(), guards: self.guards.len() };
+            Chain { arms: Vec::new(), lead: Block::default(), guards: self.builder.guards.depth() };
         let gathered = gather(self, &mut chain);
-        self.report.failed_under_guard |= gathered.is_err() && !self.guards.is_empty();
-        self.guards.truncate(chain.guards);
+        self.builder.guards.note(&gathered);
+        self.builder.guards.truncate(chain.guards);
         gathered?;
-        self.join(chain.arms)
+        let depth = self.depth + self.macro_depth;
+        join(&mut self.builder, chain.arms, depth)
     }
 
     fn condition(&mut self, chain: &mut Chain, condition: Pending<'_, '_>) -> Result<Scalar> {
         self.resume(&mut chain.lead, |cx| {
             let term = cx.pending(condition)?;
             let condition = cx.expect_scalar(&term, condition.text())?;
-            Ok(cx.snapshot(condition))
+            Ok(cx.builder.snapshot(condition))
         })
     }
 
@@ -126,7 +116,9 @@ impl Checker<'_> {
             // A missing branch is 0, shaped like the branch before it.
             let shape = chain.arms.last().map(|arm| arm.value.clone());
             let missing = |cx: &mut Self| match shape {
-                Some(vector) if vector.is_vector() => cx.repeated(cx.size(&vector), &[]),
+                Some(vector) if vector.is_vector() => {
+                    cx.builder.repeated(cx.builder.size(&vector), &[])
+                }
                 _ => Ok(0.0.into()),
             };
             cx.arm(chain, Scalar::ONE, |cx| {
@@ -157,115 +149,110 @@ impl Checker<'_> {
             let test = if stops_on { Comparison::NotEqual } else { Comparison::Equal };
             for operand in leading {
                 let value = cx.condition(chain, operand.into())?;
-                let stops = cx.resume(&mut chain.lead, |cx| cx.compare(test, value, Scalar::ZERO));
+                let stops =
+                    cx.resume(&mut chain.lead, |cx| cx.builder.compare(test, value, Scalar::ZERO));
                 if cx.arm(chain, stops, |_| Ok(stops_on.into()))? {
                     return Ok(());
                 }
             }
             cx.arm(chain, Scalar::ONE, |cx| {
                 let value = cx.scalar_node(last)?;
-                Ok(cx.compare(Comparison::NotEqual, value, Scalar::ZERO).into())
+                Ok(cx.builder.compare(Comparison::NotEqual, value, Scalar::ZERO).into())
             })?;
             Ok(())
         })
     }
+}
 
-    /// Emits the arms, and gives the value of the one that is taken.
-    fn join(&mut self, mut arms: Vec<Arm>) -> Result<Term> {
-        let is_chosen = arms.len() > 1;
-        let result = match &arms[..] {
-            [only] => only.value.clone(),
-            _ => self.result_of(&mut arms)?,
-        };
-        let is_flat = arms.len() > LONGEST_NESTED_CHAIN
-            || self.depth + self.macro_depth > DEEPEST_NESTED_CHAIN;
-        let mut tests: Vec<(Block, Operand, Block)> = Vec::new();
-        let mut rest = Vec::new();
-        for Arm { mut lead, condition, body, .. } in arms {
-            if condition.known().is_some() {
-                rest = lead.into_vec();
-                rest.extend(body.into_vec());
-            } else {
-                let holds = self.resume(&mut lead, |cx| cx.truth(condition));
-                tests.push((lead, holds, body));
-            }
-        }
-        if is_flat && tests.len() > 1 {
-            let (label, mut flat) = (self.names.label(), Vec::new());
-            for (lead, holds, mut body) in tests {
-                flat.extend(lead.into_vec());
-                body.push(Stmt::Exit(label));
-                body.shrink_to_fit();
-                flat.push(Stmt::If(holds, body, Block::default()));
-            }
-            flat.extend(rest);
-            self.push(Stmt::Block(label, Block(flat)));
+/// Emits the arms, and gives the value of the one that is taken. `depth` is how deeply the choice is nested.
+fn join(builder: &mut Builder<'_>, mut arms: Vec<Arm>, depth: usize) -> Result<Term> {
+    let is_chosen = arms.len() > 1;
+    let result = match &arms[..] {
+        [only] => only.value.clone(),
+        _ => result_of(builder, &mut arms)?,
+    };
+    let is_flat = arms.len() > LONGEST_NESTED_CHAIN || depth > DEEPEST_NESTED_CHAIN;
+    let mut tests: Vec<(Block, Operand, Block)> = Vec::new();
+    let mut rest = Vec::new();
+    for Arm { mut lead, condition, body, .. } in arms {
+        if condition.known().is_some() {
+            rest = lead.into_vec();
+            rest.extend(body.into_vec());
         } else {
-            for (mut lead, holds, body) in tests.into_iter().rev() {
-                lead.push(Stmt::If(holds, body, Block(rest)));
-                rest = lead.into_vec();
-            }
-            self.block.extend(rest);
+            let holds = builder.resume(&mut lead, |cx| cx.truth(condition));
+            tests.push((lead, holds, body));
         }
-        // The variable that holds the result is not one that the formula may assign.
-        Ok(result
-            .scalar()
-            .filter(|_| is_chosen)
-            .map_or(result, |value| self.snapshot(value).into()))
     }
+    if is_flat && tests.len() > 1 {
+        let (label, mut flat) = (builder.names.label(), Vec::new());
+        for (lead, holds, mut body) in tests {
+            flat.extend(lead.into_vec());
+            body.push(Stmt::Exit(label));
+            body.shrink_to_fit();
+            flat.push(Stmt::If(holds, body, Block::default()));
+        }
+        flat.extend(rest);
+        builder.push(Stmt::Block(label, Block(flat)));
+    } else {
+        for (mut lead, holds, body) in tests.into_iter().rev() {
+            lead.push(Stmt::If(holds, body, Block(rest)));
+            rest = lead.into_vec();
+        }
+        builder.block.extend(rest);
+    }
+    // The variable that holds the result is not one that the formula may assign.
+    Ok(result.scalar().filter(|_| is_chosen).map_or(result, |value| builder.snapshot(value).into()))
+}
 
-    /// Makes each arm leave its value in one place.
-    fn result_of(&mut self, arms: &mut [Arm]) -> Result<Term> {
-        if let Some(odd) =
-            arms.iter().find(|arm| arm.value.is_vector() != arms[0].value.is_vector())
-        {
-            if arms.iter().any(|arm| matches!(arm.condition, Scalar::Bound(_))) {
-                return Err(self.needs_images("whether this is a scalar or a vector"));
-            }
-            let (first, odd) = (self.describe(&arms[0].value), self.describe(&odd.value));
-            let error =
-                self.error(ErrorKind::Type, format!("one branch gives {first} and another {odd}"));
-            return Err(error.with_help("if the value is not needed, end each branch with `; 0`"));
+/// Makes each arm leave its value in one place.
+fn result_of(builder: &mut Builder<'_>, arms: &mut [Arm]) -> Result<Term> {
+    if let Some(odd) = arms.iter().find(|arm| arm.value.is_vector() != arms[0].value.is_vector()) {
+        if arms.iter().any(|arm| matches!(arm.condition, Scalar::Bound(_))) {
+            return Err(builder.needs_images("whether this is a scalar or a vector"));
         }
-        let is_bound = arms.iter().all(|arm| arm.condition.is_constant());
-        if !arms[0].value.is_vector() {
-            let values: Vec<_> = arms.iter().filter_map(|arm| arm.value.scalar()).collect();
-            if is_bound && values.iter().all(|value| value.is_constant()) {
-                let pick = |no, (arm, yes): (&Arm, Scalar)| self.select(arm.condition, yes, no);
-                return Ok(arms.iter().zip(values).rev().fold(Scalar::NAN, pick).into());
-            }
-            let result = self.names.var();
-            for (arm, value) in arms.iter_mut().zip(values) {
-                self.resume(&mut arm.body, |cx| cx.set(result, value));
-            }
-            return Ok(Scalar::Var(result).into());
-        }
-        let size = self.branch_size(arms)?;
-        let result = self.new_array(size);
-        for arm in arms {
-            self.resume(&mut arm.body, |cx| cx.overwrite(result, &arm.value));
-        }
-        Ok(Term::memory(result))
+        let (first, odd) = (builder.describe(&arms[0].value), builder.describe(&odd.value));
+        let error =
+            builder.error(ErrorKind::Type, format!("one branch gives {first} and another {odd}"));
+        return Err(error.with_help("if the value is not needed, end each branch with `; 0`"));
     }
+    let is_bound = arms.iter().all(|arm| arm.condition.is_constant());
+    if !arms[0].value.is_vector() {
+        let values: Vec<_> = arms.iter().filter_map(|arm| arm.value.scalar()).collect();
+        if is_bound && values.iter().all(|value| value.is_constant()) {
+            let pick = |no, (arm, yes): (&Arm, Scalar)| builder.select(arm.condition, yes, no);
+            return Ok(arms.iter().zip(values).rev().fold(Scalar::NAN, pick).into());
+        }
+        let result = builder.names.var();
+        for (arm, value) in arms.iter_mut().zip(values) {
+            builder.resume(&mut arm.body, |cx| cx.set(result, value));
+        }
+        return Ok(Scalar::Var(result).into());
+    }
+    let size = branch_size(builder, arms)?;
+    let result = builder.new_array(size);
+    for arm in arms {
+        builder.resume(&mut arm.body, |cx| cx.overwrite(result, &arm.value));
+    }
+    Ok(Term::memory(result))
+}
 
-    /// The size of the result. Arms that binding leaves dead need not have it.
-    fn branch_size(&mut self, arms: &[Arm]) -> Result<Scalar> {
-        let mut size = self.size(&arms[arms.len() - 1].value);
-        for (at, arm) in arms.iter().enumerate().rev().skip(1) {
-            let own = self.size(&arm.value);
-            if arm.condition.is_constant() {
-                size = if own.is(size) { own } else { self.select(arm.condition, own, size) };
-                continue;
-            }
-            let guards = self.guards.len();
-            if !own.is(size) {
-                arms[..at].iter().for_each(|earlier| self.guard(earlier.condition, false));
-            }
-            let fits = self.require(Requirement::SameSize, own, size);
-            self.report.failed_under_guard |= fits.is_err() && !self.guards.is_empty();
-            self.guards.truncate(guards);
-            fits?;
+/// The size of the result. Arms that binding leaves dead need not have it.
+fn branch_size(builder: &mut Builder<'_>, arms: &[Arm]) -> Result<Scalar> {
+    let mut size = builder.size(&arms[arms.len() - 1].value);
+    for (at, arm) in arms.iter().enumerate().rev().skip(1) {
+        let own = builder.size(&arm.value);
+        if arm.condition.is_constant() {
+            size = if own.is(size) { own } else { builder.select(arm.condition, own, size) };
+            continue;
         }
-        Ok(size)
+        let guards = builder.guards.depth();
+        if !own.is(size) {
+            arms[..at].iter().for_each(|earlier| builder.guard(earlier.condition, false));
+        }
+        let fits = builder.require(Requirement::SameSize, own, size);
+        builder.guards.note(&fits);
+        builder.guards.truncate(guards);
+        fits?;
     }
+    Ok(size)
 }

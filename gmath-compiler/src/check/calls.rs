@@ -8,7 +8,11 @@ use gmath_core::{
     requirement::Requirement,
 };
 
-use super::{Checker, Scalar, Term, emit};
+use super::{
+    Checker, Scalar, Term,
+    builder::{self, Emit},
+    operators,
+};
 use crate::{
     limits,
     syntax::{Node, Text, macros::Macro},
@@ -73,12 +77,7 @@ impl Checker<'_> {
         name: Text<'_>,
         arguments: &[Text<'_>],
     ) -> Result<Option<Rc<Macro>>> {
-        let Some(overloads) = self.scope.macros.get(name.as_str()) else { return Ok(None) };
-        let accepting =
-            overloads.iter().filter(|definition| definition.body.accepts(arguments.len()));
-        let Some(found) = accepting
-            .max_by_key(|definition| (!definition.body.is_variadic, definition.body.arity))
-        else {
+        let Some(found) = self.scope.macros.find(name.as_str(), arguments.len()) else {
             return Ok(None);
         };
         if let Some((builtin, _)) = find_builtin(name.as_str())
@@ -87,23 +86,12 @@ impl Checker<'_> {
         {
             return Ok(None);
         }
-        if found.only_under.is_some_and(|guard| !self.guards.contains(&guard)) {
-            return Err(self.needs_images(format_args!("what `{}` means here", name.as_str())));
+        if !self.builder.guards.holds(found.only_under) {
+            return Err(self
+                .builder
+                .needs_images(format_args!("what `{}` means here", name.as_str())));
         }
         Ok(Some(found.body.clone()))
-    }
-
-    pub(super) fn count_expansion(&mut self, bytes: usize) -> Result<()> {
-        self.expanded = self.expanded.saturating_add(bytes);
-        let limit = self.options.limits.expansion.min(limits::LONGEST_TEXT);
-        if self.expanded > limit {
-            return Err(limits::too_long("the macros expand past the", limit).at(self.span));
-        }
-        // Comments and long names take time, but are few steps.
-        if (self.expanded - bytes) >> 16 != self.expanded >> 16 {
-            self.world.poll()?;
-        }
-        Ok(())
     }
 
     /// Expands a macro, and hands the tree of the expansion to `visit`.
@@ -117,15 +105,15 @@ impl Checker<'_> {
         let nesting = self.options.limits.nesting;
         if self.macro_depth >= nesting {
             let help = "a macro that calls itself must stop on a constant condition";
-            return Err(limits::too_deep(nesting).at(self.span).with_help(help));
+            return Err(limits::too_deep(nesting).at(self.builder.span).with_help(help));
         }
-        self.count_expansion(found.length(arguments))?;
+        self.builder.budget.count_expansion(found.length(arguments), self.builder.span)?;
         let most = found.expansion_bytes(arguments);
-        self.hold(most)?;
-        let call = self.span;
+        self.builder.hold(most)?;
+        let call = self.builder.span;
         self.macro_depth += 1;
         let result = found.expand(arguments, nesting).and_then(|source| {
-            self.budget.held = self.budget.held - most + source.bytes();
+            self.builder.budget.held = self.builder.budget.held - most + source.bytes();
             self.with_tree(source.all(), visit)
         });
         self.macro_depth -= 1;
@@ -147,7 +135,7 @@ impl Checker<'_> {
         }
         for stem in NUMBERED {
             if let Some(rest) = name.as_str().strip_prefix(stem)
-                && (self.scope.symbols.contains_key(rest) || self.is_predefined(rest))
+                && (self.scope.has(rest) || self.is_predefined(rest))
                 && let Some(number) = self.variable(rest)?.scalar()
                 && number.is_constant()
             {
@@ -256,10 +244,14 @@ impl Checker<'_> {
                     (Kind::Constant | Kind::Size, Some(scalar)) => {
                         _ = cx.expect_constant(scalar, texts[at])?
                     }
-                    (Kind::VectorOf(size), _) => {
-                        cx.require(Requirement::HasSize, cx.size(&term), Scalar::count(size))?
+                    (Kind::VectorOf(size), _) => cx.builder.require(
+                        Requirement::HasSize,
+                        cx.builder.size(&term),
+                        Scalar::count(size),
+                    )?,
+                    (Kind::Complex, _) => {
+                        return operators::as_complex(&mut cx.builder, term).map(Some);
                     }
-                    (Kind::Complex, _) => return cx.as_complex(term).map(Some),
                     _ => {}
                 }
                 Ok(Some(term))
@@ -288,7 +280,7 @@ impl Checker<'_> {
                 (builtins::Known::Constant(0.0), *value)
             }
             Some(Term::Scalar(_)) => (builtins::Known::Scalar, Scalar::ZERO),
-            Some(vector) => (builtins::Known::Vector(0), self.size(vector)),
+            Some(vector) => (builtins::Known::Vector(0), self.builder.size(vector)),
         };
         let described: Vec<_> = matched.iter().zip(values).map(describe).collect();
         let known: Option<Vec<_>> = described
@@ -297,18 +289,18 @@ impl Checker<'_> {
             .collect();
         if let Some(known) = known {
             return Ok(Some(Scalar::count(
-                form.size(builtin.name, &known).map_err(|error| error.at(self.span))?,
+                form.size(builtin.name, &known).map_err(|error| error.at(self.builder.span))?,
             )));
         }
-        let size = self.on_binding(|_| Scalar::ONE);
-        self.guarded_on_binding(|cx| {
+        let size = self.builder.on_binding(|_| Scalar::ONE);
+        self.builder.guarded_on_binding(|cx| {
             let Some(position) = builtin.forms.iter().position(|other| std::ptr::eq(other, form))
             else {
                 gmath_core::impossible("a form is not one of its built-in's")
             };
-            let mut arguments = vec![emit::bytes(builtin.name), emit::number(position)];
+            let mut arguments = vec![builder::bytes(builtin.name), builder::number(position)];
             for (kind, number) in described {
-                arguments.extend([emit::number(kind.tag()), cx.argument(number)]);
+                arguments.extend([builder::number(kind.tag()), cx.argument(number)]);
             }
             let value = cx.call_for_scalar(internal::SIZE_RULE, arguments);
             cx.set(size, value);
@@ -325,16 +317,16 @@ impl Checker<'_> {
                 &function.arity.to_string(),
                 arguments.len(),
             );
-            return Err(self.error(ErrorKind::ArgumentCount, message));
+            return Err(self.builder.error(ErrorKind::ArgumentCount, message));
         }
         self.report.functions_used[index] = true;
         let terms = arguments.iter().map(|&text| self.text(text)).collect::<Result<Vec<_>>>()?;
         self.map(&terms, |cx, values| {
-            let arguments = [emit::number(index)]
+            let arguments = [builder::number(index)]
                 .into_iter()
-                .chain(values.iter().map(|&value| cx.argument(value)))
+                .chain(values.iter().map(|&value| cx.builder.argument(value)))
                 .collect();
-            Ok(cx.call_for_scalar(internal::FUNCTION, arguments))
+            Ok(cx.builder.call_for_scalar(internal::FUNCTION, arguments))
         })
     }
 }

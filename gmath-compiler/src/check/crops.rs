@@ -7,7 +7,14 @@ use gmath_core::{
     plan::{ArraySize, MOST_LANE_COMPONENTS, Measure},
 };
 
-use super::{Checker, Scalar, Term, Vector, constants::Which, pixels::Pixel};
+use super::{
+    Builder, Checker, Scalar, Term, Vector,
+    builder::Emit,
+    images::{
+        Which,
+        access::{self, Pixel},
+    },
+};
 use crate::ir::{Array, Stmt};
 
 /// The most values of a crop that are read one by one.
@@ -41,23 +48,25 @@ impl Checker<'_> {
     pub(super) fn crop(&mut self, image: Which, given: &[Scalar]) -> Result<Term> {
         let window = self.window(image, given)?;
         let read = |cx: &mut Self, offset| {
-            let distances = cx.coordinates_of(offset, window.shape);
-            cx.read_window(&window, distances)
+            let distances = access::coordinates_of(&mut cx.builder, offset, window.shape);
+            let pixel = window_pixel(&mut cx.builder, &window, distances);
+            cx.images().read_value(&pixel, None)
         };
-        if let Some(count) = self.unrolled_up_to(window.count, LONGEST_UNROLLED_CROP) {
+        if let Some(count) = self.builder.unrolled_up_to(window.count, LONGEST_UNROLLED_CROP) {
             return Ok(Term::list((0..count).map(|k| read(self, Scalar::count(k)))));
         }
         if image.is_none() && self.scope.canvas.is_some() {
             return self.generate(window.count, |cx, offset| Ok(read(cx, offset)));
         }
-        let (array, before) = (self.new_array(window.count), self.block.len());
-        self.copy_window(&window, array);
-        self.last_crop = self.unrolled_up_to(window.count, LONGEST_FOLDED_CROP).map(|_| Copied {
-            window,
-            array,
-            bounds: [before, self.block.len()],
-            statements: self.statements,
-        });
+        let (array, before) = (self.builder.new_array(window.count), self.builder.block.len());
+        copy_window(&mut self.builder, &window, array);
+        self.builder.last_crop =
+            self.builder.unrolled_up_to(window.count, LONGEST_FOLDED_CROP).map(|_| Copied {
+                window,
+                array,
+                bounds: [before, self.builder.block.len()],
+                statements: self.builder.budget.statements,
+            });
         Ok(Term::memory(array))
     }
 
@@ -70,84 +79,90 @@ impl Checker<'_> {
         for axis in 0..4 {
             if axis < axes {
                 (start[axis], shape[axis]) =
-                    (self.op(Op::Trunc, &[given[axis]]), given[axes + axis]);
+                    (self.builder.op(Op::Trunc, &[given[axis]]), given[axes + axis]);
             } else {
-                shape[axis] = self.measure(image, Measure::ALL[axis])?;
+                shape[axis] = self.images().measure(image, Measure::ALL[axis])?;
                 if !shape[axis].is_constant() {
-                    let error = self.error(
+                    let error = self.builder.error(
                         ErrorKind::NotConstant,
                         "the size of this crop depends on a computed index",
                     );
                     return Err(error.with_help("give all four sizes, or a constant index"));
                 }
                 if shape[axis].known() == Some(0.0) {
-                    return Err(self.error(ErrorKind::Image, "there is no image to crop"));
+                    return Err(self.builder.error(ErrorKind::Image, "there is no image to crop"));
                 }
             }
-            shape[axis] = self.size_from(shape[axis])?;
-            count = self.mul(count, shape[axis]);
+            shape[axis] = self.builder.size_from(shape[axis])?;
+            count = self.builder.mul(count, shape[axis]);
         }
-        Ok(Window { image, start, shape, count: self.size_from(count)?, boundary })
+        Ok(Window { image, start, shape, count: self.builder.size_from(count)?, boundary })
     }
+}
 
-    fn read_window(&mut self, window: &Window, distances: [Scalar; 4]) -> Scalar {
-        let at = std::array::from_fn(|axis| self.shifted(window.start[axis], distances[axis]));
-        self.read_value(&Pixel::nearest(window.image, at, window.boundary), None)
+fn window_pixel(builder: &mut Builder<'_>, window: &Window, distances: [Scalar; 4]) -> Pixel {
+    let at = std::array::from_fn(|axis| builder.shifted(window.start[axis], distances[axis]));
+    Pixel::nearest(window.image, at, window.boundary)
+}
+
+/// The window must not be one of a canvas.
+fn read_window(builder: &mut Builder<'_>, window: &Window, distances: [Scalar; 4]) -> Scalar {
+    let pixel = window_pixel(builder, window, distances);
+    access::read_image(builder, &pixel, None)
+}
+
+fn copy_window(builder: &mut Builder<'_>, window: &Window, array: Array) {
+    let fits_lanes = builder.unrolled_up_to(window.count, MOST_LANE_COMPONENTS).is_some();
+    if fits_lanes && builder.unrolled(window.shape[0]).is_some() {
+        builder.push(Stmt::Discard(array));
+        fold_window(builder, window, [], |cx, [], offset, value| {
+            cx.store(array, offset, value);
+            []
+        });
+        return;
     }
+    let numbers = window.start.into_iter().chain(window.shape).chain([window.boundary]);
+    let mut arguments = vec![builder.image_argument(window.image)];
+    arguments.extend(numbers.map(|number| builder.argument(number)));
+    builder.call(internal::CROP, arguments, Some(array));
+}
 
-    fn copy_window(&mut self, window: &Window, array: Array) {
-        let fits_lanes = self.unrolled_up_to(window.count, MOST_LANE_COMPONENTS).is_some();
-        if fits_lanes && self.unrolled(window.shape[0]).is_some() {
-            self.push(Stmt::Discard(array));
-            self.fold_window(window, [], |cx, [], offset, value| {
-                cx.store(array, offset, value);
-                []
-            });
-            return;
-        }
-        let numbers = window.start.into_iter().chain(window.shape).chain([window.boundary]);
-        let mut arguments = vec![self.image_argument(window.image)];
-        arguments.extend(numbers.map(|number| self.argument(number)));
-        self.call(internal::CROP, arguments, Some(array));
+/// If the term is the crop just made, takes back its copy and gives its window. The term is then
+/// of no more use.
+pub(super) fn take_window(builder: &mut Builder<'_>, term: &Term) -> Option<Window> {
+    let Copied { window, array, bounds: [start, end], statements } = builder.last_crop?;
+    let is_it = matches!(term, Term::Vector(Vector::Memory(given)) if *given == array);
+    let is_last = (end, statements) == (builder.block.len(), builder.budget.statements);
+    if !is_it || !is_last || builder.shared.contains(&array) {
+        return None;
     }
+    builder.block.truncate(start);
+    (builder.last_crop, builder.names.arrays[array.index()]) = (None, ArraySize::Known(0));
+    Some(window)
+}
 
-    /// If the term is the crop just made, takes back its copy and gives its window. The term is then
-    /// of no more use.
-    pub(super) fn take_window(&mut self, term: &Term) -> Option<Window> {
-        let Copied { window, array, bounds: [start, end], statements } = self.last_crop?;
-        let is_it = matches!(term, Term::Vector(Vector::Memory(given)) if *given == array);
-        let is_last = (end, statements) == (self.block.len(), self.statements);
-        if !is_it || !is_last || self.shared.contains(&array) {
-            return None;
-        }
-        self.block.truncate(start);
-        (self.last_crop, self.names.arrays[array.index()]) = (None, ArraySize::Known(0));
-        Some(window)
-    }
-
-    /// Runs `step` over the offsets and values of a window, carrying `state` along. With each row
-    /// written out, its reads are beside the pixel on lanes.
-    pub(super) fn fold_window<const N: usize>(
-        &mut self,
-        window: &Window,
-        state: [Scalar; N],
-        mut step: impl FnMut(&mut Self, [Scalar; N], Scalar, Scalar) -> [Scalar; N],
-    ) -> [Scalar; N] {
-        let width = window.shape[0];
-        let rows = self.op(Op::Div, &[window.count, width]);
-        self.carrying_loop(rows, state, |cx, state, row| {
-            let first = cx.mul(row, width);
-            let [_, y, z, c] = cx.coordinates_of(first, window.shape);
-            cx.carrying_steps(width, state, |cx, state, x| {
-                let (offset, value) = (cx.shifted(first, x), cx.read_window(window, [x, y, z, c]));
-                step(cx, state, offset, value)
-            })
+/// Runs `step` over the offsets and values of a window, carrying `state` along. With each row
+/// written out, its reads are beside the pixel on lanes.
+pub(super) fn fold_window<const N: usize>(
+    builder: &mut Builder<'_>,
+    window: &Window,
+    state: [Scalar; N],
+    mut step: impl FnMut(&mut Builder<'_>, [Scalar; N], Scalar, Scalar) -> [Scalar; N],
+) -> [Scalar; N] {
+    let width = window.shape[0];
+    let rows = builder.op(Op::Div, &[window.count, width]);
+    builder.carrying_loop(rows, state, |cx, state, row| {
+        let first = cx.mul(row, width);
+        let [_, y, z, c] = access::coordinates_of(cx, first, window.shape);
+        cx.carrying_steps(width, state, |cx, state, x| {
+            let (offset, value) = (cx.shifted(first, x), read_window(cx, window, [x, y, z, c]));
+            step(cx, state, offset, value)
         })
-    }
+    })
+}
 
-    pub(super) fn first_of_window(&mut self, window: &Window) -> Scalar {
-        self.read_window(window, [Scalar::ZERO; 4])
-    }
+pub(super) fn first_of_window(builder: &mut Builder<'_>, window: &Window) -> Scalar {
+    read_window(builder, window, [Scalar::ZERO; 4])
 }
 
 impl Window {

@@ -44,19 +44,11 @@ fn nearest<'c>(name: &str, candidates: impl Iterator<Item = &'c str>) -> Option<
 }
 
 impl Checker<'_> {
-    pub(super) fn describe(&self, term: &Term) -> String {
-        match self.size(term).known() {
-            Some(0.0) => "a scalar".to_owned(),
-            Some(size) => format!("a vector of {size}"),
-            None => "a vector".to_owned(),
-        }
-    }
-
     pub(super) fn expect_scalar(&self, term: &Term, text: Text<'_>) -> Result<Scalar> {
         term.scalar().ok_or_else(|| {
             let error = Error::new(
                 ErrorKind::Type,
-                format!("expected a scalar, found {}", self.describe(term)),
+                format!("expected a scalar, found {}", self.builder.describe(term)),
             );
             error
                 .at(text.span())
@@ -140,12 +132,13 @@ impl Checker<'_> {
     }
 
     pub(super) fn unknown_variable(&self, name: &str) -> Error {
-        let error =
-            self.error(ErrorKind::UnknownName, format!("there is no variable named `{name}`"));
+        let error = self
+            .builder
+            .error(ErrorKind::UnknownName, format!("there is no variable named `{name}`"));
         if self.report.is_tentative {
             return error;
         }
-        if find_builtin(name).is_some() || self.scope.macros.contains_key(name) {
+        if find_builtin(name).is_some() || self.scope.macros.overloads(name).is_some() {
             return error.with_help(format!("`{name}` is a function: call it with `{name}(...)`"));
         }
         let own = self.scope.symbols.keys().map(|name| &**name);
@@ -168,7 +161,7 @@ impl Checker<'_> {
 
     pub(super) fn unknown_function(&self, text: Text<'_>, count: usize) -> Error {
         let name = text.as_str();
-        if let Some(overloads) = self.scope.macros.get(name) {
+        if let Some(overloads) = self.scope.macros.overloads(name) {
             let arity = |macro_: &crate::syntax::macros::Macro| match macro_.is_variadic {
                 true => format!("at least {}", macro_.arity - 1),
                 false => macro_.arity.to_string(),
@@ -176,6 +169,7 @@ impl Checker<'_> {
             let wanted: Vec<_> =
                 overloads.iter().map(|definition| arity(&definition.body)).collect();
             let error = self
+                .builder
                 .error(ErrorKind::ArgumentCount, count_mismatch(name, &wanted.join(" or "), count));
             return overloads.iter().fold(error, |error, definition| {
                 error.with_help(format!("write `{}`", definition.body.signature))
@@ -187,14 +181,13 @@ impl Checker<'_> {
         if self.report.is_tentative {
             return error;
         }
-        if self.scope.symbols.contains_key(name) || self.is_predefined(name) {
+        if self.scope.has(name) || self.is_predefined(name) {
             return error.with_help(format!("`{name}` is a variable: write `{name}*(...)` to multiply, or `{name}[...]` to index"));
         }
         let own = self
             .scope
             .macros
-            .keys()
-            .map(|name| &**name)
+            .names()
             .chain(self.options.functions.iter().map(|function| &*function.name));
         let near = || nearest(name, own.chain(builtins::all().map(|builtin| builtin.name)));
         let help = foreign::function_advice(name)
@@ -209,7 +202,7 @@ impl Checker<'_> {
         arguments: &[Text<'_>],
     ) -> Error {
         let name = text.as_str();
-        if self.scope.macros.contains_key(name)
+        if self.scope.macros.overloads(name).is_some()
             && self.forms(builtin).all(|form| form.params.len() <= 1)
         {
             return self.unknown_function(text, arguments.len());
@@ -234,7 +227,7 @@ impl Checker<'_> {
             _ if least == most => count_mismatch(name, &least.to_string(), arguments.len()),
             _ => count_mismatch(name, &format!("{least} to {most}"), arguments.len()),
         };
-        let error = self.error(ErrorKind::ArgumentCount, message);
+        let error = self.builder.error(ErrorKind::ArgumentCount, message);
         let error = self.forms(builtin).fold(error, |error, form| {
             error.with_help(format!("write `{}`", form.signature(builtin.name)))
         });

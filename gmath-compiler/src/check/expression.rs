@@ -7,7 +7,7 @@ use gmath_core::{
     requirement::Requirement,
 };
 
-use super::{Checker, Scalar, Term, budget::BYTES_PER_COMPONENT};
+use super::{Checker, Scalar, Term, budget::BYTES_PER_COMPONENT, operators};
 use crate::{
     limits,
     syntax::{Kind, Node, Text, Token, parse, tree_bytes},
@@ -21,11 +21,11 @@ impl Checker<'_> {
         visit: impl FnOnce(&mut Self, &Node<'_>) -> Result<R>,
     ) -> Result<R> {
         let bytes = tree_bytes(text);
-        let result = self.hold(bytes).and_then(|()| {
+        let result = self.builder.hold(bytes).and_then(|()| {
             let tree = parse(text, self.depth, self.options.limits.nesting)?;
             visit(self, &tree)
         });
-        self.budget.held = self.budget.held.saturating_sub(bytes);
+        self.builder.budget.held = self.builder.budget.held.saturating_sub(bytes);
         result
     }
 
@@ -72,19 +72,20 @@ impl Checker<'_> {
         text: Text<'_>,
         check: impl FnOnce(&mut Self) -> Result<R>,
     ) -> Result<R> {
-        let outer = std::mem::replace(&mut self.span, text.span());
-        let before = self.steps;
-        self.steps += 1;
-        let result = crate::with_stack(|| check(self))
-            .and_then(|result| self.within_limits(before).map(|()| result));
-        self.span = outer;
+        let outer = std::mem::replace(&mut self.builder.span, text.span());
+        let before = self.builder.budget.steps;
+        self.builder.budget.steps += 1;
+        let result = crate::with_stack(|| check(self)).and_then(|result| {
+            self.builder.budget.within_limits(before, self.builder.span).map(|()| result)
+        });
+        self.builder.span = outer;
         result
     }
 
     pub(super) fn node(&mut self, node: &Node<'_>) -> Result<Term> {
-        let mark = self.budget.held;
+        let mark = self.builder.budget.held;
         let term = self.at(node.text, |cx| {
-            cx.hold(match &node.kind {
+            cx.builder.hold(match &node.kind {
                 Kind::String(bytes) => bytes.len().saturating_mul(BYTES_PER_COMPONENT),
                 // The lists of arguments, and of their terms, take no more than a tree would.
                 Kind::Vector(inside) | Kind::Call(_, inside) | Kind::Index(_, inside) => {
@@ -94,7 +95,7 @@ impl Checker<'_> {
             })?;
             cx.term_of(node)
         });
-        self.hold_only(mark, term.as_ref().unwrap_or(&Term::NAN));
+        self.builder.budget.hold_only(mark, term.as_ref().unwrap_or(&Term::NAN));
         term
     }
 
@@ -107,7 +108,7 @@ impl Checker<'_> {
             }
             Kind::Name(name) => self.variable(name),
             Kind::HostVariable(name) => {
-                self.fact(Fact::Variable((*name).to_owned())).map(Term::from)
+                self.images().fact(Fact::Variable((*name).to_owned())).map(Term::from)
             }
             Kind::OfImage(name, index) => {
                 let index = self.scalar_node(index)?;
@@ -117,14 +118,14 @@ impl Checker<'_> {
             Kind::Vector(text) => self.vector_literal(*text),
             Kind::Call(name, arguments) => self.call_by_name(*name, *arguments),
             Kind::Index(base, index) => match self.pixel_form_of(base, *index) {
-                Some(form) => {
-                    self.pixel_by_offset(form, *index).and_then(|pixel| self.read_pixel(&pixel))
-                }
+                Some(form) => self
+                    .pixel_by_offset(form, *index)
+                    .and_then(|pixel| self.images().read_pixel(&pixel)),
                 None => self.index(base, *index),
             },
             Kind::Unary(operator, operand) => {
                 let operand = self.node(operand)?;
-                self.unary(*operator, operand)
+                operators::unary(&mut self.builder, *operator, operand)
             }
             Kind::Chain(operator, operands) => self.chain(*operator, operands),
             Kind::Choice(arms, otherwise) => {
@@ -143,13 +144,13 @@ impl Checker<'_> {
             Kind::Macro { name, parameters, body } => self.define_macro(*name, *parameters, *body),
             Kind::Unparsed(error) => Err(error.clone()),
             Kind::Sequence(nodes) => {
-                let (mut last, mark) = (Term::NAN, self.budget.held);
+                let (mut last, mark) = (Term::NAN, self.builder.budget.held);
                 for node in nodes {
                     let term = self.node(node)?;
                     if !runs_at_end(node) {
                         last = term;
                     }
-                    self.hold_only(mark, &last);
+                    self.builder.budget.hold_only(mark, &last);
                 }
                 Ok(last)
             }
@@ -162,7 +163,7 @@ impl Checker<'_> {
         }
         let parts =
             text.arguments().into_iter().map(|part| self.text(part)).collect::<Result<Vec<_>>>()?;
-        Ok(self.concatenate(&parts))
+        Ok(self.builder.concatenate(&parts))
     }
 
     /// Checks the base of `base[...]`.
@@ -170,7 +171,7 @@ impl Checker<'_> {
         let vector = self.node(base)?;
         if !vector.is_vector() {
             let message = format!("`{}` is a scalar, so it has no components", base.text.as_str());
-            return Err(self.error(ErrorKind::Type, message));
+            return Err(self.builder.error(ErrorKind::Type, message));
         }
         Ok(vector)
     }
@@ -180,7 +181,7 @@ impl Checker<'_> {
         let index = self.scalar_text(text)?;
         // A built-in's body may hold an index that is out of range where it is dead.
         if index.is_constant() && self.scope.origin != super::scope::Origin::Builtin {
-            self.require(Requirement::Index, index, self.size(vector))?;
+            self.builder.require(Requirement::Index, index, self.builder.size(vector))?;
         }
         Ok(index)
     }
@@ -190,15 +191,15 @@ impl Checker<'_> {
         match index.arguments()[..] {
             [] | [_] => {
                 let index = self.component_index(&vector, index)?;
-                Ok(self.component(&vector, index).into())
+                Ok(self.builder.component(&vector, index).into())
             }
             [start, size, ref step @ ..] if step.len() <= 1 => {
                 let (start, size) = (self.scalar_text(start)?, self.constant_text(size)?);
                 let step = step.first().map_or(Ok(Scalar::ONE), |step| self.scalar_text(*step))?;
-                self.slice(&vector, start, size, step)
+                self.builder.slice(&vector, start, size, step)
             }
             ref all => {
-                let error = self.error(
+                let error = self.builder.error(
                     ErrorKind::ArgumentCount,
                     format!("a vector cannot take {} indices", all.len()),
                 );

@@ -7,13 +7,18 @@ use gmath_core::{
 };
 
 use super::{
-    Checker, Scalar, Term, Vector, budget::BYTES_PER_COMPONENT, scope::Canvas, vectors::array_size,
+    Builder, Checker, Scalar, Term, Vector,
+    budget::BYTES_PER_COMPONENT,
+    builder::{Emit, array_size},
+    images::{Canvas, Sizes},
+    random::Random,
+    scope::Scope,
 };
 use crate::{
     Checked, Defined, Input, Options, Refusal, UsedInput, World,
     ir::{Array, Block, Expr, Program, Slot, Stmt},
     limits,
-    syntax::{Binary, Source, Text, Token},
+    syntax::{Binary, Source, Text, Token, macros::Macro},
 };
 
 /// What the checker notices on its way.
@@ -23,14 +28,8 @@ pub struct Report {
     pub input_count: usize,
     pub functions_used: Vec<bool>,
     pub definitions: Vec<(String, Defined)>,
-    /// How many tests were left to the binding section.
-    pub deferred_tests: usize,
-    /// Whether an error arose in code that some images leave dead.
-    pub failed_under_guard: bool,
     /// Whether errors are being swallowed, so that wording them well is wasted.
     pub is_tentative: bool,
-    pub assumes_fixed_images: bool,
-    pub reallocates: bool,
 }
 
 pub(crate) fn check(
@@ -48,20 +47,24 @@ pub(crate) fn check(
     let mut images_change = false;
     loop {
         let mut checker = Checker::new(options, world, images_change);
-        let program = checker.hold(source.bytes()).and_then(|()| checker.formula(source.all()));
-        match program.and_then(|program| Ok((checker.footprint(&program)?, program))) {
+        let program =
+            checker.builder.hold(source.bytes()).and_then(|()| checker.formula(source.all()));
+        match program.and_then(|program| {
+            Ok((
+                checker
+                    .builder
+                    .budget
+                    .footprint(&program)
+                    .map_err(|error| error.at(checker.builder.span))?,
+                program,
+            ))
+        }) {
             Err(error) => {
                 let on_any_image =
-                    !checker.report.failed_under_guard && error.kind() != ErrorKind::NeedsImages;
+                    !checker.builder.guards.has_failed && error.kind() != ErrorKind::NeedsImages;
                 return Err(Refusal { error, on_any_image });
             }
-            Ok(_)
-                if checker.report.assumes_fixed_images
-                    && checker.report.reallocates
-                    && !images_change =>
-            {
-                images_change = true
-            }
+            Ok(_) if checker.sizes.were_wrongly_fixed() => images_change = true,
             Ok((footprint, program)) => {
                 let Report { inputs, functions_used, definitions, .. } = checker.report;
                 return Ok(Checked { program, footprint, inputs, functions_used, definitions });
@@ -110,51 +113,35 @@ impl<'a> Checker<'a> {
     fn new(options: &'a Options, world: &'a mut dyn World, images_change: bool) -> Self {
         Self {
             options,
-            world,
-            images_change,
-            names: Default::default(),
+            builder: Builder::new(options, world),
+            scope: Scope::default(),
+            sizes: Sizes::new(images_change),
+            random: Random::default(),
             prefix: Prefix::None,
-            scope: Default::default(),
-            sections: Default::default(),
-            block: Vec::with_capacity(32),
-            section: Section::Body,
-            merges: Vec::new(),
-            guards: Vec::new(),
-            bound: Default::default(),
-            facts: Default::default(),
-            shared: Default::default(),
-            random: None,
-            span: Span::default(),
             depth: 0,
             macro_depth: 0,
-            expanded: 0,
-            steps: 0,
-            statements: 0,
-            budget: Default::default(),
-            longest_vector: None,
+            merges: Vec::new(),
             report: Report {
                 functions_used: vec![false; options.functions.len()],
                 ..Report::default()
             },
-            exposed: Vec::new(),
-            origins: Vec::new(),
-            first_write: None,
-            last_crop: None,
         }
     }
+}
 
+impl Checker<'_> {
     /// Makes a variable that starts with the caller's value.
     pub(super) fn declare_input(&mut self, input: Input) {
         let start = self.report.input_count;
         self.report.input_count += input.size.unwrap_or(1);
         let variable = self.in_section(Section::Bind, |cx| match input.size {
-            None => Scalar::Var(cx.new_var(Scalar::Component(Array::INPUTS, start))).into(),
+            None => Scalar::Var(cx.builder.new_var(Scalar::Component(Array::INPUTS, start))).into(),
             Some(size) => {
-                let array = cx.new_array(Scalar::count(size));
+                let array = cx.builder.new_array(Scalar::count(size));
                 cx.steps_over(Scalar::count(size), |cx, k| {
-                    let index = cx.shifted(Scalar::count(start), k);
-                    let value = cx.component(&Term::memory(Array::INPUTS), index);
-                    cx.store(array, k, value);
+                    let index = cx.builder.shifted(Scalar::count(start), k);
+                    let value = cx.builder.component(&Term::memory(Array::INPUTS), index);
+                    cx.builder.store(array, k, value);
                 });
                 Term::memory(array)
             }
@@ -171,17 +158,18 @@ impl<'a> Checker<'a> {
         let Some(numbers) = number_list(text) else {
             return Ok((self.with_tree(text, Self::node)?, false));
         };
-        self.hold(numbers.len() * BYTES_PER_COMPONENT)?;
+        self.builder.hold(numbers.len() * BYTES_PER_COMPONENT)?;
         let coordinates = self.coordinates();
-        let offset = self.offset_of(None, coordinates)?;
-        let index = self.op(Op::Mod, &[offset, Scalar::count(numbers.len())]);
-        Ok((self.component(&Term::list(numbers), index).into(), true))
+        let offset = self.images().offset_of(None, coordinates)?;
+        let index = self.builder.op(Op::Mod, &[offset, Scalar::count(numbers.len())]);
+        Ok((self.builder.component(&Term::list(numbers), index).into(), true))
     }
 
     /// What an `expr()` whose text arrived at run time gives: its first input, filled.
     fn filled_input(&mut self, text: Text<'_>, shape: [usize; 4]) -> Result<Term> {
         self.report.input_count = shape.iter().product();
-        self.names.arrays[Array::INPUTS.index()] = ArraySize::Known(self.report.input_count);
+        self.builder.names.arrays[Array::INPUTS.index()] =
+            ArraySize::Known(self.report.input_count);
         self.nested_fill(
             text,
             Canvas {
@@ -194,14 +182,14 @@ impl<'a> Checker<'a> {
     }
 
     fn formula(&mut self, whole: Text<'_>) -> Result<Program> {
-        self.span = whole.span();
+        self.builder.span = whole.span();
         if whole.is_empty() {
             return Err(Error::new(ErrorKind::Syntax, "the formula is empty"));
         }
         self.options.inputs.iter().for_each(|input| self.declare_input(input.clone()));
         if !self.options.prelude.is_empty() {
-            let start = Span { start: self.span.start, end: self.span.start };
-            self.hold(Source::most_bytes(&self.options.prelude))?;
+            let start = Span { start: self.builder.span.start, end: self.builder.span.start };
+            self.builder.hold(Source::most_bytes(&self.options.prelude))?;
             let prelude =
                 Source::new(self.options.prelude.as_str(), self.options.limits.nesting, |_| start)?;
             self.with_tree(prelude.all(), Self::node)?;
@@ -214,26 +202,28 @@ impl<'a> Checker<'a> {
                 Some(shape) => (cx.filled_input(text, shape)?, false),
                 None => cx.pixel_value(text)?,
             };
-            let count = cx.count(&value);
-            cx.names.arrays[Array::RESULT.index()] = array_size(count);
-            let components = cx.ready_for(&value, count);
+            let count = cx.builder.count(&value);
+            cx.builder.names.arrays[Array::RESULT.index()] = array_size(count);
+            let components = cx.builder.ready_for(&value, count);
             cx.steps_over(count, |cx, channel| {
-                let component = cx.component(&components, channel);
-                let (channel, component) = (cx.operand(channel), cx.operand(component));
-                cx.push(Stmt::Output(channel, component));
+                let component = cx.builder.component(&components, channel);
+                let (channel, component) =
+                    (cx.builder.operand(channel), cx.builder.operand(component));
+                cx.builder.push(Stmt::Output(channel, component));
             });
             let may_skip = cx.scope.exits.last().is_some_and(|exits| exits.continues);
             Ok((value.is_vector(), is_list, may_skip))
         })?;
-        self.names.arrays[Array::INPUTS.index()] = ArraySize::Known(self.report.input_count);
+        self.builder.names.arrays[Array::INPUTS.index()] =
+            ArraySize::Known(self.report.input_count);
         if self.options.lists_definitions {
             self.list_definitions();
         }
-        self.sections[Section::Body as usize] = std::mem::take(&mut self.block);
-        self.sections[Section::End as usize].splice(..0, std::mem::take(&mut self.merges));
+        self.builder.sections[Section::Body as usize] = std::mem::take(&mut self.builder.block);
+        self.builder.sections[Section::End as usize].splice(..0, std::mem::take(&mut self.merges));
 
         let sections = Section::ALL.map(|section| {
-            let code = std::mem::take(&mut self.sections[section as usize]);
+            let code = std::mem::take(&mut self.builder.sections[section as usize]);
             if code.is_empty() || section == Section::Bind {
                 return Block(code);
             }
@@ -246,16 +236,16 @@ impl<'a> Checker<'a> {
         });
         Ok(Program {
             sections,
-            names: std::mem::take(&mut self.names),
+            names: std::mem::take(&mut self.builder.names),
             prefix,
             gives_vector,
             is_list,
             may_skip,
             is_tentative: false,
-            exposed: std::mem::take(&mut self.exposed),
-            origins: std::mem::take(&mut self.origins),
-            first_write: self.first_write,
-            longest_vector: self.longest_vector,
+            exposed: std::mem::take(&mut self.builder.notes.exposed),
+            origins: std::mem::take(&mut self.builder.notes.origins),
+            first_write: self.builder.notes.first_write,
+            longest_vector: self.builder.notes.longest_vector,
         })
     }
 
@@ -269,29 +259,26 @@ impl<'a> Checker<'a> {
                 }
                 Term::Vector(Vector::Memory(array)) => Slot::Array(array),
                 term => {
-                    let value = self.component(&term, Scalar::ZERO);
-                    Slot::Var(self.in_section(Section::End, |cx| cx.new_var(value)))
+                    let value = self.builder.component(&term, Scalar::ZERO);
+                    Slot::Var(self.in_section(Section::End, |cx| cx.builder.new_var(value)))
                 }
             };
-            self.exposed.push(slot);
+            self.builder.notes.exposed.push(slot);
             self.report.definitions.push((name.into(), Defined::Variable(slot)));
         }
-        for (name, overloads) in &self.scope.macros {
-            let text = |definition: &super::scope::Definition| {
-                (name.to_string(), Defined::Text(definition.body.text.clone()))
-            };
-            self.report.definitions.extend(overloads.iter().map(text));
-        }
+        let text =
+            |(name, body): (&str, &Macro)| (name.to_owned(), Defined::Text(body.text.clone()));
+        self.report.definitions.extend(self.scope.macros.all().map(text));
     }
 
     /// What a section starts with.
     fn prelude(&mut self, section: Section) {
-        self.start_stream(section);
+        self.random.start_stream(&mut self.builder, section);
         if let (Section::Body, Some([x, y, z, c])) = (section, self.scope.coordinates) {
-            let column = self.define(Expr::Column);
-            self.set(x, column);
+            let column = self.builder.define(Expr::Column);
+            self.builder.set(x, column);
             for (var, register) in [(y, Register::Y), (z, Register::Z), (c, Register::C)] {
-                self.set(var, Scalar::Var(register.into()));
+                self.builder.set(var, Scalar::Var(register.into()));
             }
         }
     }

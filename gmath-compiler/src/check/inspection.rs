@@ -2,7 +2,11 @@
 
 use gmath_core::{ErrorKind, Result, builtins::internal, plan::Section};
 
-use super::{Checker, Scalar, Term, budget::BYTES_PER_STATEMENT, emit};
+use super::{
+    Builder, Checker, Scalar, Term,
+    budget::BYTES_PER_STATEMENT,
+    builder::{self, Emit},
+};
 use crate::{
     ir::{Argument, Call, Expr, Operand, Slot, Stmt},
     syntax::{Binary, Text, Token},
@@ -22,15 +26,15 @@ pub(super) fn is_number(text: Text<'_>) -> bool {
 impl Checker<'_> {
     /// Checks text that need not be valid. Gives its term, if it is, and appends its code if `runs`.
     pub(super) fn attempt(&mut self, text: Text<'_>, runs: bool) -> Result<Option<Term>> {
-        let (tests, bindings) = (self.report.deferred_tests, self.guards.len());
-        let before = self.sections.each_ref().map(Vec::len);
+        let (tests, bindings) = (self.builder.guards.deferred_tests, self.builder.guards.depth());
+        let before = self.builder.sections.each_ref().map(Vec::len);
         let was_tentative = std::mem::replace(&mut self.report.is_tentative, true);
         let (block, term) = self.collect(|cx| cx.text(text));
         self.report.is_tentative = was_tentative;
-        self.guards.truncate(bindings);
+        self.builder.guards.truncate(bindings);
         if term.is_err() || !runs {
             for section in Section::ALL.into_iter().skip(1) {
-                self.sections[section as usize].truncate(before[section as usize]);
+                self.builder.sections[section as usize].truncate(before[section as usize]);
             }
         }
         use ErrorKind::{Cancelled, Memory, NeedsImages, Timeout, TooLarge};
@@ -43,34 +47,29 @@ impl Checker<'_> {
             {
                 Err(error)
             }
-            Err(_) if self.report.failed_under_guard => {
-                Err(self.needs_images("whether this is valid"))
+            Err(_) if self.builder.guards.has_failed => {
+                Err(self.builder.needs_images("whether this is valid"))
             }
-            Ok(_) if !runs && self.report.deferred_tests > tests => {
-                Err(self.needs_images("whether this is valid"))
+            Ok(_) if !runs && self.builder.guards.deferred_tests > tests => {
+                Err(self.builder.needs_images("whether this is valid"))
             }
-            Err(_) if self.report.deferred_tests > tests => {
-                Err(self.needs_images("whether this is valid"))
+            Err(_) if self.builder.guards.deferred_tests > tests => {
+                Err(self.builder.needs_images("whether this is valid"))
             }
             Err(_) => Ok(None),
             Ok(term) => {
                 if runs {
-                    self.block.extend(block.into_vec());
+                    self.builder.block.extend(block.into_vec());
                 }
                 Ok(Some(term))
             }
         }
     }
 
-    fn print_value(&mut self, label: &str, value: &Term) {
-        let arguments = vec![emit::bytes(label), self.term_argument(value)];
-        self.call(internal::PRINT_VALUE, arguments, None);
-    }
-
     pub(super) fn print(&mut self, expressions: &[Text<'_>]) -> Result<Term> {
         expressions.iter().try_fold(Term::NAN, |_, &text| {
             let value = self.text(text)?;
-            self.print_value(text.as_str(), &value);
+            print_value(&mut self.builder, text.as_str(), &value);
             Ok(value)
         })
     }
@@ -84,15 +83,15 @@ impl Checker<'_> {
             .map(|(name, symbol)| (name.clone(), symbol.term.clone()))
             .collect();
         symbols.sort_by(|a, b| a.0.cmp(&b.0));
-        symbols.iter().for_each(|(name, term)| self.print_value(name, term));
+        symbols.iter().for_each(|(name, term)| print_value(&mut self.builder, name, term));
     }
 
     /// `debug()`: each operation of the expression prints itself and its result.
     pub(super) fn debug(&mut self, text: Text<'_>) -> Result<Term> {
         let (mut block, value) = self.collect(|cx| cx.text(text));
         let value = value?;
-        self.keep(block.size().saturating_mul(BYTES_PER_TRACE))?;
-        let span = self.span;
+        self.builder.keep(block.size().saturating_mul(BYTES_PER_TRACE))?;
+        let span = self.builder.span;
         let mut names = rustc_hash::FxHashMap::default();
         for (name, symbol) in &self.scope.symbols {
             match symbol.term {
@@ -116,8 +115,10 @@ impl Checker<'_> {
             if let Some((label, value)) = line {
                 let routine =
                     if value.is_some() { internal::PRINT_VALUE } else { internal::PRINT_TEXT };
-                let arguments =
-                    [emit::bytes(&label)].into_iter().chain(value.map(Argument::Scalar)).collect();
+                let arguments = [builder::bytes(&label)]
+                    .into_iter()
+                    .chain(value.map(Argument::Scalar))
+                    .collect();
                 out.push(Stmt::Call(Box::new(Call {
                     routine,
                     arguments,
@@ -128,11 +129,16 @@ impl Checker<'_> {
                 added += 1;
             }
         });
-        self.steps += 16 * added;
-        self.block.extend(block.into_vec());
-        self.print_value(text.as_str(), &value);
+        self.builder.budget.steps += 16 * added;
+        self.builder.block.extend(block.into_vec());
+        print_value(&mut self.builder, text.as_str(), &value);
         Ok(value)
     }
+}
+
+fn print_value(builder: &mut Builder<'_>, label: &str, value: &Term) {
+    let arguments = vec![builder::bytes(label), builder.term_argument(value)];
+    builder.call(internal::PRINT_VALUE, arguments, None);
 }
 
 /// What `debug()` says of a statement, and the value that goes with it.

@@ -6,7 +6,7 @@ use gmath_core::{
     ops::Comparison,
 };
 
-use super::{Checker, Scalar, Term, Vector, assignment::Place, scope::Exits};
+use super::{Checker, Scalar, Term, Vector, assignment::Place, builder::Emit};
 use crate::{
     ir::{Block, Label, Stmt},
     syntax::Text,
@@ -27,31 +27,23 @@ impl Checker<'_> {
         on_break: Option<Label>,
         build: impl FnOnce(&mut Self) -> Result<R>,
     ) -> Result<R> {
-        let label = self.names.label();
-        let locks = self.scope.locks;
-        self.scope.exits.push(Exits {
-            on_break: on_break.unwrap_or(label),
-            on_continue: label,
-            continues: false,
-            locks,
-        });
-        let start = self.block.len();
+        let label = self.builder.names.label();
+        self.scope.open_exits(on_break.unwrap_or(label), label);
+        let start = self.builder.block.len();
         let result = build(self);
-        if self.scope.exits.pop().is_some_and(|exits| exits.continues) {
-            let body = Block(self.block.split_off(start));
-            self.push(Stmt::Block(label, body));
+        if self.scope.close_exits() {
+            let body = Block(self.builder.block.split_off(start));
+            self.builder.push(Stmt::Block(label, body));
         }
         result
     }
 
     pub(super) fn leave(&mut self, is_break: bool) -> Term {
-        if let Some(exits) = self.scope.exits.last_mut() {
-            let label = if is_break { exits.on_break } else { exits.on_continue };
-            exits.continues |= label == exits.on_continue;
-            for _ in exits.locks..self.scope.locks {
-                self.call(internal::UNLOCK, Vec::new(), None);
+        if let Some((label, locks)) = self.scope.exit(is_break) {
+            for _ in 0..locks {
+                self.builder.call(internal::UNLOCK, Vec::new(), None);
             }
-            self.push(Stmt::Exit(label));
+            self.builder.push(Stmt::Exit(label));
         }
         Term::NAN
     }
@@ -61,35 +53,37 @@ impl Checker<'_> {
         &mut self,
         iteration: impl FnOnce(&mut Self, Label, &mut Block) -> Result<Outcome>,
     ) -> Result<Term> {
-        let (label, mut before) = (self.names.label(), Block::default());
+        let (label, mut before) = (self.builder.names.label(), Block::default());
         let (body, outcome) =
             self.collect(|cx| cx.with_exits(Some(label), |cx| iteration(cx, label, &mut before)));
         let outcome = outcome?;
-        self.block.extend(before.into_vec());
-        self.push(Stmt::Loop(label, body));
+        self.builder.block.extend(before.into_vec());
+        self.builder.push(Stmt::Loop(label, body));
         Ok(match outcome {
             Outcome::Kept(term) => term,
-            Outcome::IfRan(value, ran) => self.select(Scalar::Var(ran), value, Scalar::NAN).into(),
+            Outcome::IfRan(value, ran) => {
+                self.builder.select(Scalar::Var(ran), value, Scalar::NAN).into()
+            }
         })
     }
 
     /// Checks a loop's body, and arranges for its value to outlive the loop.
     fn body(&mut self, label: Label, before: &mut Block, body: Text<'_>) -> Result<Outcome> {
-        let ran = self.resume(before, |cx| cx.new_var(Scalar::ZERO));
-        self.set(ran, Scalar::ONE);
+        let ran = self.resume(before, |cx| cx.builder.new_var(Scalar::ZERO));
+        self.builder.set(ran, Scalar::ONE);
         self.with_exits(Some(label), |cx| {
             Ok(match cx.text(body)? {
                 Term::Scalar(value @ Scalar::Computed(_)) => {
-                    let kept = cx.resume(before, |cx| cx.new_var(Scalar::NAN));
-                    cx.set(kept, value);
+                    let kept = cx.resume(before, |cx| cx.builder.new_var(Scalar::NAN));
+                    cx.builder.set(kept, value);
                     Outcome::Kept(Scalar::Var(kept).into())
                 }
                 // As in G'MIC, a variable is read after the loop, like any other operand.
                 Term::Scalar(value) => Outcome::IfRan(value, ran),
                 vector => {
-                    let kept = cx.new_array(cx.size(&vector));
-                    cx.resume(before, |cx| cx.overwrite(kept, &Term::NAN));
-                    cx.overwrite(kept, &vector);
+                    let kept = cx.builder.new_array(cx.builder.size(&vector));
+                    cx.resume(before, |cx| cx.builder.overwrite(kept, &Term::NAN));
+                    cx.builder.overwrite(kept, &vector);
                     Outcome::Kept(Term::memory(kept))
                 }
             })
@@ -98,7 +92,7 @@ impl Checker<'_> {
 
     fn test(&mut self, condition: Text<'_>, label: Label) -> Result<()> {
         let condition = self.scalar_text(condition)?;
-        self.exit_unless(condition, label);
+        self.builder.exit_unless(condition, label);
         Ok(())
     }
 
@@ -130,10 +124,10 @@ impl Checker<'_> {
             match (condition, &outcome) {
                 (Some(condition), _) => cx.test(condition, label)?,
                 (None, _) if !tests_body => {}
-                (None, Outcome::IfRan(value, _)) => cx.exit_unless(*value, label),
+                (None, Outcome::IfRan(value, _)) => cx.builder.exit_unless(*value, label),
                 (None, Outcome::Kept(value)) => {
                     let value = cx.expect_scalar(value, body)?;
-                    cx.exit_unless(value, label);
+                    cx.builder.exit_unless(value, label);
                 }
             }
             Ok(outcome)
@@ -147,20 +141,20 @@ impl Checker<'_> {
         name: Option<Text<'_>>,
         iteration: impl FnOnce(&mut Self, Scalar, Label, &mut Block) -> Result<Outcome>,
     ) -> Result<Term> {
-        let count = self.snapshot(count);
+        let count = self.builder.snapshot(count);
         let shown = name.map(|name| self.loop_variable(name)).transpose()?;
-        let counter = self.new_counter();
+        let counter = self.builder.new_counter();
         self.looped(|cx, label, before| {
-            let index = cx.snapshot(Scalar::Var(counter));
+            let index = cx.builder.snapshot(Scalar::Var(counter));
             let show = |cx: &mut Self, count: Scalar| {
                 shown.iter().try_for_each(|shown| cx.store_in(shown, &count.into()).map(drop))
             };
-            let more = cx.compare(Comparison::Less, index, count);
-            cx.exit_unless(more, label);
+            let more = cx.builder.compare(Comparison::Less, index, count);
+            cx.builder.exit_unless(more, label);
             show(cx, index)?;
             let outcome = iteration(cx, index, label, before)?;
-            let next = cx.add(index, Scalar::ONE);
-            cx.set(counter, next);
+            let next = cx.builder.add(index, Scalar::ONE);
+            cx.builder.set(counter, next);
             show(cx, next)?;
             Ok(outcome)
         })
@@ -200,24 +194,26 @@ impl Checker<'_> {
     ) -> Result<Term> {
         let mut filled = self.text(target)?;
         if let Term::Vector(Vector::List(_)) = filled {
-            filled = Term::memory(self.copy_of(&filled));
+            filled = Term::memory(self.builder.copy_of(&filled));
         }
         if filled
             .scalar()
             .is_some_and(|scalar| !matches!(scalar, Scalar::Var(_) | Scalar::Component(..)))
         {
             return Err(self.at(target, |cx| {
-                Ok(cx.error(ErrorKind::Assignment, "only a variable or a vector can be filled"))
+                Ok(cx
+                    .builder
+                    .error(ErrorKind::Assignment, "only a variable or a vector can be filled"))
             })?);
         }
-        let start = self.block.len();
+        let start = self.builder.block.len();
         let mut is_whole = false;
-        self.counted(self.count(&filled), name, |cx, index, label, _| {
-            let from = cx.block.len();
+        self.counted(self.builder.count(&filled), name, |cx, index, label, _| {
+            let from = cx.builder.block.len();
             cx.with_exits(Some(label), |cx| {
                 let value = cx.scalar_text(value)?;
                 match filled {
-                    Term::Vector(Vector::Memory(array)) => cx.store(array, index, value),
+                    Term::Vector(Vector::Memory(array)) => cx.builder.store(array, index, value),
                     _ => {
                         let place = cx.place_of(filled.clone(), target)?;
                         cx.store_in(&place, &value.into())?;
@@ -226,12 +222,12 @@ impl Checker<'_> {
                 Ok(())
             })?;
             if let Term::Vector(Vector::Memory(array)) = filled {
-                is_whole = assigns_all(&cx.block[from..], array, label);
+                is_whole = assigns_all(&cx.builder.block[from..], array, label);
             }
             Ok(Outcome::Kept(Term::NAN))
         })?;
         if let (true, Term::Vector(Vector::Memory(array))) = (is_whole, &filled) {
-            self.block.insert(start, Stmt::Discard(*array));
+            self.builder.block.insert(start, Stmt::Discard(*array));
         }
         Ok(if gives == Gives::Value { filled } else { Term::NAN })
     }

@@ -1,19 +1,33 @@
 //! From text to IR in one pass: names, macros, kinds, sizes and constants.
+//!
+//! There is no separate tree of the whole formula. Macros are textual, and a constant condition drops its
+//! dead branch unread, so brackets are parsed only when the walk reaches them.
+//!
+//! The [`Checker`] is that walk. What it knows is kept by parts that never look at text:
+//!
+//! | Part | Owns |
+//! |---|---|
+//! | [`budget::Budget`] | The time, memory and operations that compiling has spent |
+//! | [`Builder`] | The IR so far, with constant folding and vectors |
+//! | [`Scope`] and its [`macros::Macros`] | What names mean |
+//! | [`Sizes`], used through [`Images`] | The sizes and statistics of images, and access to pixels |
+//! | [`Random`] | The state of the formula's generator |
 
 mod assignment;
 mod bodies;
 mod branches;
 mod budget;
+mod builder;
 mod calls;
-mod constants;
 mod crops;
 mod diagnostics;
-mod emit;
 mod expression;
 mod foreign;
 mod formula;
+mod images;
 mod inspection;
 mod loops;
+mod macros;
 mod memory;
 mod nested;
 mod operators;
@@ -24,76 +38,40 @@ mod scope;
 mod specials;
 mod term;
 mod variables;
-mod vectors;
 
+use builder::{Builder, Emit};
 pub(crate) use formula::check;
-use gmath_core::{
-    Error, ErrorKind, Span,
-    plan::{Fact, Prefix, Section},
-};
-use rustc_hash::{FxHashMap, FxHashSet};
+use gmath_core::plan::Prefix;
+use images::{Images, Sizes};
+use random::Random;
 use scope::Scope;
 use term::{Scalar, Term, Vector};
 
-use crate::{
-    Options, World,
-    ir::{Array, Names, Slot, Stmt, Var},
-};
+use crate::{Options, ir::Stmt};
 
 struct Checker<'a> {
     options: &'a Options,
-    world: &'a mut dyn World,
-    names: Names,
-    prefix: Prefix,
+    builder: Builder<'a>,
     scope: Scope,
-
-    /// The finished statements of each section.
-    sections: [Vec<Stmt>; 6],
-    /// The block being built, and its section.
-    block: Vec<Stmt>,
-    section: Section,
-    /// What 2.9's `merge` adds to the start of `end()`.
-    merges: Vec<Stmt>,
-
-    /// The conditions, known only on binding, under which this code is live; innermost last, each
-    /// including the ones before.
-    guards: Vec<Var>,
-    bound: FxHashMap<emit::Computation, Var>,
-    facts: FxHashMap<Fact, Scalar>,
-    /// Arrays that something else refers to, so that a new variable may not take them over.
-    shared: FxHashSet<Array>,
-    last_crop: Option<crops::Copied>,
-    random: Option<random::Generator>,
-    /// Whether the images' sizes may differ from those on binding.
-    images_change: bool,
-
-    /// The expression being checked.
-    span: Span,
+    sizes: Sizes,
+    random: Random,
+    prefix: Prefix,
+    /// How many brackets, and how many calls of macros, are open.
     depth: usize,
     macro_depth: usize,
-    expanded: usize,
-    steps: usize,
-    statements: usize,
-    budget: budget::Budget,
-
+    /// What 2.9's `merge` adds to the start of `end()`.
+    merges: Vec<Stmt>,
     report: formula::Report,
-    exposed: Vec<Slot>,
-    origins: Vec<(Slot, Span)>,
-    first_write: Option<Span>,
-    longest_vector: Option<(usize, Span)>,
 }
 
-impl Checker<'_> {
-    /// An error at the expression being checked.
-    fn error(&self, kind: ErrorKind, message: impl Into<String>) -> Error {
-        Error::new(kind, message).at(self.span)
+impl<'a> Checker<'a> {
+    fn images(&mut self) -> Images<'_, 'a> {
+        Images { builder: &mut self.builder, sizes: &mut self.sizes, canvas: self.scope.canvas }
     }
+}
 
-    /// The error for what can be compiled only once the images are known.
-    fn needs_images(&self, what: impl std::fmt::Display) -> Error {
-        self.error(
-            ErrorKind::NeedsImages,
-            format!("{what} depends on the images, which are not known yet"),
-        )
+impl<'a> Emit<'a> for Checker<'a> {
+    fn builder(&mut self) -> &mut Builder<'a> {
+        &mut self.builder
     }
 }

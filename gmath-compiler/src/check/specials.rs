@@ -8,7 +8,8 @@ use gmath_core::{
 };
 
 use super::{
-    Checker, Scalar, Term, Vector, branches::Pending, inspection::is_number, scope::Origin,
+    Checker, Scalar, Term, Vector, branches::Pending, builder::Emit, inspection::is_number,
+    reductions, scope::Origin,
 };
 use crate::syntax::{Binary, Text, Token};
 
@@ -43,7 +44,7 @@ impl Checker<'_> {
             }
             Lazy::Ref => {
                 let (term, name) = (self.text(arguments[0])?, self.expect_name(arguments[1])?);
-                let term = self.lasting(term);
+                let term = self.builder.lasting(term);
                 self.bind_name(name, term.clone());
                 Ok(term)
             }
@@ -51,7 +52,7 @@ impl Checker<'_> {
             Lazy::Swap(gives) => self.swap(arguments[0], arguments[1], gives),
             Lazy::Copy(gives) => self.copy(arguments, gives),
             Lazy::Pixel(form) => {
-                self.pixel_at(form, arguments).and_then(|pixel| self.read_pixel(&pixel))
+                self.pixel_at(form, arguments).and_then(|pixel| self.images().read_pixel(&pixel))
             }
             Lazy::Print => self.print(arguments),
             Lazy::Debug => self.debug(arguments[0]),
@@ -96,12 +97,12 @@ impl Checker<'_> {
 
     /// `begin()`, `end()` and their per-thread forms.
     fn elsewhere(&mut self, section: Section, text: Text<'_>) -> Result<Term> {
-        if section == self.section {
+        if section == self.builder.section {
             return self.text(text);
         }
         let outer = (std::mem::take(&mut self.scope.exits), std::mem::take(&mut self.scope.locks));
         let term = self.in_section(section, |cx| {
-            cx.with_exits(None, |cx| cx.text(text).map(|term| cx.lasting(term)))
+            cx.with_exits(None, |cx| cx.text(text).map(|term| cx.builder.lasting(term)))
         });
         (self.scope.exits, self.scope.locks) = outer;
         let term = term?;
@@ -109,7 +110,7 @@ impl Checker<'_> {
             return Ok(Term::NAN);
         }
         if let Term::Vector(Vector::Memory(array)) = term {
-            self.shared.insert(array);
+            self.builder.shared.insert(array);
         }
         Ok(term)
     }
@@ -118,11 +119,11 @@ impl Checker<'_> {
         if !self.prefix.forces_threads() || self.scope.origin != Origin::User {
             return self.text(text);
         }
-        self.call(internal::LOCK, Vec::new(), None);
+        self.builder.call(internal::LOCK, Vec::new(), None);
         self.scope.locks += 1;
         let term = self.text(text);
         self.scope.locks -= 1;
-        self.call(internal::UNLOCK, Vec::new(), None);
+        self.builder.call(internal::UNLOCK, Vec::new(), None);
         term
     }
 
@@ -141,36 +142,45 @@ impl Checker<'_> {
         Ok(match what {
             Eager::Vector => match (scalar(0), suffix) {
                 (Some(_), Some(_)) => {
-                    return Err(self.error(ErrorKind::Argument, "the size is given twice"));
+                    return Err(self.builder.error(ErrorKind::Argument, "the size is given twice"));
                 }
                 (None, None) if terms.is_empty() => 0.0.into(),
-                (None, None) => self.concatenate(&terms),
+                (None, None) => self.builder.concatenate(&terms),
                 (size, suffix) => {
-                    let size = self.size_from(size.or(suffix).unwrap_or(Scalar::ZERO))?;
-                    self.repeated(size, &from(1))?
+                    let size = self.builder.size_from(size.or(suffix).unwrap_or(Scalar::ZERO))?;
+                    self.builder.repeated(size, &from(1))?
                 }
             },
-            Eager::Size => self.size(&terms[0]).into(),
-            Eager::Pick(base) => {
-                self.pick_argument(scalar(0).unwrap_or(Scalar::NAN), &terms[1..], base)?
+            Eager::Size => self.builder.size(&terms[0]).into(),
+            Eager::Pick(base) => reductions::pick_argument(
+                &mut self.builder,
+                scalar(0).unwrap_or(Scalar::NAN),
+                &terms[1..],
+                base,
+            )?,
+            Eager::IndexOf => {
+                reductions::position_of_whole(&mut self.builder, &terms[0], &terms[1..]).into()
             }
-            Eager::IndexOf => self.position_of_whole(&terms[0], &terms[1..]).into(),
             Eager::IsAmongComponents | Eager::IsAmongWholes => {
                 let position = match scalar(0).filter(|_| what == Eager::IsAmongComponents) {
-                    Some(wanted) => self.position(wanted, &terms[1..]),
-                    None => self.position_of_whole(&terms[0], &terms[1..]),
+                    Some(wanted) => reductions::position(&mut self.builder, wanted, &terms[1..]),
+                    None => {
+                        reductions::position_of_whole(&mut self.builder, &terms[0], &terms[1..])
+                    }
                 };
-                self.compare(Comparison::AtMost, Scalar::ZERO, position).into()
+                self.builder.compare(Comparison::AtMost, Scalar::ZERO, position).into()
             }
             Eager::Reduce(reduction) => {
                 let known = |order: Scalar| {
-                    order.known().ok_or_else(|| self.needs_images("the order of this norm"))
+                    order.known().ok_or_else(|| self.builder.needs_images("the order of this norm"))
                 };
                 let order = suffix.map(known).transpose()?;
-                self.reduce(reduction, &terms, order).into()
+                reductions::reduce(&mut self.builder, reduction, &terms, order).into()
             }
-            Eager::ReduceEach(reduction) => self.reduce_each(reduction, &terms)?,
-            Eager::Dot => self.dot(&terms[0], &terms[1]).into(),
+            Eager::ReduceEach(reduction) => {
+                reductions::reduce_each(&mut self.builder, reduction, &terms)?
+            }
+            Eager::Dot => reductions::dot(&mut self.builder, &terms[0], &terms[1]).into(),
             Eager::Crop => {
                 self.crop(scalar(0), &from(1).iter().filter_map(Term::scalar).collect::<Vec<_>>())?
             }
@@ -179,14 +189,14 @@ impl Checker<'_> {
                 self.expr(&terms[0], first, shape, terms.get(5))?
             }
             Eager::Seed => {
-                self.reseed(scalar(0));
+                self.random.reseed(&mut self.builder, scalar(0));
                 Term::NAN
             }
             Eager::ListVariables => {
                 self.list_variables();
                 Term::NAN
             }
-            Eager::Current(property) => self.property(scalar(0), property, true)?.into(),
+            Eager::Current(property) => self.images().property(scalar(0), property, true)?.into(),
         })
     }
 }

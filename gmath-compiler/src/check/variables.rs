@@ -1,7 +1,5 @@
 //! Names: reading them, and defining variables, constants and macros.
 
-use std::rc::Rc;
-
 use gmath_core::{
     ErrorKind, Result,
     builtins::{self, Body, Eager, Meaning, Property, Special},
@@ -12,11 +10,12 @@ use gmath_core::{
 use super::{
     Checker, Scalar, Term, Vector,
     budget::BYTES_PER_NAME,
-    constants::Which,
-    scope::{Definition, Origin, Symbol},
+    builder::Emit,
+    images::Which,
+    scope::{Origin, Symbol},
 };
 use crate::{
-    ir::{Slot, Var},
+    ir::Slot,
     syntax::{Node, Text, macros::Macro},
 };
 
@@ -24,8 +23,8 @@ impl Checker<'_> {
     /// What the formula, or the caller, has made a name mean.
     pub(super) fn symbol(&mut self, name: &str) -> Result<Option<Term>> {
         let Some(symbol) = self.scope.symbols.get(name) else { return Ok(None) };
-        if symbol.only_under.is_some_and(|guard| !self.guards.contains(&guard)) {
-            return Err(self.needs_images(format_args!("what `{name}` means here")));
+        if !self.builder.guards.holds(symbol.only_under) {
+            return Err(self.builder.needs_images(format_args!("what `{name}` means here")));
         }
         if let Some(input) = symbol.input {
             self.report.inputs[input].is_used = true;
@@ -52,7 +51,7 @@ impl Checker<'_> {
             builtins::predefined(name).is_none_or(|variable| variable.meaning.takes_image());
         let term = if takes_image { self.predefined(name, Some(index))? } else { None };
         term.ok_or_else(|| {
-            let error = self.error(
+            let error = self.builder.error(
                 ErrorKind::UnknownName,
                 format!("`{name}` is not something that an image has"),
             );
@@ -77,7 +76,7 @@ impl Checker<'_> {
         let Some(variable) = builtins::predefined(name) else {
             let property = self.property_named(name);
             return property
-                .map(|property| self.property(image, property, false).map(Term::from))
+                .map(|property| self.images().property(image, property, false).map(Term::from))
                 .transpose();
         };
         Ok(Some(match variable.meaning {
@@ -86,28 +85,28 @@ impl Checker<'_> {
             Meaning::Coordinate(axis) => self.coordinates()[axis].into(),
             Meaning::Channel(channel) => self.current_value(image, channel)?.into(),
             Meaning::Pixel => self.current_pixel(image)?,
-            Meaning::PixelOf(value) => match self.pixel_size(image)? {
-                Some(size) => self.repeated(size, &[value.into()])?,
+            Meaning::PixelOf(value) => match self.images().pixel_size(image)? {
+                Some(size) => self.builder.repeated(size, &[value.into()])?,
                 None => value.into(),
             },
             Meaning::ImageIndex => {
-                let images = self.measure(None, Measure::Images)?;
-                let last = self.sub(images, Scalar::ONE);
-                self.op(Op::Greater, &[last, Scalar::ZERO]).into()
+                let images = self.images().measure(None, Measure::Images)?;
+                let last = self.builder.sub(images, Scalar::ONE);
+                self.builder.op(Op::Greater, &[last, Scalar::ZERO]).into()
             }
             Meaning::Threads if self.prefix.forces_threads() => {
                 Scalar::Bound(Register::Threads.into()).into()
             }
             Meaning::Threads => 1.0.into(),
             Meaning::Thread if self.prefix.forces_threads() => {
-                self.snapshot(Scalar::Var(Register::Thread.into())).into()
+                self.builder.snapshot(Scalar::Var(Register::Thread.into())).into()
             }
-            Meaning::Thread => Scalar::Var(self.new_var(Scalar::ZERO)).into(),
-            Meaning::Uniform => self.draw(Op::Uniform).into(),
-            Meaning::Gaussian => self.draw(Op::Gaussian).into(),
+            Meaning::Thread => Scalar::Var(self.builder.new_var(Scalar::ZERO)).into(),
+            Meaning::Uniform => self.random.draw(&mut self.builder, Op::Uniform).into(),
+            Meaning::Gaussian => self.random.draw(&mut self.builder, Op::Gaussian).into(),
             Meaning::Coin => {
-                let draw = self.draw(Op::Uniform);
-                self.op(Op::Round, &[draw]).into()
+                let draw = self.random.draw(&mut self.builder, Op::Uniform);
+                self.builder.op(Op::Round, &[draw]).into()
             }
         }))
     }
@@ -116,7 +115,8 @@ impl Checker<'_> {
     pub(super) fn coordinates(&mut self) -> [Scalar; 4] {
         let vars = match self.scope.coordinates {
             Some(vars) => vars,
-            None => self.in_section(Section::Bind, |cx| [(); 4].map(|()| cx.new_var(Scalar::ZERO))),
+            None => self
+                .in_section(Section::Bind, |cx| [(); 4].map(|()| cx.builder.new_var(Scalar::ZERO))),
         };
         self.scope.coordinates = Some(vars);
         vars.map(Scalar::Var)
@@ -126,45 +126,28 @@ impl Checker<'_> {
     pub(super) fn bind_name(&mut self, name: &str, term: Term) {
         // Where a dead branch would leave the name with another meaning, binding decides which holds.
         let is_ambiguous = term.scalar().is_some_and(Scalar::is_constant)
-            || self.scope.symbols.contains_key(name)
-            || (!self.guards.is_empty() && self.is_predefined(name));
+            || self.scope.has(name)
+            || (self.builder.guards.depth() > 0 && self.is_predefined(name));
         let only_under = self
+            .builder
             .guards
-            .last()
-            .copied()
+            .innermost()
             .filter(|_| is_ambiguous && self.scope.origin != Origin::Builtin);
         let slot = match term {
             Term::Scalar(Scalar::Var(var)) => Some(Slot::Var(var)),
             Term::Vector(Vector::Memory(array)) => {
-                self.shared.insert(array);
+                self.builder.shared.insert(array);
                 Some(Slot::Array(array))
             }
             _ => None,
         };
         if self.scope.origin == Origin::User {
-            self.origins.extend(slot.map(|slot| (slot, self.span)));
+            self.builder.notes.origins.extend(slot.map(|slot| (slot, self.builder.span)));
         }
         if self.scope.origin != Origin::Builtin {
-            self.budget.kept += BYTES_PER_NAME + name.len();
+            self.builder.budget.kept += BYTES_PER_NAME + name.len();
         }
-        self.scope.symbols.insert(name.into(), Symbol { term, only_under, input: None });
-    }
-
-    /// The term in a variable or an array of its own.
-    pub(super) fn owned(&mut self, term: Term) -> Term {
-        match term {
-            Term::Scalar(scalar) => Scalar::Var(self.new_var(scalar)).into(),
-            Term::Vector(Vector::Memory(array)) if !self.shared.contains(&array) => term,
-            Term::Vector(_) => Term::memory(self.copy_of(&term)),
-        }
-    }
-
-    /// The term, made to outlive the block that it was computed in.
-    pub(super) fn lasting(&mut self, term: Term) -> Term {
-        match term {
-            Term::Scalar(Scalar::Computed(_)) | Term::Vector(Vector::List(_)) => self.owned(term),
-            _ => term,
-        }
+        self.scope.declare(name, term, only_under);
     }
 
     /// `name = value`.
@@ -175,12 +158,12 @@ impl Checker<'_> {
         value: Term,
     ) -> Result<Term> {
         if self.scope.origin == Origin::Builtin && name.starts_with('_') {
-            let value = value.scalar().map_or(value, |scalar| self.snapshot(scalar).into());
+            let value = value.scalar().map_or(value, |scalar| self.builder.snapshot(scalar).into());
             self.bind_name(name, value.clone());
             return Ok(value);
         }
         let Some(symbol) = self.scope.symbols.get_mut(name) else {
-            let variable = self.owned(value);
+            let variable = self.builder.owned(value);
             self.at(target, |cx| {
                 cx.bind_name(name, variable.clone());
                 Ok(())
@@ -188,8 +171,8 @@ impl Checker<'_> {
             return Ok(variable);
         };
         // From here on the name is a variable, whichever branch came before.
-        if symbol.only_under.is_some_and(|guard| !self.guards.contains(&guard)) {
-            symbol.only_under = self.guards.last().copied();
+        if !self.builder.guards.holds(symbol.only_under) {
+            symbol.only_under = self.builder.guards.innermost();
         }
         let variable = symbol.term.clone();
         let place = self.place_of(variable.clone(), target)?;
@@ -200,8 +183,7 @@ impl Checker<'_> {
     pub(super) fn define_constant(&mut self, target: Text<'_>, value: &Node<'_>) -> Result<Term> {
         let (name, scalar) = (target.as_str(), self.scalar_node(value)?);
         let scalar = self.expect_constant(scalar, value.text)?;
-        let is_live =
-            |symbol: &Symbol| symbol.only_under.is_none_or(|guard| self.guards.contains(&guard));
+        let is_live = |symbol: &Symbol| self.builder.guards.holds(symbol.only_under);
         if self.scope.symbols.get(name).is_some_and(is_live) {
             let error = gmath_core::Error::new(
                 ErrorKind::Assignment,
@@ -221,14 +203,10 @@ impl Checker<'_> {
         parameters: Text<'_>,
         body: Text<'_>,
     ) -> Result<Term> {
-        self.keep(BYTES_PER_NAME + 3 * name.as_str().len())?;
-        self.keep(Macro::most_bytes(parameters, body))?;
-        let body = Rc::new(Macro::new(name.as_str(), parameters, body)?);
-        let only_under: Option<Var> = self.guards.last().copied();
-        let overloads = self.scope.macros.entry(name.as_str().into()).or_default();
-        overloads
-            .retain(|old| (old.body.arity, old.body.is_variadic) != (body.arity, body.is_variadic));
-        overloads.push(Definition { body, only_under });
+        self.builder.keep(BYTES_PER_NAME + 3 * name.as_str().len())?;
+        self.builder.keep(Macro::most_bytes(parameters, body))?;
+        let body = Macro::new(name.as_str(), parameters, body)?;
+        self.scope.macros.define(name.as_str(), body, self.builder.guards.innermost());
         Ok(Term::NAN)
     }
 
@@ -236,10 +214,12 @@ impl Checker<'_> {
         for &text in names {
             let name = self.expect_name(text)?;
             let Some(symbol) = self.scope.symbols.remove(name) else { continue };
-            if self.guards.last().is_some_and(|&guard| symbol.only_under != Some(guard))
+            if self.builder.guards.innermost().is_some_and(|guard| symbol.only_under != Some(guard))
                 && self.is_predefined(name)
             {
-                return Err(self.needs_images(format_args!("whether `{name}` is forgotten")));
+                return Err(self
+                    .builder
+                    .needs_images(format_args!("whether `{name}` is forgotten")));
             }
         }
         Ok(Term::NAN)

@@ -1,13 +1,59 @@
-//! Appending scalar code, folding what is constant.
+//! Builds the IR of a formula, and folds what is constant on the way.
+//!
+//! The builder works on terms, and knows nothing of text or names. An operation on constants gives a
+//! constant. One on constants and bound values goes to the binding section, once. Any other is appended to
+//! the block being built.
 
+mod conditions;
+mod nesting;
+mod vectors;
+
+pub use conditions::Guards;
 use gmath_core::{
+    Error, ErrorKind, Result, Span,
     builtins::Routine,
     ops::{Comparison, Op},
     plan::{ArraySize, Section},
 };
+pub use nesting::Emit;
+use rustc_hash::{FxHashMap, FxHashSet};
+pub use vectors::array_size;
 
-use super::{Checker, Scalar};
-use crate::ir::{Argument, Array, Block, Call, Expr, Operand, Stmt, Type, Var};
+use super::{Scalar, budget::Budget, crops::Copied, images::Which};
+use crate::{
+    Options, World,
+    ir::{Argument, Array, Call, Expr, Names, Operand, Slot, Stmt, Type, Var},
+};
+
+pub struct Builder<'a> {
+    pub options: &'a Options,
+    pub budget: Budget<'a>,
+    pub guards: Guards,
+    /// The expression being checked, at which errors and calls are placed.
+    pub span: Span,
+    pub names: Names,
+    /// The finished statements of each section.
+    pub sections: [Vec<Stmt>; 6],
+    /// The block being built, and its section.
+    pub block: Vec<Stmt>,
+    pub section: Section,
+    /// What the binding section computes already.
+    bound: FxHashMap<Computation, Var>,
+    /// Arrays that something else refers to, so that a new variable may not take them over.
+    pub shared: FxHashSet<Array>,
+    /// A crop that a reduction may still take back.
+    pub last_crop: Option<Copied>,
+    pub notes: Notes,
+}
+
+/// The fields of a [`Program`](crate::ir::Program) that are gathered along with its code.
+#[derive(Default)]
+pub struct Notes {
+    pub exposed: Vec<Slot>,
+    pub origins: Vec<(Slot, Span)>,
+    pub first_write: Option<Span>,
+    pub longest_vector: Option<(usize, Span)>,
+}
 
 /// A pure function of scalars, where truth values are numbers.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -19,7 +65,7 @@ enum Function {
 
 /// A function of constants and bound variables.
 #[derive(PartialEq, Eq, Hash)]
-pub struct Computation(Function, [Constant; 3]);
+struct Computation(Function, [Constant; 3]);
 
 /// A number that is known before the first pixel.
 #[derive(PartialEq, Eq, Hash)]
@@ -28,21 +74,52 @@ enum Constant {
     Bound(Var),
 }
 
-impl Checker<'_> {
-    pub(super) fn push(&mut self, stmt: Stmt) {
-        if self.admits(&stmt) {
+impl<'a> Builder<'a> {
+    pub fn new(options: &'a Options, world: &'a mut dyn World) -> Self {
+        Self {
+            options,
+            budget: Budget::new(world, options.limits),
+            guards: Guards::default(),
+            span: Span::default(),
+            names: Names::default(),
+            sections: Default::default(),
+            block: Vec::with_capacity(32),
+            section: Section::Body,
+            bound: FxHashMap::default(),
+            shared: FxHashSet::default(),
+            last_crop: None,
+            notes: Notes::default(),
+        }
+    }
+
+    /// [`Budget::hold`], with the error in its place.
+    pub fn hold(&mut self, bytes: usize) -> Result<()> {
+        self.budget.hold(bytes).map_err(|error| error.at(self.span))
+    }
+
+    /// [`Budget::keep`], with the error in its place.
+    pub fn keep(&mut self, bytes: usize) -> Result<()> {
+        self.budget.keep(bytes).map_err(|error| error.at(self.span))
+    }
+
+    pub fn image_argument(&mut self, image: Which) -> Argument {
+        image.map_or(Argument::Absent, |index| self.argument(index))
+    }
+
+    pub fn push(&mut self, stmt: Stmt) {
+        if self.budget.admits(&stmt) {
             self.block.push(stmt);
         }
     }
 
-    pub(super) fn define(&mut self, expr: Expr) -> Scalar {
+    pub fn define(&mut self, expr: Expr) -> Scalar {
         let value = self.names.value();
         self.push(Stmt::Let(value, expr));
         Scalar::Computed(value)
     }
 
     /// Reads a scalar now.
-    pub(super) fn operand(&mut self, scalar: Scalar) -> Operand {
+    pub fn operand(&mut self, scalar: Scalar) -> Operand {
         let read = match scalar {
             Scalar::Const(value) => return Operand::Const(value),
             Scalar::Computed(value) => return Operand::Value(value),
@@ -55,54 +132,54 @@ impl Checker<'_> {
     }
 
     /// The scalar's present value, which later assignments leave alone.
-    pub(super) fn snapshot(&mut self, scalar: Scalar) -> Scalar {
+    pub fn snapshot(&mut self, scalar: Scalar) -> Scalar {
         if scalar.is_constant() {
             return scalar;
         }
         self.operand(scalar).value().map_or(scalar, Scalar::Computed)
     }
 
-    pub(super) fn set(&mut self, var: Var, value: Scalar) {
+    pub fn set(&mut self, var: Var, value: Scalar) {
         let value = self.operand(value);
         self.push(Stmt::Set(var, value));
     }
 
-    pub(super) fn new_var(&mut self, value: Scalar) -> Var {
+    pub fn new_var(&mut self, value: Scalar) -> Var {
         let var = self.names.var();
         self.set(var, value);
         var
     }
 
     /// A loop's counter, which starts at 0.
-    pub(super) fn new_counter(&mut self) -> Var {
+    pub fn new_counter(&mut self) -> Var {
         let counter = self.names.typed_var(Type::Int);
         self.set(counter, Scalar::ZERO);
         counter
     }
 
     /// Whether a number is not 0.
-    pub(super) fn truth(&mut self, number: Scalar) -> Operand {
+    pub fn truth(&mut self, number: Scalar) -> Operand {
         let number = self.operand(number);
         let flag = self.define(Expr::Compare(Comparison::NotEqual, number, Operand::ZERO));
         self.operand(flag)
     }
 
-    pub(super) fn op(&mut self, op: Op, operands: &[Scalar]) -> Scalar {
+    pub fn op(&mut self, op: Op, operands: &[Scalar]) -> Scalar {
         self.compute(
             Function::Op(op),
             std::array::from_fn(|k| operands.get(k).copied().unwrap_or(Scalar::ZERO)),
         )
     }
 
-    pub(super) fn add(&mut self, a: Scalar, b: Scalar) -> Scalar {
+    pub fn add(&mut self, a: Scalar, b: Scalar) -> Scalar {
         self.op(Op::Add, &[a, b])
     }
 
-    pub(super) fn sub(&mut self, a: Scalar, b: Scalar) -> Scalar {
+    pub fn sub(&mut self, a: Scalar, b: Scalar) -> Scalar {
         self.op(Op::Sub, &[a, b])
     }
 
-    pub(super) fn mul(&mut self, a: Scalar, b: Scalar) -> Scalar {
+    pub fn mul(&mut self, a: Scalar, b: Scalar) -> Scalar {
         match (a, b) {
             (Scalar::Const(1.0), other) | (other, Scalar::Const(1.0)) => self.snapshot(other),
             _ => self.op(Op::Mul, &[a, b]),
@@ -110,7 +187,7 @@ impl Checker<'_> {
     }
 
     /// `base + shift`, where the sign of a zero does not matter.
-    pub(super) fn shifted(&mut self, base: Scalar, shift: Scalar) -> Scalar {
+    pub fn shifted(&mut self, base: Scalar, shift: Scalar) -> Scalar {
         match (base, shift) {
             (Scalar::Const(0.0), other) | (other, Scalar::Const(0.0)) => other,
             _ => self.add(base, shift),
@@ -118,12 +195,12 @@ impl Checker<'_> {
     }
 
     /// 1 if the comparison holds, else 0.
-    pub(super) fn compare(&mut self, comparison: Comparison, a: Scalar, b: Scalar) -> Scalar {
+    pub fn compare(&mut self, comparison: Comparison, a: Scalar, b: Scalar) -> Scalar {
         self.compute(Function::Compare(comparison), [a, b, Scalar::ZERO])
     }
 
     /// `yes` if `condition` is not 0, else `no`.
-    pub(super) fn select(&mut self, condition: Scalar, yes: Scalar, no: Scalar) -> Scalar {
+    pub fn select(&mut self, condition: Scalar, yes: Scalar, no: Scalar) -> Scalar {
         match condition.known() {
             Some(condition) => self.snapshot(if condition != 0.0 { yes } else { no }),
             None => self.compute(Function::Select, [condition, yes, no]),
@@ -132,7 +209,7 @@ impl Checker<'_> {
 
     fn compute(&mut self, function: Function, operands: [Scalar; 3]) -> Scalar {
         if let [Some(a), Some(b), Some(c)] = operands.map(Scalar::known) {
-            self.steps += 1;
+            self.budget.steps += 1;
             return Scalar::Const(match function {
                 Function::Op(op) => op.apply([a, b, c]),
                 Function::Compare(comparison) => u8::from(comparison.apply(a, b)).into(),
@@ -170,48 +247,19 @@ impl Checker<'_> {
         }
     }
 
-    /// Collects the statements that `build` appends.
-    pub(super) fn collect<R>(&mut self, build: impl FnOnce(&mut Self) -> R) -> (Block, R) {
-        let outer = std::mem::take(&mut self.block);
-        let result = build(self);
-        self.block.shrink_to_fit();
-        (Block(std::mem::replace(&mut self.block, outer)), result)
-    }
-
-    /// Continues a block that was collected.
-    pub(super) fn resume<R>(&mut self, block: &mut Block, build: impl FnOnce(&mut Self) -> R) -> R {
-        std::mem::swap(&mut self.block, &mut block.0);
-        let result = build(self);
-        std::mem::swap(&mut self.block, &mut block.0);
-        result
-    }
-
-    /// Appends what `build` appends to another section.
-    pub(super) fn in_section<R>(
-        &mut self,
-        section: Section,
-        build: impl FnOnce(&mut Self) -> R,
-    ) -> R {
-        let outer = std::mem::replace(&mut self.section, section);
-        let (block, result) = self.collect(build);
-        self.section = outer;
-        self.sections[section as usize].extend(block.into_vec());
-        result
-    }
-
     /// A variable that is given the result of `build` on binding.
-    pub(super) fn on_binding(&mut self, build: impl FnOnce(&mut Self) -> Scalar) -> Var {
+    pub fn on_binding(&mut self, build: impl FnOnce(&mut Self) -> Scalar) -> Var {
         self.in_section(Section::Bind, |cx| {
             let value = build(cx);
             cx.new_var(value)
         })
     }
 
-    pub(super) fn argument(&mut self, scalar: Scalar) -> Argument {
+    pub fn argument(&mut self, scalar: Scalar) -> Argument {
         Argument::Scalar(self.operand(scalar))
     }
 
-    pub(super) fn call(
+    pub fn call(
         &mut self,
         routine: &'static Routine,
         arguments: Vec<Argument>,
@@ -227,7 +275,7 @@ impl Checker<'_> {
     }
 
     /// Calls a routine that gives one number.
-    pub(super) fn call_for_scalar(
+    pub fn call_for_scalar(
         &mut self,
         routine: &'static Routine,
         arguments: Vec<Argument>,
@@ -236,12 +284,25 @@ impl Checker<'_> {
         self.call(routine, arguments, Some(out));
         self.snapshot(Scalar::Component(out, 0))
     }
+
+    /// An error at the expression being checked.
+    pub fn error(&self, kind: ErrorKind, message: impl Into<String>) -> Error {
+        Error::new(kind, message).at(self.span)
+    }
+
+    /// The error for what can be compiled only once the images are known.
+    pub fn needs_images(&self, what: impl std::fmt::Display) -> Error {
+        self.error(
+            ErrorKind::NeedsImages,
+            format!("{what} depends on the images, which are not known yet"),
+        )
+    }
 }
 
-pub(super) fn bytes(text: &str) -> Argument {
+pub fn bytes(text: &str) -> Argument {
     Argument::Constants(text.bytes().map(f64::from).collect())
 }
 
-pub(super) fn number(number: usize) -> Argument {
+pub fn number(number: usize) -> Argument {
     Argument::Scalar(Operand::Const(number as f64))
 }

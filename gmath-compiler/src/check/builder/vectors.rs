@@ -3,12 +3,13 @@
 use gmath_core::{
     Result,
     builtins::internal,
-    ops::{Comparison, Op},
+    ops::Op,
     plan::{ArraySize, Section},
     requirement::Requirement,
 };
 
-use super::{Checker, Scalar, Term, Vector, emit::number};
+use super::{Builder, Emit, number};
+use crate::check::{Scalar, Term, Vector};
 use crate::ir::{Argument, Array, Block, Expr, Stmt};
 
 /// The most components that are computed one by one rather than in a loop.
@@ -18,9 +19,42 @@ const SHORTEST_BULK: usize = 256;
 /// After this many steps nothing more is unrolled, so that code stays proportional to text.
 const UNROLLING_ENDS: usize = 1 << 18;
 
-impl Checker<'_> {
+impl Builder<'_> {
+    /// The term's present value, which later assignments leave alone.
+    pub fn detached(&mut self, term: Term) -> Term {
+        match term {
+            Term::Scalar(scalar) => self.snapshot(scalar).into(),
+            Term::Vector(_) => self.concatenate(&[term]),
+        }
+    }
+
+    pub fn describe(&self, term: &Term) -> String {
+        match self.size(term).known() {
+            Some(0.0) => "a scalar".to_owned(),
+            Some(size) => format!("a vector of {size}"),
+            None => "a vector".to_owned(),
+        }
+    }
+
+    /// The term in a variable or an array of its own.
+    pub fn owned(&mut self, term: Term) -> Term {
+        match term {
+            Term::Scalar(scalar) => Scalar::Var(self.new_var(scalar)).into(),
+            Term::Vector(Vector::Memory(array)) if !self.shared.contains(&array) => term,
+            Term::Vector(_) => Term::memory(self.copy_of(&term)),
+        }
+    }
+
+    /// The term, made to outlive the block that it was computed in.
+    pub fn lasting(&mut self, term: Term) -> Term {
+        match term {
+            Term::Scalar(Scalar::Computed(_)) | Term::Vector(Vector::List(_)) => self.owned(term),
+            _ => term,
+        }
+    }
+
     /// A vector's size; 0 for a scalar.
-    pub(super) fn size(&self, term: &Term) -> Scalar {
+    pub fn size(&self, term: &Term) -> Scalar {
         match term {
             Term::Scalar(_) => Scalar::ZERO,
             Term::Vector(Vector::List(list)) => Scalar::count(list.len()),
@@ -29,42 +63,42 @@ impl Checker<'_> {
     }
 
     /// How many numbers a term holds.
-    pub(super) fn count(&self, term: &Term) -> Scalar {
+    pub fn count(&self, term: &Term) -> Scalar {
         if term.is_vector() { self.size(term) } else { Scalar::ONE }
     }
 
-    pub(super) fn total_count(&mut self, terms: &[Term]) -> Scalar {
+    pub fn total_count(&mut self, terms: &[Term]) -> Scalar {
         terms.iter().fold(Scalar::ZERO, |total, term| self.shifted(total, self.count(term)))
     }
 
-    pub(super) fn array_size(&self, array: Array) -> Scalar {
+    pub fn array_size(&self, array: Array) -> Scalar {
         match self.names.arrays[array.index()] {
             ArraySize::Known(size) => Scalar::count(size),
             ArraySize::Bound(var) => Scalar::Bound(crate::ir::Var(var)),
         }
     }
 
-    pub(super) fn new_array(&mut self, size: Scalar) -> Array {
+    pub fn new_array(&mut self, size: Scalar) -> Array {
         if let ArraySize::Known(size) = array_size(size)
-            && self.longest_vector.is_none_or(|(longest, _)| size > longest)
+            && self.notes.longest_vector.is_none_or(|(longest, _)| size > longest)
         {
-            self.longest_vector = Some((size, self.span));
+            self.notes.longest_vector = Some((size, self.span));
         }
         self.names.array(array_size(size))
     }
 
     /// The count, if it is at most `longest` and so few steps are to be written out.
-    pub(super) fn unrolled_up_to(&self, count: Scalar, longest: usize) -> Option<usize> {
-        let longest = if self.steps < UNROLLING_ENDS { longest } else { 4 };
+    pub fn unrolled_up_to(&self, count: Scalar, longest: usize) -> Option<usize> {
+        let longest = if self.budget.steps < UNROLLING_ENDS { longest } else { 4 };
         count.known().map(|count| count as usize).filter(|&count| count <= longest)
     }
 
-    pub(super) fn unrolled(&self, count: Scalar) -> Option<usize> {
+    pub fn unrolled(&self, count: Scalar) -> Option<usize> {
         self.unrolled_up_to(count, LONGEST_LIST)
     }
 
     /// The component at `index`, or NaN. A scalar is all of its own components.
-    pub(super) fn component(&mut self, term: &Term, index: Scalar) -> Scalar {
+    pub fn component(&mut self, term: &Term, index: Scalar) -> Scalar {
         let position = index.known().map(gmath_core::lanes::index);
         match (term, position) {
             (Term::Scalar(scalar), _) => *scalar,
@@ -82,7 +116,7 @@ impl Checker<'_> {
     }
 
     /// An array that holds the term, for reading.
-    pub(super) fn in_memory(&mut self, term: &Term) -> Array {
+    pub fn in_memory(&mut self, term: &Term) -> Array {
         match term {
             Term::Vector(Vector::Memory(array)) => *array,
             Term::Vector(Vector::List(list))
@@ -97,14 +131,14 @@ impl Checker<'_> {
     }
 
     /// A new array that holds the term.
-    pub(super) fn copy_of(&mut self, term: &Term) -> Array {
+    pub fn copy_of(&mut self, term: &Term) -> Array {
         let array = self.new_array(self.count(term));
         self.overwrite(array, term);
         array
     }
 
     /// The term, made cheap to index in a loop.
-    pub(super) fn indexable(&mut self, term: &Term) -> Term {
+    pub fn indexable(&mut self, term: &Term) -> Term {
         match term {
             Term::Scalar(scalar) => self.snapshot(*scalar).into(),
             Term::Vector(_) => Term::memory(self.in_memory(term)),
@@ -112,7 +146,7 @@ impl Checker<'_> {
     }
 
     /// The term, ready for `count` steps that index it.
-    pub(super) fn ready_for(&mut self, term: &Term, count: Scalar) -> Term {
+    pub fn ready_for(&mut self, term: &Term, count: Scalar) -> Term {
         if self.unrolled(count).is_some() && term.is_vector() {
             term.clone()
         } else {
@@ -120,13 +154,13 @@ impl Checker<'_> {
         }
     }
 
-    pub(super) fn store(&mut self, array: Array, index: Scalar, value: Scalar) {
+    pub fn store(&mut self, array: Array, index: Scalar, value: Scalar) {
         let (index, value) = (self.operand(index), self.operand(value));
         self.push(Stmt::Store(array, index, value));
     }
 
     /// Assigns a whole array from a vector of its size, or from a scalar.
-    pub(super) fn overwrite(&mut self, array: Array, value: &Term) {
+    pub fn overwrite(&mut self, array: Array, value: &Term) {
         let value = match value {
             Term::Vector(Vector::Memory(source)) if *source == array => return,
             Term::Scalar(scalar) => &self.snapshot(*scalar).into(),
@@ -158,7 +192,7 @@ impl Checker<'_> {
         }
     }
 
-    pub(super) fn term_argument(&mut self, term: &Term) -> Argument {
+    pub fn term_argument(&mut self, term: &Term) -> Argument {
         match (term, term.known_components()) {
             (Term::Scalar(scalar), _) => self.argument(*scalar),
             (_, Some(components)) => Argument::Constants(components.into()),
@@ -168,36 +202,8 @@ impl Checker<'_> {
         }
     }
 
-    /// Appends `step` for each index below `count`, a constant.
-    pub(super) fn steps_over(&mut self, count: Scalar, mut step: impl FnMut(&mut Self, Scalar)) {
-        match self.unrolled(count) {
-            Some(count) => (0..count).for_each(|k| step(self, Scalar::count(k))),
-            None => self.counting_loop(count, step),
-        }
-    }
-
-    /// Appends a loop that does `step` for each index below `count`.
-    pub(super) fn counting_loop<R>(
-        &mut self,
-        count: Scalar,
-        step: impl FnOnce(&mut Self, Scalar) -> R,
-    ) -> R {
-        let (counter, label) = (self.new_counter(), self.names.label());
-        let (body, result) = self.collect(|cx| {
-            let index = cx.snapshot(Scalar::Var(counter));
-            let more = cx.compare(Comparison::Less, index, count);
-            cx.exit_unless(more, label);
-            let result = step(cx, index);
-            let next = cx.add(index, Scalar::ONE);
-            cx.set(counter, next);
-            result
-        });
-        self.push(Stmt::Loop(label, body));
-        result
-    }
-
-    /// As [`Self::steps_over`], carrying `state` along.
-    pub(super) fn carrying_steps<const N: usize>(
+    /// As [`Emit::steps_over`], carrying `state` along.
+    pub fn carrying_steps<const N: usize>(
         &mut self,
         count: Scalar,
         state: [Scalar; N],
@@ -209,8 +215,8 @@ impl Checker<'_> {
         }
     }
 
-    /// As [`Self::counting_loop`], carrying `state` along.
-    pub(super) fn carrying_loop<const N: usize>(
+    /// As [`Emit::counting_loop`], carrying `state` along.
+    pub fn carrying_loop<const N: usize>(
         &mut self,
         count: Scalar,
         state: [Scalar; N],
@@ -225,30 +231,13 @@ impl Checker<'_> {
         vars.map(|var| self.snapshot(Scalar::Var(var)))
     }
 
-    pub(super) fn exit_unless(&mut self, condition: Scalar, label: crate::ir::Label) {
+    pub fn exit_unless(&mut self, condition: Scalar, label: crate::ir::Label) {
         let holds = self.truth(condition);
         self.push(Stmt::If(holds, Block::default(), Block(vec![Stmt::Exit(label)])));
     }
 
-    /// The vector whose components `component` gives.
-    pub(super) fn generate(
-        &mut self,
-        size: Scalar,
-        mut component: impl FnMut(&mut Self, Scalar) -> Result<Scalar>,
-    ) -> Result<Term> {
-        if let Some(size) = self.unrolled(size) {
-            let list = (0..size)
-                .map(|k| component(self, Scalar::count(k)).map(|value| self.snapshot(value)));
-            return Ok(Term::list(list.collect::<Result<Vec<_>>>()?));
-        }
-        let array = self.new_array(size);
-        self.push(Stmt::Discard(array));
-        self.counting_loop(size, |cx, k| component(cx, k).map(|value| cx.store(array, k, value)))?;
-        Ok(Term::memory(array))
-    }
-
     /// The size that all vectors among `terms` must have, if there are any.
-    pub(super) fn common_size(&mut self, terms: &[Term]) -> Result<Option<Scalar>> {
+    pub fn common_size(&mut self, terms: &[Term]) -> Result<Option<Scalar>> {
         let mut common: Option<Scalar> = None;
         for term in terms.iter().filter(|term| term.is_vector()) {
             let size = self.size(term);
@@ -262,24 +251,7 @@ impl Checker<'_> {
         Ok(common)
     }
 
-    /// Applies a function of scalars to each component, if any of the terms is a vector.
-    pub(super) fn map(
-        &mut self,
-        terms: &[Term],
-        mut function: impl FnMut(&mut Self, &[Scalar]) -> Result<Scalar>,
-    ) -> Result<Term> {
-        let Some(size) = self.common_size(terms)? else {
-            let scalars: Vec<_> = terms.iter().filter_map(Term::scalar).collect();
-            return function(self, &scalars).map(Term::from);
-        };
-        let terms: Vec<_> = terms.iter().map(|term| self.ready_for(term, size)).collect();
-        self.generate(size, |cx, k| {
-            let components: Vec<_> = terms.iter().map(|term| cx.component(term, k)).collect();
-            function(cx, &components)
-        })
-    }
-
-    pub(super) fn map_op(&mut self, op: Op, terms: &[Term]) -> Result<Term> {
+    pub fn map_op(&mut self, op: Op, terms: &[Term]) -> Result<Term> {
         if let [Term::Scalar(a), Term::Scalar(b)] = terms {
             return Ok(self.op(op, &[*a, *b]).into());
         }
@@ -301,7 +273,7 @@ impl Checker<'_> {
     }
 
     /// Runs `step` over all components of `terms` in order, carrying `state` along.
-    pub(super) fn fold<const N: usize>(
+    pub fn fold<const N: usize>(
         &mut self,
         terms: &[Term],
         mut state: [Scalar; N],
@@ -330,7 +302,7 @@ impl Checker<'_> {
     }
 
     /// All components of `terms` as one vector.
-    pub(super) fn concatenate(&mut self, terms: &[Term]) -> Term {
+    pub fn concatenate(&mut self, terms: &[Term]) -> Term {
         let is_long = |term: &Term| {
             matches!(term, Term::Vector(Vector::Memory(_)))
                 && self.unrolled(self.size(term)).is_none()
@@ -354,7 +326,7 @@ impl Checker<'_> {
     }
 
     /// A vector of `size` that repeats the components of `values`, or is all 0 without any.
-    pub(super) fn repeated(&mut self, size: Scalar, values: &[Term]) -> Result<Term> {
+    pub fn repeated(&mut self, size: Scalar, values: &[Term]) -> Result<Term> {
         let pattern = match values {
             [] => Term::from(0.0),
             [Term::Scalar(_)] => values[0].clone(),
@@ -373,7 +345,7 @@ impl Checker<'_> {
     }
 
     /// `vector[start, size, step]`.
-    pub(super) fn slice(
+    pub fn slice(
         &mut self,
         vector: &Term,
         start: Scalar,
@@ -405,7 +377,7 @@ fn is_bulk(count: Scalar) -> bool {
     count.known().is_some_and(|count| count >= SHORTEST_BULK as f64)
 }
 
-pub(super) fn array_size(size: Scalar) -> ArraySize {
+pub fn array_size(size: Scalar) -> ArraySize {
     match size {
         Scalar::Bound(var) => ArraySize::Bound(var.0),
         Scalar::Const(size) => ArraySize::Known(size as usize),
