@@ -1,3 +1,5 @@
+//! The versions of G'MIC's language that gmath speaks.
+
 use std::{fmt, str::FromStr};
 
 use crate::{Error, ErrorKind};

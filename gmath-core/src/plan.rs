@@ -1,4 +1,8 @@
 //! What the compiler tells the runtime about a program, and what it may ask about the images.
+//!
+//! The driver trusts a [`Plan`]: it lets threads write the image in place on the strength of
+//! `independent` and the reaches. So a plan may overstate what a program does, but never understate
+//! it.
 
 use std::borrow::Cow;
 

@@ -1,4 +1,7 @@
 //! A formula specialised for the constants that it read, and the engines that run it.
+//!
+//! Code is made when a run first needs it, and is never changed afterwards. So any number of
+//! threads can share a binding.
 
 use std::sync::{Arc, OnceLock};
 

@@ -1,4 +1,7 @@
 //! The IR laid out flat, with jumps for its control flow.
+//!
+//! The only backward jump is [`When::Repeating`]. An engine that looks at the limits there can stop
+//! any loop.
 
 use gmath_compiler::ir::{Block, Call, Label, Names, Operand, Stmt};
 use gmath_runtime::routines::{self, Routine};
@@ -111,5 +114,50 @@ impl Code {
             steps,
             values: names.values as usize,
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use gmath_compiler::ir::Var;
+
+    use super::*;
+
+    /// The steps of some code, with `$n` for the statement that assigns variable `n`.
+    fn laid_out(statements: Vec<Stmt>) -> Vec<String> {
+        let mut names = Names::default();
+        names.label();
+        let describe = |step: &Step| match *step {
+            Step::Do(Stmt::Set(var, _)) => var.to_string(),
+            Step::Jump(Jump { when: When::Always, target }) => format!("go to {target}"),
+            Step::Jump(Jump { when: When::Flag(_, wanted), target }) => {
+                format!("if {wanted} go to {target}")
+            }
+            Step::Jump(Jump { when: When::Repeating(_), target }) => {
+                format!("repeat from {target}")
+            }
+            _ => "other".to_owned(),
+        };
+        Code::new(Block(statements), &names).steps.iter().map(describe).collect()
+    }
+
+    fn set(var: u32) -> Stmt {
+        Stmt::Set(Var(var), Operand::ZERO)
+    }
+
+    #[test]
+    fn a_branch_jumps_over_the_side_that_is_not_taken() {
+        let branch = Stmt::If(Operand::TRUE, Block(vec![set(20)]), Block(vec![set(21)]));
+        assert_eq!(
+            laid_out(vec![branch, set(22)]),
+            ["if false go to 3", "$20", "go to 4", "$21", "$22"]
+        );
+    }
+
+    #[test]
+    fn the_test_of_a_loop_is_one_jump() {
+        let test = Stmt::If(Operand::TRUE, Block::default(), Block(vec![Stmt::Exit(Label(0))]));
+        let code = vec![set(20), Stmt::Loop(Label(0), Block(vec![test, set(21)]))];
+        assert_eq!(laid_out(code), ["$20", "if false go to 4", "$21", "repeat from 1"]);
     }
 }

@@ -1,3 +1,9 @@
+//! A compiled formula, and its cache of code for the images that it has met.
+//!
+//! The sizes of images are constants of the language, so a formula is checked again for each set of
+//! them that it reads. The results are its *bindings*, of which the latest few are kept. No lock is
+//! held while a binding is looked for or made, since working out a statistic may wait for rayon.
+
 use std::{
     fmt,
     ops::Range,

@@ -1,3 +1,7 @@
+//! Tells how a fill would run, without running it.
+//!
+//! It asks the driver to choose a candidate exactly as a fill does, so it cannot describe another.
+
 use std::{fmt, sync::Arc};
 
 use gmath_compiler::{Obstacle, candidates::Candidate, ir::Program};

@@ -1,3 +1,5 @@
+//! The options of compiling: the dialect, inputs, the application's functions and the limits on size.
+
 use std::{fmt, sync::Arc};
 
 use gmath_compiler::{Function, Input};

@@ -1,3 +1,8 @@
+//! A series of formulas that share their variables, as in a REPL.
+//!
+//! Each formula is compiled afresh. Earlier variables become its inputs, and earlier constants and
+//! macros are text that comes before it.
+
 use std::collections::BTreeMap;
 
 use gmath_compiler::{Defined, ir::Slot};

@@ -1,4 +1,7 @@
 //! Scalar code starts in the interpreter, and moves to machine code once that would repay compiling.
+//!
+//! Both keep their state in the same frame, so a run can move over at the start of any iteration.
+//! If compiling fails, the interpreter goes on.
 
 use gmath_compiler::ir::{Block, Names};
 use gmath_runtime::{

@@ -1,3 +1,5 @@
+//! The images, limits, host and seed that formulas run with, and the start of every run.
+
 use std::{
     fmt,
     hash::{BuildHasher, RandomState},

@@ -1,3 +1,7 @@
+//! An image that owns its pixels, as planar `f32`.
+//!
+//! Its data always has exactly as many values as its shape, with x changing fastest and c slowest.
+
 use crate::{Depth, Error, ErrorKind, Result, files::Origin};
 
 /// An image of up to four dimensions: width, height, depth and channels.

@@ -1,4 +1,7 @@
 //! The limits of one run: time, cancellation and memory.
+//!
+//! Nothing interrupts a run from outside. Every loop that may be long polls, and every allocation
+//! that may be large is counted before it is made.
 
 use std::{
     ops::{Deref, DerefMut},

@@ -1,3 +1,5 @@
+//! The result of evaluating a formula: a scalar or a vector.
+
 use std::fmt;
 
 use crate::{Error, ErrorKind};

@@ -1,4 +1,7 @@
 //! Places, and what assigns them.
+//!
+//! A place is a variable, an array, a component or a pixel. A variable keeps the kind and size of
+//! its first value. The order in which the two sides of an assignment run is that of G'MIC.
 
 use gmath_core::{
     Error, ErrorKind, Result,

@@ -1,4 +1,7 @@
 //! Emitting a built-in's body, once its arguments are checked.
+//!
+//! A body that is a formula is checked in a scope of its own, so the user's names cannot change its
+//! meaning. Its errors are placed at the call.
 
 use gmath_core::{
     Error, ErrorKind, Result,

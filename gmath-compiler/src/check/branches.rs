@@ -1,4 +1,8 @@
 //! `?:`, `if()`, `&&` and `||`.
+//!
+//! All four become a chain of arms. An arm whose condition is constantly false is never checked.
+//! One whose condition is known on binding is checked under a guard. All live arms must give terms
+//! of one kind and size.
 
 use gmath_core::{ErrorKind, Result, ops::Comparison, requirement::Requirement};
 

@@ -1,4 +1,7 @@
 //! `crop()`. A small one is a list of reads, and a larger one that is only reduced is never stored.
+//!
+//! A crop cannot know that a reduction will follow. So it emits its copy, and the reduction takes
+//! that back if no statement has come between.
 
 use gmath_core::{
     ErrorKind, Result,

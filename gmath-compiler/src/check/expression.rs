@@ -1,4 +1,7 @@
 //! The walk over a formula's tree.
+//!
+//! Every node goes through `Checker::at`, which places errors, tests the limits and grows the
+//! stack. So no formula can recurse or run without bound.
 
 use gmath_core::{
     ErrorKind, Result,

@@ -1,4 +1,7 @@
 //! Loops, and what leaves them.
+//!
+//! A loop's body is checked once, so a vector has the same size in every iteration. A counted loop
+//! has a hidden counter, which the formula cannot change by assigning the visible one.
 
 use gmath_core::{
     ErrorKind, Result,

@@ -37,6 +37,8 @@ mod reductions;
 mod scope;
 mod specials;
 mod term;
+#[cfg(test)]
+mod tests;
 mod variables;
 
 use builder::{Builder, Emit};

@@ -1,4 +1,7 @@
 //! Functions of any number of arguments.
+//!
+//! Components are combined from first to last, whether the code is written out or loops, so a sum
+//! has the same bits either way. NaN sorts as the greatest.
 
 use gmath_core::{
     Result,

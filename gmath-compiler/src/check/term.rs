@@ -1,4 +1,8 @@
 //! What an expression stands for while it is being checked.
+//!
+//! A term may be lazy. As in G'MIC, a variable is read only when an operator needs it, so `a + (a =
+//! 1)` sees the new value. Code that must keep the present value takes a snapshot. A computed value
+//! belongs to its block, and must go through a variable to outlive it.
 
 use std::rc::Rc;
 

@@ -125,3 +125,30 @@ impl Types {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::optimised;
+
+    /// The type of a formula's result.
+    fn type_of(formula: &str) -> Type {
+        let program = optimised(formula);
+        let body = &program.sections[gmath_core::plan::Section::Body as usize];
+        let Some(&Stmt::Output(_, result)) = body.last() else { panic!("{program}") };
+        Types::of(body, &program.names).operand(result)
+    }
+
+    #[test]
+    fn only_what_is_certainly_a_small_whole_number_is_an_int() {
+        for formula in ["7", "x", "y - 3", "5 - x", "a ? x : 1", "a > 0"] {
+            assert_eq!(type_of(formula), Type::Int, "{formula}");
+        }
+        // These can be a fraction, NaN, -0 or too large.
+        for formula in
+            ["0.5", "-0", "1e10", "x + 0.5", "floor(a)", "-x", "x + y", "a ? x : nan", "i"]
+        {
+            assert_eq!(type_of(formula), Type::Float, "{formula}");
+        }
+    }
+}

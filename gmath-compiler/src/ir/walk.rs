@@ -1,4 +1,6 @@
 //! Ways through the IR that every pass shares.
+//!
+//! A formula may nest deeply, so every recursive walk goes through [`crate::with_stack`].
 
 use gmath_core::builtins::{Effect, Returns, Statistic, internal};
 

@@ -1,4 +1,7 @@
 //! The effects of a program's body, and so how a fill may run it.
+//!
+//! Every answer errs on the safe side: a read that is not understood may go anywhere, and a program
+//! that is too large has dependent pixels. The driver's unsafe code relies on that.
 
 use std::collections::BTreeMap;
 

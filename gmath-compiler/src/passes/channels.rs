@@ -1,4 +1,9 @@
 //! Makes a formula for single values one for whole pixels, where the channels have work in common.
+//!
+//! The statements that do not depend on `c` run once, and the others are written out for each
+//! channel. That moves the common ones first, so a statement is common only if it neither reads
+//! what the others assign nor assigns what they have read. The result is right only on lanes, where
+//! reads see the image as it was.
 
 use gmath_core::{
     builtins::Effect,

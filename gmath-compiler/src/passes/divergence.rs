@@ -1,4 +1,8 @@
 //! Which values differ between the lanes of a block of pixels, and where control flow does.
+//!
+//! A value varies if any of its operands does. A variable varies if it is assigned a varying value,
+//! or is assigned while lanes that still need it are switched off. These facts only grow, so the
+//! walks settle.
 
 use super::{
     MOST_WALKS,

@@ -1,4 +1,7 @@
 //! Moves computations out of the loops that they do not depend on.
+//!
+//! Only definitions of values move. They have no side effects and cannot fail, so it does no harm
+//! to compute one for a loop that never runs, or for a branch that is not taken.
 
 use gmath_core::builtins::Effect;
 use rustc_hash::FxHashMap;

@@ -1,4 +1,7 @@
 //! Which variables and arrays may still be read, and so which statements matter.
+//!
+//! It walks backward, and again until what is live at the start of each loop stops growing. To call
+//! something live is always safe. A loop always matters, since it may never end.
 
 use gmath_core::{builtins::internal, plan::Section};
 use rustc_hash::FxHashMap;

@@ -1,4 +1,7 @@
 //! Algebraic rules. Each holds bit for bit, for signed zeros and infinities too.
+//!
+//! So `a + 0` is dropped only if `a` cannot be -0, and nothing is reordered or fused. All NaNs
+//! count as the same.
 
 use gmath_core::{
     ops::{Comparison, Op, exact_inverse},

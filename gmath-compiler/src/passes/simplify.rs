@@ -1,5 +1,8 @@
 //! One walk that rebuilds a block: it forwards variables, shares common subexpressions, applies the
 //! algebraic rules, unrolls small loops and turns cheap branches into selections.
+//!
+//! It numbers all values and labels afresh. A value is reused only while its block is open, and a
+//! read only while the memory that it read is unchanged.
 
 use gmath_core::{builtins::Effect, plan::ArraySize};
 use rustc_hash::{FxHashMap, FxHashSet};

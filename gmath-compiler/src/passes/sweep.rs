@@ -1,4 +1,7 @@
 //! Lets lanes run on from row to row, so that narrow images fill them.
+//!
+//! The column then counts through the whole slice, and x and y are worked out from it. Both are
+//! whole numbers far below 2^53, so the division and its floor are exact enough to find the row.
 
 use gmath_core::{
     builtins::Effect,

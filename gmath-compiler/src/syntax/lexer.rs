@@ -1,4 +1,8 @@
 //! From text to tokens, with brackets matched.
+//!
+//! Each opening bracket knows the distance to its closing one, so the parser can step over a pair
+//! in constant time. Each token knows its place in the user's formula, even after macros have been
+//! expanded.
 
 use std::borrow::Cow;
 

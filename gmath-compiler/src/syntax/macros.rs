@@ -1,4 +1,8 @@
 //! Textual macros.
+//!
+//! A call pastes the text of its arguments into the body, each in parentheses unless its parameter
+//! touches a `#`. Every piece of text remembers where the user wrote it, so that errors point
+//! there.
 
 use gmath_core::{Result, Span};
 

@@ -7,6 +7,8 @@ mod lexer;
 mod literals;
 pub mod macros;
 mod parser;
+#[cfg(test)]
+mod tests;
 mod text;
 mod tree;
 

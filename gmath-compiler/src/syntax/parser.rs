@@ -1,4 +1,7 @@
 //! From tokens to the tree of one level.
+//!
+//! As in G'MIC, no two binary operators share a level of precedence: `a*b/c` is `a*(b/c)`. A run of
+//! one operator is a single node, so a long formula makes a wide tree and not a deep one.
 
 use gmath_core::{Error, ErrorKind, Result};
 

@@ -1,3 +1,5 @@
+//! The statistics of an image that formulas can name.
+
 /// A figure about all the values of an image. The first fourteen are in the order of `stats()`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[allow(missing_docs)]

@@ -1,4 +1,7 @@
 //! From expressions to Cranelift's IR.
+//!
+//! Numbers are `f64` and truth values are `i8`. No instruction here rounds differently from the
+//! operation's kernel in gmath-core.
 
 use cranelift_codegen::ir::{
     self, AbiParam, Endianness, InstBuilder, MemFlagsData, Signature, condcodes::FloatCC, types::*,

@@ -16,7 +16,7 @@ const LARGEST_SHIFT: f64 = 1e9;
 const WALKS: usize = 4;
 
 /// How an integer copy is made.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Derivation {
     /// From the number, by truncating it.
     Converted,
@@ -139,5 +139,31 @@ fn indices(stmt: &Stmt, found: &mut Vec<Operand>) {
             | Position::Beside { start: a, shift: b } => found.extend([a, b]),
         },
         _ => {}
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use gmath_compiler::ir::Array;
+
+    use super::*;
+
+    /// How the index gets its integer in `array[op(variable, constant)]`.
+    fn derivation(variable: Type, op: Op, constant: f64) -> Derivation {
+        let (mut names, mut code) = (Names::default(), Vec::new());
+        let var = names.typed_var(variable);
+        let read = names.define(&mut code, Expr::Get(var));
+        let index = names.define(&mut code, Expr::op(op, &[read, Operand::Const(constant)]));
+        names.define(&mut code, Expr::Load(Array::INPUTS, index));
+        IntegerCopies::of(&code.iter().collect::<Vec<_>>(), &names).values[&index.value().unwrap()]
+    }
+
+    #[test]
+    fn only_an_int_is_trusted_without_a_test() {
+        assert_eq!(derivation(Type::Int, Op::Add, 1.0), Derivation::Exact);
+        assert_eq!(derivation(Type::Int, Op::Mul, 3.0), Derivation::Guessed);
+        assert_eq!(derivation(Type::Float, Op::Add, 1.0), Derivation::Guessed);
+        assert_eq!(derivation(Type::Int, Op::Add, 0.5), Derivation::Converted);
+        assert_eq!(derivation(Type::Int, Op::Div, 2.0), Derivation::Converted);
     }
 }

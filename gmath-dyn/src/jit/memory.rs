@@ -1,4 +1,7 @@
 //! From loads and stores to Cranelift's IR. What is out of range is left to the interpreter.
+//!
+//! Every address comes from an index that was compared with a length from the table. That is what
+//! makes the machine code memory-safe, whatever the types and the guesses say.
 
 use cranelift_codegen::ir::{self, Block, InstBuilder, condcodes::IntCC, types::*};
 use gmath_compiler::ir::{Access, Array, Expr, ImageRef, Mode, Operand, Position, Stmt};

@@ -101,3 +101,23 @@ impl Layout {
         layout
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_word_has_one_use() {
+        let layout = Layout {
+            vars: 0,
+            arrays: vec![(Array::RESULT, None); 3],
+            images: vec![ImageRef::Source; 2],
+        };
+        let of_arrays =
+            (0..3).map(|at| layout.array(at)).flat_map(|words| [words.address, words.length]);
+        let of_images = (0..2).map(|at| layout.image(at));
+        let of_images = of_images
+            .flat_map(|words| [words.address, words.length].into_iter().chain(words.shape));
+        assert!([FAILED].into_iter().chain(of_arrays).chain(of_images).eq(0..layout.words()));
+    }
+}

@@ -1,4 +1,7 @@
 //! Runs a light kernel on symbols, to learn which primitive operations it consists of.
+//!
+//! A light kernel has no branch, so one run sees all of it. This is how the JITs get an operation
+//! such as `mod` without a second definition.
 
 use std::{cell::RefCell, ops};
 
@@ -113,5 +116,51 @@ impl Real for Symbol {
             IntegerOp::ShiftRight => Op::ShiftRight,
         };
         record(Expr::op(op, &[self.0, other.0]))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const NUMBERS: [f64; 9] = [0.0, -0.0, 0.5, -2.5, 3.0, 1e200, -1e-200, f64::INFINITY, f64::NAN];
+
+    /// The result of a trace whose first values are `operands`. A flag is 0 or 1.
+    fn replay(operands: [f64; 3], (result, trace): &(Operand, Vec<Expr>)) -> f64 {
+        let mut values = operands.to_vec();
+        for expr in trace {
+            let of = |operand| crate::scalar::number(&values, operand);
+            values.push(match *expr {
+                Expr::Op(op, operands) => {
+                    op.primitive().map(|_| op.apply(operands.map(of))).unwrap()
+                }
+                Expr::Compare(comparison, a, b) => u8::from(comparison.apply(of(a), of(b))).into(),
+                Expr::Select(flag, yes, no) => of(if of(flag) == 1.0 { yes } else { no }),
+                Expr::And(a, b) => of(a).min(of(b)),
+                Expr::Or(a, b) => of(a).max(of(b)),
+                Expr::Not(a) => 1.0 - of(a),
+                _ => panic!("a trace has `{expr}`"),
+            });
+        }
+        crate::scalar::number(&values, *result)
+    }
+
+    #[test]
+    fn a_trace_has_only_primitives_and_gives_the_bits_of_its_operation() {
+        let symbols = [0, 1, 2].map(|at| Operand::Value(Value(at)));
+        for &op in Op::ALL {
+            assert_eq!(expand(op, symbols, 3).is_some(), op.is_light());
+            let pairs = NUMBERS.into_iter().flat_map(|a| NUMBERS.map(|b| [a, b, 3.0]));
+            for operands in pairs.filter(|_| op.is_light()) {
+                // A constant operand is folded into the trace.
+                for given in [symbols, [symbols[0], Operand::Const(operands[1]), symbols[2]]] {
+                    let (found, wanted) =
+                        (replay(operands, &expand(op, given, 3).unwrap()), op.apply(operands));
+                    let is_same =
+                        found.to_bits() == wanted.to_bits() || (found.is_nan() && wanted.is_nan());
+                    assert!(is_same, "{op:?} of {operands:?} is {found}, not {wanted}");
+                }
+            }
+        }
     }
 }

@@ -1,4 +1,7 @@
 //! From steps to Cranelift's IR: control flow and variables.
+//!
+//! Variables live in registers, and go back to the frame when the code ends. Before a step is left
+//! to the interpreter, its operands are stored where the interpreter looks for them.
 
 use cranelift_codegen::{
     ir::{self, AbiParam, Block, InstBuilder, MemFlagsData, Signature, condcodes::IntCC, types::*},

@@ -1,4 +1,7 @@
 //! Runs the VM's steps on a span of a row.
+//!
+//! A block is rounded up to whole vectors. The lanes past the end of the span are computed too, but
+//! their results are not stored.
 
 use std::cell::Cell;
 

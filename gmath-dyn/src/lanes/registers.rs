@@ -1,4 +1,7 @@
 //! Removes copies to and from variables, and packs the virtual registers into few real ones.
+//!
+//! It is a linear scan over the lives of the registers. A life that meets a loop is stretched over
+//! all of it, since the value may be needed in the next iteration.
 
 use std::{cmp::Reverse, collections::BinaryHeap, ops::Range};
 
@@ -120,4 +123,58 @@ pub fn coalesce(selection: &mut Selection) {
     }
     rename(steps, |reg| alias[reg.0 as usize]);
     steps.retain(|step| copy_of(step).is_none_or(|(to, from)| to != from));
+}
+
+#[cfg(test)]
+mod tests {
+    use gmath_compiler::ir::{Label, Operand};
+    use gmath_core::ops::Op;
+
+    use super::*;
+
+    /// Steps that run for each block. Registers from 10 on are variables.
+    fn selection(steps: impl IntoIterator<Item = LaneStep>) -> Selection {
+        let steps = [LaneStep::Scalar(Step::Mark(Label(0)))].into_iter().chain(steps).collect();
+        Selection { steps, registers: 12, vars: 10..12, block_start: Label(0), labels: 2 }
+    }
+
+    fn column(to: u32) -> LaneStep {
+        LaneStep::Assign(Reg(to), Source::Column)
+    }
+
+    fn negate(to: u32, from: u32) -> LaneStep {
+        LaneStep::Assign(Reg(to), Source::Op(Op::Neg, [Reg(from); 3]))
+    }
+
+    fn copy(to: u32, from: u32) -> LaneStep {
+        LaneStep::Assign(Reg(to), Source::Copy(Reg(from)))
+    }
+
+    fn output(from: u32) -> LaneStep {
+        LaneStep::Output(Operand::ZERO, Reg(from))
+    }
+
+    #[test]
+    fn a_result_takes_the_register_of_an_operand_that_is_done_with() {
+        assert_eq!(allocate(&mut selection([column(0), negate(1, 0), negate(2, 1), output(2)])), 1);
+        assert_eq!(allocate(&mut selection([column(0), negate(1, 0), output(1), output(0)])), 2);
+    }
+
+    #[test]
+    fn a_value_from_before_a_loop_lasts_for_all_of_it() {
+        let head = LaneStep::Scalar(Step::Mark(Label(1)));
+        let repeat = LaneStep::Scalar(Step::Jump(Jump { when: When::Repeating(1), target: 1 }));
+        assert_eq!(allocate(&mut selection([column(0), head, negate(1, 0), output(1), repeat])), 2);
+    }
+
+    #[test]
+    fn a_copy_of_a_variable_stays_only_if_the_variable_changes_meanwhile() {
+        let copies = |steps: Vec<LaneStep>| {
+            let mut selection = selection(steps);
+            coalesce(&mut selection);
+            selection.steps.iter().filter_map(copy_of).count()
+        };
+        assert_eq!(copies(vec![column(10), copy(0, 10), output(0), column(10)]), 0);
+        assert_eq!(copies(vec![column(10), copy(0, 10), column(10), output(0)]), 1);
+    }
 }

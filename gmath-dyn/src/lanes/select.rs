@@ -1,4 +1,8 @@
 //! From a kernel to the VM's steps, on virtual registers.
+//!
+//! A value that differs between lanes gets a register, and any other stays in the scalar
+//! interpreter. A shared operand of a step on lanes is spread into a register once, where it is
+//! computed.
 
 use std::ops::Range;
 

@@ -1,4 +1,7 @@
 //! The world as one thread of a running formula sees it.
+//!
+//! Only the first thread of a run can resize images. The others are forks, which borrow its views,
+//! so nothing is reallocated while they live.
 #![allow(unsafe_code)]
 
 mod callbacks;

@@ -1,4 +1,8 @@
 //! Runs a program at each pixel: on lanes and threads where that cannot show, else in scan order.
+//!
+//! The compiler orders the candidates, and a back end builds them. This module takes the first that suits
+//! the images, and gives it a [`Schedule`]. Unless the formula asks for threads, every schedule gives the
+//! same pixels.
 
 mod arrangement;
 mod blocks;

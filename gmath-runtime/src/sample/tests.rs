@@ -1,3 +1,5 @@
+//! Reads with every boundary and interpolation, on every instruction set.
+
 use super::{Boundary::*, Interpolation::*, *};
 use crate::simd::{
     LaneTask,

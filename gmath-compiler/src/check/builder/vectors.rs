@@ -1,4 +1,8 @@
 //! Building vectors. Small ones of known size are lists of scalars; the rest are arrays and loops.
+//!
+//! The components of a list are constants or computed values, so later assignments cannot change
+//! it. An array that is not in `Builder::shared` is a temporary, which a new variable may take
+//! over.
 
 use gmath_core::{
     Result,

@@ -1,4 +1,7 @@
 //! From a tape to a loop, choosing registers on the way. What is needed last is the first to leave.
+//!
+//! A node that is still needed is always in a register or has a home in memory. Inputs and samples
+//! are loaded late, but before anything can overwrite their source.
 
 use gmath_compiler::ir::Operand;
 use gmath_core::{impossible, lanes::UNDER_HALF};

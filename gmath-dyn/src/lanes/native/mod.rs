@@ -7,6 +7,8 @@ mod emit;
 mod enter;
 mod rotate;
 mod tape;
+#[cfg(test)]
+mod tests;
 mod x86;
 
 use std::sync::Arc;

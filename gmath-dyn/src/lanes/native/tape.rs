@@ -1,4 +1,7 @@
 //! Gathers runs of steps into segments, each a list of primitive operations.
+//!
+//! A node refers only to earlier ones. A register is stored only if something outside the segment
+//! reads it, or its next run does.
 
 use gmath_compiler::ir::{Expr, Operand, Value};
 use gmath_core::{

@@ -46,7 +46,7 @@ impl Mask {
 }
 
 /// A general register, by its number.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Address(u8);
 
 impl Address {
@@ -57,7 +57,7 @@ impl Address {
 }
 
 /// An operand that may be in memory. Offsets are in bytes.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Location {
     Register(Vector),
     /// The present pixels of the VM's register at this offset.
@@ -72,7 +72,7 @@ pub enum Location {
     Constant(usize),
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Instruction {
     Add,
     Sub,
