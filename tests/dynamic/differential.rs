@@ -58,6 +58,29 @@ proptest! {
     }
 }
 
+/// A tool for hunting a wrong pixel, which CONTRIBUTING.md describes.
+#[test]
+#[ignore = "it needs a formula in the environment variable FORMULA"]
+fn one_formula() {
+    let (text, mut faults) = (std::env::var("FORMULA").expect("FORMULA is set"), Vec::new());
+    for (size, channels) in
+        [WIDE, NARROW].into_iter().flat_map(|size| (1..=4).map(move |channels| (size, channels)))
+    {
+        let run = |engine: Engine| {
+            engine.run(&text, Dialect::V2_9, Mode::Fill, sample_images(size, channels))
+        };
+        let reference = run(Engine::REFERENCE);
+        if let Err(error) = &reference.result {
+            faults.push(format!("{size:?} in {channels} channels: {error}"));
+        }
+        faults.extend(Engine::others(Mode::Fill).into_iter().filter_map(|engine| {
+            let difference = run(engine).difference(&reference)?;
+            Some(format!("{size:?} in {channels} channels, {engine:?}: {difference}"))
+        }));
+    }
+    assert!(faults.is_empty(), "{}", faults.join("\n"));
+}
+
 /// The edits stand in for an optimiser that folds a constant wrongly in its last
 /// bit, and for one that mistakes a comparison.
 #[test]

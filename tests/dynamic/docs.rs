@@ -10,9 +10,9 @@ fn page(name: &str) -> PathBuf {
     [env!("CARGO_MANIFEST_DIR"), "..", "docs", name].iter().collect()
 }
 
-/// The fenced blocks of the language's manual that have this mark.
-fn blocks(mark: &str) -> Vec<String> {
-    let text = fs::read_to_string(page("language.md")).unwrap().replace('\r', "");
+/// The fenced blocks of a page that have this mark.
+fn blocks(name: &str, mark: &str) -> Vec<String> {
+    let text = fs::read_to_string(page(name)).unwrap().replace('\r', "");
     let fenced = text.split("```").skip(1).step_by(2);
     let found: Vec<_> = fenced
         .filter_map(|block| Some(block.strip_prefix(mark)?.strip_prefix('\n')?.into()))
@@ -35,7 +35,7 @@ fn examples_give_what_the_manual_says() {
         let eval =
             |text: &str| Context::new().eval(&Options::new().dialect(dialect).compile(text)?);
         let mut example = String::new();
-        for line in blocks(mark).concat().split_inclusive('\n') {
+        for line in blocks("language.md", mark).concat().split_inclusive('\n') {
             example += line;
             match line.split_once(" # gives ") {
                 Some((_, want)) => {
@@ -53,12 +53,24 @@ fn examples_give_what_the_manual_says() {
 
 #[test]
 fn examples_of_fills_run() {
-    for block in blocks("gmath fill") {
+    for block in blocks("language.md", "gmath fill") {
         for formula in block.trim().split(if block.contains("\n\n") { "\n\n" } else { "\n" }) {
             let mut context = Context::new();
             *context.images_mut() = vec![Image::new([9, 7, 1, 3]).unwrap(); 2];
             assert_eq!(compile(formula).and_then(|formula| context.fill(&formula)), Ok(()));
         }
+    }
+}
+
+#[test]
+fn the_architecture_shows_the_ir_of_its_example() {
+    let command = blocks("architecture.md", "sh").concat();
+    let mut context = Context::new();
+    context.push(Image::new([64, 8, 1, 3]).unwrap());
+    let formula = compile(command.split('\'').nth(1).unwrap()).unwrap();
+    let ir = formula.explain(&mut context).unwrap().ir();
+    for block in blocks("architecture.md", "ir") {
+        assert!(ir.contains(&block), "{block}\nis not in\n{ir}");
     }
 }
 

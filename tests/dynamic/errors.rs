@@ -24,6 +24,7 @@ fn each_fault_has_a_kind_a_place_and_advice() {
         ("x and y", Syntax, "and", "write `&&`"),
         ("sin x", Syntax, "x", "write `sin(...)`"),
         ("let a = 1", Syntax, "a", "needs no declaration"),
+        ("2*np.sqrt(x)", Syntax, ".", "leave out `np.`"),
         ("V = [1,2]; V.x", Syntax, ".", "`V[0]`"),
         ("a = 1; vector(#1e8)", Memory, "vector(#1e8)", "the longest vector"),
         ("pow(2, 3)", UnknownName, "pow", "write `a^b`"),

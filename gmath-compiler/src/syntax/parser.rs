@@ -11,6 +11,9 @@ use super::{
     unescape,
 };
 
+/// What other languages write before the name of a function, as in `np.sqrt`.
+const FOREIGN_MODULES: [&str; 4] = ["np", "numpy", "math", "Math"];
+
 /// Parses `text`, which stands `depth` levels deep where `limit` are allowed.
 pub fn parse(text: Text<'_>, depth: usize, limit: usize) -> Result<Node<'_>> {
     Parser { text, at: 0, depth, limit, colons: Colons::default() }.sequence()
@@ -114,7 +117,12 @@ impl<'s> Parser<'s> {
 
     fn unexpected(&self, wanted: &str) -> Error {
         let found = self.text.slice(self.at, self.at + 1);
+        let before = self.text.slice(self.at.saturating_sub(1), self.at).as_str();
         match self.peek() {
+            Some(Token::Stray) if found.as_str() == "." && FOREIGN_MODULES.contains(&before) => {
+                syntax("a formula has no modules", found.span())
+                    .with_help(format!("leave out `{before}.`"))
+            }
             Some(Token::Stray) => stray(found.as_str(), found.span()),
             Some(token) => {
                 let error =
