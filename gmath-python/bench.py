@@ -178,6 +178,11 @@ def in_numpy(text: str, **arrays: Any) -> Array:
     return result
 
 
+def in_numexpr(text: str, **arrays: Any) -> Array:
+    result: Array = numexpr.evaluate(text, arrays)
+    return result
+
+
 def median_numexpr(out: Array, a: Array) -> None:
     def middle(p: str, q: str, r: str) -> str:
         return f"maximum(minimum(maximum({p}, {q}), {r}), minimum({p}, {q}))"
@@ -294,7 +299,7 @@ def frame_jobs() -> Iterator[Job]:
         [rgb],
         colour_out,
         lambda a: to_bytes(a * ripple_gain(in_numpy)),
-        lambda out, a: expression("a*gain", out, a=a, gain=ripple_gain(numexpr.evaluate)),
+        lambda out, a: expression("a*gain", out, a=a, gain=ripple_gain(in_numexpr)),
         ripple_loop,
     )
     index = "(1.0*b - a)/(1.0*b + a)"
