@@ -6,16 +6,16 @@
 use std::{
     cell::OnceCell,
     panic::{self, AssertUnwindSafe},
-    process,
     sync::{
-        Mutex, OnceLock, PoisonError,
+        Mutex, PoisonError,
+        atomic::{AtomicUsize, Ordering::Relaxed},
         mpsc::{self, RecvTimeoutError},
     },
     time::Duration,
 };
 
 use gmath_dyn::{Context, Effects, Result};
-use pyo3::{exceptions::PyOSError, prelude::*};
+use pyo3::{exceptions::PyOSError, prelude::*, types::IntoPyDict};
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use crate::errors::Failure;
@@ -24,11 +24,25 @@ const SIGNAL_PERIOD: Duration = Duration::from_millis(20);
 /// So many additions take a few hundredths of a second.
 const MOST_BRIEF_WORK: usize = 1 << 28;
 
-/// The process that loaded the module.
-static FIRST_PROCESS: OnceLock<u32> = OnceLock::new();
+/// How many forks lie between the process that loaded the module and this one.
+static FORKS: AtomicUsize = AtomicUsize::new(0);
 
-pub fn note_process() {
-    FIRST_PROCESS.get_or_init(process::id);
+pub fn follow_forks(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    #[pyfunction]
+    fn count_fork() {
+        FORKS.fetch_add(1, Relaxed);
+    }
+
+    // Windows has no fork.
+    if let Some(register) = module.py().import("os")?.getattr_opt("register_at_fork")? {
+        let hooks = [("after_in_child", wrap_pyfunction!(count_fork, module)?)];
+        register.call((), Some(&hooks.into_py_dict(module.py())?))?;
+    }
+    Ok(())
+}
+
+pub fn is_forked() -> bool {
+    FORKS.load(Relaxed) > 0
 }
 
 /// How long work may take.
@@ -49,21 +63,20 @@ impl Length {
     }
 }
 
-pub struct Executor {
-    context: Context,
+pub struct Executor<'c> {
+    context: &'c mut Context,
     /// The pool of a forked process.
     only_pool: Option<&'static ThreadPool>,
 }
 
-impl Executor {
+impl<'c> Executor<'c> {
     /// Does `work` without the interpreter's lock. A panic in it becomes a failure.
     pub fn detached<T: Send>(
         py: Python<'_>,
-        context: Context,
+        context: &'c mut Context,
         work: impl FnOnce(&mut Self) -> Result<T, Failure> + Send,
     ) -> Result<T, Failure> {
-        let is_forked = FIRST_PROCESS.get() != Some(&process::id());
-        let mut executor = Self { context, only_pool: is_forked.then(|| pool(py)).transpose()? };
+        let mut executor = Self { context, only_pool: is_forked().then(|| pool(py)).transpose()? };
         py.detach(move || panic::catch_unwind(AssertUnwindSafe(|| work(&mut executor))))
             .unwrap_or_else(|payload| Err(Failure::Panic(payload)))
     }
@@ -76,11 +89,11 @@ impl Executor {
         let pool = match self.only_pool {
             Some(pool) => pool,
             None if length == Length::Brief || !is_main_thread() => {
-                return Ok(work(&mut self.context)?);
+                return Ok(work(self.context)?);
             }
             None => Python::attach(pool)?,
         };
-        let (handle, context) = (self.context.cancel_handle(), &mut self.context);
+        let (handle, context) = (self.context.cancel_handle(), &mut *self.context);
         let (sender, receiver) = mpsc::channel();
         let outcome = pool.in_place_scope(|scope| {
             scope.spawn(move |_| _ = sender.send(work(context)));
@@ -115,13 +128,13 @@ fn is_main_thread() -> bool {
 
 /// This process's pool. The interpreter's lock keeps a fork from finding the mutex taken.
 fn pool(_: Python<'_>) -> PyResult<&'static ThreadPool> {
-    static POOL: Mutex<Option<(u32, &ThreadPool)>> = Mutex::new(None);
+    static POOL: Mutex<Option<(usize, &ThreadPool)>> = Mutex::new(None);
     let mut kept = POOL.lock().unwrap_or_else(PoisonError::into_inner);
-    if let Some((_, pool)) = kept.filter(|&(owner, _)| owner == process::id()) {
+    if let Some((_, pool)) = kept.filter(|&(owner, _)| owner == FORKS.load(Relaxed)) {
         return Ok(pool);
     }
     let pool = ThreadPoolBuilder::new().thread_name(|number| format!("gmath-{number}")).build();
     let pool = pool.map_err(|why| PyOSError::new_err(format!("cannot start threads: {why}")))?;
     // It is never dropped, since a child could not wake its parent's threads to end them.
-    Ok(kept.insert((process::id(), Box::leak(Box::new(pool)))).1)
+    Ok(kept.insert((FORKS.load(Relaxed), Box::leak(Box::new(pool)))).1)
 }

@@ -8,12 +8,13 @@ mod errors;
 mod executor;
 mod fill;
 mod program;
+mod settings;
 
 use pyo3::prelude::*;
 
 #[pymodule]
 fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
-    executor::note_process();
+    executor::follow_forks(module)?;
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add_class::<program::Program>()?;
     module.add_function(wrap_pyfunction!(program::copy, module)?)

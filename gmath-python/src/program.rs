@@ -1,52 +1,25 @@
 //! A compiled formula, as the Python part uses it.
 
-use std::{borrow::Cow, str::FromStr, time::Duration};
+use std::{borrow::Cow, str::FromStr};
 
-use gmath_dyn::{Compiled, Context, Error, Host, Options, Value};
+use gmath_dyn::{Compiled, Error, Options, Value};
 use numpy::{PyArray1, PyUntypedArray};
-use pyo3::{IntoPyObjectExt, exceptions::PyValueError, prelude::*, types::PyDict};
+use pyo3::{
+    IntoPyObjectExt,
+    exceptions::PyValueError,
+    prelude::*,
+    types::{PyDict, PyTuple},
+};
 
 use crate::{
     arrays::{Array, Target},
     errors::Failure,
     executor::{Executor, Length},
     fill::{self, Fill, views},
+    settings::Settings,
 };
 
 type Ndarray<'py> = Bound<'py, PyUntypedArray>;
-
-/// The seed, the count of threads, whether to use the sandbox, and the time limit in seconds.
-#[derive(FromPyObject)]
-pub struct Settings(Option<u64>, Option<usize>, bool, Option<f64>);
-
-impl Settings {
-    fn context(&self) -> Context {
-        let Self(seed, threads, is_sandboxed, seconds) = *self;
-        let mut context = if is_sandboxed { Context::sandboxed() } else { Context::new() };
-        context.set_host(PythonHost);
-        context.set_threads(threads.unwrap_or(0));
-        seed.into_iter().for_each(|seed| context.set_seed(seed));
-        if let Some(seconds) = seconds {
-            // An infinite limit is none.
-            context.set_time_limit(Duration::try_from_secs_f64(seconds).ok());
-        }
-        context
-    }
-}
-
-/// Prints to `sys.stderr`, which a notebook shows.
-struct PythonHost;
-
-impl Host for PythonHost {
-    fn print(&self, line: &str) {
-        let write = |py: Python<'_>| {
-            let stream = py.import("sys")?.getattr("stderr")?;
-            stream.call_method1("write", (format!("{line}\n"),)).map(drop)
-        };
-        // A closed stream is no fault of the formula.
-        _ = Python::try_attach(write);
-    }
-}
 
 #[pyclass(frozen, module = "gmath._native")]
 pub struct Program(Compiled);
@@ -60,6 +33,10 @@ fn parsed<T: FromStr<Err = Error>>(text: &str) -> PyResult<T> {
 
 fn arrays<'a>(arrays: &'a [Ndarray<'_>]) -> PyResult<Vec<Array<'a>>> {
     arrays.iter().map(Array::of).collect()
+}
+
+fn borrowed<'a>(object: &'a Bound<'_, PyAny>) -> Option<Array<'a>> {
+    Array::of(object.cast().ok()?).ok()
 }
 
 #[pymethods]
@@ -83,28 +60,36 @@ impl Program {
             let zeros = size.map_or(Value::Scalar(0.0), |size| Value::Vector(vec![0.0; size]));
             options = options.input(name, zeros);
         }
-        let compiled = Executor::detached(py, settings.context(), |executor| {
+        let compiled = settings.detached(py, |executor| {
             executor.run(Length::Unknown, |context| options.compile_in(text, context))
         });
         compiled.map(Self).map_err(|failure| failure.into_python(text))
     }
 
+    /// Gives false, having done nothing, unless all are arrays that can be borrowed.
     fn fill(
         &self,
-        target: Ndarray<'_>,
-        sources: Vec<Ndarray<'_>>,
+        target: &Bound<'_, PyAny>,
+        sources: &Bound<'_, PyTuple>,
         is_blank: bool,
         inputs: &Bound<'_, PyDict>,
         settings: Settings,
-    ) -> PyResult<()> {
-        let (target, sources) = (Target::of(&target)?, &arrays(&sources)?);
+    ) -> PyResult<bool> {
+        let objects: Vec<_> = sources.iter().collect();
+        let sources: Option<Vec<_>> = objects.iter().map(borrowed).collect();
+        let (Some(_), Some(sources @ [_, ..])) = (borrowed(target), sources.as_deref()) else {
+            return Ok(false);
+        };
+        let target = Target::of(target.cast()?)?;
         self.run(inputs, &settings, |formula, executor| {
             let shape = target.array().shape();
             let effects = executor.run(Length::Brief, |context| {
                 formula.effects(context, &views(sources), shape[3])
             })?;
             let fill = Fill { formula, effects, target, sources, is_blank };
-            executor.run(Length::of(effects, shape.iter().product()), |context| fill.run(context))
+            executor
+                .run(Length::of(effects, shape.iter().product()), |context| fill.run(context))?;
+            Ok(true)
         })
     }
 
@@ -200,7 +185,7 @@ impl Program {
         &self,
         inputs: &Bound<'_, PyDict>,
         settings: &Settings,
-        work: impl FnOnce(&Compiled, &mut Executor) -> Result<T, Failure> + Send,
+        work: impl FnOnce(&Compiled, &mut Executor<'_>) -> Result<T, Failure> + Send,
     ) -> PyResult<T> {
         let attempt = || {
             let mut formula = Cow::Borrowed(&self.0);
@@ -211,7 +196,7 @@ impl Program {
                     Err(_) => formula.to_mut().set_vector(name, &value.extract::<Vec<f64>>()?)?,
                 }
             }
-            Executor::detached(inputs.py(), settings.context(), |executor| work(&formula, executor))
+            settings.detached(inputs.py(), |executor| work(&formula, executor))
         };
         attempt().map_err(|failure: Failure| failure.into_python(self.0.text()))
     }
@@ -230,7 +215,7 @@ pub fn copy(target: Ndarray<'_>, source: Ndarray<'_>) -> PyResult<()> {
     let py = target.py();
     let (mut target, source) = (Target::of(&target)?, Array::of(&source)?);
     require_apart(&target, &[source])?;
-    let copied = Executor::detached(py, Context::new(), |executor| {
+    let copied = Settings::default().detached(py, |executor| {
         executor.run(Length::Brief, |_| target.view_mut().copy_from(source.view()))
     });
     copied.map_err(|failure| failure.into_python(""))

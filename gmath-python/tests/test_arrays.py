@@ -143,6 +143,7 @@ def test_scan_order_and_writes_work_on_a_copy(dtype: str) -> None:
         ([np.zeros(2, complex)], {}, TypeError, "float64"),
         (["photo.png"], {}, TypeError, "open a file"),
         ([np.zeros(2)], {"dtype": "U3"}, TypeError, "float64"),
+        ([np.zeros(2)], {"dtype": "(2,)f4"}, TypeError, "float64"),
         ([np.zeros((1,) * 5)], {}, ValueError, "height, width"),
         ([3.0], {}, ValueError, "height, width"),
         ([], {}, ValueError, "shape="),

@@ -51,6 +51,12 @@ def test_code_is_cached_by_the_text_and_not_by_the_values() -> None:
     assert _job._compile.cache_info().misses == compilations
 
 
+def test_a_call_leaves_nothing_to_the_next() -> None:
+    gmath.eval("set(5, 'kept')")
+    assert np.isnan(gmath.eval("get('kept')"))
+    assert gmath.eval("u") != gmath.eval("u")
+
+
 def test_options() -> None:
     assert (gmath.eval("var(1, 3)"), gmath.eval("var(1, 3)", dialect="4.0")) == (2, 1)
     noise = [gmath.fill("u", shape=LARGE, seed=s, threads=n) for s, n in [(1, 1), (1, 3), (2, 1)]]
@@ -130,6 +136,10 @@ def test_ctrl_c_stops_a_run_and_the_next_works(shape: tuple[int, ...]) -> None:
     assert gmath.eval("for(k = 0, k < 3, ++k); k") == 3
 
 
+def _draw(_: int) -> float:
+    return float(gmath.eval("u"))
+
+
 def _mean(formula: gmath.Formula) -> float:
     return float(formula.fill(np.ones(LARGE)).mean())
 
@@ -142,3 +152,4 @@ def test_a_pool_of_processes_works_after_a_fill(method: str) -> None:
     assert [_mean(formula) for formula in formulas] == [1, 2]
     with multiprocessing.get_context(method).Pool(2) as pool:
         assert pool.map_async(_mean, formulas).get(timeout=60) == [1, 2]
+        assert _draw(0) not in pool.map_async(_draw, range(2)).get(timeout=60)

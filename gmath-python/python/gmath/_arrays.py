@@ -1,5 +1,7 @@
 """Between the caller's arrays and those that the native part can borrow."""
 
+import functools
+import math
 import operator
 import sys
 from collections.abc import Sequence
@@ -8,11 +10,15 @@ from typing import Any, SupportsIndex, TypeAlias
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from . import _native
+from ._options import Inputs
+
 Array: TypeAlias = NDArray[Any]
 Shape: TypeAlias = SupportsIndex | Sequence[SupportsIndex]
 
 BORROWED = frozenset(map(np.dtype, ["u1", "i1", "u2", "i2", "u4", "i4", "f2", "f4", "f8"]))
 FLOAT64 = np.dtype("f8")
+_NO_SETTINGS = (None, None, False, None)
 
 
 def is_dask(value: object) -> bool:
@@ -30,7 +36,7 @@ def is_borrowable(value: Any) -> bool:
 
 
 def checked_shape(shape: Shape, what: str) -> tuple[int, ...]:
-    sizes = shape if isinstance(shape, Sequence | np.ndarray) else [shape]
+    sizes = shape if isinstance(shape, (tuple, Sequence, np.ndarray)) else [shape]
     try:
         checked = tuple(map(operator.index, sizes))
     except TypeError:
@@ -75,19 +81,26 @@ def borrowable(array: Array) -> Array:
     """The same values, copied only if the native part cannot borrow them."""
     if array.dtype.kind == "b":
         return array.view(np.uint8)
-    return np.require(array, working_dtype(array.dtype), "A")
+    return array if is_borrowable(array) else array.astype(working_dtype(array.dtype))
+
+
+@functools.cache
+def _rounding() -> _native.Program:
+    text = "below = floor(i); isnan(i) ? 0 : cut(below + (i - below >= 0.5), least, greatest)"
+    return _native.Program(text, "2.9", "f64", [("least", None), ("greatest", None)], _NO_SETTINGS)
 
 
 def store(target: Array, results: Array) -> None:
-    """Stores results of the target's working dtype, by the rules that a fill stores by."""
+    """Stores results of the target's working dtype as a fill would. It may change them."""
     if target.dtype.kind == "b":
-        np.greater(np.abs(results), 0, out=target)
+        np.logical_or(results > 0, results < 0, out=target)
     elif target.dtype.kind in "iu" and results.dtype == FLOAT64:
         ends = np.iinfo(target.dtype)
         # The greatest integer rounds up as a float, and would overflow on the way back.
-        inside = np.clip(np.nan_to_num(results), ends.min, np.nextafter(float(ends.max), 0))
-        below = np.floor(inside)
-        target[...] = below + (inside - below >= 0.5)
-        target[results >= float(ends.max)] = ends.max
+        is_beyond = results >= float(ends.max)
+        inputs: Inputs = {"least": float(ends.min), "greatest": math.nextafter(ends.max, 0)}
+        _rounding().fill(results, (results,), False, inputs, _NO_SETTINGS)
+        target[...] = results
+        np.copyto(target, np.array(ends.max, target.dtype), where=is_beyond)
     else:
         target[...] = results

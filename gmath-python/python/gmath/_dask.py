@@ -5,6 +5,7 @@ Within this module every array has four axes: depth, height, width and channels.
 
 import secrets
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import accumulate
 from typing import Any, NamedTuple
 
@@ -163,7 +164,7 @@ def fill(job: Job, values: Sequence[Any], shape: Shape | None, dtype: DTypeLike 
         result = da.map_blocks(
             _fill_whole,
             *(_rechunked(image, -1) for image in images),
-            job=job._replace(settings=(seed, threads, sandbox, time_limit)),
+            job=replace(job, settings=(seed, threads, sandbox, time_limit)),
             shape=whole,
             result=dtype,
             chunks=tuple((size,) for size in whole),
@@ -177,6 +178,6 @@ def fill(job: Job, values: Sequence[Any], shape: Shape | None, dtype: DTypeLike 
         raise Error(text, "image", None, message)
     else:
         # Dask keeps the cores busy with other chunks.
-        job = job._replace(settings=(seed, threads or 1, sandbox, time_limit))
+        job = replace(job, settings=(seed, threads or 1, sandbox, time_limit))
         result = _fill_tiles(job, images, cut[-1], whole[3], dtype)
     return result[tuple(slice(None) if has else 0 for has in axes)]

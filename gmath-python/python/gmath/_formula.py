@@ -196,9 +196,8 @@ class Formula:
     ) -> Job:
         if not inputs and seed is None and threads is None and time_limit is None:
             return self._job
-        text, dialect, precision, usual, (usual_seed, usual_threads, sandbox, usual_limit) = (
-            self._job
-        )
+        job, usual = self._job, self._job.inputs
+        usual_seed, usual_threads, sandbox, usual_limit = job.settings
         settings = checked_settings(
             usual_seed if seed is None else seed,
             usual_threads if threads is None else threads,
@@ -212,4 +211,4 @@ class Formula:
             is_scalar = isinstance(value, float) and isinstance(usual[name], float)
             if not is_scalar and signature({name: value}) != signature({name: usual[name]}):
                 raise ValueError(f"the input `{name}` must have the size of {usual[name]}")
-        return Job(text, dialect, precision, usual | given, settings)
+        return Job(job.text, job.dialect, job.precision, usual | given, settings)

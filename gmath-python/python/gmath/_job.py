@@ -2,7 +2,8 @@
 
 import functools
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -35,12 +36,12 @@ def _compile(
     sandbox: bool,
     time_limit: float | None,
 ) -> _native.Program:
-    if not isinstance(text, str):
-        raise TypeError(f"the formula must be a str, not {type(text).__name__}")
-    return _native.Program(text, str(dialect), precision, inputs, (None, None, sandbox, time_limit))
+    limits = (None, None, sandbox, time_limit)
+    return _native.Program(text, str(dialect), str(precision), inputs, limits)
 
 
-class Job(NamedTuple):
+@dataclass(slots=True)
+class Job:
     """It holds only plain values, so it can be pickled. Its code is in the cache."""
 
     text: str
@@ -50,9 +51,11 @@ class Job(NamedTuple):
     settings: Settings
 
     def program(self) -> _native.Program:
-        text, dialect, precision, inputs, (_, _, sandbox, time_limit) = self
-        names = signature(inputs) if inputs else ()
-        return _compile(text, dialect, precision, names, sandbox, time_limit)
+        if not isinstance(self.text, str):
+            raise TypeError(f"the formula comes first, as a str, not {type(self.text).__name__}")
+        _, _, sandbox, time_limit = self.settings
+        names = signature(self.inputs) if self.inputs else ()
+        return _compile(self.text, self.dialect, self.precision, names, sandbox, time_limit)
 
 
 def _images(values: Sequence[Any]) -> list[Array]:
@@ -75,17 +78,17 @@ def result_type(
 def fill(
     job: Job,
     program: _native.Program,
-    values: Sequence[Any],
+    values: tuple[Any, ...],
     out: Array | None,
     shape: Shape | None,
     dtype: DTypeLike | None,
 ) -> Any:
     # The commonest calls need no conversion, and on small arrays each microsecond shows.
-    is_plain = shape is None and dtype is None and values and all(map(is_borrowable, values))
-    if is_plain and values[-1].size and (out is None or (is_borrowable(out) and out.size)):
-        target = np.empty(values[-1].shape, values[-1].dtype) if out is None else out
-        program.fill(target, values, out is None, job.inputs, job.settings)
-        return target
+    if shape is None and values and type(values[-1]) is np.ndarray:
+        target = np.empty_like(values[-1], dtype) if out is None else out
+        is_asked_for = dtype is None or (out is None and target.ndim == values[-1].ndim)
+        if is_asked_for and program.fill(target, values, out is None, job.inputs, job.settings):
+            return target
 
     if any(map(is_dask, values)):
         from . import _dask
@@ -121,11 +124,10 @@ def _fill_converted(
     if out is None:
         shape, dtype = result_type(last, shape, dtype)
         is_blank = last is not None and last.shape == shape
-        out = np.empty(shape, dtype) if is_blank else np.zeros(shape, dtype)
-        is_new = True
+        out = np.empty_like(images[-1], dtype) if is_blank else np.zeros(shape, dtype)
     else:
         _check_out(out, shape, dtype)
-        is_blank = is_new = False
+        is_blank = False
     if out.size == 0:
         return out
 
@@ -134,10 +136,11 @@ def _fill_converted(
         target = plain
     else:
         working = working_dtype(out.dtype)
-        target = np.zeros(out.shape, working) if is_new else plain.astype(working)
+        target = np.empty_like(plain, working) if is_blank else plain.astype(working)
     # Without an image, the target is the image that `w` and `i` are of.
-    sources = [borrowable(image) for image in images] or [target]
-    program.fill(target, sources, is_blank, job.inputs, job.settings)
+    sources = tuple(map(borrowable, images)) or (target,)
+    if not program.fill(target, sources, is_blank, job.inputs, job.settings):
+        raise ValueError("an image cannot be empty unless the result is")
     if target is not plain:
         store(plain, target)
     return out

@@ -23,12 +23,12 @@ class Program:
     ) -> Program: ...
     def fill(
         self,
-        target: _Array,
-        sources: Sequence[_Array],
+        target: object,
+        sources: tuple[object, ...],
         is_blank: bool,
         inputs: _Inputs,
         settings: _Settings,
-    ) -> None: ...
+    ) -> bool: ...
     def explain(
         self, target: _Array, sources: Sequence[_Array], inputs: _Inputs, settings: _Settings
     ) -> str: ...

@@ -29,7 +29,7 @@ def checked_settings(
 
 def checked_inputs(inputs: Mapping[str, Any]) -> Inputs:
     return {
-        name: float(value) if isinstance(value, float | int) else _numbers(name, value)
+        name: float(value) if isinstance(value, (float, int)) else _numbers(name, value)
         for name, value in inputs.items()
     }
 

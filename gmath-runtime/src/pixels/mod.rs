@@ -169,7 +169,8 @@ impl<'a> Pixels<'a> {
     /// which are in the same order, or else a plane for each channel.
     pub(crate) fn has_channels_like(&self, other: &Pixels<'_>) -> bool {
         let is_dense = |image: &Pixels<'_>| {
-            image.packs_channels() && image.strides[0].unsigned_abs() == image.shape[3]
+            image.strides[3].unsigned_abs() == 1
+                && image.strides[0].unsigned_abs() == image.shape[3]
         };
         let is_planar = |image: &Pixels<'_>| {
             image.strides[3].unsigned_abs() >= image.count() / image.shape[3].max(1)
