@@ -5,7 +5,7 @@
 
 use std::str::FromStr;
 
-use gmath_runtime::{Depth, Raster, Result};
+use gmath_runtime::{Depth, Raster, Result, View, ViewMut};
 
 use crate::arguments::sizes;
 
@@ -47,6 +47,8 @@ const PLANAR: &[(&str, &str, [usize; 2])] = &[
     ("yuva422p", "rgba", [2, 1]),
     ("yuva420p", "rgba", [2, 2]),
 ];
+/// The most pixels across that share their chroma.
+const MOST_SHARED: usize = 4;
 const FLOAT_BITS: u32 = 32;
 const EXPECTED: &str = "expected WxH:FORMAT, such as 1920x1080:rgb24";
 const KNOWN: &str = "the formats are gray, ya8, rgb24, bgr24, rgba, bgra, argb, abgr, rgb0, bgr0, 0rgb, \
@@ -197,14 +199,46 @@ impl Frames {
         }
     }
 
+    /// If the pixels are packed bytes, which views convert fastest: where they start, and their strides.
+    fn packed_bytes(&self) -> Option<(usize, [usize; 4])> {
+        let (first, step) =
+            (self.channels.iter().map(|own| own.start).min()?, self.channels[0].step);
+        (self.size == 1 && step > 1).then_some((first, [step, step * self.shape[0], 0, 1]))
+    }
+
+    /// The swaps that take planes from the order of a packed pixel to that of a raster.
+    fn plane_swaps(&self) -> Vec<[usize; 2]> {
+        let mut held: Vec<_> = (0..self.channels.len()).collect();
+        held.sort_by_key(|&channel| self.channels[channel].start);
+        let bring = |at: usize| {
+            let from = held.iter().position(|&channel| channel == at).filter(|&from| from != at)?;
+            held.swap(at, from);
+            Some([at, from])
+        };
+        (0..self.channels.len()).filter_map(bring).collect()
+    }
+
+    fn swap_planes(&self, planes: &mut [u8], [earlier, later]: [usize; 2]) {
+        let area = self.shape[0] * self.shape[1];
+        let (before, after) = planes.split_at_mut(later * area);
+        before[earlier * area..][..area].swap_with_slice(&mut after[..area]);
+    }
+
     /// From a frame that is not direct to the bytes of its planar raster.
-    pub fn unpack(&self, frame: &mut [u8], planes: &mut [u8]) {
+    pub fn unpack(&self, frame: &mut [u8], planes: &mut [u8]) -> Result<()> {
+        if let Some((first, strides)) = self.packed_bytes() {
+            let pixels = View::strided(&frame[first..], self.shape, strides)?;
+            ViewMut::planar(planes, self.shape)?.copy_from(pixels)?;
+            self.plane_swaps().into_iter().for_each(|pair| self.swap_planes(planes, pair));
+            return Ok(());
+        }
         self.swap(frame);
         match self.size {
             1 => self.unpack_as::<1>(frame, planes),
             2 => self.unpack_as::<2>(frame, planes),
             _ => self.unpack_as::<4>(frame, planes),
         }
+        Ok(())
     }
 
     fn unpack_as<const SIZE: usize>(&self, frame: &[u8], planes: &mut [u8]) {
@@ -217,16 +251,20 @@ impl Frames {
             let to = &mut planes[(at * height + y) * width..][..width];
             match (step, across) {
                 (1, 1) => to.copy_from_slice(&from[..width]),
-                (3, 1) => spread(from, to, 3, 1),
-                (4, 1) => spread(from, to, 4, 1),
                 (1, 2) => spread(from, to, 1, 2),
+                (2, 2) => spread(from, to, 2, 2),
                 _ => spread(from, to, step, across),
             }
         }
     }
 
-    /// The reverse of [`Frames::unpack`]. Values above white become white.
-    pub fn pack(&self, planes: &[u8], frame: &mut [u8]) {
+    /// The reverse of [`Frames::unpack`]. Values above white become white. The planes may be left in disorder.
+    pub fn pack(&self, planes: &mut [u8], frame: &mut [u8]) -> Result<()> {
+        if let Some((first, strides)) = self.packed_bytes() {
+            self.plane_swaps().into_iter().rev().for_each(|pair| self.swap_planes(planes, pair));
+            let planes = View::planar(planes, self.shape)?;
+            return ViewMut::strided(&mut frame[first..], self.shape, strides)?.copy_from(planes);
+        }
         let white = self.white as u32;
         match self.size {
             1 => self.pack_as(planes, frame, |[byte]| byte.into(), |value| [value as u8]),
@@ -239,6 +277,7 @@ impl Frames {
             _ => self.pack_as(planes, frame, u32::from_ne_bytes, u32::to_ne_bytes),
         }
         self.swap(frame);
+        Ok(())
     }
 
     fn pack_as<const SIZE: usize>(
@@ -250,13 +289,13 @@ impl Frames {
     ) {
         let [width, height, ..] = self.shape;
         let (planes, frame) = (planes.as_chunks::<SIZE>().0, frame.as_chunks_mut::<SIZE>().0);
-        let mut sums = vec![0; width];
+        let mut sums = vec![0; width.next_multiple_of(MOST_SHARED)];
         for (y, at) in (0..height).flat_map(|y| (0..self.channels.len()).map(move |at| (y, at))) {
             let Channel { start, step, shared: [across, down] } = self.channels[at];
-            let to = frame[start + y / down * width.div_ceil(across) * step..].chunks_mut(step);
+            let to = &mut frame[start + y / down * width.div_ceil(across) * step..];
             let row = |y: usize| &planes[(at * height + y.min(height - 1)) * width..][..width];
-            if (across, down) == (1, 1) {
-                to.zip(row(y)).for_each(|(to, &value)| to[0] = store(load(value)));
+            if (step, across, down) == (1, 1, 1) {
+                to.iter_mut().zip(row(y)).for_each(|(to, &value)| *to = store(load(value)));
             } else if y.is_multiple_of(down) {
                 // At an odd edge the last row or column counts again, so that the divisor is a shift.
                 sums.fill(0);
@@ -264,18 +303,33 @@ impl Frames {
                     sums.iter_mut().zip(row(below)).for_each(|(sum, &value)| *sum += load(value));
                 }
                 let (count, edge) = ((across * down) as u32, sums[width - 1]);
-                for (to, block) in to.zip(sums.chunks(across)) {
-                    let sum = block.iter().sum::<u32>() + edge * (across - block.len()) as u32;
-                    to[0] = store((sum + count / 2) >> count.trailing_zeros());
+                sums[width..].fill(edge);
+                let sums = &sums[..width.next_multiple_of(across)];
+                let mean = |sum: u32| store((sum + count / 2) >> count.trailing_zeros());
+                match (step, across) {
+                    (1, 2) => gather(sums, to, 1, 2, mean),
+                    (2, 2) => gather(sums, to, 2, 2, mean),
+                    _ => gather(sums, to, step, across, mean),
                 }
             }
         }
     }
 }
 
+/// Sets every `step`th value from the next `across` sums. Inlined, its constants make it vector code.
+#[inline(always)]
+fn gather<T>(sums: &[u32], to: &mut [T], step: usize, across: usize, mean: impl Fn(u32) -> T) {
+    let to = &mut to[..=(sums.len() / across - 1) * step];
+    sums.chunks_exact(across)
+        .enumerate()
+        .for_each(|(x, sums)| to[x * step] = mean(sums.iter().sum()));
+}
+
 /// Takes every `step`th value `across` times. Inlined, its constants make it vector code.
 #[inline(always)]
 fn spread<T: Copy>(from: &[T], to: &mut [T], step: usize, across: usize) {
     let from = &from[..=(to.len() - 1) / across * step];
-    to.iter_mut().enumerate().for_each(|(x, to)| *to = from[x / across * step]);
+    let mut blocks = to.chunks_exact_mut(across);
+    blocks.by_ref().enumerate().for_each(|(x, block)| block.fill(from[x * step]));
+    blocks.into_remainder().fill(from[from.len() - 1]);
 }

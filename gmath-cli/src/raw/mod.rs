@@ -238,12 +238,8 @@ fn spawn_reader(
                     Err(fault("read", &path, why)
                         .with_help("--raw must give the frames' real size and format"))
                 }
-                Ok(_) => {
-                    if !frames.is_direct() {
-                        frames.unpack(&mut packed, raster.bytes_mut());
-                    }
-                    Ok(raster)
-                }
+                Ok(_) if frames.is_direct() => Ok(raster),
+                Ok(_) => frames.unpack(&mut packed, raster.bytes_mut()).map(|()| raster),
                 Err(why) => Err(fault("read", &path, why)),
             };
             if full.send(frame).is_err() {
@@ -276,11 +272,11 @@ fn write_frames(
 ) -> io::Result<()> {
     // Padding is written as ffmpeg writes it.
     let mut packed = vec![u8::MAX; if frames.is_direct() { 0 } else { frames.length }];
-    for raster in finished {
+    for mut raster in finished {
         match &mut output {
             Some(output) if frames.is_direct() => output.write_all(raster.bytes())?,
             Some(output) => {
-                frames.pack(raster.bytes(), &mut packed);
+                frames.pack(raster.bytes_mut(), &mut packed).map_err(io::Error::other)?;
                 output.write_all(&packed)?;
             }
             None => {}

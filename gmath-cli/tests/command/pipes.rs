@@ -38,6 +38,8 @@ fn a_formula_sees_the_same_channels_in_any_layout() {
     assert_streams("I+[10,20,30] --raw 1x1:bgr24", &[1, 2, 3], &[31, 22, 13]);
     assert_streams("I+[10,20,30] --raw 1x1:gbrp", &[1, 2, 3], &[21, 32, 13]);
     assert_streams("I+[10,20,30,40] --raw 1x1:argb", &[1, 2, 3, 4], &[41, 12, 23, 34]);
+    assert_streams("I+[10,20,30] --raw 1x1:0bgr", &[255, 1, 2, 3], &[255, 31, 22, 13]);
+    assert_streams("I+[10,20,30] --raw 1x1:bgr48le", &[1, 0, 2, 0, 3, 0], &[31, 0, 22, 0, 13, 0]);
     assert_streams("i+1 --raw 1x1:gray16be", &[1, 255], &[2, 0]);
     assert_streams("2*i --raw 2x1:gray10le", &[1, 1, 0, 3], &[2, 2, 255, 3]);
 }
