@@ -86,7 +86,7 @@ def test_numpy_makes_no_copy_of_what_can_be_borrowed() -> None:
 
 
 def test_anything_that_asarray_takes_is_an_image() -> None:
-    photo: Any = Image.fromarray(picture())
+    photo = Image.fromarray(picture())
     assert_array_equal(gmath.fill("255 - i", photo), 255 - picture(), strict=True)
     assert gmath.fill("i*x", [5, 6, 7]).tolist() == [0, 6, 14]
     assert gmath.fill("i", np.zeros((0, 3))).shape == (0, 3)

@@ -1,6 +1,6 @@
 """The package's functions, and compiled formulas."""
 
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
@@ -14,10 +14,20 @@ Dialect: TypeAlias = Literal["2.9", "4.0"]
 Precision: TypeAlias = Literal["f64", "f32"]
 
 
+class _HasArrayInterface(Protocol):
+    """Such as a Pillow image."""
+
+    @property
+    def __array_interface__(self) -> Any: ...
+
+
+ImageLike: TypeAlias = ArrayLike | _HasArrayInterface
+
+
 def fill(
     formula: str,
     /,
-    *images: ArrayLike,
+    *images: ImageLike,
     out: NDArray[Any] | None = None,
     shape: Shape | None = None,
     dtype: DTypeLike | None = None,
@@ -72,7 +82,7 @@ def fill(
 def eval(
     formula: str,
     /,
-    *images: ArrayLike,
+    *images: ImageLike,
     dialect: Dialect = "2.9",
     precision: Precision = "f64",
     seed: int | None = None,
@@ -148,7 +158,7 @@ class Formula:
     def fill(
         self,
         /,
-        *images: ArrayLike,
+        *images: ImageLike,
         out: NDArray[Any] | None = None,
         shape: Shape | None = None,
         dtype: DTypeLike | None = None,
@@ -164,7 +174,7 @@ class Formula:
     def eval(
         self,
         /,
-        *images: ArrayLike,
+        *images: ImageLike,
         seed: int | None = None,
         threads: int | None = None,
         time_limit: float | None = None,
@@ -175,7 +185,7 @@ class Formula:
         return _job.evaluate(job, self._program, images)
 
     def explain(
-        self, /, *images: ArrayLike, threads: int | None = None, **inputs: ArrayLike
+        self, /, *images: ImageLike, threads: int | None = None, **inputs: ArrayLike
     ) -> str:
         """Say whether a fill would run on lanes and threads, and what prevents it.
 

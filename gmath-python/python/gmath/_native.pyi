@@ -9,6 +9,8 @@ _Inputs: TypeAlias = dict[str, float | list[float]]
 _Settings: TypeAlias = tuple[int | None, int | None, bool, float | None]
 _Picture: TypeAlias = tuple[Sequence[int], Sequence[Sequence[int]], Sequence[bool]]
 
+__all__ = ["Program", "__version__", "copy"]
+
 __version__: str
 
 @final
