@@ -16,7 +16,11 @@ pub fn number(values: &[f64], operand: Operand) -> f64 {
     match operand {
         Operand::Const(value) => value,
         Operand::Value(value) => values[value.index()],
-        Operand::Bool(holds) => u8::from(holds).into(),
+        Operand::Bool(holds) => {
+            // The optimiser folds nearly all of these away.
+            std::hint::cold_path();
+            u8::from(holds).into()
+        }
     }
 }
 
