@@ -103,9 +103,9 @@ impl Arrangement {
     /// It must not be written while `list` or `filled` is in use.
     pub unsafe fn freeze_target(&mut self) {
         let last = self.list.last_mut().filter(|_| self.is_in_place);
-        // SAFETY: as the caller promises.
-        last.into_iter()
-            .chain([&mut self.filled])
-            .for_each(|image| *image = unsafe { image.frozen() });
+        for image in last.into_iter().chain([&mut self.filled]) {
+            // SAFETY: as the caller promises.
+            *image = unsafe { image.frozen() };
+        }
     }
 }

@@ -102,8 +102,8 @@ impl Table {
             let (Some(from), Some(to), Some(table)) = (from, to, tables.plane(channel)) else {
                 return false;
             };
-            // SAFETY: the run has that many values, and no other thread writes them.
             if self.source_type == RowType::F32
+                // SAFETY: the run has that many values, and no other thread writes them.
                 && !are_bytes(unsafe { from_raw_parts(from.cast(), count) }, set)
             {
                 return false;

@@ -139,8 +139,8 @@ impl<'a> View<'a> {
         has_gaps: bool,
     ) -> Self {
         let (first, rights) = (first.cast_mut(), Rights { writes: false, has_gaps });
-        // SAFETY: as the caller promises.
         Self {
+            // SAFETY: as the caller promises.
             pixels: unsafe { Pixels::from_parts(first, pixel_type, shape, strides, rights) },
             name: "",
         }

@@ -50,7 +50,7 @@ impl Builder<'_> {
     /// Narrows the guard to where a bound condition has the truth value `holds`.
     pub fn guard(&mut self, condition: Scalar, holds: bool) {
         if let Scalar::Bound(_) = condition {
-            let outer = self.guards.innermost().map_or(Scalar::ONE, |guard| Scalar::Bound(guard));
+            let outer = self.guards.innermost().map_or(Scalar::ONE, Scalar::Bound);
             let (yes, no) = if holds { (outer, Scalar::ZERO) } else { (Scalar::ZERO, outer) };
             if let Scalar::Bound(guard) = self.select(condition, yes, no) {
                 self.guards.stack.push(guard);
