@@ -10,6 +10,7 @@ use gmath_core::{ops::random_key, plan::Fact};
 use serde_json::Value;
 
 const GENERATED_PROGRAMS: u32 = 40;
+const GENERATED_STENCILS: u32 = 16;
 
 /// What the macro knows of the images.
 struct Nothing;
@@ -55,11 +56,20 @@ fn corpus(first: usize) -> Result<String, Box<dyn Error>> {
     Ok(tests)
 }
 
+fn choices(seed: u32) -> Vec<u8> {
+    (0..100).map(|at| random_key::<f64>(seed.into(), at.into()) as u64 as u8).collect()
+}
+
+fn stencils() -> String {
+    let entry = |seed| {
+        format!("({0:?}, &gmath!(#[channels = 3] {0:?})),\n", programs::stencil(&choices(seed)))
+    };
+    format!("&[{}]", (0..GENERATED_STENCILS).map(entry).collect::<String>())
+}
+
 fn generated() -> String {
     let entry = |seed: u32| {
-        let choices: Vec<_> =
-            (0..100).map(|at| random_key::<f64>(seed.into(), at.into()) as u64 as u8).collect();
-        let text = programs::program(&choices);
+        let text = programs::program(&choices(seed));
         // Most have one variant, which builds faster.
         let channels = if seed.is_multiple_of(8) { "" } else { "#[channels = 3]" };
         format!("({text:?}, &gmath!({channels} {text:?}), {}),\n", channels.is_empty())
@@ -73,5 +83,6 @@ fn main() -> Result<(), Box<dyn Error>> {
     for (first, program) in ["macros.rs", "macro_corpus.rs"].into_iter().enumerate() {
         fs::write(folder.join(program), corpus(first)?)?;
     }
+    fs::write(folder.join("stencils.rs"), stencils())?;
     Ok(fs::write(folder.join("generated.rs"), generated())?)
 }

@@ -3,7 +3,7 @@
 use std::{ffi::OsString, num::NonZeroUsize, path::PathBuf, time::Duration};
 
 use clap::{Args, Parser, Subcommand, ValueHint};
-use gmath_runtime::{Depth, Dialect, FileFormat};
+use gmath_runtime::{Depth, Dialect, FileFormat, Precision};
 
 use crate::{raw::Frames, setting::Setting, values::NoData};
 
@@ -222,6 +222,9 @@ pub struct Setup {
     /// The version of G'MIC to follow where versions differ: 2.9 or 4.0
     #[arg(long, default_value_t)]
     pub dialect: Dialect,
+    /// f64 for exact results, or f32 for faster fills whose results are close to those
+    #[arg(long, default_value_t)]
+    pub precision: Precision,
     /// The number of threads [default: one for each core]
     #[arg(long, value_name = "N")]
     pub threads: Option<NonZeroUsize>,

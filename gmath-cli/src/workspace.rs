@@ -15,7 +15,7 @@ use crate::{
 impl Setup {
     pub fn options(&self) -> Options {
         let inputs = self.settings.iter().filter_map(|set| Some((&set.name, set.input.clone()?)));
-        let options = Options::new().dialect(self.dialect);
+        let options = Options::new().dialect(self.dialect).precision(self.precision);
         inputs.fold(options, |options, (name, value)| options.input(name.as_str(), value))
     }
 

@@ -10,11 +10,12 @@ pub mod ir;
 mod limits;
 pub mod lower;
 mod passes;
+pub mod stencil;
 mod syntax;
 #[cfg(test)]
 mod testing;
 
-use gmath_core::{Dialect, Error, Result, plan::Fact};
+use gmath_core::{Dialect, Error, Precision, Result, plan::Fact};
 pub use limits::SizeLimits;
 pub use passes::{
     analysis::{Obstacle, unanalysed},
@@ -27,6 +28,8 @@ pub use passes::{
 pub struct Options {
     /// Whose meanings hold.
     pub dialect: Dialect,
+    /// The arithmetic that its fills may use.
+    pub precision: Precision,
     /// How large it may be.
     pub limits: SizeLimits,
     /// Variables that start with the caller's values.

@@ -11,12 +11,16 @@ pub mod interpolation;
 pub mod lanes;
 pub mod math;
 pub mod merge;
+pub mod narrow;
 pub mod ops;
 pub mod plan;
+mod precision;
 mod primitives;
 pub mod requirement;
 pub mod selection;
+pub mod stencil;
 pub mod text;
 
 pub use dialect::Dialect;
 pub use error::{Error, ErrorKind, Result, Span, impossible};
+pub use precision::Precision;

@@ -1,7 +1,8 @@
 //! The table of primitive operations: those that processors have an instruction for.
 //!
 //! A row generates the operation's [`Op`](crate::ops::Op), its method of [`Real`](crate::lanes::Real),
-//! and that method's body for every lane type. All columns of a row must give the same bits.
+//! and that method's body for every lane type. All columns of a row must give the same bits, except
+//! that `single` and `whole` work in the `f32` and the integers of a stencil.
 //!
 //! The two generators of machine code match on [`Primitive`](crate::ops::Primitive) without a wildcard,
 //! so a new row does not compile until `jit/arithmetic.rs` and `lanes/native/x86.rs` in `gmath-dyn`
@@ -17,42 +18,56 @@ macro_rules! with_primitives {
             /// The absolute value.
             Abs abs(a) {
                 scalar: f64::abs(a),
+                single: f32::abs(a),
+                whole: a.abs_diff(0) as _,
                 avx2: _mm256_andnot_pd(_mm256_set1_pd(-0.0), a),
                 avx512: _mm512_abs_pd(a),
             }
             /// The square root.
             Sqrt sqrt(a) {
                 scalar: f64::sqrt(a),
+                single: f32::sqrt(a),
+                whole: f64::from(a).sqrt() as _,
                 avx2: _mm256_sqrt_pd(a),
                 avx512: _mm512_sqrt_pd(a),
             }
             /// Rounds down.
             Floor floor(a) {
                 scalar: f64::floor(a),
+                single: f32::floor(a),
+                whole: a,
                 avx2: _mm256_floor_pd(a),
                 avx512: _mm512_roundscale_pd::<_MM_FROUND_FLOOR>(a),
             }
             /// Rounds up.
             Ceil ceil(a) {
                 scalar: f64::ceil(a),
+                single: f32::ceil(a),
+                whole: a,
                 avx2: _mm256_ceil_pd(a),
                 avx512: _mm512_roundscale_pd::<_MM_FROUND_CEIL>(a),
             }
             /// Rounds toward zero.
             Trunc trunc(a) {
                 scalar: f64::trunc(a),
+                single: f32::trunc(a),
+                whole: a,
                 avx2: _mm256_round_pd::<_MM_FROUND_TRUNC>(a),
                 avx512: _mm512_roundscale_pd::<_MM_FROUND_TRUNC>(a),
             }
             /// `if self < other { self } else { other }`.
             Lesser lesser(a, other) {
                 scalar: if a < other { a } else { other },
+                single: if a < other { a } else { other },
+                whole: a.min(other),
                 avx2: _mm256_min_pd(a, other),
                 avx512: _mm512_min_pd(a, other),
             }
             /// `if self > other { self } else { other }`.
             Greater greater(a, other) {
                 scalar: if other < a { a } else { other },
+                single: if other < a { a } else { other },
+                whole: a.max(other),
                 avx2: _mm256_max_pd(a, other),
                 avx512: _mm512_max_pd(a, other),
             }
@@ -68,17 +83,19 @@ macro_rules! primitive_column {
         $column:ident $then:ident $before:tt
         $(
             $(#[$doc:meta])* $variant:ident $method:ident $operands:tt
-            { scalar: $scalar:expr, avx2: $avx2:expr, avx512: $avx512:expr, }
+            { scalar: $scalar:expr, single: $single:expr, whole: $whole:expr, avx2: $avx2:expr, avx512: $avx512:expr, }
         )*
     ) => {
         $crate::primitive_column! { @call $then $before $(
             $(#[$doc])* $variant $method $operands {
-                $crate::primitive_column!(@pick $column, $scalar, $avx2, $avx512)
+                $crate::primitive_column!(@pick $column, $scalar, $single, $whole, $avx2, $avx512)
             }
         )* }
     };
     (@call $then:ident { $($before:tt)* } $($rows:tt)*) => { $then! { $($before)* $($rows)* } };
-    (@pick scalar, $scalar:expr, $avx2:expr, $avx512:expr) => { $scalar };
-    (@pick avx2, $scalar:expr, $avx2:expr, $avx512:expr) => { $avx2 };
-    (@pick avx512, $scalar:expr, $avx2:expr, $avx512:expr) => { $avx512 };
+    (@pick scalar, $scalar:expr, $single:expr, $whole:expr, $avx2:expr, $avx512:expr) => { $scalar };
+    (@pick single, $scalar:expr, $single:expr, $whole:expr, $avx2:expr, $avx512:expr) => { $single };
+    (@pick whole, $scalar:expr, $single:expr, $whole:expr, $avx2:expr, $avx512:expr) => { $whole };
+    (@pick avx2, $scalar:expr, $single:expr, $whole:expr, $avx2:expr, $avx512:expr) => { $avx2 };
+    (@pick avx512, $scalar:expr, $single:expr, $whole:expr, $avx2:expr, $avx512:expr) => { $avx512 };
 }

@@ -17,12 +17,14 @@ use gmath_core::{
     plan::{Fact, Measure, Plan, Section},
 };
 use gmath_runtime::engine::{
-    Engine, Env, Frame, InstructionSet, Limits, Pool, Reservation, Run, Span, Which, value_of_fact,
+    Engine, Env, Frame, InstructionSet, Limits, Pool, Reservation, Run, Sources, Span, Stencil,
+    Which, value_of_fact,
 };
 
 use crate::{
     Error, ErrorKind, Jit, Result, Tuning,
     lanes::{Arithmetic, LaneCode, Target},
+    stencil::StencilCode,
     tiers::Tiered,
 };
 
@@ -308,6 +310,8 @@ pub struct Fill {
     pub kernel: Result<Kernel, Obstacle>,
     /// For each [`Arithmetic`].
     lanes: [OnceLock<Box<LaneCode>>; Arithmetic::COUNT],
+    /// For each of [`Sources`].
+    stencils: [OnceLock<Option<Box<StencilCode>>>; Sources::ALL.len()],
     /// The body is made only if lanes cannot be used.
     sections: [OnceLock<Tiered>; 6],
     results: Results,
@@ -322,7 +326,8 @@ impl Fill {
             _ => section(program.sections[which as usize].clone(), &program.names, tuning).into(),
         });
         let results = if stores { Results::Stored } else { Results::Kept };
-        Self { candidate, plan, kernel, lanes: Default::default(), sections, results, tuning }
+        let (lanes, stencils) = Default::default();
+        Self { candidate, plan, kernel, lanes, stencils, sections, results, tuning }
     }
 }
 
@@ -346,6 +351,15 @@ impl Engine for Fill {
 
     fn has_lanes(&self) -> bool {
         self.kernel.is_ok()
+    }
+
+    fn stencil(&self, sources: Sources) -> Option<&dyn Stencil> {
+        let make = || {
+            let stencil =
+                gmath_compiler::stencil::stencil(&self.candidate.program, &self.plan, sources)?;
+            StencilCode::new(stencil, self.tuning.jit).map(Box::new)
+        };
+        Some(self.stencils[sources as usize].get_or_init(make).as_deref()?)
     }
 
     fn run_lanes(

@@ -26,6 +26,7 @@ mod lanes;
 mod options;
 mod scalar;
 mod session;
+mod stencil;
 mod tiers;
 mod tiling;
 mod usage;
@@ -35,8 +36,8 @@ pub use effects::Effects;
 pub use explain::Explanation;
 pub use gmath_runtime::{
     CancelHandle, Context, Depth, Dialect, Error, ErrorKind, FileFacts, FileFormat, Formula,
-    GmicHost, Host, Image, Job, Losses, OpenOptions, Raster, Result, SaveOptions, StandardHost,
-    Value, Variable, Variables, View, ViewMut,
+    GmicHost, Host, Image, Job, Losses, OpenOptions, Precision, Raster, Result, SaveOptions,
+    StandardHost, Value, Variable, Variables, View, ViewMut,
 };
 pub use options::Options;
 pub use session::Session;

@@ -4,7 +4,7 @@ use std::{fmt, sync::Arc};
 
 use gmath_compiler::{Function, Input};
 
-use crate::{Compiled, Context, Dialect, Result, Tuning, Value};
+use crate::{Compiled, Context, Dialect, Precision, Result, Tuning, Value};
 
 pub(crate) type Callback = Arc<dyn Fn(&[f64]) -> f64 + Send + Sync>;
 
@@ -44,6 +44,12 @@ impl Options {
     /// Chooses whose meanings hold where versions of G'MIC disagree.
     pub fn dialect(mut self, dialect: Dialect) -> Self {
         self.compiler.dialect = dialect;
+        self
+    }
+
+    /// Chooses the arithmetic that fills may use. [`Precision::F32`] gives up exactness for speed.
+    pub fn precision(mut self, precision: Precision) -> Self {
+        self.compiler.precision = precision;
         self
     }
 
@@ -145,10 +151,18 @@ impl Default for Options {
 
 impl fmt::Debug for Options {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let gmath_compiler::Options { dialect, limits, inputs, free_inputs, functions, .. } =
-            &self.compiler;
+        let gmath_compiler::Options {
+            dialect,
+            precision,
+            limits,
+            inputs,
+            free_inputs,
+            functions,
+            ..
+        } = &self.compiler;
         f.debug_struct("Options")
             .field("dialect", dialect)
+            .field("precision", precision)
             .field("limits", limits)
             .field("inputs", inputs)
             .field("free_inputs", free_inputs)

@@ -96,7 +96,7 @@ pub struct Body<'b> {
     windows: Vec<(Value, &'b Access)>,
 }
 
-fn scalar(operand: Operand) -> String {
+pub fn scalar(operand: Operand) -> String {
     match operand {
         Operand::Value(value) => format!("v{}", value.0),
         Operand::Bool(holds) => holds.to_string(),

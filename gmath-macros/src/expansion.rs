@@ -20,7 +20,11 @@ pub fn expand(runtime: TokenStream, input: TokenStream) -> TokenStream {
 }
 
 fn generate(runtime: &TokenStream, invocation: &Invocation) -> Result<TokenStream> {
-    let mut options = Options { dialect: invocation.dialect, ..Options::default() };
+    let mut options = Options {
+        dialect: invocation.dialect,
+        precision: invocation.precision,
+        ..Options::default()
+    };
     for Named { name, kind } in invocation.named() {
         let name = name.unraw().to_string();
         match *kind {

@@ -5,8 +5,10 @@ use gmath_compiler::{
     candidates::{self, Prebuilt, Role},
     ir::{Block, Program},
     lower::{self, Kernel, Results},
+    stencil::{self, Stencil},
 };
 use gmath_core::plan::{ArraySize, Plan, Section};
+use gmath_core::stencil::Sources;
 
 use crate::{
     body::{self, Body, Touched},
@@ -73,7 +75,7 @@ impl Module {
             None if section == Section::Body => Some("|_, _| Ok(())".to_owned()),
             code => code,
         });
-        self.variant(&variant.assumptions, &plan, sections, None)
+        self.variant(&variant.assumptions, &plan, sections, None, &[])
     }
 
     /// The candidates of a variant. `declared` is what `#[channels]` says.
@@ -95,7 +97,10 @@ impl Module {
             _ => self.section(program, section),
         });
         let lanes = built.kernel.as_ref().map(|kernel| self.kernel(kernel));
-        self.variant(assumptions, &built.plan, sections, lanes)
+        let stencil =
+            |sources| stencil::stencil(program, &built.plan, sources).filter(|_| lanes.is_some());
+        let stencils: Vec<_> = Sources::ALL.into_iter().filter_map(stencil).collect();
+        self.variant(assumptions, &built.plan, sections, lanes, &stencils)
     }
 
     fn variant(
@@ -104,6 +109,7 @@ impl Module {
         plan: &Plan,
         sections: [Option<String>; 6],
         lanes: Option<String>,
+        stencils: &[Stencil],
     ) -> String {
         let optional = |code: &Option<String>| {
             code.as_ref().map_or("None,".to_owned(), |code| format!("Some({code}),"))
@@ -152,11 +158,22 @@ impl Module {
                 listed_reach: Cow::Borrowed(&[{listed}]), cost: {cost},
             }};"
         );
+        let stencils = self.stencils(stencils);
         let (sections, lanes) =
             (sections.iter().map(optional).collect::<String>(), optional(&lanes));
         format!(
-            "Variant {{ assumptions: &[{assumptions}], plan: &{name}, sections: [{sections}], lanes: {lanes} }},"
+            "Variant {{ assumptions: &[{assumptions}], plan: &{name}, sections: [{sections}], lanes: {lanes} stencils: {stencils} }},"
         )
+    }
+
+    /// An expression for the code of some stencils. It is a constant, so that a program which never
+    /// fills with the formula does not compile them.
+    fn stencils(&mut self, stencils: &[Stencil]) -> String {
+        let codes: String =
+            stencils.iter().map(|stencil| crate::stencil::code(stencil) + ",").collect();
+        let name = self.name("STENCILS");
+        self.items += &format!("const {name}: &[StencilCode] = &[{codes}];");
+        name
     }
 
     fn section(&mut self, program: &Program, section: Section) -> Option<String> {

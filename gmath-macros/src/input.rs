@@ -1,6 +1,8 @@
 //! What stands between the macro's parentheses.
 
-use gmath_core::Dialect;
+use std::str::FromStr;
+
+use gmath_core::{Dialect, Precision};
 use syn::{
     Attribute, Error, Expr, Ident, Lit, LitStr, Result, Token, Type,
     ext::IdentExt,
@@ -10,6 +12,7 @@ use syn::{
 
 pub struct Invocation {
     pub dialect: Dialect,
+    pub precision: Precision,
     /// One count for the associated image, or one for each of the list.
     pub channels: Vec<usize>,
     /// Present if the formula is to be a closure.
@@ -35,17 +38,20 @@ pub enum Kind {
 impl Parse for Invocation {
     fn parse(input: ParseStream<'_>) -> Result<Self> {
         let (mut dialect, mut channels) = (Dialect::default(), Vec::new());
+        let mut precision = Precision::default();
         for attribute in input.call(Attribute::parse_outer)? {
             let is = |name| attribute.path().is_ident(name);
             if is("dialect") {
-                dialect = parse_dialect(&attribute.meta.require_name_value()?.value)?;
+                dialect = choice(&attribute, "expected \"2.9\" or \"4.0\"")?;
+            } else if is("precision") {
+                precision = choice(&attribute, "expected \"f64\" or \"f32\"")?;
             } else if is("channels") {
                 channels = match &attribute.meta.require_name_value()?.value {
                     Expr::Array(list) => list.elems.iter().map(count).collect::<Result<_>>()?,
                     single => vec![count(single)?],
                 };
             } else {
-                let message = "unknown option\n  = help: the options are `#[dialect = \"4.0\"]` and `#[channels = 3]`";
+                let message = "unknown option\n  = help: the options are `#[dialect = \"4.0\"]`, `#[precision = \"f32\"]` and `#[channels = 3]`";
                 return Err(Error::new_spanned(attribute.path(), message));
             }
         }
@@ -61,7 +67,7 @@ impl Parse for Invocation {
                 captures.push(capture(input)?);
             }
         }
-        let invocation = Self { dialect, channels, parameters, formula, captures };
+        let invocation = Self { dialect, precision, channels, parameters, formula, captures };
         let names: Vec<_> = invocation.named().map(|named| &named.name).collect();
         match names.iter().enumerate().find(|(at, name)| names[..*at].contains(name)) {
             Some((_, name)) => Err(Error::new(name.span(), format!("`{name}` is given twice"))),
@@ -81,12 +87,14 @@ fn ungrouped(expr: &Expr) -> &Expr {
     if let Expr::Group(group) = expr { ungrouped(&group.expr) } else { expr }
 }
 
-fn parse_dialect(value: &Expr) -> Result<Dialect> {
+/// The value of an option that names one of a few choices.
+fn choice<T: FromStr<Err = gmath_core::Error>>(attribute: &Attribute, expected: &str) -> Result<T> {
+    let value = &attribute.meta.require_name_value()?.value;
     match ungrouped(value) {
         Expr::Lit(syn::ExprLit { lit: Lit::Str(text), .. }) => {
             text.value().parse().map_err(|error| Error::new(text.span(), error))
         }
-        _ => Err(Error::new(value.span(), "expected \"2.9\" or \"4.0\"")),
+        _ => Err(Error::new(value.span(), expected)),
     }
 }
 

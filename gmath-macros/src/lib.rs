@@ -8,6 +8,7 @@ mod closure;
 mod expansion;
 mod formula;
 mod input;
+mod stencil;
 mod variants;
 
 use proc_macro::TokenStream;

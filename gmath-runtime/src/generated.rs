@@ -45,6 +45,23 @@ pub fn dispatch<B: LaneBody>(
     set.run(KernelCall::<B>(frame, env, span, std::marker::PhantomData))
 }
 
+/// A body as a stencil.
+#[allow(missing_docs)]
+pub struct StencilCode {
+    pub signature: Signature,
+    pub code: fn(&mut Frame, &Streams<'_>) -> Result<()>,
+}
+
+impl Stencil for StencilCode {
+    fn signature(&self) -> &Signature {
+        &self.signature
+    }
+
+    fn run(&self, frame: &mut Frame, _: &mut Env<'_>, streams: &Streams<'_>) -> Result<()> {
+        (self.code)(frame, streams)
+    }
+}
+
 /// The formula, compiled for images of which some sizes are assumed.
 #[allow(missing_docs)]
 pub struct Variant {
@@ -52,6 +69,7 @@ pub struct Variant {
     pub plan: &'static Plan,
     pub sections: [Option<SectionCode>; 6],
     pub lanes: Option<LaneCode>,
+    pub stencils: &'static [StencilCode],
 }
 
 impl Engine for Variant {
@@ -75,6 +93,10 @@ impl Engine for Variant {
 
     fn has_lanes(&self) -> bool {
         self.lanes.is_some()
+    }
+
+    fn stencil(&self, sources: Sources) -> Option<&dyn Stencil> {
+        Some(self.stencils.iter().find(|stencil| stencil.signature.sources == sources)?)
     }
 
     fn run_lanes(

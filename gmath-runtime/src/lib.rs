@@ -36,7 +36,7 @@ mod view;
 pub use self::image::Image;
 pub use context::{Context, Formula};
 pub use files::{Depth, FileFormat, Losses, OpenOptions, Raster, SaveOptions};
-pub use gmath_core::{Dialect, Error, ErrorKind, Result};
+pub use gmath_core::{Dialect, Error, ErrorKind, Precision, Result};
 pub use host::{FileFacts, GmicHost, Host, Job, StandardHost};
 pub use limits::CancelHandle;
 pub use pixels::Element;

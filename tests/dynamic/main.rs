@@ -10,5 +10,6 @@ mod library;
 mod limits;
 mod matrices;
 mod spellings;
+mod stencils;
 mod threads;
 mod views;

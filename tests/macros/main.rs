@@ -4,4 +4,5 @@
 
 mod corpus;
 mod generated;
+mod stencils;
 mod surface;

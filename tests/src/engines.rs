@@ -79,6 +79,14 @@ impl Driver {
             .flat_map(|set| [1, 3].map(|threads| Self { lanes: Some(set), threads }))
     }
 
+    /// Those of [`Driver::on_lanes`] that run stencils; all, if none does.
+    pub fn for_stencils() -> impl Iterator<Item = Self> {
+        let runs_any = InstructionSet::best().runs_stencils();
+        Self::on_lanes().filter(move |driver| {
+            !runs_any || driver.lanes.is_some_and(InstructionSet::runs_stencils)
+        })
+    }
+
     /// Runs `work` in a seeded context that has `images`.
     pub fn run(
         self,

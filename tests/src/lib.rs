@@ -6,3 +6,4 @@ pub mod corpus;
 pub mod engines;
 pub mod hostile;
 pub mod programs;
+pub mod stencils;

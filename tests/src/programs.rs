@@ -2,6 +2,7 @@
 //!
 //! In a template, `§` stands for a scalar, `¤` for a vector of three, `¶` for a statement, `@` for a
 //! scalar variable, `¢` for a small number, `¬` for a boundary and `¿` for a loop's own counter.
+//! In a stencil, `¥` stands for a number that is mostly whole, and `£` for a small distance.
 
 const CONSTANTS: &[&str] =
     &["1", "2", "0", "3", "(-1)", "0.5", "2.75", "(-0)", "255", "1e-3", "7", "nan", "inf", "1e300"];
@@ -45,6 +46,32 @@ const STATEMENTS: &[&str] = &[
 const ORDERED: &[&str] =
     &["j(¢,¢)+=§", "i[#0,§]=§", "kept+=§;@=kept", "I(§,y)=§", "T[x]=§", "srand(§)"];
 
+#[rustfmt::skip]
+const TAPS: &[&str] = &[
+    "i", "j(£,£,0,0,0,¬)", "j(£)", "j(0,£)", "i#0", "j(£,£,0,£,0,¬)", "G", "i(#0,2*x+£,y,0,c,0,¬)", "x", "y", "c",
+    "2", "3", "(-1)", "255", "0", "128", "0.25", "w",
+];
+#[rustfmt::skip]
+const WHOLES: &[&str] = &[
+    "(¥+¥)", "(¥-¥)", "(¥*¥)", "(¥+¥-¥)", "(£*¥)", "(-¥)", "abs(¥-¥)", "min(¥,¥)", "max(¥,¥)", "med(¥,¥,¥)",
+    "(¥<¥)", "(¥>=¥?¥:¥)", "(¥==¥||¥!=¥?¥:¥)", "(¥&¥)", "(¥|¥)", "xor(¥,¥)", "(¥>>2)", "(¥<<3)", "(¥%8)", "(¥%7)",
+    "(¥/4)", "floor(¥/8)", "int(¥/2)", "round(¥/4)", "sign(¥-¥)", "cut(¥,¥,¥)", "cut(¥,9,200)", "(¥>¥?(a=¥;a+¥):¥)",
+    "(a=0;repeat(3,¿,a+=¿*j(¿-1,£));a)", "ceil(¥/3)",
+];
+/// The last steps, which need not be exact in themselves.
+const RESULTS: &[&str] = &[
+    "¥",
+    "¥/¥",
+    "(¥+¥)/16",
+    "norm(¥,¥)",
+    "[¥,¥,¥]",
+    "min(200,¥/9)",
+    "[¥,¥/3]",
+    "¥*0.3",
+    "hypot(¥,¥)",
+    "¥+¥",
+];
+
 const DEEPEST: usize = 4;
 
 struct Writer<'b> {
@@ -77,6 +104,9 @@ impl Writer<'_> {
                 '¤' => self.one_of(if depth == 0 { &VECTORS[..2] } else { VECTORS }, inner),
                 '¶' if self.is_ordered && self.choice(4) == 1 => self.one_of(ORDERED, inner),
                 '¶' => self.one_of(if depth == 0 { &STATEMENTS[..3] } else { STATEMENTS }, inner),
+                '¥' if depth > 0 && self.choice(3) > 0 => self.one_of(WHOLES, inner),
+                '¥' => self.one_of(TAPS, 0),
+                '£' => self.one_of(&SMALL[..6], 0),
                 '@' => self.one_of(VARIABLES, 0),
                 '¢' => self.one_of(SMALL, 0),
                 '¬' => self.one_of(BOUNDARIES, 0),
@@ -103,5 +133,13 @@ pub fn program(choices: &[u8]) -> String {
     // The last result shows bits that single precision would drop.
     writer
         .one_of(&["§", "§+a+b+f+m", "¤", "V+[a,b,f]", "[§,sum(W)]", "((a+§)*2^30)%1"], DEEPEST - 1);
+    writer.text
+}
+
+/// A formula of whole numbers and nearby pixels, which is likely to have a stencil.
+pub fn stencil(choices: &[u8]) -> String {
+    let mut writer =
+        Writer { choices: choices.iter(), counters: 0, is_ordered: false, text: String::new() };
+    writer.one_of(RESULTS, DEEPEST - 1);
     writer.text
 }

@@ -242,6 +242,7 @@ impl Checker<'_> {
             is_list,
             may_skip,
             is_tentative: false,
+            precision: self.options.precision,
             exposed: std::mem::take(&mut self.builder.notes.exposed),
             origins: std::mem::take(&mut self.builder.notes.origins),
             first_write: self.builder.notes.first_write,

@@ -23,7 +23,7 @@ use std::{
 };
 
 use gmath_core::{
-    Span,
+    Precision, Span,
     boundary::Boundary,
     builtins::Routine,
     interpolation::Interpolation,
@@ -419,6 +419,8 @@ pub struct Program {
     pub names: Names,
     /// The formula's first character.
     pub prefix: Prefix,
+    /// The arithmetic that a fill may use.
+    pub precision: Precision,
     /// Whether the result is a vector, even of one component.
     pub gives_vector: bool,
     /// Whether the formula is a list of numbers, which only a fill accepts.

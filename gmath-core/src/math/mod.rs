@@ -13,6 +13,7 @@ macro_rules! kernels {
     )*};
 }
 
+pub mod approximate;
 mod exponential;
 mod power;
 mod random;

@@ -4,7 +4,7 @@
 mod loops;
 mod machine;
 #[cfg(native_lanes)]
-mod native;
+pub mod native;
 mod registers;
 mod select;
 

@@ -9,6 +9,7 @@ mod scalar;
 mod schedule;
 mod shortcuts;
 mod span;
+mod stencil;
 
 pub use facts::value_of_fact;
 pub use frame::{Frame, Scratch};
@@ -16,8 +17,10 @@ pub use gmath_core::{
     Error, Result, Span as TextSpan,
     builtins::Shortcut,
     lanes::{Lanes, MAX_LANES, Real, index},
-    ops,
+    math::approximate,
+    narrow, ops,
     plan::*,
+    stencil::{Affine, Signature, Sources, Tap},
 };
 pub use lanes::*;
 pub use numbers::Numbers;
@@ -26,6 +29,7 @@ pub use scalar::*;
 pub use schedule::{Reason, Schedule};
 pub use shortcuts::take_shortcut;
 pub use span::{Sink, Span, Values, Window, columns};
+pub use stencil::{CHUNK, Pixel, Stencil, Streams, store_chunks};
 
 pub use crate::{
     env::{Callbacks, Env, ExprRequest, POLL_INTERVAL, Which},
@@ -56,6 +60,11 @@ pub trait Engine: Sync {
 
     /// Whether [`Engine::run_lanes`] has it.
     fn has_lanes(&self) -> bool;
+
+    /// The body as a stencil for such images, if it has one.
+    fn stencil(&self, _sources: Sources) -> Option<&dyn Stencil> {
+        None
+    }
 
     /// Runs the body on a span of the row that the registers give.
     fn run_lanes(

@@ -15,6 +15,7 @@ use gmath_core::plan::{RESULT_ARRAY, Register, Section};
 
 use super::{
     arrangement::{Arrangement, Delay},
+    stencil::Choice,
     table::Table,
     team,
     tiles::Tiles,
@@ -52,6 +53,7 @@ pub fn run(
     team::shared_section(run, engine, threads, Section::BeginThread)?;
     // SAFETY: a body on lanes changes no image's size, so the images stay until the fill has ended.
     let mut images = unsafe { Arrangement::new(run.env, plan, run.stores) };
+    let stencil = Choice::new(engine, set, &mut images, run);
     let tiles = Tiles::new(plan, &images, threads);
     let (target, shape) = (images.target, images.out.shape());
     let stored = match (run.stores, plan.gives_vector) {
@@ -81,9 +83,11 @@ pub fn run(
         }
     }
 
-    let mut work = Work::new(engine, set, &images, stored, tiles.delay).counted_by(run.tally);
+    let mut work = Work::new(engine, set, &images, stored, tiles.delay)
+        .counted_by(run.tally)
+        .with_stencil(stencil.as_ref());
     run.frame.set(Register::EndColumn, target.shape()[0] as f64);
-    let table = Table::new(run, &work, &images)?;
+    let table = if stencil.is_some() { None } else { Table::new(run, &work, &images)? };
     work.tally.take_if(|_| table.as_ref().is_some_and(|table| table.is_lossless));
     let edges = Mutex::new(Vec::new());
     team::run(run, engine, threads, tiles.count(), &|share, frame, env| {
@@ -147,7 +151,7 @@ fn band_in_place(
     spare: &mut Vec<Buffer>,
 ) -> Result<Vec<Waiting>> {
     let (work, width) = (worker.work, target.shape()[0]);
-    let row_type = target.pixel_type().stored_as().pixel_type();
+    let row_type = work.waiting_type(target.pixel_type()).pixel_type();
     let mut waiting: Vec<Waiting> = Vec::with_capacity(2 * reach + 1);
     for row in rows {
         let (results, place) =

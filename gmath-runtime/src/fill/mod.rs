@@ -7,6 +7,7 @@
 mod arrangement;
 mod blocks;
 mod rows;
+mod stencil;
 mod table;
 mod tally;
 mod team;

@@ -6,6 +6,7 @@ use gmath_core::plan::Register;
 
 use super::{
     arrangement::{Arrangement, Delay},
+    stencil::{Choice, Feeder},
     table::Table,
     tally::Tally,
 };
@@ -40,6 +41,8 @@ pub struct Work<'a> {
     /// Whether results must wait for the other channels of their pixel.
     waits_for_channels: bool,
     pub tally: Option<&'a Tally>,
+    /// What runs in place of the kernel.
+    stencil: Option<&'a Choice<'a>>,
 }
 
 impl<'a> Work<'a> {
@@ -57,10 +60,11 @@ impl<'a> Work<'a> {
             .chain(plan.may_skip.then_some(&images.filled));
         let source_type =
             read.clone().map(|image| image.pixel_type().loaded_as()).max().unwrap_or(RowType::F32);
-        let is_loaded = |image: &Pixels<'_>| image.has_rows_of(image.pixel_type().loaded_as());
+        let is_loaded =
+            |image: &Pixels<'_>| image.has_runs_of(image.pixel_type().loaded_as().pixel_type());
         let streams = (out.shape()[3] == 1 || plan.gives_vector)
             && delay != Delay::Channels
-            && out.has_rows_of(out.pixel_type().stored_as())
+            && out.has_runs_of(out.pixel_type().stored_as().pixel_type())
             && read.clone().all(is_loaded);
         let longest = (SPAN_COST / (plan.cost + 1)).next_multiple_of(SPAN_UNIT).max(SPAN_UNIT);
         let longest = if streams { longest } else { longest.min(CACHED_SPAN) };
@@ -73,6 +77,7 @@ impl<'a> Work<'a> {
             longest,
             waits_for_channels: delay == Delay::Channels,
             tally: None,
+            stencil: None,
         }
     }
 
@@ -84,7 +89,18 @@ impl<'a> Work<'a> {
 
     /// The type in which the kernel stores results that are bound for `target`.
     pub fn result_type(&self, target: PixelType) -> RowType {
-        self.tally.map_or(target.stored_as(), |tally| tally.row_type)
+        self.tally.map_or(self.waiting_type(target), |tally| tally.row_type)
+    }
+
+    /// The type in which results that are bound for `target` wait, once a tally has seen them.
+    pub fn waiting_type(&self, target: PixelType) -> RowType {
+        self.stencil.filter(|_| self.tally.is_none()).map_or(target.stored_as(), Choice::row_type)
+    }
+
+    /// The same work, done by a stencil if there is one.
+    pub fn with_stencil(self, stencil: Option<&'a Choice<'a>>) -> Self {
+        let longest = stencil.map_or(self.longest, |choice| choice.longest);
+        Self { stencil, longest, ..self }
     }
 
     /// The same work on an image of another shape.
@@ -106,6 +122,7 @@ pub struct Worker<'w, 'a> {
     frame: &'w mut Frame,
     env: &'w mut Env<'a>,
     cache: RowCache,
+    feeder: Option<Feeder<'w>>,
     /// Results on their way to the target.
     staged: Option<Buffer>,
 }
@@ -117,7 +134,9 @@ impl<'w, 'a> Worker<'w, 'a> {
         frame: &'w mut Frame,
         env: &'w mut Env<'a>,
     ) -> Self {
-        Self { work, table, frame, env, cache: RowCache::new(work.set), staged: None }
+        let feeder =
+            work.stencil.map(|choice| Feeder::new(choice, work.longest.min(work.shape[0])));
+        Self { work, table, frame, env, cache: RowCache::new(work.set), feeder, staged: None }
     }
 
     pub fn poll(&self) -> Result<()> {
@@ -161,7 +180,10 @@ impl<'w, 'a> Worker<'w, 'a> {
                     results.copy_from(&target, set);
                 }
                 let span = |results| Span::new([start, end], source_type, results, &self.cache);
-                if !self
+                if let Some(feeder) = &mut self.feeder {
+                    feeder.span([y, z], start, results, self.frame, self.env)?;
+                    self.env.tick(columns.len() * stored * (1 + plan.cost / 32))?;
+                } else if !self
                     .table
                     .is_some_and(|table| table.apply(&span(results), self.env, [y, z], set))
                 {

@@ -89,16 +89,23 @@ impl Memory<'_> {
         let bits = 8 * pixel_type.size() as u32;
         let shift =
             if cfg!(target_endian = "big") { 64 - bits - 8 * byte as u32 } else { 8 * byte as u32 };
-        let low = words.shift_bits_right(shift);
         let sign = match pixel_type {
             F64 => return words,
-            F32 | F16 => return low.low_single(),
+            F32 | F16 => return words.shift_bits_right(shift).low_single(),
             I8 | I16 | I32 => 1 << (bits - 1),
             U8 | U16 | U32 => 0,
         };
+        // Bits that lie within the fraction of a number stay where they are. The exponent is then the
+        // one that makes the lowest of them worth 1.
+        let is_in_fraction = shift + bits < f64::MANTISSA_DIGITS;
+        let (words, shift) =
+            if is_in_fraction { (words, shift) } else { (words.shift_bits_right(shift), 0) };
         // Flipping the sign makes the number unsigned, and greater by the sign's worth.
-        let base = L::splat(f64::from_bits(TWO_TO_52.to_bits() | sign));
-        let own = low.combine_bits(L::splat(f64::from_bits((1 << bits) - 1)), BitsOp::And);
+        let base = L::splat(f64::from_bits(
+            (TWO_TO_52.to_bits() - (u64::from(shift) << 52)) | sign << shift,
+        ));
+        let own =
+            words.combine_bits(L::splat(f64::from_bits(((1 << bits) - 1) << shift)), BitsOp::And);
         own.combine_bits(base, BitsOp::Xor) - base
     }
 

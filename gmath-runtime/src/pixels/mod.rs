@@ -160,9 +160,22 @@ impl<'a> Pixels<'a> {
         unsafe { Self::from_parts(first, self.pixel_type, shape, self.strides, rights) }
     }
 
+    /// The same values as one channel of longer rows, if there are several channels and they are
+    /// interleaved with nothing between them.
+    pub(crate) fn channels_inline(self) -> Option<Self> {
+        let ([width, height, depth, channels], [step, row_step, slice_step, channel_step]) =
+            (self.shape, self.strides);
+        let (shape, strides) = ([width * channels, height, depth, 1], [1, row_step, slice_step, 0]);
+        // SAFETY: the new coordinates name the same values, each once.
+        (channels > 1 && channel_step == 1 && step == channels as isize).then(|| unsafe {
+            Self::from_parts(self.first, self.pixel_type, shape, strides, self.rights)
+        })
+    }
+
     /// Whether the values of each row are neighbours of this type.
-    pub(crate) fn has_rows_of(&self, row_type: RowType) -> bool {
-        self.strides[0] == 1 && self.pixel_type == row_type.pixel_type()
+    #[inline]
+    pub(crate) fn has_runs_of(&self, pixel_type: PixelType) -> bool {
+        self.strides[0] == 1 && self.pixel_type == pixel_type
     }
 
     /// Whether two have the same channels, and both have either nothing else between a pixel's values,

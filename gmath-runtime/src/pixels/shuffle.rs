@@ -173,6 +173,7 @@ pub unsafe fn convert(
     // SAFETY: as the module asks. A piece is written before it is read.
     unsafe {
         match (from_type, to_type) {
+            (U8, U16) => each!(u8 => u16),
             (U8, F32) => each!(u8 => f32),
             (I8, F32) => each!(i8 => f32),
             (U16, F32) => each!(u16 => f32),

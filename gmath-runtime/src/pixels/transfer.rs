@@ -120,6 +120,25 @@ impl<'a> Strip<'a> {
         Self { first: self.address(range.start, 0), width, ..self }
     }
 
+    /// The first column, and every one that is a multiple of `count` after it. `count` is not 0.
+    #[inline(always)]
+    pub fn every(self, count: usize) -> Self {
+        if count == 1 {
+            return self;
+        }
+        Self {
+            width: self.width.div_ceil(count),
+            step: self.step.wrapping_mul(count as isize),
+            ..self
+        }
+    }
+
+    /// Where a channel starts. The result must not be used unless there is such a channel.
+    #[inline(always)]
+    pub fn start(&self, channel: usize) -> *mut u8 {
+        self.address(0, channel)
+    }
+
     /// Where a channel's values are, if there is such a channel and they are neighbours.
     #[inline(always)]
     pub fn plane(&self, channel: usize) -> Option<*mut u8> {

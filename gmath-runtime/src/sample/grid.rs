@@ -236,22 +236,36 @@ impl Grid<'_> {
         patch: &Patch<L, N>,
         out: &mut [L],
     ) {
-        let ([_, _, slice_step, channel_step], zero) = (self.strides, L::splat(0.0));
-        let mut start = patch.first;
+        let (channel_step, mut start) = (self.strides[3], patch.first);
         for out in out.chunks_exact_mut(layout.group) {
-            let mut planes = [[zero; N]; GROUP];
-            for (passed, slice) in patch.slices.clone().enumerate() {
-                self.read_slice(layout, patch, start + passed as isize * slice_step, out);
-                if patch.slices.len() > 1 {
-                    planes.iter_mut().zip(&*out).for_each(|(planes, &value)| planes[slice] = value);
-                }
-            }
-            if patch.slices.len() > 1 {
-                for (out, &planes) in out.iter_mut().zip(&planes) {
-                    *out = Weights::through_slices(patch.past_slice, planes);
-                }
+            if patch.slices.len() == 1 {
+                self.read_slice(layout, patch, start, out);
+            } else {
+                L::outlined(
+                    #[inline(always)]
+                    || self.read_slices(layout, patch, start, out),
+                );
             }
             start += channel_step;
+        }
+    }
+
+    /// As [`Grid::read_slice`], through all slices of the patch.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn read_slices<L: Lanes, const N: usize>(
+        &self,
+        layout: Layout,
+        patch: &Patch<L, N>,
+        start: isize,
+        out: &mut [L],
+    ) {
+        let mut planes = [[L::splat(0.0); N]; GROUP];
+        for slice in 0..N {
+            self.read_slice(layout, patch, start + slice as isize * self.strides[2], out);
+            planes.iter_mut().zip(&*out).for_each(|(planes, &value)| planes[slice] = value);
+        }
+        for (out, &planes) in out.iter_mut().zip(&planes) {
+            *out = Weights::through_slices(patch.past_slice, planes);
         }
     }
 

@@ -124,8 +124,9 @@ fn row_place(image: Pixels, [y, z, c]: [f64; 3], boundary: Boundary) -> Option<[
     ])
 }
 
+/// The index that a nearest read takes along an axis, unless it reads as 0.
 #[inline(always)]
-fn resolved(coordinate: f64, size: usize, boundary: Boundary) -> Option<usize> {
+pub(crate) fn resolved(coordinate: f64, size: usize, boundary: Boundary) -> Option<usize> {
     match single_index(coordinate, boundary) {
         inside if inside < size => Some(inside),
         _ => outside(coordinate, size, boundary),

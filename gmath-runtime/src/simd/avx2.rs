@@ -9,6 +9,7 @@ use gmath_core::lanes::{BitsOp, IntegerOp, Lanes, ROUNDER, Real, Table, UNDER_HA
 
 use super::pair::{self, Plain};
 
+#[inline]
 pub(super) fn detected() -> bool {
     is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma")
 }

@@ -9,6 +9,7 @@ use super::{
     pair::{self, Plain},
 };
 
+#[inline]
 pub(super) fn detected() -> bool {
     is_x86_feature_detected!("avx512f")
         && is_x86_feature_detected!("avx512dq")

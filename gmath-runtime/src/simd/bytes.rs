@@ -44,6 +44,38 @@ pub unsafe fn copy_masked(from: *const u8, to: *mut u8, [kept, period]: [usize; 
     }
 }
 
+/// The nearest byte to each number. `N` is a multiple of 32.
+///
+/// # Safety
+/// On x86-64, the processor must have AVX2.
+#[inline(always)]
+pub unsafe fn saturate<const N: usize>(numbers: &[i32; N]) -> [u8; N] {
+    let mut bytes = [0; N];
+    #[cfg(target_arch = "x86_64")]
+    for (bytes, numbers) in
+        bytes.as_chunks_mut::<32>().0.iter_mut().zip(numbers.as_chunks::<32>().0)
+    {
+        // SAFETY: as the caller promises, and each access is within the arrays.
+        unsafe {
+            let from = numbers.as_ptr().cast::<__m256i>();
+            let low = _mm256_packs_epi32(_mm256_loadu_si256(from), _mm256_loadu_si256(from.add(1)));
+            let high = _mm256_packs_epi32(
+                _mm256_loadu_si256(from.add(2)),
+                _mm256_loadu_si256(from.add(3)),
+            );
+            // Packing works within each half of a register, which leaves groups of four out of order.
+            let order = _mm256_setr_epi32(0, 4, 1, 5, 2, 6, 3, 7);
+            let packed = _mm256_permutevar8x32_epi32(_mm256_packus_epi16(low, high), order);
+            _mm256_storeu_si256(bytes.as_mut_ptr().cast(), packed);
+        }
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    for (byte, number) in bytes.iter_mut().zip(numbers) {
+        *byte = (*number).clamp(0, u8::MAX.into()) as u8;
+    }
+    bytes
+}
+
 /// Stores `table[from[k]]` in `to[k]` for each `k` below `count`.
 ///
 /// # Safety

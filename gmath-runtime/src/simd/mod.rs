@@ -87,6 +87,7 @@ pub enum InstructionSet {
 
 impl InstructionSet {
     /// The fastest set that this processor has.
+    #[inline]
     pub fn best() -> Self {
         #[cfg(target_arch = "x86_64")]
         if avx2::detected() {
@@ -126,6 +127,30 @@ impl InstructionSet {
             }
         }
         self.run(Work(work))
+    }
+
+    /// Whether stencils are compiled for it. Few x86-64 processors lack AVX2, and a copy for them would
+    /// add to the build of every formula.
+    pub fn runs_stencils(self) -> bool {
+        !cfg!(target_arch = "x86_64") || self.min(Self::best()) > Self::Baseline
+    }
+
+    /// As [`InstructionSet::vectorise`], for a set that [`InstructionSet::runs_stencils`].
+    #[inline(always)]
+    pub fn vectorise_stencil(self, work: impl FnOnce()) {
+        #[cfg(target_arch = "x86_64")]
+        {
+            use gmath_core::lanes::Lanes;
+            let best = Self::best();
+            assert!(best > Self::Baseline, "the driver offers no stencil to this processor");
+            if self.min(best) == Self::Avx512 {
+                avx512::Zmm::outlined(work)
+            } else {
+                avx2::Ymm::outlined(work)
+            }
+        }
+        #[cfg(not(target_arch = "x86_64"))]
+        work()
     }
 
     /// Runs `task` on this set's lanes, or on the best ones if the processor lacks the set.

@@ -9,11 +9,12 @@ mod rotate;
 mod tape;
 #[cfg(test)]
 mod tests;
-mod x86;
+pub mod x86;
 
 use std::sync::Arc;
 
 pub(super) use enter::Block;
+pub use enter::executable;
 use gmath_compiler::{
     ir::{ImageRef, Mode, Operand, Value},
     lower::Kernel,

@@ -155,31 +155,31 @@ impl Form {
 }
 
 /// The opcode map.
-#[derive(Clone, Copy)]
-enum Map {
+#[derive(Clone, Copy, Debug)]
+pub enum Map {
     Plain = 1,
     Extended = 2,
     WithImmediate = 3,
 }
 
 /// The legacy prefix that is part of an opcode.
-#[derive(Clone, Copy)]
-enum Prefix {
+#[derive(Clone, Copy, Debug)]
+pub enum Prefix {
     None = 0,
     X66 = 1,
     XF3 = 2,
 }
 
-#[derive(Clone, Copy)]
-struct Encoding {
-    map: Map,
-    prefix: Prefix,
-    opcode: u8,
+#[derive(Clone, Copy, Debug)]
+pub struct Encoding {
+    pub map: Map,
+    pub prefix: Prefix,
+    pub opcode: u8,
     /// EVEX's W bit, which most often says that the elements have 64 bits.
-    is_wide: bool,
+    pub is_wide: bool,
     /// Whether it works on half a register.
-    is_half: bool,
-    immediate: Option<u8>,
+    pub is_half: bool,
+    pub immediate: Option<u8>,
 }
 
 impl Instruction {
@@ -277,8 +277,19 @@ impl Assembler {
         first: Vector,
         second: Location,
     ) {
-        let Encoding { map, prefix, opcode, is_wide, is_half, immediate } =
-            instruction.encoding(self.family);
+        let mask = if let Instruction::BlendByMask(mask) = instruction { Some(mask) } else { None };
+        self.encode(instruction.encoding(self.family), mask, [to, first], second);
+    }
+
+    /// Any instruction. Only AVX-512 takes a mask.
+    pub fn encode(
+        &mut self,
+        encoding: Encoding,
+        mask: Option<Mask>,
+        [to, first]: [Vector; 2],
+        second: Location,
+    ) {
+        let Encoding { map, prefix, opcode, is_wide, is_half, immediate } = encoding;
         let other = match second {
             Location::Register(Vector(number)) | Location::Row(Address(number), _) => number,
             _ => 0,
@@ -294,8 +305,7 @@ impl Assembler {
                 operand | u8::from(!is_half) << 2 | prefix as u8,
             ]),
             Family::Avx512 => {
-                let mask =
-                    if let Instruction::BlendByMask(mask) = instruction { mask.0 } else { 0 };
+                let mask = mask.map_or(0, |mask| mask.0);
                 self.bytes.extend([
                     0x62,
                     extensions | bit(to.0, 4) << 4 | map as u8,
@@ -345,19 +355,14 @@ impl Assembler {
         self.bytes.extend(((row * size_of::<usize>()) as i32).to_le_bytes());
     }
 
-    /// `add rcx, lanes; cmp rcx, r8; jb head`
+    /// Goes back to `head` for the next register of pixels, if there is one.
     pub fn repeat_from(&mut self, head: usize) {
-        self.bytes.extend([
-            0x48,
-            0x83,
-            0xc1,
-            self.family.lanes() as u8,
-            0x4c,
-            0x39,
-            0xc1,
-            0x0f,
-            0x82,
-        ]);
+        self.repeat_in_steps(head, self.family.lanes());
+    }
+
+    /// `add rcx, lanes; cmp rcx, r8; jb head`
+    pub fn repeat_in_steps(&mut self, head: usize, lanes: usize) {
+        self.bytes.extend([0x48, 0x83, 0xc1, lanes as u8, 0x4c, 0x39, 0xc1, 0x0f, 0x82]);
         self.distance_to(head, 0);
     }
 
@@ -371,7 +376,11 @@ impl Assembler {
                 self.bytes.extend([0xc5, 0xf9, 0x93, 0xc1]);
             }
         }
-        // `vzeroupper; ret`
+        self.leave();
+    }
+
+    /// `vzeroupper; ret`
+    pub fn leave(&mut self) {
         self.bytes.extend([0xc5, 0xf8, 0x77, 0xc3]);
     }
 }

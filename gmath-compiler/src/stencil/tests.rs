@@ -1,0 +1,91 @@
+//! Which types are chosen. That the results are right is tested against the interpreter, in `tests/`.
+
+use gmath_core::{
+    Result,
+    narrow::NarrowType::{F32, F64, I16, I32, U8},
+    plan::{Fact, Measure},
+};
+
+use super::{range::Range, *};
+use crate::{Options, World};
+
+/// One flat image of one channel.
+struct Grey;
+
+impl World for Grey {
+    fn fact(&mut self, fact: &Fact) -> Result<Option<f64>> {
+        Ok(matches!(fact, Fact::Measure(_, Measure::Depth | Measure::Channels)).then_some(1.0))
+    }
+}
+
+fn stencil_of(text: &str, precision: Precision, sources: Sources) -> Option<Stencil> {
+    let options = Options { precision, ..Options::default() };
+    let mut program = crate::check(text, &options, &mut Grey).unwrap().program;
+    crate::optimise(&mut program);
+    stencil(&program, &crate::passes::analysis::analyse(&program).plan, sources)
+}
+
+fn widest(text: &str, precision: Precision, sources: Sources) -> Option<NarrowType> {
+    stencil_of(text, precision, sources)?.nodes.iter().map(|node| node.number_type).max()
+}
+
+#[test]
+fn whole_numbers_take_the_narrowest_type_that_holds_them() {
+    for (text, number_type) in [
+        ("med(crop(x - 1, y - 1, 3, 3))", U8),
+        ("i > j(1) ? i : 0", U8),
+        ("3*i - j(-1) - j(0, 1)", I16),
+        ("(j(-1) + 2*i + j(1))/4", I16),
+        ("t = 0; repeat(7, p, repeat(7, q, t += j(p - 3, q - 3))); t - 48*i", I16),
+        ("i*j(1) - j(2)*j(3)", I32),
+        ("xor(x, y)", I32),
+        ("(j(-1) + i + j(1))/3", F32),
+    ] {
+        assert_eq!(widest(text, Precision::F64, Sources::Bytes), Some(number_type), "{text}");
+    }
+}
+
+#[test]
+fn what_would_be_rounded_has_no_exact_stencil() {
+    for text in ["0.3*i + 0.7*j(1)", "sin(i + j(1))", "i(x/2, y)", "i + u", "total += i"] {
+        let text = format!("begin(total = 0); {text}");
+        assert_eq!(widest(&text, Precision::F64, Sources::Bytes), None, "{text}");
+    }
+}
+
+#[test]
+fn single_precision_keeps_offsets_exact() {
+    assert_eq!(widest("0.3*i + sin(x/7)", Precision::F32, Sources::Floats), Some(F32));
+    assert_eq!(widest("i + (x + y*w)%7", Precision::F32, Sources::Floats), Some(F64));
+}
+
+#[test]
+fn a_comparison_that_rests_on_the_size_says_so() {
+    let stencil = stencil_of("x < 40000 ? i - j(1) : 0", Precision::F64, Sources::Bytes).unwrap();
+    assert_eq!(stencil.signature.uses_axis, [true, false, false, false]);
+}
+
+#[test]
+fn a_range_holds_every_result() {
+    let sets: [&[f64]; 6] = [
+        &[0.0, 1.0, 2.0, 5.0],
+        &[-7.0, -2.0, -0.0, 0.0, 3.0],
+        &[-0.75, -0.25, 0.5, 2.25],
+        &[-300.0, -1.0],
+        &[1.0, 3.0, 4.0],
+        &[-1e-200, 0.1, 1e200],
+    ];
+    let range =
+        |set: &[f64]| set.iter().map(|&value| Range::of(value)).reduce(Range::union).unwrap();
+    for &op in Op::ALL.iter().filter(|op| op.is_light()) {
+        for (first, second) in sets.into_iter().flat_map(|first| sets.map(|second| (first, second)))
+        {
+            let second = if op.arity() > 1 { second } else { &[0.0] };
+            let known = Range::after(op, [range(first), range(second), Range::of(0.0)]);
+            for (&a, &b) in first.iter().flat_map(|a| second.iter().map(move |b| (a, b))) {
+                let result = Range::of(op.apply([a, b, 0.0]));
+                assert_eq!(known.union(result), known, "{op:?} of {a:?} and {b:?}");
+            }
+        }
+    }
+}

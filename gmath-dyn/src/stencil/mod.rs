@@ -1,0 +1,157 @@
+//! Runs stencils: as machine code where that can be made, and else on a VM.
+//!
+//! Both take the numbers that a row shares from the start of the thread's storage, where each is laid
+//! down as one chunk of its type.
+#![allow(unsafe_code)]
+
+mod loops;
+mod machine;
+#[cfg(native_lanes)]
+mod native;
+
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use gmath_compiler::{
+    ir::Operand,
+    stencil::{Kind, NodeId, Stencil},
+};
+use gmath_core::{narrow::NarrowType, stencil::Signature};
+use gmath_runtime::{
+    Result,
+    engine::{self, CHUNK, Env, Frame, Streams},
+};
+use machine::Machine;
+
+use crate::{Jit, code::Code, scalar};
+
+/// A line of the cache, at which every register starts. It holds a chunk of bytes.
+#[derive(Clone, Copy)]
+#[repr(C, align(64))]
+struct Line([u8; CHUNK]);
+
+/// A thread's registers.
+#[derive(Default)]
+struct Storage {
+    lines: Vec<Line>,
+    /// The bits of the number that each uniform register holds.
+    uniforms: Vec<Option<u64>>,
+    /// The serial number of the code that they are for.
+    owner: usize,
+}
+
+enum Body {
+    Interpreted(Machine),
+    /// With the line at which it counts its columns, if it needs them.
+    #[cfg(native_lanes)]
+    Native(native::Native, Option<usize>),
+}
+
+pub struct StencilCode {
+    signature: Signature,
+    prologue: Code,
+    /// The operand, type and line of each uniform node.
+    uniforms: Vec<(Operand, NarrowType, usize)>,
+    body: Body,
+    /// Tells this code's storage from that of any other.
+    serial: usize,
+}
+
+impl StencilCode {
+    pub fn new(
+        stencil: Stencil,
+        #[cfg_attr(not(native_lanes), expect(unused))] jit: Jit,
+    ) -> Option<Self> {
+        static SERIAL: AtomicUsize = AtomicUsize::new(1);
+        let (mut offsets, mut uniforms, mut lines) = (Vec::new(), Vec::new(), 0);
+        for node in &stencil.nodes {
+            offsets.push(lines);
+            if let Kind::Uniform(operand) = node.kind {
+                uniforms.push((operand, node.number_type, lines));
+            }
+            if matches!(node.kind, Kind::Uniform(_) | Kind::Column) {
+                lines += node.number_type.size();
+            }
+        }
+        let offset = |node: NodeId| offsets[node.0];
+        let interpreted = || Machine::new(&stencil, offset, lines).map(Body::Interpreted);
+        #[cfg(not(native_lanes))]
+        let body = interpreted()?;
+        #[cfg(native_lanes)]
+        let body = match (jit != Jit::Never)
+            .then(|| native::Native::new(&stencil, offset, lines))
+            .flatten()
+        {
+            Some(code) => {
+                let columns = stencil.nodes.iter().position(|node| node.kind == Kind::Column);
+                Body::Native(code, columns.map(|node| offsets[node]))
+            }
+            None => interpreted()?,
+        };
+        let prologue = Code::new(stencil.prologue, &stencil.names);
+        Some(Self {
+            signature: stencil.signature,
+            prologue,
+            uniforms,
+            body,
+            serial: SERIAL.fetch_add(1, Relaxed),
+        })
+    }
+
+    /// Runs the prologue, and puts its numbers in their registers.
+    fn prepare(&self, storage: &mut Storage, frame: &mut Frame, env: &mut Env<'_>) -> Result<()> {
+        if std::mem::replace(&mut storage.owner, self.serial) != self.serial {
+            let lines = match &self.body {
+                Body::Interpreted(machine) => machine.lines,
+                #[cfg(native_lanes)]
+                Body::Native(code, _) => code.lines,
+            };
+            storage.lines.resize(lines, Line([0; CHUNK]));
+            storage.uniforms.clear();
+            storage.uniforms.resize(self.uniforms.len(), None);
+        }
+        frame.values.grow(self.prologue.values);
+        self.prologue.steps.iter().try_for_each(|step| scalar::perform(step, frame, env))?;
+        for (&(operand, number_type, line), held) in self.uniforms.iter().zip(&mut storage.uniforms)
+        {
+            let value = scalar::number(&frame.values, operand);
+            if held.replace(value.to_bits()) != Some(value.to_bits()) {
+                let register = &mut storage.lines[line..line + number_type.size()];
+                // SAFETY: those lines are one chunk of this type.
+                unsafe { loops::splat(number_type, register.as_mut_ptr().cast(), value) };
+            }
+        }
+        Ok(())
+    }
+}
+
+impl engine::Stencil for StencilCode {
+    fn signature(&self) -> &Signature {
+        &self.signature
+    }
+
+    fn run(&self, frame: &mut Frame, env: &mut Env<'_>, streams: &Streams<'_>) -> Result<()> {
+        let counts = [self.signature.taps.len(), self.signature.results];
+        let (taps, results) = streams.addresses(self.signature.sources.tap_type(), counts)?;
+        let mut storage = frame.scratch.take::<Storage>();
+        self.prepare(&mut storage, frame, env)?;
+        // SAFETY: the streams are of this stencil's types and counts, and the storage was made for it.
+        // On x86-64 the driver offers a stencil only to processors that have AVX2 and FMA.
+        unsafe {
+            match &self.body {
+                Body::Interpreted(machine) => {
+                    machine.run(storage.lines.as_mut_ptr(), taps, results, streams)
+                }
+                #[cfg(native_lanes)]
+                Body::Native(code, columns) => {
+                    let line = columns.map_or(&mut [][..], |line| &mut storage.lines[line].0);
+                    for (lane, bytes) in line.as_chunks_mut().0.iter_mut().enumerate() {
+                        *bytes = ((streams.first + lane) as i32).to_ne_bytes();
+                    }
+                    code.run(storage.lines.as_mut_ptr(), taps, results, streams.chunks * CHUNK);
+                }
+            }
+        }
+        frame.scratch.keep(storage);
+        Ok(())
+    }
+}

@@ -1,0 +1,59 @@
+//! A stencil as one loop of AVX2 code, which keeps its values in registers. It gives what the VM gives.
+
+mod emit;
+mod opcodes;
+mod select;
+
+use gmath_compiler::stencil::{NodeId, Stencil};
+use memmap2::Mmap;
+
+use super::Line;
+use crate::lanes::native::executable;
+
+/// The most taps and results that a stencil has together.
+const MOST_STREAMS: usize = 128;
+
+/// Takes the storage, nothing, the addresses of the streams, the first pixel and the count of pixels.
+type Entry = unsafe extern "sysv64" fn(*mut Line, usize, *const *const u8, usize, usize);
+
+pub struct Native {
+    memory: Mmap,
+    entry: usize,
+    /// How many lines of storage it touches.
+    pub lines: usize,
+}
+
+impl Native {
+    /// `offsets` says at which line each uniform node is, and the columns. They take `lines` together.
+    pub fn new(stencil: &Stencil, offsets: impl Fn(NodeId) -> usize, lines: usize) -> Option<Self> {
+        let Stencil { signature, nodes, results, .. } = stencil;
+        let in_bytes = |node| offsets(node) * size_of::<Line>();
+        let tape = select::select(nodes, results, signature.sources.result_type(), in_bytes)
+            .filter(|_| signature.taps.len() + results.len() <= MOST_STREAMS)?;
+        let emit::Emitted { code, entry, storage } =
+            emit::emit(&tape, signature.taps.len(), lines * size_of::<Line>());
+        Some(Self { memory: executable(&code)?, entry, lines: storage.div_ceil(size_of::<Line>()) })
+    }
+
+    /// # Safety
+    /// The streams must be those of the stencil, each with `pixels` values, which is a multiple of a
+    /// chunk and not 0. The storage must have [`Native::lines`]. The processor must have AVX2 and FMA.
+    pub unsafe fn run(
+        &self,
+        storage: *mut Line,
+        taps: &[*const u8],
+        results: &[*mut u8],
+        pixels: usize,
+    ) {
+        let mut addresses = [std::mem::MaybeUninit::uninit(); MOST_STREAMS];
+        let streams = taps.iter().copied().chain(results.iter().map(|result| result.cast_const()));
+        addresses.iter_mut().zip(streams).for_each(|(address, stream)| _ = address.write(stream));
+        // SAFETY: `emit` wrote a function of this signature at that position. It touches only what the
+        // caller vouches for.
+        unsafe {
+            let entry =
+                std::mem::transmute::<*const u8, Entry>(self.memory.as_ptr().add(self.entry));
+            entry(storage, 0, addresses.as_ptr().cast(), 0, pixels);
+        }
+    }
+}

@@ -1,0 +1,166 @@
+//! The AVX2 instructions that stencils use, by operation and type.
+
+use gmath_core::{
+    narrow::NarrowType::{self, F32, F64, I16, I32, U8, U16},
+    ops::{Comparison, Op},
+};
+
+use crate::lanes::native::x86::{
+    Encoding,
+    Map::{self, Extended, Plain, WithImmediate},
+    Prefix::{self, X66, XF3},
+};
+
+#[derive(Clone, Copy, Debug)]
+pub struct Opcode {
+    pub encoding: Encoding,
+    pub shape: Shape,
+}
+
+/// How an instruction takes its operands.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Shape {
+    /// One or two, and a result of their size.
+    Usual,
+    /// One, which has fewer bytes than the result.
+    Widening,
+    /// One in a register, which is named where the result usually is.
+    Reversed,
+    /// One in a register. This number stands where the result usually is named.
+    Shift(u8),
+    /// A mask, and what its clear and its set lanes choose.
+    Blend,
+    /// Two factors and a term. The result replaces the first.
+    Fused,
+}
+
+const fn new(map: Map, prefix: Prefix, opcode: u8) -> Opcode {
+    let encoding =
+        Encoding { map, prefix, opcode, is_wide: false, is_half: false, immediate: None };
+    Opcode { encoding, shape: Shape::Usual }
+}
+
+const fn integers(opcode: u8) -> Opcode {
+    new(Plain, X66, opcode)
+}
+
+const fn singles(opcode: u8) -> Opcode {
+    new(Plain, Prefix::None, opcode)
+}
+
+const fn extended(opcode: u8) -> Opcode {
+    new(Extended, X66, opcode)
+}
+
+impl Opcode {
+    const fn shaped(self, shape: Shape) -> Self {
+        Self { shape, ..self }
+    }
+
+    pub const fn with(mut self, immediate: u8) -> Self {
+        self.encoding.immediate = Some(immediate);
+        self
+    }
+}
+
+pub const MOVE: Opcode = singles(0x10);
+pub const STORE: Opcode = singles(0x11);
+/// For eight bytes.
+pub const LOAD_WORD: Opcode = new(Plain, XF3, 0x7e);
+pub const STORE_WORD: Opcode = integers(0xd6);
+pub const AND: Opcode = integers(0xdb);
+pub const AND_NOT: Opcode = integers(0xdf);
+pub const XOR: Opcode = integers(0xef);
+pub const ADD_I32: Opcode = integers(0xfe);
+pub const FUSED: Opcode = extended(0xa8).shaped(Shape::Fused);
+pub const BLEND: Opcode = new(WithImmediate, X66, 0x4c).shaped(Shape::Blend);
+pub const UPPER_HALF: Opcode = new(WithImmediate, X66, 0x39).with(1).shaped(Shape::Reversed);
+
+/// The one instruction for an operation, if there is one.
+pub fn operation(op: Op, of: NarrowType) -> Option<Opcode> {
+    let round = |mode| new(WithImmediate, X66, 0x08).with(mode);
+    Some(match (op, of) {
+        (_, F64) => return None,
+        (Op::Add, F32) => singles(0x58),
+        (Op::Sub, F32) => singles(0x5c),
+        (Op::Mul, F32) => singles(0x59),
+        (Op::Div, F32) => singles(0x5e),
+        (Op::Lesser, F32) => singles(0x5d),
+        (Op::Greater, F32) => singles(0x5f),
+        (Op::Sqrt, F32) => singles(0x51),
+        (Op::Floor, F32) => round(9),
+        (Op::Ceil, F32) => round(10),
+        (Op::Trunc, F32) => round(11),
+        (_, F32) => return None,
+        (Op::Add, U8) => integers(0xfc),
+        (Op::Add, I16 | U16) => integers(0xfd),
+        (Op::Add, I32) => ADD_I32,
+        (Op::Sub, U8) => integers(0xf8),
+        (Op::Sub, I16 | U16) => integers(0xf9),
+        (Op::Sub, I32) => integers(0xfa),
+        (Op::Mul, I16 | U16) => integers(0xd5),
+        (Op::Mul, I32) => extended(0x40),
+        (Op::Lesser, U8) => integers(0xda),
+        (Op::Lesser, I16) => integers(0xea),
+        (Op::Lesser, U16) => extended(0x3a),
+        (Op::Lesser, I32) => extended(0x39),
+        (Op::Greater, U8) => integers(0xde),
+        (Op::Greater, I16) => integers(0xee),
+        (Op::Greater, U16) => extended(0x3e),
+        (Op::Greater, I32) => extended(0x3d),
+        (Op::Abs, I16) => extended(0x1d),
+        (Op::Abs, I32) => extended(0x1e),
+        (Op::BitAnd, _) => AND,
+        (Op::BitOr, _) => integers(0xeb),
+        (Op::BitXor, _) => XOR,
+        _ => return None,
+    })
+}
+
+/// A shift by a constant count.
+pub fn shift(op: Op, of: NarrowType, count: u8) -> Option<Opcode> {
+    let (opcode, direction) = match (op, of) {
+        (Op::ShiftLeft, I16 | U16) => (0x71, 6),
+        (Op::ShiftLeft, I32) => (0x72, 6),
+        (Op::ShiftRight, I16) => (0x71, 4),
+        (Op::ShiftRight, U16) => (0x71, 2),
+        (Op::ShiftRight, I32) => (0x72, 4),
+        _ => return None,
+    };
+    Some(integers(opcode).with(count).shaped(Shape::Shift(direction)))
+}
+
+/// The one instruction for a conversion, if there is one. Those that narrow integers take two halves.
+pub fn conversion(from: NarrowType, to: NarrowType) -> Option<Opcode> {
+    let widening = |opcode| extended(opcode).shaped(Shape::Widening);
+    Some(match (from, to) {
+        (U8, I16 | U16) => widening(0x30),
+        (U8, I32) => widening(0x31),
+        (I16, I32) => widening(0x23),
+        (U16, I32) => widening(0x33),
+        (I32, F32) => singles(0x5b),
+        (F32, I32) => new(Plain, XF3, 0x5b),
+        (I32, I16) => integers(0x6b),
+        (I32, U16) => extended(0x2b),
+        (I16 | U16, U8) => integers(0x67),
+        _ => return None,
+    })
+}
+
+pub fn equal(of: NarrowType) -> Option<Opcode> {
+    match of {
+        U8 => Some(integers(0x74)),
+        I16 | U16 => Some(integers(0x75)),
+        I32 => Some(integers(0x76)),
+        F32 | F64 => None,
+    }
+}
+
+pub fn compare_singles(comparison: Comparison) -> Opcode {
+    singles(0xc2).with(match comparison {
+        Comparison::Less => 0x11,
+        Comparison::AtMost => 0x12,
+        Comparison::Equal => 0x00,
+        Comparison::NotEqual => 0x04,
+    })
+}

@@ -1,0 +1,283 @@
+//! Chooses the AVX2 instructions for a stencil's nodes.
+//!
+//! An iteration covers as many pixels as a register holds of the stencil's widest type, so every value
+//! is in one register, of which a narrower type uses only the lower part. The results are stored last,
+//! since they may lie where the taps do.
+
+use gmath_compiler::{
+    ir::{Expr, Operand, Value},
+    stencil::{Kind, Node, NodeId},
+};
+use gmath_core::{
+    narrow::NarrowType::{self, F32, F64, I16, I32, U8, U16},
+    ops::{Comparison, Op},
+};
+
+use super::opcodes::{self, Opcode};
+use crate::jit::trace;
+
+/// How many bytes a register has.
+pub const REGISTER_BYTES: usize = 32;
+
+/// The position of an instruction on the tape, which stands for its result.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Id(pub usize);
+
+/// What an entry of the tape does.
+#[derive(Clone, Copy, Debug)]
+pub enum Action {
+    /// A tap's present values, which have this size each.
+    Tap { tap: usize, size: usize },
+    /// The vector at this offset of the thread's storage, in bytes.
+    Stored(usize),
+    /// A register's worth of these eight bytes.
+    Constant(u64),
+    /// The last operand may be in memory, if it fills the register or the opcode widens it.
+    Compute(Opcode),
+    /// Stores the operand in a result's stream, whose values have this size.
+    Result { result: usize, size: usize },
+    /// Stores the operand at this offset of the thread's storage.
+    Keep(usize),
+}
+
+pub struct Entry {
+    pub action: Action,
+    pub operands: Vec<Id>,
+    /// How many bytes of its registers it uses.
+    pub bytes: usize,
+}
+
+/// The outcome of a comparison: all bits of a lane are set where it holds, or else where it does not.
+#[derive(Clone, Copy)]
+struct Mask {
+    bits: Id,
+    is_inverted: bool,
+}
+
+/// The value of a node, and the mask that it was made from if it is a comparison.
+type Selected = (Id, Option<Mask>);
+
+pub struct Tape {
+    pub entries: Vec<Entry>,
+    /// How many pixels an iteration covers.
+    pub lanes: usize,
+}
+
+/// The tape of a stencil, unless it has a node that the VM does as well. `offsets` says where in the
+/// storage each uniform node is, and the columns.
+pub fn select(
+    nodes: &[Node],
+    results: &[NodeId],
+    result_type: NarrowType,
+    offsets: impl Fn(NodeId) -> usize,
+) -> Option<Tape> {
+    let widest = nodes
+        .iter()
+        .map(|node| node.number_type)
+        .chain([result_type])
+        .max()
+        .filter(|&widest| widest != F64)?;
+    let mut tape = Tape { entries: Vec::new(), lanes: REGISTER_BYTES / widest.size() };
+    let mut selected: Vec<Selected> = Vec::new();
+    for (at, &Node { number_type: of, kind, ref operands }) in nodes.iter().enumerate() {
+        let values: Vec<_> = operands.iter().map(|operand| selected[operand.0].0).collect();
+        selected.push(match (kind, &values[..]) {
+            (Kind::Tap(tap), _) => (tape.push(Action::Tap { tap, size: of.size() }, &[], of), None),
+            (Kind::Uniform(_), _) => {
+                (tape.push(Action::Stored(offsets(NodeId(at))), &[], of), None)
+            }
+            (Kind::Column, _) => (tape.columns(offsets(NodeId(at))), None),
+            (Kind::Convert, &[value]) => {
+                (tape.convert(value, nodes[operands[0].0].number_type, of)?, None)
+            }
+            (Kind::Op(op @ (Op::ShiftLeft | Op::ShiftRight)), &[value, _]) => {
+                let Kind::Uniform(Operand::Const(count)) = nodes[operands[1].0].kind else {
+                    return None;
+                };
+                (tape.compute(opcodes::shift(op, of, count as u8)?, &[value], of), None)
+            }
+            (Kind::Op(op), _) => (tape.operation(op, &values, of)?, None),
+            (Kind::Fused, _) => (tape.compute(opcodes::FUSED, &values, of), None),
+            (Kind::Compare(comparison), &[a, b]) => {
+                let (mask, one) = (tape.compare(comparison, a, b, of)?, tape.constant(1.0, of));
+                let opcode = if mask.is_inverted { opcodes::AND_NOT } else { opcodes::AND };
+                (tape.compute(opcode, &[mask.bits, one], of), Some(mask))
+            }
+            (Kind::Choose, &[truth, yes, no]) => {
+                let zero = tape.constant(0.0, of);
+                let mask = selected[operands[0].0]
+                    .1
+                    .or_else(|| tape.compare(Comparison::NotEqual, truth, zero, of))?;
+                (tape.blend(mask, yes, no, of), None)
+            }
+            _ => return None,
+        });
+    }
+    let stored: Vec<_> = (results.iter())
+        .map(|result| {
+            tape.as_stored(selected[result.0].0, nodes[result.0].number_type, result_type)
+        })
+        .collect::<Option<_>>()?;
+    for (result, value) in stored.into_iter().enumerate() {
+        tape.push(Action::Result { result, size: result_type.size() }, &[value], result_type);
+    }
+    Some(tape)
+}
+
+impl Tape {
+    fn push(&mut self, action: Action, operands: &[Id], of: NarrowType) -> Id {
+        self.entries.push(Entry {
+            action,
+            operands: operands.to_vec(),
+            bytes: self.lanes * of.size(),
+        });
+        Id(self.entries.len() - 1)
+    }
+
+    fn compute(&mut self, opcode: Opcode, operands: &[Id], of: NarrowType) -> Id {
+        self.push(Action::Compute(opcode), operands, of)
+    }
+
+    fn constant(&mut self, value: f64, of: NarrowType) -> Id {
+        let (bits, width) =
+            (if of == F32 { (value as f32).to_bits() } else { value as i32 as u32 }, 8 * of.size());
+        let lane = u64::from(bits) & ((1 << width) - 1);
+        let pattern =
+            (0..u64::BITS as usize).step_by(width).fold(0, |all, shift| all | lane << shift);
+        let known = |entry: &Entry| {
+            matches!(entry.action, Action::Constant(own) if own == pattern)
+                && entry.bytes == self.lanes * of.size()
+        };
+        self.entries
+            .iter()
+            .position(known)
+            .map_or_else(|| self.push(Action::Constant(pattern), &[], of), Id)
+    }
+
+    /// The columns of this iteration. It leaves those of the next in the storage.
+    fn columns(&mut self, offset: usize) -> Id {
+        let stored = self.push(Action::Stored(offset), &[], I32);
+        let columns = self.compute(opcodes::MOVE, &[stored], I32);
+        let step = self.constant(self.lanes as f64, I32);
+        let next = self.compute(opcodes::ADD_I32, &[columns, step], I32);
+        self.push(Action::Keep(offset), &[next], I32);
+        columns
+    }
+
+    /// Narrowing saturates, which changes no number that fits.
+    fn convert(&mut self, value: Id, from: NarrowType, to: NarrowType) -> Option<Id> {
+        Some(match (from, to) {
+            _ if from == to => value,
+            (I16, U16) | (U16, I16) => value,
+            (I32, I16 | U16) | (I16 | U16, U8) => {
+                let is_full = self.lanes * from.size() == REGISTER_BYTES;
+                let upper =
+                    if is_full { self.compute(opcodes::UPPER_HALF, &[value], from) } else { value };
+                self.compute(opcodes::conversion(from, to)?, &[value, upper], to)
+            }
+            _ if let Some(opcode) = opcodes::conversion(from, to) => {
+                self.compute(opcode, &[value], to)
+            }
+            _ => {
+                let between = if from == I32 { I16 } else { I32 };
+                let value = self.convert(value, from, between)?;
+                self.convert(value, between, to)?
+            }
+        })
+    }
+
+    /// A result as its stream holds it, and in a register.
+    fn as_stored(&mut self, mut value: Id, from: NarrowType, to: NarrowType) -> Option<Id> {
+        if to == U8 && from == F32 {
+            let half = self.constant(0.5_f32.next_down().into(), F32);
+            value = self.operation(Op::Add, &[value, half], F32)?;
+        }
+        if to == U8 && matches!(from, F32 | U16) {
+            // NaN passes this, and then becomes the least integer, which saturates to 0.
+            let top = self.constant(u8::MAX.into(), from);
+            value = self.operation(Op::Lesser, &[top, value], from)?;
+        }
+        let value = self.convert(value, from, to)?;
+        let is_in_memory = !matches!(self.entries[value.0].action, Action::Compute(_));
+        Some(if is_in_memory { self.compute(opcodes::MOVE, &[value], to) } else { value })
+    }
+
+    fn operation(&mut self, op: Op, operands: &[Id], of: NarrowType) -> Option<Id> {
+        if let Some(opcode) = opcodes::operation(op, of) {
+            return Some(self.compute(opcode, &operands[..op.arity()], of));
+        }
+        match (op, of) {
+            (Op::Abs, U8 | U16) => Some(operands[0]),
+            (Op::Abs | Op::Neg, F32) => {
+                let sign = self.constant(-0.0, F32);
+                Some(self.compute(
+                    if op == Op::Abs { opcodes::AND_NOT } else { opcodes::XOR },
+                    &[sign, operands[0]],
+                    F32,
+                ))
+            }
+            (Op::Neg, _) => {
+                let zero = self.constant(0.0, of);
+                self.operation(Op::Sub, &[zero, operands[0]], of)
+            }
+            _ if op.primitive().is_none() => self.traced(op, operands, of),
+            _ => None,
+        }
+    }
+
+    /// A light operation, by the primitive ones that its body consists of.
+    fn traced(&mut self, op: Op, operands: &[Id], of: NarrowType) -> Option<Id> {
+        let symbols = [0, 1, 2].map(|at| Operand::Value(Value(at)));
+        let (result, body) = trace::expand(op, symbols, symbols.len() as u32)?;
+        let mut values: Vec<Selected> = (0..symbols.len())
+            .map(|at| (*operands.get(at).unwrap_or(&operands[0]), None))
+            .collect();
+        let number = |tape: &mut Self, values: &[Selected], operand| match operand {
+            Operand::Const(value) => tape.constant(value, of),
+            Operand::Value(value) => values[value.index()].0,
+            Operand::Bool(holds) => tape.constant(u8::from(holds).into(), of),
+        };
+        for expr in body {
+            let selected = match expr {
+                Expr::Op(op, all) => {
+                    let operands = all.map(|operand| number(self, &values, operand));
+                    (self.operation(op, &operands, of)?, None)
+                }
+                Expr::Compare(comparison, a, b) => {
+                    let [a, b] = [a, b].map(|operand| number(self, &values, operand));
+                    let mask = self.compare(comparison, a, b, of)?;
+                    (mask.bits, Some(mask))
+                }
+                Expr::Select(flag, yes, no) => {
+                    let [yes, no] = [yes, no].map(|operand| number(self, &values, operand));
+                    (self.blend(values[flag.value()?.index()].1?, yes, no, of), None)
+                }
+                _ => return None,
+            };
+            values.push(selected);
+        }
+        Some(number(self, &values, result))
+    }
+
+    fn compare(&mut self, comparison: Comparison, a: Id, b: Id, of: NarrowType) -> Option<Mask> {
+        if of == F32 {
+            return Some(Mask {
+                bits: self.compute(opcodes::compare_singles(comparison), &[a, b], of),
+                is_inverted: false,
+            });
+        }
+        // Unsigned integers can only be tested for equality, so an order is that with their minimum.
+        let pair = match comparison {
+            Comparison::Equal | Comparison::NotEqual => [a, b],
+            Comparison::AtMost => [self.operation(Op::Lesser, &[a, b], of)?, a],
+            Comparison::Less => [self.operation(Op::Lesser, &[a, b], of)?, b],
+        };
+        let is_inverted = matches!(comparison, Comparison::NotEqual | Comparison::Less);
+        Some(Mask { bits: self.compute(opcodes::equal(of)?, &pair, of), is_inverted })
+    }
+
+    fn blend(&mut self, mask: Mask, yes: Id, no: Id, of: NarrowType) -> Id {
+        let [set, clear] = if mask.is_inverted { [no, yes] } else { [yes, no] };
+        self.compute(opcodes::BLEND, &[mask.bits, clear, set], of)
+    }
+}

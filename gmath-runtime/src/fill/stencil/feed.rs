@@ -1,0 +1,307 @@
+//! Turns the rows of an image into the streams of a stencil's taps.
+//!
+//! A tap is read where it lies if its values are neighbours of the right type and all inside the image.
+//! Otherwise its row is copied to a line, with the boundary's values at both ends. A fill reads its
+//! images as they were, so a line stays right, and the next row of results uses it again.
+
+use std::ops::Range;
+
+use gmath_core::stencil::{Affine, Signature, Tap};
+
+use crate::{
+    pixels::{Buffer, PixelType, Pixels, Strip},
+    sample::{self, Boundary},
+    simd::InstructionSet,
+};
+
+/// Lines of more channels, or with wider margins, than these would not stay in the cache.
+const MOST_CHANNELS: usize = 16;
+const WIDEST_MARGIN: i64 = 1 << 10;
+
+/// Taps that can share lines. Position `k` of a line stands for column `scale*k + phase`.
+pub struct Feed {
+    image: Pixels<'static>,
+    /// The image as lines are copied from it: itself, or with its channels inline.
+    source: Pixels<'static>,
+    line_type: PixelType,
+    scale: i64,
+    phase: i64,
+    boundary: Boundary,
+    /// How many positions a pixel takes: 1, unless the channels are inline.
+    spread: i64,
+    /// The least and the greatest distance of a tap from its own position.
+    shifts: [i64; 2],
+    channels: Range<usize>,
+    /// The y and z of the taps, each once.
+    rows: Vec<[Affine; 2]>,
+}
+
+/// Where a tap's stream is, in one pass.
+#[derive(Clone, Copy)]
+pub struct Outlet {
+    pub feed: usize,
+    /// The positions of its row and its channel among the feed's; no channel if it reads as 0.
+    row: usize,
+    plane: Option<usize>,
+    /// How many bytes after the start of the line it starts.
+    offset: usize,
+}
+
+/// The feeds of a stencil's taps, and for each pass the outlets of all taps. `images` has the image of
+/// each tap, and `passes` counts the channels that the stencil runs on.
+pub fn feeds(
+    signature: &Signature,
+    images: &[Pixels<'static>],
+    passes: usize,
+    are_inline: bool,
+) -> Option<(Vec<Feed>, Vec<Outlet>)> {
+    let (mut feeds, mut places) = (Vec::<Feed>::new(), Vec::new());
+    let line_type = super::pixel_type(signature.sources.tap_type());
+    for (tap, &image) in signature.taps.iter().zip(images) {
+        let own = Feed::new(tap, image, line_type, are_inline)?;
+        let at = feeds.iter().position(|feed| feed.can_share(&own)).unwrap_or(feeds.len());
+        feeds.extend((at == feeds.len()).then_some(own));
+        places.push((at, feeds[at].take_in(tap, passes)));
+    }
+    let is_small = |feed: &Feed| {
+        feed.channels.len() <= MOST_CHANNELS && feed.shifts[1] - feed.shifts[0] <= WIDEST_MARGIN
+    };
+    if !feeds.iter().all(is_small) || passes > MOST_CHANNELS {
+        return None;
+    }
+    let outlet = |pass, tap, &(at, row): &(usize, usize)| {
+        let feed = &feeds[at];
+        let plane = feed.channel(tap, pass).map(|channel| channel - feed.channels.start);
+        Outlet {
+            feed: at,
+            row,
+            plane,
+            offset: (feed.shift(tap) - feed.shifts[0]) as usize * line_type.size(),
+        }
+    };
+    let of_pass =
+        |pass| signature.taps.iter().zip(&places).map(move |(tap, place)| outlet(pass, tap, place));
+    let outlets = (0..passes).flat_map(of_pass).collect();
+    Some((feeds, outlets))
+}
+
+impl Feed {
+    /// A feed for such taps as this one, which has none yet.
+    fn new(
+        tap: &Tap,
+        image: Pixels<'static>,
+        line_type: PixelType,
+        is_inline: bool,
+    ) -> Option<Self> {
+        let x = tap.coordinates[0];
+        Some(Self {
+            image,
+            source: if is_inline { image.channels_inline()? } else { image },
+            line_type,
+            scale: x.scale.into(),
+            phase: i64::from(x.offset).checked_rem_euclid(x.scale.into())?,
+            boundary: tap.boundary,
+            spread: if is_inline { image.shape()[3] as i64 } else { 1 },
+            shifts: [i64::MAX, i64::MIN],
+            channels: 0..0,
+            rows: Vec::new(),
+        })
+    }
+
+    fn can_share(&self, other: &Self) -> bool {
+        let key = |feed: &Self| (feed.image.pixel_type(), feed.scale, feed.phase, feed.boundary);
+        self.image.is(&other.image) && key(self) == key(other)
+    }
+
+    /// Adds a tap, and tells which of the rows is its own.
+    fn take_in(&mut self, tap: &Tap, passes: usize) -> usize {
+        let (shift, [_, y, z, _]) = (self.shift(tap), tap.coordinates);
+        self.shifts = [self.shifts[0].min(shift), self.shifts[1].max(shift)];
+        for pass in 0..passes {
+            let Some(channel) = self.channel(tap, pass) else { continue };
+            let start =
+                if self.channels.is_empty() { channel } else { self.channels.start.min(channel) };
+            self.channels = start..self.channels.end.max(channel + 1);
+        }
+        self.rows.iter().position(|row| *row == [y, z]).unwrap_or_else(|| {
+            self.rows.push([y, z]);
+            self.rows.len() - 1
+        })
+    }
+
+    fn shift(&self, tap: &Tap) -> i64 {
+        self.spread * i64::from(tap.coordinates[0].offset).div_euclid(self.scale)
+    }
+
+    /// Where along an axis of the source a coordinate is, unless it reads as 0.
+    #[inline(always)]
+    fn resolve(&self, axis: usize, coordinate: i64) -> Option<usize> {
+        sample::resolved(coordinate as f64, self.source.shape()[axis], self.boundary)
+    }
+
+    fn channel(&self, tap: &Tap, pass: usize) -> Option<usize> {
+        self.resolve(3, tap.coordinates[3].at(pass))
+    }
+
+    /// Whether positions inside the image can be read where they lie.
+    fn is_direct(&self) -> bool {
+        self.scale == 1 && self.source.has_runs_of(self.line_type)
+    }
+
+    /// How many bytes of lines each pixel of a span takes.
+    pub fn copied_bytes(&self) -> usize {
+        let is_copied = !self.is_direct() || self.shifts != [0, 0];
+        usize::from(is_copied) * self.rows.len() * self.channels.len() * self.line_type.size()
+    }
+
+    /// The positions of a row that are inside the image, in the feed's channels.
+    #[inline(always)]
+    fn inside(&self, row: [usize; 2]) -> Strip<'static> {
+        let strip = self.source.strip(row, self.phase as usize..usize::MAX);
+        strip.every(self.scale as usize).channels(self.channels.clone())
+    }
+
+    /// Copies some positions of a row to the start of a line.
+    ///
+    /// # Safety
+    /// No other thread may be writing them.
+    unsafe fn copy(
+        &self,
+        [y, z]: [usize; 2],
+        Range { start, end }: Range<i64>,
+        line: &Buffer,
+        set: InstructionSet,
+    ) {
+        let inside = self.inside([y, z]);
+        let [low, high] = [0, inside.width() as i64].map(|edge| edge.clamp(start, end));
+        if low < high {
+            let to = line.strip(usize::MAX).columns((low - start) as usize..usize::MAX);
+            // SAFETY: the line is ours, and the caller vouches for the image.
+            unsafe { to.copy_from(&inside.columns(low as usize..high as usize), set) };
+        }
+        for position in (start..low).chain(high..end) {
+            let (pixel, inline_channel) = match self.spread {
+                1 => (position, 0),
+                spread => (position.div_euclid(spread), position.rem_euclid(spread) as usize),
+            };
+            let x = sample::resolved(
+                (self.scale * pixel + self.phase) as f64,
+                self.image.shape()[0],
+                self.boundary,
+            );
+            for (plane, channel) in self.channels.clone().enumerate() {
+                let value = x.and_then(|x| self.image.get([x, y, z, channel + inline_channel]));
+                line.pixels().set([(position - start) as usize, 0, 0, plane], value.unwrap_or(0.0));
+            }
+        }
+    }
+}
+
+/// Room for a copy of some positions of a row.
+struct Line {
+    /// The y and z of what it holds, and the first and the last position.
+    key: Option<([usize; 2], [i64; 2])>,
+    values: Buffer,
+}
+
+/// Where the first channel of a row starts, and how many bytes further each next one does.
+#[derive(Clone, Copy)]
+struct Planes(*mut u8, isize);
+
+impl Planes {
+    #[inline(always)]
+    fn of(strip: Strip<'_>) -> Self {
+        Self(strip.start(0), strip.start(1).addr().wrapping_sub(strip.start(0).addr()) as isize)
+    }
+}
+
+/// One thread's lines of a feed.
+pub struct Lines {
+    /// At most one for each of the feed's rows.
+    lines: Vec<Line>,
+    /// The most columns that a span has.
+    longest: usize,
+    /// For each of the feed's rows, where it is in the image and where its values are, for the present
+    /// span. It has neither if it reads as 0.
+    rows: Vec<Option<[usize; 2]>>,
+    planes: Vec<Option<Planes>>,
+}
+
+impl Lines {
+    pub fn new(feed: &Feed, longest: usize) -> Self {
+        Self {
+            lines: Vec::new(),
+            longest,
+            rows: vec![None; feed.rows.len()],
+            planes: vec![None; feed.rows.len()],
+        }
+    }
+
+    /// Makes ready the rows that some columns of the row at `[y, z]` read.
+    ///
+    /// # Safety
+    /// No other thread may be writing those values.
+    pub unsafe fn fetch(
+        &mut self,
+        feed: &Feed,
+        [y, z]: [usize; 2],
+        columns: Range<usize>,
+        set: InstructionSet,
+    ) {
+        let ends @ [start, end] =
+            [columns.start as i64 + feed.shifts[0], columns.end as i64 + feed.shifts[1]];
+        for (row, [dy, dz]) in self.rows.iter_mut().zip(&feed.rows) {
+            *row = feed.resolve(1, dy.at(y)).zip(feed.resolve(2, dz.at(z))).map(Into::into);
+        }
+        let is_direct = feed.is_direct() && start >= 0 && end <= feed.source.shape()[0] as i64;
+        for at in 0..self.rows.len() {
+            self.planes[at] = self.rows[at].map(|row| match is_direct {
+                true => Planes::of(feed.inside(row).columns(start as usize..end as usize)),
+                // SAFETY: as the caller promises.
+                false => Planes::of(unsafe { self.line(feed, row, ends, set) }.strip(usize::MAX)),
+            });
+        }
+    }
+
+    /// The line that holds some positions of a row. It replaces none that the present span needs.
+    ///
+    /// # Safety
+    /// As for [`Lines::fetch`].
+    #[inline(always)]
+    unsafe fn line(
+        &mut self,
+        feed: &Feed,
+        row: [usize; 2],
+        ends: [i64; 2],
+        set: InstructionSet,
+    ) -> &Buffer {
+        if let Some(at) = self.lines.iter().position(|line| line.key == Some((row, ends))) {
+            return &self.lines[at].values;
+        }
+        let is_needed = |line: &Line| {
+            line.key.is_some_and(|(row, held)| held == ends && self.rows.contains(&Some(row)))
+        };
+        let at = self.lines.iter().position(|line| !is_needed(line)).unwrap_or_else(|| {
+            let width = self.longest + (feed.shifts[1] - feed.shifts[0]) as usize;
+            let values = Buffer::for_rows(feed.line_type, [width, feed.channels.len()], None);
+            self.lines.push(Line { key: None, values });
+            self.lines.len() - 1
+        });
+        let line = &mut self.lines[at];
+        line.key = Some((row, ends));
+        // SAFETY: as the caller promises.
+        unsafe { feed.copy(row, ends[0]..ends[1], &line.values, set) };
+        &line.values
+    }
+
+    /// Where the values of an outlet start for the present span, unless they are all 0.
+    #[inline(always)]
+    pub fn stream(&self, outlet: &Outlet) -> Option<*mut u8> {
+        let Planes(first, pitch) = self.planes[outlet.row]?;
+        Some(
+            first
+                .wrapping_offset(pitch.wrapping_mul(outlet.plane? as isize))
+                .wrapping_add(outlet.offset),
+        )
+    }
+}

@@ -1,0 +1,156 @@
+//! Narrow types store the bits that `f64` stores, and `f32` keeps what it promises.
+
+use gmath::{Context, Image, Precision, ViewMut, simd::InstructionSet};
+use gmath_dyn::{Compiled, Jit, Options, Tuning};
+use gmath_tests::{
+    engines::{Driver, Engine},
+    programs,
+    stencils::{Scene, difference},
+};
+use proptest::{collection::vec, prelude::*};
+
+use crate::differential::config;
+
+fn compiled(text: &str, precision: Precision, jit: Jit) -> Compiled {
+    Options::new()
+        .precision(precision)
+        .tuning(Tuning { optimises: true, jit })
+        .compile(text)
+        .unwrap()
+}
+
+fn reference(text: &str, scene: Scene) -> [Vec<f64>; 2] {
+    scene.fills(
+        Driver::PLAIN,
+        &Options::new().tuning(Engine::REFERENCE.tuning).compile(text).unwrap(),
+    )
+}
+
+fn assert_exact(text: &str, scene: Scene) {
+    let want = reference(text, scene);
+    for jit in [Jit::Never, Jit::Always] {
+        let formula = compiled(text, Precision::F64, jit);
+        for driver in Driver::for_stencils() {
+            assert_eq!(
+                difference(&scene.fills(driver, &formula), &want),
+                None,
+                "{text}\n{scene:?}, {jit:?}, {driver:?}"
+            );
+        }
+    }
+}
+
+proptest! {
+    #![proptest_config(config())]
+
+    #[test]
+    fn generated_stencils_are_exact(choices in vec(any::<u8>(), 0..80), scene in 0..1000_usize) {
+        assert_exact(&programs::stencil(&choices), Scene::numbered(scene));
+    }
+
+    #[test]
+    fn machine_code_and_the_vm_agree_in_single_precision(choices in vec(any::<u8>(), 0..80), scene in 0..1000_usize) {
+        let (text, scene) = (programs::stencil(&choices), Scene::numbered(scene));
+        let fills = |jit, driver| scene.fills(driver, &compiled(&text, Precision::F32, jit));
+        let results: Vec<_> = Driver::for_stencils().zip([Jit::Never, Jit::Always].iter().cycle()).map(|(driver, &jit)| fills(jit, driver)).collect();
+        for pair in results.windows(2) {
+            prop_assert_eq!(difference(&pair[0], &pair[1]), None, "{}", text);
+        }
+    }
+}
+
+#[test]
+fn the_edges_of_each_rule_are_exact() {
+    let texts = [
+        // The sign of a zero, where it is stored and where it is divided by.
+        "-(i - j(1))*(i#0 - 1)",
+        "255 + 1/(-(i - j(1)))",
+        // Halves, and quotients and roots beside them.
+        "(i + j(1) - j(0, 1))/2",
+        "(i + j(1) + j(2))/6",
+        "(i*j(1) + 1)/(j(2)*64 + 2)",
+        "sqrt(i*j(1) + j(2))",
+        // Beyond each type.
+        "i*j(1)*j(2)*j(3)/65536 - 128*i - 129*j(1)",
+        "(x*x*y + i)%251",
+        // Channels that change places, and a half-size read.
+        "[B, R, G]",
+        "I(2*x + 1, 2*y) + I(2*x, 2*y, 0, 0, 3)",
+        // More values at once than there are registers.
+        "med(crop(x - 2, y - 2, 0, c, 5, 5, 1, 1, 2))",
+    ];
+    for (at, text) in texts.into_iter().enumerate() {
+        [0, 1, 8 * at + 2].into_iter().for_each(|scene| assert_exact(text, Scene::numbered(scene)));
+    }
+}
+
+#[test]
+fn single_precision_is_close() {
+    for (at, text) in [
+        "1.2*i - 0.4*j(1, -1) + 10",
+        "lerp(I#0, I#1, x/w)",
+        "r = hypot(x - 60, y - 4); i*(0.7 + 0.3*sin(r/5)*exp(-r/90))",
+        "40*log(1 + i) + 20*atan2(j(1), j(2)) + (j(3)/9)^0.45",
+    ]
+    .into_iter()
+    .enumerate()
+    {
+        for scene in [0, 1, 7].map(|scene| Scene::numbered(scene + 8 * at)) {
+            let driver = Driver::for_stencils().last().unwrap();
+            let (got, want) = (
+                scene.fills(driver, &compiled(text, Precision::F32, Jit::Always)),
+                reference(text, scene),
+            );
+            for ((got, want), rounds) in got.iter().zip(&want).zip(scene.rounds()) {
+                let errors = || got.iter().zip(want).map(|(got, want)| (got - want).abs());
+                let slack = 1e-6 * scene.top();
+                assert!(
+                    errors().all(|error| error <= if rounds { 1.0 } else { slack }),
+                    "{text}, {scene:?}"
+                );
+                assert!(
+                    errors().filter(|&error| error > slack).count() < got.len() / 20,
+                    "{text}, {scene:?}"
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn single_precision_keeps_offsets_and_sizes_exact() {
+    // The offsets pass 2²⁴, and the second width passes what a stencil takes a coordinate to be.
+    for (text, shape) in [
+        ("(x + (y + 9000)*(w + 4001))%251", [200, 30, 1, 1]),
+        ("x > 39000 ? xor(x, y)%251 : 7", [40_000, 2, 1, 1]),
+    ] {
+        let fill = |precision| {
+            let mut bytes = vec![0_u8; shape.iter().product()];
+            ViewMut::planar(&mut bytes, shape)
+                .unwrap()
+                .fill(&compiled(text, precision, Jit::Always))
+                .unwrap();
+            bytes
+        };
+        let (mut context, mut want) = (Context::new(), vec![0_u8; shape.iter().product()]);
+        context.set_instruction_set(None);
+        context
+            .fill_view(
+                &mut ViewMut::planar(&mut want, shape).unwrap(),
+                &gmath_dyn::compile(text).unwrap(),
+            )
+            .unwrap();
+        assert!(fill(Precision::F32) == want && fill(Precision::F64) == want, "{text}");
+    }
+}
+
+#[test]
+fn single_precision_is_used_when_it_is_asked_for() {
+    let fill = |precision| {
+        let mut image = Image::from_planar([128, 32, 1, 1], vec![1.0; 4096]).unwrap();
+        image.fill(&compiled("(i + 1e-10) - 1", precision, Jit::WhenHot)).unwrap();
+        image.data()[0]
+    };
+    assert!(fill(Precision::F64) > 0.0);
+    assert_eq!(fill(Precision::F32) == 0.0, InstructionSet::best().runs_stencils());
+}

@@ -1,0 +1,48 @@
+//! The stencils that `gmath!` emits, against the interpreter.
+
+use gmath::{Formula, Precision, gmath};
+use gmath_dyn::Options;
+use gmath_tests::{
+    engines::{Driver, Engine},
+    stencils::{Scene, difference},
+};
+
+#[test]
+fn generated_stencils_are_exact() {
+    let batch: &[(&str, &dyn Formula)] = include!(concat!(env!("OUT_DIR"), "/stencils.rs"));
+    for (at, &(text, formula)) in batch.iter().enumerate() {
+        let reference = Options::new().tuning(Engine::REFERENCE.tuning).compile(text).unwrap();
+        for scene in [8 * at, 8 * at + 1].map(|scene| Scene::numbered(scene).in_colour()) {
+            let want = scene.fills(Driver::PLAIN, &reference);
+            for driver in Driver::for_stencils() {
+                assert_eq!(
+                    difference(&scene.fills(driver, formula), &want),
+                    None,
+                    "{text}\n{scene:?}"
+                );
+            }
+        }
+    }
+}
+
+/// The same bits are not promised, but both engines have the same stencil and the same functions.
+#[test]
+fn single_precision_gives_what_gmath_dyn_gives() {
+    let gain = 0.7;
+    let formula = gmath!(
+        #[precision = "f32"]
+        "gain*j(1) + 40*sin(x/9 + y)*exp(-i/300)",
+        gain
+    );
+    let options = Options::new().precision(Precision::F32).input("gain", gain);
+    let dynamic = options.compile("gain*j(1) + 40*sin(x/9 + y)*exp(-i/300)").unwrap();
+    for scene in [0, 1, 7].map(Scene::numbered) {
+        for driver in Driver::for_stencils() {
+            assert_eq!(
+                difference(&scene.fills(driver, &formula), &scene.fills(driver, &dynamic)),
+                None,
+                "{scene:?}"
+            );
+        }
+    }
+}
