@@ -1,6 +1,7 @@
 //! Writes the corpus, and a batch of generated programs, as invocations of `gmath!`.
 
 #[path = "src/programs.rs"]
+#[allow(dead_code)]
 mod programs;
 
 use std::{env, error::Error, fs, path::PathBuf};

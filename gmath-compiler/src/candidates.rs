@@ -11,6 +11,7 @@ use std::{fmt, ops::RangeInclusive, sync::Arc};
 
 use gmath_core::{
     Result,
+    lookahead::Effects,
     plan::{Plan, Sweep},
 };
 
@@ -21,6 +22,7 @@ use crate::{
         self,
         analysis::{Analysis, Obstacle, analyse, unanalysed},
         channels::join_channels,
+        lookahead::{self, Split},
         tentative::tentative,
     },
 };
@@ -31,6 +33,8 @@ const JOINED: RangeInclusive<usize> = 2..=4;
 const COLOURED: RangeInclusive<usize> = 3..=4;
 /// The most statements of a kernel that is built again for narrow images ahead of time.
 const LARGEST_NARROW: usize = 64;
+/// And the most of a head.
+const LARGEST_HEAD: usize = 256;
 
 /// Which refinements a candidate has. They are applied in the order of the fields.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -136,6 +140,24 @@ impl Candidate {
         Some(Self { strategy, program, analysis: Analysis { plan, obstacle: None } })
     }
 
+    /// The head that lanes can run ahead of its scalar body, as a candidate of its own, and the effects
+    /// that follow. Without `has_results`, it serves only a run that stores none.
+    pub fn head(&self, has_results: bool) -> Option<(Self, Effects)> {
+        let Analysis { plan, obstacle } = &self.analysis;
+        match obstacle {
+            Some(Obstacle::Carried(_) | Obstacle::Writes(_) | Obstacle::Ordered(_)) => {}
+            None if has_results && plan.is_recurrence(|_| true) => {}
+            _ => return None,
+        }
+        let Split { head, plan, effects } = lookahead::split(&self.program, plan, has_results)?;
+        let head = Self {
+            strategy: Strategy::GENERAL,
+            program: head.into(),
+            analysis: Analysis { plan, obstacle: None },
+        };
+        Some((head, effects))
+    }
+
     /// Whether it also has a body that takes one pixel at a time.
     pub fn has_scalar_body(&self) -> bool {
         self.strategy == Strategy::GENERAL
@@ -192,6 +214,21 @@ pub struct Prebuilt {
     pub plan: Plan,
     pub kernel: Option<Kernel>,
     pub has_scalar_body: bool,
+}
+
+impl Prebuilt {
+    /// Its [`Candidate::head`], if that repays its share of a user's build. Compiled Rust is fast enough
+    /// on the pixels that do little, so that is only a head which never stops.
+    pub fn head(&self) -> Option<(Self, Effects)> {
+        let is_in_order = self.has_scalar_body && !self.plan.independent;
+        [true, false].into_iter().filter(|_| is_in_order).find_map(|has_results| {
+            let (candidate, effects) =
+                self.candidate.head(has_results).filter(|(_, effects)| effects.stop.is_none())?;
+            let (plan, kernel) = candidate.lower();
+            let kernel = kernel.ok().filter(|kernel| kernel.pixels.size() <= LARGEST_HEAD)?;
+            Some((Self { candidate, plan, kernel: Some(kernel), has_scalar_body: false }, effects))
+        })
+    }
 }
 
 /// The candidates that repay their share of a user's build, in the order of trying. `channels` is the

@@ -11,8 +11,8 @@ pub use crate::passes::divergence::Varying;
 use crate::{
     Obstacle,
     ir::{
-        Access, Argument, Array, Block, Expr, ImageRef, Mode, Names, Operand, Position, Program,
-        RowAccess, Slot, Stmt, Type, Value,
+        Access, Argument, Array, Block, Call, Expr, ImageRef, Mode, Names, Operand, Position,
+        Program, RowAccess, Slot, Stmt, Type, Value,
         verify::{self, Stage},
     },
     passes::{
@@ -72,6 +72,7 @@ impl Kernel {
 
     /// Adds to a plan what only lanes can tell.
     pub(crate) fn complete(&self, plan: &mut Plan) {
+        plan.arrays = self.names.arrays.clone().into();
         plan.lane_arrays = self.lane_arrays().into();
         plan.scatters_reads = !plan.is_point_function
             && self.pixels.contains(|stmt| match stmt {
@@ -212,9 +213,10 @@ pub(crate) fn kernel(program: &Program, sweep: Sweep) -> Result<Kernel, Obstacle
         tidy(&mut pixels, &mut names, Tuning::NO_TRADES, Slots::none);
     }
 
-    let varying = divergence::analyse(&[&pixels], &names, None)?;
+    let mut varying = divergence::analyse(&[&pixels], &names, None)?;
     if pixels.contains(|stmt| has_varying_mode(stmt, &varying)) {
-        return Err(Obstacle::VaryingMode);
+        read_lane_by_lane(&mut pixels, &mut names, &varying)?;
+        varying = divergence::analyse(&[&pixels], &names, None)?;
     }
     let definitions: Vec<_> =
         pixels.definitions(&names).into_iter().map(Option::<&Expr>::cloned).collect();
@@ -298,6 +300,42 @@ pub(crate) fn expand_bulk_calls(code: &mut Block, names: &mut Names) {
         out.extend([Stmt::Set(counter, Operand::ZERO), Stmt::Loop(label, Block(iteration))]);
     });
     verify::after("expand bulk calls", &[code], names, Stage::Lowering);
+}
+
+/// Replaces each read whose image or modes differ between lanes by a call, which each lane makes.
+fn read_lane_by_lane(
+    code: &mut Block,
+    names: &mut Names,
+    varying: &Varying,
+) -> Result<(), Obstacle> {
+    let mut outcome = Ok(());
+    code.rewrite(&mut |stmt, out| match &stmt {
+        _ if !has_varying_mode(&stmt, varying) => out.push(stmt),
+        Stmt::Let(value, Expr::Read(access))
+            if let Position::At { coordinates, interpolation } = access.position =>
+        {
+            let modes = [interpolation.number(), access.boundary.number()];
+            let image = access.image.index().map_or(Argument::Absent, Argument::Scalar);
+            let arguments = [image]
+                .into_iter()
+                .chain(coordinates.into_iter().chain(modes).map(Argument::Scalar))
+                .collect();
+            let (result, span) = (names.array(ArraySize::Known(1)), Default::default());
+            let call = Call {
+                routine: internal::READ,
+                arguments,
+                out: Some(result),
+                mask: Operand::TRUE,
+                span,
+            };
+            out.extend([
+                Stmt::Call(Box::new(call)),
+                Stmt::Let(*value, Expr::Load(result, Operand::ZERO)),
+            ]);
+        }
+        _ => outcome = Err(Obstacle::VaryingMode),
+    });
+    outcome
 }
 
 fn has_varying_mode(stmt: &Stmt, varying: &Varying) -> bool {

@@ -9,6 +9,7 @@ mod dialect;
 mod error;
 pub mod interpolation;
 pub mod lanes;
+pub mod lookahead;
 pub mod math;
 pub mod merge;
 pub mod narrow;

@@ -170,8 +170,8 @@ pub struct Plan {
     pub is_tentative: bool,
     /// Whether no pixel passes anything to another, except through the image being filled.
     pub independent: bool,
-    /// Whether the body changes images other than by its result.
-    pub writes_images: bool,
+    /// The `#index` of each image that the body changes other than by its result; `None` stands for any.
+    pub written_images: Cow<'static, [Option<i64>]>,
     /// Whether any section assigns pixels or draws.
     pub assigns_pixels: bool,
     /// The least and the most channels that the image to be filled may have.

@@ -17,8 +17,8 @@ use gmath_core::{
     plan::{Fact, Measure, Plan, Section},
 };
 use gmath_runtime::engine::{
-    Engine, Env, Frame, InstructionSet, Limits, Pool, Reservation, Run, Sources, Span, Stencil,
-    Which, value_of_fact,
+    Effects, Engine, Env, Frame, InstructionSet, Limits, Pool, Reservation, Run, Sources, Span,
+    Stencil, Which, value_of_fact,
 };
 
 use crate::{
@@ -312,6 +312,7 @@ pub struct Fill {
     lanes: [OnceLock<Box<LaneCode>>; Arithmetic::COUNT],
     /// For each of [`Sources`].
     stencils: [OnceLock<Option<Box<StencilCode>>>; Sources::ALL.len()],
+    head: OnceLock<Option<Box<(Fill, Effects)>>>,
     /// The body is made only if lanes cannot be used.
     sections: [OnceLock<Tiered>; 6],
     results: Results,
@@ -326,8 +327,16 @@ impl Fill {
             _ => section(program.sections[which as usize].clone(), &program.names, tuning).into(),
         });
         let results = if stores { Results::Stored } else { Results::Kept };
-        let (lanes, stencils) = Default::default();
-        Self { candidate, plan, kernel, lanes, stencils, sections, results, tuning }
+        let (lanes, stencils, head) = Default::default();
+        Self { candidate, plan, kernel, lanes, stencils, head, sections, results, tuning }
+    }
+
+    fn section(&self, section: Section) -> &Tiered {
+        self.sections[section as usize].get_or_init(|| {
+            let lower::Scalar { code, names } =
+                lower::row_loop(&self.candidate.program, self.results, self.tuning.optimises);
+            Tiered::new(code, &names, self.tuning.jit)
+        })
     }
 }
 
@@ -337,12 +346,22 @@ impl Engine for Fill {
     }
 
     fn run(&self, section: Section, frame: &mut Frame, env: &mut Env<'_>) -> Result<()> {
-        let body = || {
-            let lower::Scalar { code, names } =
-                lower::row_loop(&self.candidate.program, self.results, self.tuning.optimises);
-            Tiered::new(code, &names, self.tuning.jit)
+        self.section(section).run(frame, env)
+    }
+
+    fn expect_pixels(&self, count: usize) {
+        self.section(Section::Body).expect(count);
+    }
+
+    fn head(&self, _: bool) -> Option<(&dyn Engine, &Effects)> {
+        let make = || {
+            let stores = self.results == Results::Stored;
+            let (head, effects) = self.candidate.head(stores)?;
+            Some(Box::new((Self::new(head, stores, self.tuning), effects)))
+                .filter(|head| head.0.has_lanes())
         };
-        self.sections[section as usize].get_or_init(body).run(frame, env)
+        let (head, effects) = self.head.get_or_init(make).as_deref()?;
+        Some((head, effects))
     }
 
     fn has_scalar_body(&self) -> bool {

@@ -17,6 +17,8 @@ use crate::{Compiled, Context, Error, ErrorKind, Formula, Result, View, ViewMut}
 #[derive(Clone, Debug)]
 pub struct Explanation {
     schedule: Schedule,
+    /// The lanes and threads that run ahead of a fill in scan order, if any do.
+    ahead: Option<Schedule>,
     /// Drawn as an error is, for the excerpt.
     hindrance: Option<Error>,
     /// Whether the hindrance may turn out to be none.
@@ -44,7 +46,7 @@ impl fmt::Debug for Code {
 impl Explanation {
     /// How many pixels are computed at once.
     pub fn lanes(&self) -> usize {
-        self.schedule.lanes.map_or(1, |set| set.lanes())
+        self.ahead.unwrap_or(self.schedule).lanes.map_or(1, |set| set.lanes())
     }
 
     /// The size of the formula's value, if that is a vector. A fill drops what the image has no channels for.
@@ -73,7 +75,7 @@ impl Explanation {
 
     /// How many threads share the work.
     pub fn threads(&self) -> usize {
-        self.schedule.threads
+        self.ahead.unwrap_or(self.schedule).threads
     }
 }
 
@@ -81,9 +83,14 @@ impl fmt::Display for Explanation {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.schedule.lanes {
             Some(set) => writeln!(f, "lanes: yes, {} pixels at a time ({set})", set.lanes())?,
+            None if let Some(set) = self.ahead.and_then(|ahead| ahead.lanes) => writeln!(
+                f,
+                "lanes: in part, {} pixels at a time ({set}), with their effects in scan order",
+                set.lanes()
+            )?,
             None => writeln!(f, "lanes: no, one pixel at a time")?,
         }
-        match self.schedule.threads {
+        match self.threads() {
             1 => write!(f, "threads: no")?,
             threads => write!(f, "threads: yes, {threads}")?,
         }
@@ -140,12 +147,14 @@ impl Compiled {
             let of_fill = run.makes_copy(engine, schedule).then(|| {
                 note(None, "the fill needs a second image, since it must not see its own results")
             });
+            let ahead = run.ahead(engine, schedule);
             let of_call = binding
                 .first_copying_call()
                 .map(|span| note(Some(span), "this works on a temporary copy of an image"));
             let copies = of_fill.into_iter().chain(of_call).filter(|_| !run.env.owns_images());
             Ok(Explanation {
                 schedule,
+                ahead,
                 code: Code { checked: binding.program.clone(), chosen: engine.candidate.clone() },
                 is_tentative: engine.candidate.strategy.is_tentative,
                 components: plan.gives_vector.then(|| run.frame.arrays[RESULT_ARRAY].len()),

@@ -25,6 +25,7 @@ mod jit;
 mod lanes;
 mod options;
 mod scalar;
+mod scalar_fn;
 mod session;
 mod stencil;
 mod tiers;
@@ -40,6 +41,7 @@ pub use gmath_runtime::{
     StandardHost, Value, Variable, Variables, View, ViewMut,
 };
 pub use options::Options;
+pub use scalar_fn::ScalarFn;
 pub use session::Session;
 #[doc(hidden)]
 pub use tiers::{Jit, Tuning};

@@ -56,6 +56,17 @@ impl Tiered {
         }
     }
 
+    /// Counts so many runs through a loop of the code as done, so that it is compiled before they are.
+    pub fn expect(&self, #[cfg_attr(not(feature = "jit"), expect(unused))] iterations: usize) {
+        /// An iteration may skip much of a long loop.
+        #[cfg(feature = "jit")]
+        const SURE_STEPS: usize = 24;
+        #[cfg(feature = "jit")]
+        self.natives.warm(
+            iterations.min(i32::MAX as usize) as i64 * self.code.steps.len().min(SURE_STEPS) as i64,
+        );
+    }
+
     #[inline(always)]
     pub fn run(&self, frame: &mut Frame, env: &mut Env<'_>) -> Result<()> {
         if self.code.steps.is_empty() { Ok(()) } else { self.run_steps(frame, env) }

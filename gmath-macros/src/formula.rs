@@ -7,6 +7,7 @@ use gmath_compiler::{
     lower::{self, Kernel, Results},
     stencil::{self, Stencil},
 };
+use gmath_core::lookahead::Effects;
 use gmath_core::plan::{ArraySize, Plan, Section};
 use gmath_core::stencil::Sources;
 
@@ -53,6 +54,14 @@ pub fn module(text: &str, options: &Options, channels: &[usize], program: &Progr
     )
 }
 
+/// What a variant may have beside its scalar code.
+#[derive(Default)]
+struct Extras {
+    lanes: Option<String>,
+    stencils: Vec<Stencil>,
+    head: Option<String>,
+}
+
 #[derive(Default)]
 struct Module {
     items: String,
@@ -75,7 +84,7 @@ impl Module {
             None if section == Section::Body => Some("|_, _| Ok(())".to_owned()),
             code => code,
         });
-        self.variant(&variant.assumptions, &plan, sections, None, &[])
+        self.variant(&variant.assumptions, &plan, sections, Extras::default())
     }
 
     /// The candidates of a variant. `declared` is what `#[channels]` says.
@@ -100,7 +109,32 @@ impl Module {
         let stencil =
             |sources| stencil::stencil(program, &built.plan, sources).filter(|_| lanes.is_some());
         let stencils: Vec<_> = Sources::ALL.into_iter().filter_map(stencil).collect();
-        self.variant(assumptions, &built.plan, sections, lanes, &stencils)
+        let head = built.head().map(|(head, effects)| self.head(&head, &effects));
+        self.variant(assumptions, &built.plan, sections, Extras { lanes, stencils, head })
+    }
+
+    /// An expression for a head and its effects.
+    fn head(
+        &mut self,
+        head: &Prebuilt,
+        Effects { list, terms, stop, is_bounded, has_results }: &Effects,
+    ) -> String {
+        let lanes = head.kernel.as_ref().map(|kernel| self.kernel(kernel));
+        let variant = self.variant(
+            &[],
+            &head.plan,
+            Default::default(),
+            Extras { lanes, ..Extras::default() },
+        );
+        let name = self.name("EFFECTS");
+        // The derived `Debug` form of an effect is Rust, given these imports.
+        self.items += &format!(
+            "static {name}: Effects = {{
+                use lookahead::{{Address::*, Combine::*, Destination::*, Effect, Term}};
+                Effects {{ list: Cow::Borrowed(&{list:?}), terms: {terms}, stop: {stop:?}, is_bounded: {is_bounded}, has_results: {has_results} }}
+            }};"
+        );
+        format!("(&{variant} &{name})")
     }
 
     fn variant(
@@ -108,8 +142,7 @@ impl Module {
         assumptions: &[variants::Assumption],
         plan: &Plan,
         sections: [Option<String>; 6],
-        lanes: Option<String>,
-        stencils: &[Stencil],
+        Extras { lanes, stencils, head }: Extras,
     ) -> String {
         let optional = |code: &Option<String>| {
             code.as_ref().map_or("None,".to_owned(), |code| format!("Some({code}),"))
@@ -134,7 +167,7 @@ impl Module {
             may_skip,
             is_tentative,
             independent,
-            writes_images,
+            written_images,
             assigns_pixels,
             target_channels: [least, most],
             reallocates,
@@ -151,18 +184,18 @@ impl Module {
             "static {name}: Plan = Plan {{
                 prefix: Prefix::{prefix:?}, vars: {vars}, arrays: Cow::Borrowed(&[{arrays}]),
                 lane_arrays: Cow::Borrowed(&{lane_arrays:?}), gives_vector: {gives_vector}, is_list: {is_list},
-                may_skip: {may_skip}, is_tentative: {is_tentative}, independent: {independent}, writes_images: {writes_images}, reallocates: {reallocates},
+                may_skip: {may_skip}, is_tentative: {is_tentative}, independent: {independent}, written_images: Cow::Borrowed(&{written_images:?}), reallocates: {reallocates},
                 assigns_pixels: {assigns_pixels}, target_channels: [{least}, {most}],
                 is_point_function: {is_point_function}, scatters_reads: {scatters_reads}, sweep: Sweep::{sweep:?},
                 source_reach: Reach::{source_reach:?},
                 listed_reach: Cow::Borrowed(&[{listed}]), cost: {cost},
             }};"
         );
-        let stencils = self.stencils(stencils);
+        let (stencils, head) = (self.stencils(&stencils), optional(&head));
         let (sections, lanes) =
             (sections.iter().map(optional).collect::<String>(), optional(&lanes));
         format!(
-            "Variant {{ assumptions: &[{assumptions}], plan: &{name}, sections: [{sections}], lanes: {lanes} stencils: {stencils} }},"
+            "Variant {{ assumptions: &[{assumptions}], plan: &{name}, sections: [{sections}], lanes: {lanes} stencils: {stencils}, head: {head} }},"
         )
     }
 

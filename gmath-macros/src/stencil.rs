@@ -28,7 +28,9 @@ pub fn code(stencil: &Stencil) -> String {
         &stencil.signature;
     let streams = type_name(sources.tap_type());
     let tap = |Tap { image, coordinates, boundary }: &Tap| {
-        format!("Tap {{ image: {image:?}, coordinates: {coordinates:?}, boundary: Boundary::{boundary:?} }},")
+        format!(
+            "Tap {{ image: {image:?}, coordinates: {coordinates:?}, boundary: Boundary::{boundary:?} }},"
+        )
     };
     format!(
         "StencilCode {{

@@ -70,6 +70,7 @@ pub struct Variant {
     pub sections: [Option<SectionCode>; 6],
     pub lanes: Option<LaneCode>,
     pub stencils: &'static [StencilCode],
+    pub head: Option<(&'static Variant, &'static Effects)>,
 }
 
 impl Engine for Variant {
@@ -93,6 +94,11 @@ impl Engine for Variant {
 
     fn has_lanes(&self) -> bool {
         self.lanes.is_some()
+    }
+
+    fn head(&self, stores: bool) -> Option<(&dyn Engine, &Effects)> {
+        let (head, effects) = self.head.filter(|(_, effects)| effects.has_results || !stores)?;
+        Some((head, effects))
     }
 
     fn stencil(&self, sources: Sources) -> Option<&dyn Stencil> {

@@ -9,6 +9,8 @@ mod fills;
 mod library;
 mod limits;
 mod matrices;
+mod scalar_fn;
+mod scan_order;
 mod spellings;
 mod stencils;
 mod threads;

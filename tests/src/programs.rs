@@ -72,6 +72,20 @@ const RESULTS: &[&str] = &[
     "¥+¥",
 ];
 
+/// Statements whose order shows. `µ` stands for a term, and `¦` for one of these.
+#[rustfmt::skip]
+const EFFECTS: &[&str] = &[
+    "a+=µ", "b=max(b,µ)", "++f", "m=µ", "a-=µ", "b=min(µ,b)", "f+=µ>99", "a*=1+µ/999", "++H[µ]", "H[µ/9]+=µ", "H[x]=µ",
+    "i(#1)=µ", "I(#1)+=µ", "i(#2)=µ", "i(#1,x,y,0,1)=µ", "i(#0,µ%7,y%3)+=µ", "++i[#0,µ]", "I[#1,µ]=[µ,µ]", "i(µ,y)=µ",
+    "i[#1,µ]=max(i[#1,x],µ)", "µ%5?0:(¦;0)", "µ>240?(¦;¦;0)", "µ>99?(¦;0):(¦;0)", "µ%31?0:continue()", "repeat(2,¦)",
+    "repeat(µ%3,¦)", "µ==7?polygon(#1,2,x,y,0,0,1,µ)",
+];
+#[rustfmt::skip]
+const TERMS: &[&str] = &[
+    "i", "x", "i#1", "j(£,£)", "i/7", "(i+y)", "1", "sin(i)", "c", "G", "(i%3?-0:nan)", "j(#1,£)", "i(#x%3,x,y)", "(-i)",
+    "i", "m", "u",
+];
+
 const DEEPEST: usize = 4;
 
 struct Writer<'b> {
@@ -107,6 +121,8 @@ impl Writer<'_> {
                 '¥' if depth > 0 && self.choice(3) > 0 => self.one_of(WHOLES, inner),
                 '¥' => self.one_of(TAPS, 0),
                 '£' => self.one_of(&SMALL[..6], 0),
+                'µ' => self.one_of(TERMS, 0),
+                '¦' => self.one_of(if depth == 0 { &EFFECTS[..20] } else { EFFECTS }, inner),
                 '@' => self.one_of(VARIABLES, 0),
                 '¢' => self.one_of(SMALL, 0),
                 '¬' => self.one_of(BOUNDARIES, 0),
@@ -141,5 +157,19 @@ pub fn stencil(choices: &[u8]) -> String {
     let mut writer =
         Writer { choices: choices.iter(), counters: 0, is_ordered: false, text: String::new() };
     writer.one_of(RESULTS, DEEPEST - 1);
+    writer.text
+}
+
+/// A formula for three images that reduces, writes, or carries a variable, and leaves in the first image
+/// what it has found.
+pub fn effects(choices: &[u8]) -> String {
+    let mut writer =
+        Writer { choices: choices.iter(), counters: 0, is_ordered: false, text: String::new() };
+    writer.one_of(&["", "", ">", "<"], 0);
+    writer.expand(
+        "begin(a=1;b=0;f=0;m=3;H=vector40());end(copy(i[#0,0],[a,(a*2^30)%1,1/b,f,m,H]));",
+        0,
+    );
+    writer.one_of(&["¦;µ", "¦;¦;µ", "¦;I", "¦", "¦;¦;¦;i"], 2);
     writer.text
 }

@@ -8,6 +8,8 @@ use super::{Operand, Value};
 pub trait FromNumber: Copy {
     /// The member that any number stands for.
     fn from_number(number: f64) -> Self;
+    /// A number that stands for the member.
+    fn number(self) -> f64;
 }
 
 impl FromNumber for Boundary {
@@ -15,12 +17,20 @@ impl FromNumber for Boundary {
     fn from_number(number: f64) -> Self {
         Self::from_number(number)
     }
+
+    fn number(self) -> f64 {
+        (self as u8).into()
+    }
 }
 
 impl FromNumber for Interpolation {
     #[inline(always)]
     fn from_number(number: f64) -> Self {
         Self::from_number(number)
+    }
+
+    fn number(self) -> f64 {
+        (self as u8).into()
     }
 }
 
@@ -58,6 +68,14 @@ impl<T: FromNumber> Mode<T> {
         match self {
             Self::Fixed(member) => Some(member),
             Self::Computed(_) => None,
+        }
+    }
+
+    /// A number that stands for it.
+    pub fn number(self) -> Operand {
+        match self {
+            Self::Fixed(member) => Operand::Const(member.number()),
+            Self::Computed(value) => Operand::Value(value),
         }
     }
 

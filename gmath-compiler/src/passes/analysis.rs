@@ -3,7 +3,7 @@
 //! Every answer errs on the safe side: a read that is not understood may go anywhere, and a program
 //! that is too large has dependent pixels. The driver's unsafe code relies on that.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use gmath_core::{
     Span,
@@ -60,7 +60,7 @@ pub fn unanalysed(program: &Program) -> Plan {
         may_skip: program.may_skip,
         is_tentative: program.is_tentative,
         independent: false,
-        writes_images: body.contains(|stmt| stmt.effect() >= Effect::WritesImage),
+        written_images: written_images(body).into(),
         assigns_pixels: program
             .sections
             .iter()
@@ -74,6 +74,18 @@ pub fn unanalysed(program: &Program) -> Plan {
         listed_reach: Default::default(),
         cost: 0,
     }
+}
+
+fn written_images(body: &Block) -> Vec<Option<i64>> {
+    let mut indices = BTreeSet::new();
+    body.walk(&mut |stmt| {
+        if stmt.effect() >= Effect::WritesImage {
+            indices.insert(
+                stmt.image().and_then(|image| image.index()?.constant()).map(|index| index as i64),
+            );
+        }
+    });
+    indices.into_iter().collect()
 }
 
 /// Finds what a body reads, writes and carries from pixel to pixel.

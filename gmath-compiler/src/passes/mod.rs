@@ -8,6 +8,7 @@ pub mod channels;
 pub mod divergence;
 pub mod hoist;
 pub mod liveness;
+pub mod lookahead;
 pub mod masks;
 mod rules;
 mod scalarise;

@@ -259,6 +259,15 @@ impl Simplifier<'_> {
         if let Some(&Expr::Not(opposite)) = self.definition(flag) {
             return Rewritten::Operand(self.build(Expr::Select(opposite, no, yes)));
         }
+        match self.definition(flag) {
+            Some(&Expr::Compare(Comparison::Less, a, b)) if (a, b) == (yes, no) => {
+                return Rewritten::Operand(self.op(Op::Lesser, &[yes, no]));
+            }
+            Some(&Expr::Compare(Comparison::Less, a, b)) if (b, a) == (yes, no) => {
+                return Rewritten::Operand(self.op(Op::Greater, &[yes, no]));
+            }
+            _ => {}
+        }
         // A selection within a selection that shares an outcome with it is one selection.
         for (inner, other, is_in_yes) in [(yes, no, true), (no, yes, false)] {
             let Some(&Expr::Select(second, a, b)) = self.definition(inner) else { continue };

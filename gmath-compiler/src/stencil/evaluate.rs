@@ -22,7 +22,8 @@ use super::{
     types::{Builder, Home, Known, Origin, Rules},
 };
 use crate::ir::{
-    Access, Array, Block, Expr, FromNumber, ImageRef, Label, Mode, Operand, Position, Program, Slot, Stmt, Value,
+    Access, Array, Block, Expr, FromNumber, ImageRef, Label, Mode, Operand, Position, Program,
+    Slot, Stmt, Value,
 };
 
 /// Beyond these sizes, a stencil would take longer to build than it saves.

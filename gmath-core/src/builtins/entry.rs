@@ -274,13 +274,15 @@ pub struct Routine {
     pub shortcut: Option<Shortcut>,
 }
 
-/// What a sorting network can do for all lanes at once.
+/// What can be done for all lanes at once, in place of a call for each.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Shortcut {
     /// `sort()` of all values.
     Sort,
     /// [`super::internal::RANKED`].
     Rank,
+    /// [`super::internal::READ`].
+    Read,
 }
 
 /// What a routine leaves in its output slice.

@@ -44,6 +44,8 @@ internal! {
     COPY_TO_IMAGE = routine!(memory::copy_to_image, Nothing, WritesImage);
     /// From an image, a start, a shape and a boundary, to that box.
     CROP = routine!(memory::crop, Vector, ReadsImage);
+    /// From an image, coordinates, an interpolation and a boundary, to a value.
+    READ = routine!(memory::read, Scalar, ReadsImage, Read);
     /// From a vector, its shape, coordinates, an interpolation and a boundary, to a value.
     SAMPLE_VECTOR = routine!(memory::sample_vector, Scalar, Pure);
     /// From a vector and positions, to what sorting would put there.

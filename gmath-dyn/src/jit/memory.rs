@@ -71,10 +71,40 @@ impl Translator<'_, '_> {
                 self.define_from_number(value, nan);
             }
             Step::Do(Stmt::Store(..)) => {}
-            _ => self.interpret(),
+            _ => {
+                self.outside_plain_image(done);
+                self.interpret()
+            }
         }
         self.builder.ins().jump(done, &[]);
         self.builder.switch_to_block(done);
+    }
+
+    /// Does the present access and goes to `done`, if it is outside an image that the code can see and
+    /// the boundary has no say.
+    fn outside_plain_image(&mut self, done: Block) {
+        let Step::Do(stmt) = &self.code.steps[self.at] else { return };
+        let (image, result) = match *stmt {
+            Stmt::Write(ref access, _) => (access.image, None),
+            Stmt::Let(value, Expr::Read(ref access)) if access.boundary == Mode::DIRICHLET => {
+                (access.image, Some((value, 0.0)))
+            }
+            Stmt::Let(value, Expr::RowStart(ref row)) if row.boundary == Mode::DIRICHLET => {
+                (row.image, Some((value, -1.0)))
+            }
+            _ => return,
+        };
+        let Some(image) = self.image(image) else { return };
+        if let Some((value, number)) = result {
+            let number = self.number(Operand::Const(number));
+            self.define_from_number(value, number);
+        }
+        let length = self.word(image.length);
+        self.jump_if(length, true, done);
+        self.builder
+            .current_block()
+            .into_iter()
+            .for_each(|block| self.builder.set_cold_block(block));
     }
 
     /// The words of an image, unless its index is computed.

@@ -4,6 +4,7 @@
 //! code calls the interpreter, so each meaning is still written once.
 
 mod arithmetic;
+mod direct;
 mod integers;
 mod memory;
 mod native;
@@ -16,6 +17,7 @@ use std::sync::{
     atomic::{AtomicI64, Ordering::Relaxed},
 };
 
+pub use direct::Direct;
 use gmath_runtime::{
     Result,
     engine::{Env, Frame, Pool},

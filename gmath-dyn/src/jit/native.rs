@@ -80,6 +80,18 @@ impl Native {
         Some(Self { entry, layout, module: Mutex::new(Some(module)) })
     }
 
+    pub fn layout(&self) -> &Layout {
+        &self.layout
+    }
+
+    /// # Safety
+    /// The code must have no step for the interpreter, and the two must be as its layout says.
+    #[inline]
+    pub unsafe fn run_alone(&self, vars: *mut f64, table: *const usize) {
+        // SAFETY: as the caller promises. Only the interpreter needs the state and the values.
+        unsafe { (self.entry)(std::ptr::null_mut(), vars, std::ptr::null_mut(), table) }
+    }
+
     /// `None` if the frame is not one that the code was made for.
     pub fn run(&self, code: &Code, frame: &mut Frame, env: &mut Env<'_>) -> Option<Result<()>> {
         let layout = &self.layout;

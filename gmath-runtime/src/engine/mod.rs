@@ -6,6 +6,7 @@ mod lanes;
 mod numbers;
 mod row_cache;
 mod scalar;
+mod scattered;
 mod schedule;
 mod shortcuts;
 mod span;
@@ -17,6 +18,7 @@ pub use gmath_core::{
     Error, Result, Span as TextSpan,
     builtins::Shortcut,
     lanes::{Lanes, MAX_LANES, Real, index},
+    lookahead::{self, Effects},
     math::approximate,
     narrow, ops,
     plan::*,
@@ -60,6 +62,15 @@ pub trait Engine: Sync {
 
     /// Whether [`Engine::run_lanes`] has it.
     fn has_lanes(&self) -> bool;
+
+    /// The head that lanes can run ahead of the scalar body, and the effects that follow it. `stores`
+    /// says whether results must be among those.
+    fn head(&self, _stores: bool) -> Option<(&dyn Engine, &Effects)> {
+        None
+    }
+
+    /// Learns that the scalar body is about to run on so many pixels.
+    fn expect_pixels(&self, _count: usize) {}
 
     /// The body as a stencil for such images, if it has one.
     fn stencil(&self, _sources: Sources) -> Option<&dyn Stencil> {

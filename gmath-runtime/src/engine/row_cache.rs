@@ -49,6 +49,12 @@ impl RowCache {
         self.span += 1;
     }
 
+    /// Drops what was copied, since the images may have changed.
+    pub fn forget(&mut self) {
+        self.span += 2;
+        self.copies.get_mut().all.iter_mut().for_each(|copy| copy.columns = 0..0);
+    }
+
     /// Where some columns of a row are, as the type that lanes load it as. `is_shifted` tells that they
     /// are not the span's own, so that no other thread can be writing those around them.
     pub fn load(&self, row: &Row<'_>, columns: Range<usize>, is_shifted: bool) -> Option<*mut u8> {

@@ -17,6 +17,9 @@ pub fn take_shortcut<L: Lanes>(
     out: &mut [L],
     mask: u32,
 ) -> Result<bool> {
+    if shortcut == Shortcut::Read {
+        return Ok(super::scattered::read_each(env, args, out));
+    }
     let [LaneArg::Vector(values), rest @ ..] = args else { return Ok(false) };
     if values.len() > LONGEST {
         return Ok(false);
@@ -28,7 +31,7 @@ pub fn take_shortcut<L: Lanes>(
         {
             (*direction, None)
         }
-        (Shortcut::Sort, _) => return Ok(false),
+        (Shortcut::Sort | Shortcut::Read, _) => return Ok(false),
     };
     env.tick(8 * L::COUNT * values.len())?;
     let mut sorted = values.to_vec();

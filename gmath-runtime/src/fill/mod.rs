@@ -6,6 +6,7 @@
 
 mod arrangement;
 mod blocks;
+mod lookahead;
 mod rows;
 mod stencil;
 mod table;
@@ -113,6 +114,18 @@ impl Run<'_, '_> {
     /// Whether the image to be filled calls for lanes that run on from row to row.
     pub fn is_narrow(&self) -> bool {
         tiles::is_narrow(self.env.target(Which::Filled))
+    }
+
+    /// The lanes and threads of a fill in scan order, if lanes run ahead of it. Before `begin()` has run,
+    /// that can only be a forecast: it spoils the frame, and takes counts to start from 0.
+    pub fn ahead(&mut self, engine: &dyn Engine, schedule: Schedule) -> Option<Schedule> {
+        self.frame.vars.fill(0.0);
+        self.frame.arrays.iter_mut().for_each(|array| array.fill(0.0));
+        let outlook = schedule
+            .lanes
+            .is_none()
+            .then(|| lookahead::Outlook::new(self, engine, schedule.threads))??;
+        Some(Schedule { lanes: Some(outlook.set), threads: outlook.threads, ..schedule })
     }
 
     /// Whether a fill that follows this schedule needs a copy of the image that it fills.

@@ -233,9 +233,8 @@ impl<'a> Pixels<'a> {
 
     /// The sample at `[x, y, z, c]`, if that is inside and the values are [`Pixels::plain`].
     #[inline(always)]
-    pub fn plain_at(&self, at @ [x, y, z, c]: [usize; 4]) -> Option<&'a Sample> {
-        let [width, height, depth, _] = self.shape;
-        self.contains(at).then(|| self.plain().get(x + width * (y + height * (z + depth * c))))?
+    pub fn plain_at(&self, at: [usize; 4]) -> Option<&'a Sample> {
+        self.plain().get(self.offset(at)?)
     }
 
     #[inline(always)]
@@ -267,6 +266,13 @@ impl<'a> Pixels<'a> {
             // SAFETY: the coordinates are inside, and the value may be written.
             unsafe { row::store(self.address(at), self.pixel_type, value) }
         }
+    }
+
+    /// The offset in planar order of the value at `[x, y, z, c]`, if that is inside.
+    #[inline(always)]
+    pub fn offset(&self, at @ [x, y, z, c]: [usize; 4]) -> Option<usize> {
+        let [width, height, depth, _] = self.shape;
+        self.contains(at).then(|| x + width * (y + height * (z + depth * c)))
     }
 
     /// The offset in planar order of an offset within one channel, if both are inside.

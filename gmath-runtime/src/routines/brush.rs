@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use gmath_core::lanes::index;
+
 use super::support::*;
 use crate::{Result, env::Env, limits::Counted, pixels::Pixels};
 
@@ -27,23 +29,45 @@ impl<'a, 'b> Brush<'a, 'b> {
     }
 
     /// Paints the pixels at these offsets.
+    #[inline(always)]
     pub fn paint(&self, offsets: Range<usize>) -> Result<()> {
         let plane = strides(self.image.shape())[3];
         for (channel, &value) in self.color.iter().enumerate() {
-            offsets
-                .clone()
-                .for_each(|at| self.image.blend(channel * plane + at, value, self.opacity));
+            let offsets = channel * plane + offsets.start..channel * plane + offsets.end;
+            match self.image.plain().get(offsets.clone()) {
+                Some(samples) if self.opacity == 1.0 => {
+                    samples.iter().for_each(|sample| sample.set(value as f32))
+                }
+                Some(samples) => {
+                    (0..samples.len()).for_each(|at| samples.blend(at, value, self.opacity))
+                }
+                None => self.paint_anywhere(offsets, value),
+            }
         }
         self.env.tick((offsets.len() + 1) * self.color.len())
     }
 
+    #[cold]
+    fn paint_anywhere(&self, offsets: Range<usize>, value: f64) {
+        offsets.for_each(|at| self.image.blend(at, value, self.opacity));
+    }
+
     /// The whole numbers from `low` to `high` that are coordinates inside the image along `axis`.
+    #[inline(always)]
     pub fn clip(&self, axis: usize, low: f64, high: f64) -> Range<usize> {
-        let end = ((high.floor() + 1.0) as usize).min(self.image.shape()[axis]);
-        (low.ceil() as usize).min(end)..end
+        // Conversions round down here. Rounding functions are calls on the oldest processors.
+        let size = self.image.shape()[axis];
+        let end = if high >= 0.0 {
+            index(high.min(size as i64 as f64)).saturating_add(1).min(size)
+        } else {
+            0
+        };
+        let below = if low > 0.0 { index(low.min(size as i64 as f64)) } else { 0 };
+        (below + usize::from((below as i64 as f64) < low)).min(end)..end
     }
 
     /// Paints row `y` of the first slice from `left` to `right`, as far as that is inside.
+    #[inline(always)]
     pub fn span(&self, y: usize, left: f64, right: f64) -> Result<()> {
         let (columns, row) = (self.clip(0, left, right), y * self.image.shape()[0]);
         self.paint(row + columns.start..row + columns.end)

@@ -157,6 +157,19 @@ pub fn crop(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
     );
     let image = env.source(which);
     let [width, rows @ ..] = filled_by(shape, out.len())?;
+    let [y, z, c] = first_row;
+    if let Some(first) = start_inside(image, [first, y, z, c], [width, rows[0], rows[1], rows[2]]) {
+        let ([_, row_step, slice_step, channel_step], samples) =
+            (strides(image.shape()), image.plain());
+        for (at, slice) in out.chunks_mut(width * rows[0]).enumerate() {
+            let start = first + at % rows[1] * slice_step + at / rows[1] * channel_step;
+            for (row, out) in slice.chunks_mut(width).enumerate() {
+                put(out, samples[start + row * row_step..].iter().map(Value::value));
+            }
+            env.tick(slice.len())?;
+        }
+        return Ok(());
+    }
     for (row, out) in out.chunks_mut(width).enumerate() {
         let distances = coordinates(row, rows);
         let at = std::array::from_fn(|axis| first_row[axis] + distances[axis] as f64);
@@ -165,6 +178,20 @@ pub fn crop(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
         env.tick(width)?;
     }
     Ok(())
+}
+
+/// The offset at which a box starts, if it lies wholly inside an image of plain values.
+fn start_inside(image: Pixels<'_>, start: [f64; 4], shape: Shape) -> Option<usize> {
+    let is_whole = start.iter().all(|&at| index(at) as f64 == at) && !image.plain().is_empty();
+    let start = start.map(index);
+    image.offset(std::array::from_fn(|axis| start[axis].saturating_add(shape[axis] - 1)))?;
+    image.offset(start).filter(|_| is_whole)
+}
+
+/// See [`gmath_core::builtins::internal::READ`].
+pub fn read(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
+    unpack!(args => which: Which, at: [f64; 4], interpolation: Interpolation, boundary: Boundary);
+    give(out, sample::read(env.source(which), at, interpolation, boundary))
 }
 
 /// See [`gmath_core::builtins::internal::SAMPLE_VECTOR`].

@@ -1,8 +1,8 @@
 //! Lines, polygons and ellipses. Only the rows and columns of the image are ever walked.
 
-use std::f64::consts::TAU;
+use std::{f64::consts::TAU, ops::Range};
 
-use gmath_core::{Dialect, math};
+use gmath_core::{Dialect, lanes::Lanes, math};
 
 use super::{Args, brush::Brush, support::*};
 use crate::{Result, env::Env};
@@ -194,24 +194,58 @@ struct Ellipse {
 
 impl Ellipse {
     fn new([a, b]: [f64; 2], angle: f64) -> Self {
-        let (sin, cos) = (math::sin(angle), math::cos(angle));
+        let (sin, cos) =
+            if angle == 0.0 { (angle, 1.0) } else { (math::sin(angle), math::cos(angle)) };
         let reach_squared = (a * sin) * (a * sin) + (b * cos) * (b * cos);
         let slant = (a * a - b * b) * sin * cos / reach_squared;
         Self { reach_squared, slant, breadth: a * b / reach_squared }
     }
 
     /// Where the horizontal line at `y` enters and leaves.
+    #[inline(always)]
     fn chord(&self, y: f64) -> Option<[f64; 2]> {
         let half = self.breadth * (self.reach_squared - y * y).sqrt();
         (half >= 0.0).then_some([y * self.slant - half, y * self.slant + half])
     }
 
     /// The first and last pixel of row `y` that are inside, or nearest to the curve along an axis.
+    #[inline(always)]
     fn pixels(&self, y: f64) -> Option<[f64; 2]> {
-        let across = self.chord(y).map(|[left, right]| [-nearest(-left), nearest(right)]);
-        let beside = [y - 0.5, y + 0.5].map(|y| self.chord(y).map(|[l, r]| [l.ceil(), r.floor()]));
-        let spans = beside.into_iter().chain([across]).flatten();
-        spans.reduce(|a, b| [a[0].min(b[0]), a[1].max(b[1])]).filter(|[left, right]| left <= right)
+        let [mut first, mut last] = [f64::INFINITY, f64::NEG_INFINITY];
+        if let Some([left, right]) = self.chord(y) {
+            [first, last] = [-nearest(-left), nearest(right)];
+        }
+        for y in [y - 0.5, y + 0.5] {
+            if let Some([left, right]) = self.chord(y) {
+                [first, last] = [first.min(left.ceil()), last.max(right.floor())];
+            }
+        }
+        (first <= last).then_some([first, last])
+    }
+
+    /// Paints it about a centre.
+    #[inline(always)]
+    fn fill(
+        &self,
+        brush: &Brush<'_, '_>,
+        [x, y]: Point,
+        rows: Range<usize>,
+        is_circle: bool,
+    ) -> Result<()> {
+        for row in rows {
+            let dy = row as i64 as f64 - y;
+            let span = match self.chord(dy + 0.5) {
+                _ if is_circle => self.pixels(dy),
+                // G'MIC measures these half a row further down.
+                Some([left, right]) => Some([nearest(left), nearest(right)]),
+                None => None,
+            };
+            match span {
+                Some([left, right]) => brush.span(row, x + left, x + right)?,
+                None => brush.env.tick(20)?,
+            }
+        }
+        Ok(())
     }
 
     /// The pixels of row `y` that have a neighbour outside, as a left and a right span.
@@ -283,19 +317,17 @@ pub fn ellipse(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
     }
     let ellipse = Ellipse::new(radii, if is_circle { 0.0 } else { angle });
     let reach = ellipse.reach_squared.sqrt() + 1.0;
-    for row in brush.clip(1, y - reach, y + reach) {
+    let rows = brush.clip(1, y - reach, y + reach);
+    let Some(dashes) = dashes else {
+        // With the processor's own instructions for rounding, this is several times as fast.
+        return f64::outlined(
+            #[inline(always)]
+            || ellipse.fill(&brush, [x, y], rows, is_circle),
+        );
+    };
+    for row in rows {
         env.tick(100)?;
         let dy = row as f64 - y;
-        let Some(dashes) = dashes else {
-            let span = if is_circle {
-                ellipse.pixels(dy)
-            } else {
-                // G'MIC measures these half a row further down.
-                ellipse.chord(dy + 0.5).map(|chord| chord.map(nearest))
-            };
-            span.map_or(Ok(()), |[left, right]| brush.span(row, x + left, x + right))?;
-            continue;
-        };
         let spans = ellipse.border(dy).into_iter().flatten();
         for column in spans.flat_map(|[left, right]| brush.clip(0, x + left, x + right)) {
             env.tick(20)?;

@@ -80,6 +80,13 @@ impl Slots for &Pixels<'_> {
     }
 }
 
+impl Slots for &[Sample] {
+    #[inline(always)]
+    fn write(self, offset: usize, value: f64) {
+        self.get(offset).into_iter().for_each(|sample| sample.set(value as f32));
+    }
+}
+
 impl Slots for &[Cell<f64>] {
     #[inline(always)]
     fn write(self, offset: usize, value: f64) {

@@ -1,0 +1,255 @@
+//! The terms of a span, and the loops that turn them into effects.
+#![allow(unsafe_code)]
+
+use std::ops::Range;
+
+use gmath_core::{
+    lanes::index,
+    lookahead::{Address, Combine, Destination, Effect, Term},
+};
+
+use super::outlook::{Action, Outlook};
+use crate::{
+    Result,
+    engine::{Env, Frame, RowCache, Span},
+    env::Which,
+    pixels::{Buffer, PixelType, Pixels},
+};
+
+/// Evaluates `$body` once for each way to combine, so that no loop in it has to choose.
+macro_rules! specialised {
+    ($combine:ident => $body:expr) => {
+        specialised!($combine, $body, Replace Add Count Multiply Lower Raise KeepLower KeepHigher)
+    };
+    ($combine:ident, $body:expr, $($variant:ident)*) => {
+        match $combine {$(
+            Combine::$variant => {
+                let $combine = Combine::$variant;
+                $body
+            }
+        )*}
+    };
+}
+
+/// One thread's terms. Pixels are counted from the span's first column.
+pub struct Terms<'o> {
+    outlook: &'o Outlook<'o>,
+    values: Buffer,
+    cache: RowCache,
+    /// The y, z and c of the row, and the columns that the values are for.
+    row: [usize; 3],
+    columns: Range<usize>,
+    is_backward: bool,
+}
+
+impl<'o> Terms<'o> {
+    pub fn new(outlook: &'o Outlook<'o>, longest: usize, is_backward: bool) -> Self {
+        let values = Buffer::for_rows(PixelType::F64, [longest, outlook.effects.terms], None);
+        Self {
+            outlook,
+            values,
+            cache: RowCache::new(outlook.set),
+            row: [0; 3],
+            columns: 0..0,
+            is_backward,
+        }
+    }
+
+    /// Runs the head on some columns, no more than the longest, of the row that the registers give.
+    pub fn compute(
+        &mut self,
+        row: [usize; 3],
+        columns: Range<usize>,
+        frame: &mut Frame,
+        env: &mut Env<'_>,
+    ) -> Result<()> {
+        (self.row, self.columns) = (row, columns.clone());
+        self.cache.forget();
+        let source_type = env.source(Which::Associated).pixel_type().loaded_as();
+        // SAFETY: the values are ours. The outlook has made sure that no other thread writes what the
+        // head reads.
+        let span = unsafe {
+            Span::new(
+                [columns.start, columns.end],
+                source_type,
+                self.values.strip(columns.len()),
+                &self.cache,
+            )
+        };
+        self.outlook.head.run_lanes(self.outlook.set, frame, env, &span)
+    }
+
+    fn of(&self, term: Term) -> &[f64] {
+        let strip = self.values.strip(self.columns.len());
+        // SAFETY: the plane has that many values, which only `compute` writes.
+        strip
+            .plane(term.0)
+            .map_or(&[], |plane| unsafe { std::slice::from_raw_parts(plane.cast(), strip.width()) })
+    }
+
+    /// The pixels that come before the first one which needs the whole body.
+    pub fn before_stop(&self, env: &Env<'_>) -> Range<usize> {
+        let mut pixels = 0..self.columns.len();
+        let effects = self.outlook.effects;
+        effects.stop.into_iter().for_each(|stop| self.cut_where_set(&mut pixels, self.of(stop)));
+        for (effect, action) in effects.list.iter().zip(&self.outlook.actions) {
+            match (action, effect.condition, self.own_row(effect, env)) {
+                (Action::Stop, Some(condition), _) => {
+                    self.cut_where_set(&mut pixels, self.of(condition))
+                }
+                (Action::StopIfChanged, condition, Some((image, place))) => {
+                    let (row, values) = (image.row(place), self.of(effect.value));
+                    let is_single = image.pixel_type() == PixelType::F32;
+                    let condition = condition.map(|condition| self.of(condition));
+                    self.cut(&mut pixels, |at| {
+                        let new = if is_single { f64::from(values[at] as f32) } else { values[at] };
+                        let x = self.columns.start + at;
+                        let old = row
+                            .plain_at(x)
+                            .map(|sample| sample.get().into())
+                            .or_else(|| row.get(x));
+                        old.is_some_and(|old: f64| old.to_bits() != new.to_bits())
+                            && condition.is_none_or(|holds| holds[at] != 0.0)
+                    });
+                }
+                _ => {}
+            }
+        }
+        pixels
+    }
+
+    fn cut_where_set(&self, pixels: &mut Range<usize>, flags: &[f64]) {
+        // Without an early end, this is vector code.
+        if flags[pixels.clone()].iter().fold(0, |bits, flag| bits | flag.to_bits()) != 0 {
+            self.cut(pixels, |at| flags[at] != 0.0);
+        }
+    }
+
+    /// Keeps the pixels that the scan meets before the first which passes the test.
+    fn cut(&self, pixels: &mut Range<usize>, test: impl Fn(usize) -> bool) {
+        match self.is_backward {
+            false => pixels.end = pixels.clone().find(|&at| test(at)).unwrap_or(pixels.end),
+            true => {
+                pixels.start =
+                    pixels.clone().rfind(|&at| test(at)).map_or(pixels.start, |at| at + 1)
+            }
+        }
+    }
+
+    /// The image of an effect at the pixel's own position, and the y, z and c of its row there.
+    fn own_row<'e>(&self, effect: &Effect, env: &'e Env<'_>) -> Option<(Pixels<'e>, [usize; 3])> {
+        let (Destination::OwnPosition { image, channel }, [y, z, c]) =
+            (effect.destination, self.row)
+        else {
+            return None;
+        };
+        let image = env.target(image.map_or(Which::Filled, |index| Which::Listed(index as f64)));
+        Some((image, [y, z, usize::try_from(channel.at(c)).ok()?]))
+    }
+
+    /// Calls `each` with the pixels that have an effect, in scan order, and their terms.
+    #[inline(always)]
+    fn scan(&self, effect: &Effect, pixels: Range<usize>, mut each: impl FnMut(usize, f64)) {
+        let (values, condition) =
+            (self.of(effect.value), effect.condition.map(|condition| self.of(condition)));
+        for step in 0..pixels.len() {
+            let at = if self.is_backward { pixels.end - 1 - step } else { pixels.start + step };
+            if condition.is_none_or(|holds| holds[at] != 0.0) {
+                each(at, values[at]);
+            }
+        }
+    }
+
+    /// Gives some pixels their deferred effects.
+    pub fn commit(&self, pixels: Range<usize>, frame: &mut Frame, env: &Env<'_>) {
+        let deferred = self.outlook.effects.list.iter().zip(&self.outlook.actions);
+        for (effect, _) in deferred.filter(|(_, action)| **action == Action::Defer) {
+            let (pixels, combine) = (pixels.clone(), effect.combine);
+            match effect.destination {
+                Destination::OwnPosition { .. } => self.store(effect, pixels, env),
+                Destination::Variable(var) => {
+                    let old = frame.vars[var as usize];
+                    frame.vars[var as usize] =
+                        specialised!(combine => self.fold(effect, pixels, old, combine));
+                }
+                Destination::Component { array, index: at } => {
+                    let (array, indices) = (&mut frame.arrays[array as usize][..], self.of(at));
+                    specialised!(combine => self.scan(effect, pixels, |at, term| {
+                        if let Some(component) = array.get_mut(index(indices[at])) {
+                            *component = combine.apply(*component, term);
+                        }
+                    }))
+                }
+                Destination::Scattered { image, address, .. } => {
+                    self.scatter(effect, pixels, env.target(Which::Listed(image as f64)), address)
+                }
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn fold(&self, effect: &Effect, pixels: Range<usize>, mut value: f64, combine: Combine) -> f64 {
+        match effect.condition.map(|condition| self.of(condition)) {
+            // Adding -0 changes nothing, and spares a branch that noisy pixels would mispredict.
+            Some(holds) if matches!(combine, Combine::Add | Combine::Count) => {
+                self.scan(&Effect { condition: None, ..*effect }, pixels, |at, term| {
+                    value += std::hint::select_unpredictable(holds[at] != 0.0, term, -0.0)
+                })
+            }
+            _ => self.scan(effect, pixels, |_, term| value = combine.apply(value, term)),
+        }
+        value
+    }
+
+    fn store(&self, effect: &Effect, pixels: Range<usize>, env: &Env<'_>) {
+        let Some((image, place @ [y, z, c])) = self.own_row(effect, env) else { return };
+        let is_everywhere = effect.condition.is_none_or(|holds| {
+            self.of(holds)[pixels.clone()].iter().fold(true, |all, &flag| all & (flag != 0.0))
+        });
+        if !is_everywhere || (self.outlook.threads > 1 && !self.outlook.is_shared_out) {
+            let row = image.row(place);
+            return self.scan(effect, pixels, |at, value| row.set(self.columns.start + at, value));
+        }
+        let to =
+            image.strip([y, z], self.columns.clone()).columns(pixels.clone()).channels(c..c + 1);
+        let from = self
+            .values
+            .strip(self.columns.len())
+            .columns(pixels)
+            .channels(effect.value.0..usize::MAX);
+        // SAFETY: the values are ours, and no other thread uses this row.
+        unsafe { to.copy_from(&from, self.outlook.set) }
+    }
+
+    fn scatter(&self, effect: &Effect, pixels: Range<usize>, image: Pixels<'_>, address: Address) {
+        let (combine, samples) = (effect.combine, image.plain());
+        let put = |offset: Option<usize>, term| match offset
+            .map(|offset| (offset, samples.get(offset)))
+        {
+            Some((_, Some(sample))) => sample.set(combine.apply(sample.get().into(), term) as f32),
+            Some((offset, None)) if samples.is_empty() => image
+                .value(offset)
+                .into_iter()
+                .for_each(|old| image.set_value(offset, combine.apply(old, term))),
+            _ => {}
+        };
+        match address {
+            Address::Coordinates(terms) => {
+                let [x, y, z, c] = terms.map(|term| self.of(term));
+                self.scan(effect, pixels, |at, term| {
+                    put(image.offset([x, y, z, c].map(|of| index(of[at]))), term)
+                })
+            }
+            Address::Offset(offsets) => {
+                let offsets = self.of(offsets);
+                self.scan(effect, pixels, |at, term| put(Some(index(offsets[at])), term))
+            }
+            Address::InChannel { offset, channel } => {
+                let (offsets, channels) = (self.of(offset), self.of(channel));
+                self.scan(effect, pixels, |at, term| {
+                    put(image.offset_in_channel(index(offsets[at]), index(channels[at])), term)
+                })
+            }
+        }
+    }
+}

@@ -1,0 +1,87 @@
+//! Lanes that run ahead of a fill in scan order change no result.
+
+use gmath::{Context, Dialect, Image};
+use gmath_tests::{
+    engines::{Engine, Mode, WIDE, disagreement, sample_images},
+    programs,
+};
+use proptest::{collection::vec, prelude::*};
+
+use crate::differential::config;
+
+/// Two images of one shape, after one of another.
+fn images(channels: usize) -> Vec<Image> {
+    let mut images = sample_images(WIDE, channels);
+    let mut reversed = images[1].clone();
+    reversed.data_mut().reverse();
+    images.insert(1, reversed);
+    images
+}
+
+fn difference(text: &str, mode: Mode, channels: usize) -> Option<String> {
+    let run = |engine: Engine| engine.run(text, Dialect::V2_9, mode, images(channels));
+    run(Engine::REFERENCE).result.as_ref().expect(text);
+    disagreement(mode, run)
+}
+
+proptest! {
+    #![proptest_config(config())]
+
+    #[test]
+    fn generated_effects_agree(choices in vec(any::<u8>(), 0..60), channels in 1..=3_usize, stores: bool) {
+        let text = programs::effects(&choices);
+        prop_assert_eq!(difference(&text, if stores { Mode::Fill } else { Mode::Each }, channels), None, "{}", text);
+    }
+}
+
+#[test]
+fn each_kind_of_effect_agrees() {
+    for text in [
+        // A sum whose order shows, counts and a histogram, and extremes among NaN and both zeros.
+        "begin(k = 0); k += 1/(1 + i); end(i[#0, 0] = (k*2^40)%1); 0",
+        "begin(k = 0; H = vector64()); i > 99 ? ++k; ++H[i/4]; end(copy(i[#1, 0], H); i[#0, 0] = k); 0",
+        "begin(a = -0; b = nan); a = max(a, i%7 ? -i : x%2 ? 0 : nan); b = min(i, b); end(I[#0, 0] = [1/a, b]); 0",
+        // The pixel's own position, before and after it is read there.
+        "I(#1) = I + I#1; 255 - i",
+        "i(#1) = i + 1; i#1 + j(1)",
+        "i(#2) = 2*i; i + i#2",
+        // Scattered writes, which meet each other, the reads or the results.
+        "i(#0, i%7, y%3) += i; I[#1, i] = I; 0",
+        "i[#1, i] = x; i[#1, y] = i; 0",
+        "i%50 ? 0 : (i(#1, x + 1, y) = 9); i#1",
+        "i%50 ? i : (i(x + 1, y) = 9)",
+        // Stops, of which the lanes beyond would never end with what they know.
+        "begin(k = 0); x == 0 ? (k = 1); t = x; while(t > 0, t -= k); t",
+        "begin(best = -1); i > best ? (best = i; where = x + y*w); end(i[#0, 0] = where); 0",
+        ">i%40 ? i : j(-1) + j(0, -1)",
+        "<i%40 ? i : j(1) + j(0, 1)",
+        "begin(k = 0); i%9 ? continue(); i(#1, k++) = i",
+    ] {
+        for mode in [Mode::Fill, Mode::Each] {
+            assert_eq!(difference(text, mode, 2), None, "{text}");
+        }
+    }
+}
+
+#[test]
+fn reductions_and_writes_run_on_lanes() {
+    let mut context = Context::new();
+    context.images_mut().extend([0, 1].map(|_| Image::new([640, 480, 1, 1]).unwrap()));
+    context.set_threads(2);
+    for (text, has_lanes, threads) in [
+        ("begin(total = 0); total += sin(i); 0", true, 1),
+        ("begin(peak = 0); peak = max(peak, i); 0", true, 1),
+        ("begin(H = vector256()); ++H[i]; 0", true, 2),
+        ("++i[#0, i]; 0", true, 1),
+        ("I(#0) = sqrt(I); i", true, 2),
+        ("i(#x%2, x, y)", true, 2),
+        ("print(i)", false, 1),
+    ] {
+        let explanation = gmath_dyn::compile(text).unwrap().explain(&mut context).unwrap();
+        assert_eq!(
+            (explanation.lanes() > 1, explanation.threads()),
+            (has_lanes, threads),
+            "{text}"
+        );
+    }
+}
