@@ -218,7 +218,7 @@ fn only_what_must_runs_in_scan_order() {
     ] {
         let explanation = compile(formula).unwrap().explain(&mut context).unwrap();
         assert_eq!(
-            [explanation.lanes() > 1, explanation.threads() > 1],
+            [explanation.to_string().starts_with("lanes: yes"), explanation.threads() > 1],
             [is_parallel; 2],
             "{formula}"
         );

@@ -82,30 +82,33 @@ impl Memory<'_> {
         unsafe { L::gather_words(self.lowest.add(further), at) }
     }
 
-    /// The value that starts at a byte of each word. It must not be an `f16`.
+    /// The words without their first bytes, which are fewer than all.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub fn value_in<L: Lanes>(pixel_type: PixelType, words: L, byte: usize) -> L {
+    pub fn skip<L: Lanes>(words: L, bytes: usize) -> L {
+        let bits = 8 * bytes as u32;
+        if cfg!(target_endian = "big") {
+            words.shift_bits_left(bits)
+        } else {
+            words.shift_bits_right(bits)
+        }
+    }
+
+    /// The first value of each word. It must not be an `f16`.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn value_in<L: Lanes>(pixel_type: PixelType, words: L) -> L {
         use PixelType::*;
         let bits = 8 * pixel_type.size() as u32;
-        let shift =
-            if cfg!(target_endian = "big") { 64 - bits - 8 * byte as u32 } else { 8 * byte as u32 };
+        let low =
+            if cfg!(target_endian = "big") { words.shift_bits_right(64 - bits) } else { words };
         let sign = match pixel_type {
             F64 => return words,
-            F32 | F16 => return words.shift_bits_right(shift).low_single(),
+            F32 | F16 => return low.low_single(),
             I8 | I16 | I32 => 1 << (bits - 1),
             U8 | U16 | U32 => 0,
         };
-        // Bits that lie within the fraction of a number stay where they are. The exponent is then the
-        // one that makes the lowest of them worth 1.
-        let is_in_fraction = shift + bits < f64::MANTISSA_DIGITS;
-        let (words, shift) =
-            if is_in_fraction { (words, shift) } else { (words.shift_bits_right(shift), 0) };
         // Flipping the sign makes the number unsigned, and greater by the sign's worth.
-        let base = L::splat(f64::from_bits(
-            (TWO_TO_52.to_bits() - (u64::from(shift) << 52)) | sign << shift,
-        ));
-        let own =
-            words.combine_bits(L::splat(f64::from_bits(((1 << bits) - 1) << shift)), BitsOp::And);
+        let base = L::splat(f64::from_bits(TWO_TO_52.to_bits() | sign));
+        let own = low.combine_bits(L::splat(f64::from_bits((1 << bits) - 1)), BitsOp::And);
         own.combine_bits(base, BitsOp::Xor) - base
     }
 
@@ -122,7 +125,7 @@ impl Memory<'_> {
     pub unsafe fn values<L: Lanes>(&self, at: L) -> L {
         if self.has_words(at, 0, self.pixel_type.size() == WORD) {
             // SAFETY: that was just allowed.
-            return Self::value_in(self.pixel_type, unsafe { self.words(at, 0) }, 0);
+            return Self::value_in(self.pixel_type, unsafe { self.words(at, 0) });
         }
         // SAFETY: as the caller promises.
         unsafe { self.singly(at) }

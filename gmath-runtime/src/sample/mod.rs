@@ -10,6 +10,7 @@
 
 mod border;
 mod grid;
+mod interior;
 mod interpolation;
 mod lanes;
 mod runs;

@@ -21,11 +21,11 @@ fn with_avx2<R>(work: impl FnOnce() -> R) -> R {
 
 #[derive(Clone, Copy)]
 #[repr(transparent)]
-pub(super) struct Ymm(__m256d);
+pub(crate) struct Ymm(__m256d);
 
 /// All bits of a lane are set, or none.
 #[derive(Clone, Copy)]
-pub(super) struct Mask(__m256d);
+pub(crate) struct Mask(__m256d);
 
 // SAFETY: the register is four `f64`.
 unsafe impl Plain for Ymm {

@@ -24,7 +24,7 @@ fn with_avx512<R>(work: impl FnOnce() -> R) -> R {
 
 #[derive(Clone, Copy)]
 #[repr(transparent)]
-pub(super) struct Zmm(__m512d);
+pub(crate) struct Zmm(__m512d);
 
 // SAFETY: the register is eight `f64`.
 unsafe impl Plain for Zmm {

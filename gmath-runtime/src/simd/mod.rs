@@ -52,6 +52,7 @@ pub(crate) mod tests;
 
 use std::fmt;
 
+use gmath_core::lanes::Lanes;
 use pair::Pair;
 
 use crate::sample::{PixelLanes, pixel_lanes};
@@ -64,6 +65,39 @@ type Portable = Pair<Pair<f64>>;
 pixel_lanes!(f64, Portable);
 #[cfg(target_arch = "x86_64")]
 pixel_lanes!(Pair<Pair<avx2::Ymm>>, Pair<avx512::Zmm>);
+
+/// Lanes that are one or more registers, end to end. Work that needs many values at once is faster a
+/// register at a time.
+pub(crate) trait Registers: Lanes {
+    type Register: Lanes;
+
+    fn registers(&self) -> &[Self::Register];
+    fn all_registers(all: &mut [Self]) -> &mut [Self::Register];
+}
+
+macro_rules! registers {
+    ($($lanes:ty: $register:ty),*) => {$(
+        impl Registers for $lanes {
+            type Register = $register;
+
+            #[inline(always)]
+            fn registers(&self) -> &[$register] {
+                // SAFETY: a pair is its two halves, end to end.
+                unsafe { std::slice::from_raw_parts(std::ptr::from_ref(self).cast(), Self::COUNT / <$register>::COUNT) }
+            }
+
+            #[inline(always)]
+            fn all_registers(all: &mut [Self]) -> &mut [$register] {
+                // SAFETY: as above.
+                unsafe { std::slice::from_raw_parts_mut(all.as_mut_ptr().cast(), all.len() * (Self::COUNT / <$register>::COUNT)) }
+            }
+        }
+    )*};
+}
+
+registers!(f64: f64, Portable: Portable);
+#[cfg(target_arch = "x86_64")]
+registers!(Pair<Pair<avx2::Ymm>>: avx2::Ymm, Pair<avx512::Zmm>: avx512::Zmm);
 
 /// Work that can be done on any number of lanes.
 pub trait LaneTask {
@@ -140,7 +174,6 @@ impl InstructionSet {
     pub fn vectorise_stencil(self, work: impl FnOnce()) {
         #[cfg(target_arch = "x86_64")]
         {
-            use gmath_core::lanes::Lanes;
             let best = Self::best();
             assert!(best > Self::Baseline, "the driver offers no stencil to this processor");
             if self.min(best) == Self::Avx512 {

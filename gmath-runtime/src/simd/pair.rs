@@ -66,7 +66,7 @@ pub(super) fn scatter_lanes<L: Plain>(rows: &mut [L], at: L, value: L, mask: L::
 /// The lower and the upper lanes, or their flags.
 #[derive(Clone, Copy)]
 #[repr(C)]
-pub(super) struct Pair<L>(L, L);
+pub(crate) struct Pair<L>(L, L);
 
 /// Defines methods that treat each half alike. Parameters after `;` go to both halves.
 macro_rules! by_halves {
