@@ -7,7 +7,8 @@ use ndarray::{Array2, Array3, s};
 
 fn main() -> gmath::Result<()> {
     // Two bands of a satellite's picture, as `[y, x, band]`.
-    let bands = Array3::from_shape_fn((300, 400, 2), |(y, x, band)| (500 + [y, 9 * x][band]) as u16);
+    let bands =
+        Array3::from_shape_fn((300, 400, 2), |(y, x, band)| (500 + [y, 9 * x][band]) as u16);
     let (red, infrared) = (bands.slice(s![.., .., 0]), bands.slice(s![.., .., 1]));
 
     let mut index = Array2::<f64>::zeros((300, 400));
@@ -18,6 +19,9 @@ fn main() -> gmath::Result<()> {
     let mut part = ViewMut::from(index.slice_mut(s![..150;2, ..]));
     part.fill(&gmath!("const boundary = 1; (j(-1) + 2*i + j(1))/4"))?;
 
-    println!("least, mean and greatest: {}", View::from(index.view()).eval(&gmath!("[im, ia, iM]"))?);
+    println!(
+        "least, mean and greatest: {}",
+        View::from(index.view()).eval(&gmath!("[im, ia, iM]"))?
+    );
     Ok(())
 }

@@ -20,7 +20,10 @@ fn main() -> gmath::Result<()> {
         std::mem::swap(&mut frame, &mut previous);
         // A disc that moves stands in for the decoder.
         let mut colours = ViewMut::strided(&mut frame, SHAPE, STRIDES)?;
-        colours.fill(&gmath!("norm(x - 200 - 30*number, y - h/2) < 99 ? [40, 90, 200] : [70, 60, 50]", number))?;
+        colours.fill(&gmath!(
+            "norm(x - 200 - 30*number, y - h/2) < 99 ? [40, 90, 200] : [70, 60, 50]",
+            number
+        ))?;
 
         // In place, with this frame's own statistics.
         colours.fill(&gmath!("255*(i - im)/(iM - im)"))?;

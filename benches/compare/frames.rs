@@ -15,7 +15,8 @@ use crate::{
 };
 
 const ROUNDS: usize = 50;
-const CONTESTANTS: [&str; 5] = ["gmath!", "gmath_dyn", "gmath!, f32", "gmath_dyn, f32", "plain Rust"];
+const CONTESTANTS: [&str; 5] =
+    ["gmath!", "gmath_dyn", "gmath!, f32", "gmath_dyn, f32", "plain Rust"];
 /// The side of a small tile, and how many of them are timed together.
 const TILE: usize = 16;
 const TILES: usize = 100;
@@ -59,7 +60,8 @@ pub fn run(report: Report) {
     };
 
     let halide = halide();
-    let ratios = |(name, seconds): &Timings| seconds.map(|own| halide.get(*name).map(|halide| halide / own));
+    let ratios =
+        |(name, seconds): &Timings| seconds.map(|own| halide.get(*name).map(|halide| halide / own));
     let mut header = vec!["Job".to_owned()];
     header.extend((!halide.is_empty()).then(|| "Halide, ms".into()));
     header.extend(CONTESTANTS.map(|name| format!("{name}, ms")));
@@ -74,9 +76,18 @@ pub fn run(report: Report) {
     };
     let mut lines: Vec<_> = rows.iter().map(cells).collect();
     if !halide.is_empty() {
-        let mean = |at: usize| (rows.iter().filter_map(|row| ratios(row)[at]).map(f64::ln).sum::<f64>() / rows.len() as f64).exp();
+        let mean = |at: usize| {
+            (rows.iter().filter_map(|row| ratios(row)[at]).map(f64::ln).sum::<f64>()
+                / rows.len() as f64)
+                .exp()
+        };
         let means: [_; CONTESTANTS.len()] = std::array::from_fn(|at| format!("{:.2}", mean(at)));
-        lines.push(["**Geometric mean**".into(), String::new()].into_iter().chain(means.iter().map(|mean| format!("**{mean}×**"))).collect());
+        lines.push(
+            ["**Geometric mean**".into(), String::new()]
+                .into_iter()
+                .chain(means.iter().map(|mean| format!("**{mean}×**")))
+                .collect(),
+        );
         let [by_macro, by_dyn, single_macro, single_dyn, by_hand] = means;
         let headline = format!(
             "On 1080p frames, from bytes to bytes, exact `gmath!` has **{by_macro} times** the speed of \
@@ -95,23 +106,47 @@ fn measure<S: Element + From<u8>, T: Element + Default + Into<f64>>(job: Job<'_,
     let values = |(at, &count): (usize, &usize)| {
         let values = noise(shape(count)).into_data();
         // Each source gets other values, none of which is 0.
-        values[at..].iter().chain(&values[..at]).map(|&value| S::from((value as u8).max(1))).collect()
+        values[at..]
+            .iter()
+            .chain(&values[..at])
+            .map(|&value| S::from((value as u8).max(1)))
+            .collect()
     };
     let sources: Vec<Vec<S>> = counts.iter().enumerate().map(values).collect();
-    let views: Vec<_> = sources.iter().zip(counts).map(|(values, &count)| View::interleaved(values, shape(count)).unwrap()).collect();
-    let by_dyn = [Precision::F64, Precision::F32].map(|precision| Options::new().precision(precision).compile(job.text).unwrap());
+    let views: Vec<_> = sources
+        .iter()
+        .zip(counts)
+        .map(|(values, &count)| View::interleaved(values, shape(count)).unwrap())
+        .collect();
+    let by_dyn = [Precision::F64, Precision::F32]
+        .map(|precision| Options::new().precision(precision).compile(job.text).unwrap());
 
     let mut want = vec![T::default(); WIDTH * HEIGHT * channels];
     let by_hand = best_of(ROUNDS, [&mut || timed(|| (job.by_hand)(&sources, &mut want)).0])[0];
     let time = |formula: &dyn Formula| {
         let mut got = vec![T::default(); want.len()];
-        let mut fill = || timed(|| ViewMut::interleaved(&mut got, shape(channels)).unwrap().fill_from(&views, formula).unwrap()).0;
+        let mut fill = || {
+            timed(|| {
+                ViewMut::interleaved(&mut got, shape(channels))
+                    .unwrap()
+                    .fill_from(&views, formula)
+                    .unwrap()
+            })
+            .0
+        };
         let [seconds] = best_of(ROUNDS, [&mut fill]);
         let slack = if size_of::<T>() == 1 { 1.0 } else { 1e-6 };
-        assert!(got.iter().zip(&want).all(|(&got, &want)| (got.into() - want.into()).abs() <= slack), "{} differs", job.name);
+        assert!(
+            got.iter().zip(&want).all(|(&got, &want)| (got.into() - want.into()).abs() <= slack),
+            "{} differs",
+            job.name
+        );
         seconds
     };
-    (job.name, [time(job.by_macro[0]), time(&by_dyn[0]), time(job.by_macro[1]), time(&by_dyn[1]), by_hand])
+    (
+        job.name,
+        [time(job.by_macro[0]), time(&by_dyn[0]), time(job.by_macro[1]), time(&by_dyn[1]), by_hand],
+    )
 }
 
 /// Halide's seconds for each job; none without Python and its packages `halide` and `numpy`.
@@ -122,16 +157,28 @@ fn halide() -> HashMap<String, f64> {
         eprintln!("Halide is left out: `pip install halide numpy` adds it");
         return HashMap::new();
     };
-    let parse = |line: &str| line.split_once(' ').map(|(name, seconds)| (name.into(), seconds.parse().unwrap()));
+    let parse = |line: &str| {
+        line.split_once(' ').map(|(name, seconds)| (name.into(), seconds.parse().unwrap()))
+    };
     String::from_utf8_lossy(&output.stdout).lines().filter_map(parse).collect()
 }
 
 /// What the fill of a small tile costs.
 fn tile() -> String {
-    let (source, mut target, shape) = ([7_u8; TILE * TILE * 3], [0_u8; TILE * TILE * 3], [TILE, TILE, 1, 3]);
+    let (source, mut target, shape) =
+        ([7_u8; TILE * TILE * 3], [0_u8; TILE * TILE * 3], [TILE, TILE, 1, 3]);
     let mut time = |formula: &dyn Formula| {
-        let mut fill = || ViewMut::interleaved(&mut target, shape).unwrap().fill_from(&[View::interleaved(&source, shape).unwrap()], formula).unwrap();
-        figure(best_of(ROUNDS, [&mut || timed(|| (0..TILES).for_each(|_| fill())).0])[0] / TILES as f64 * 1e6)
+        let mut fill = || {
+            ViewMut::interleaved(&mut target, shape)
+                .unwrap()
+                .fill_from(&[View::interleaved(&source, shape).unwrap()], formula)
+                .unwrap()
+        };
+        figure(
+            best_of(ROUNDS, [&mut || timed(|| (0..TILES).for_each(|_| fill())).0])[0]
+                / TILES as f64
+                * 1e6,
+        )
     };
     format!(
         "The job `gain` on a tile of {TILE}x{TILE} pixels takes {} µs with `gmath!`, and {} µs with `gmath_dyn`.",

@@ -1,14 +1,16 @@
-//! Runs gmath beside CImg, plain Rust and another evaluator, and prints Markdown tables.
+//! Runs gmath beside Halide, CImg, plain Rust and another evaluator, and prints Markdown tables.
 //!
-//! `cargo bench --bench compare -- [speed] [scalar] [memory] [build] [--write]`
+//! `cargo bench --bench compare -- [frames] [speed] [scalar] [memory] [build] [--write]`
 //!
 //! Without a name it runs all but `build`, which takes minutes. `--write` also puts the figures in
 //! `docs/performance.md`, its chart and the README.
 
 mod allocator;
 mod build_time;
+mod by_hand;
 mod chart;
 mod cimg;
+mod frames;
 mod memory;
 mod plain;
 mod report;
@@ -26,6 +28,7 @@ use report::Report;
 
 #[derive(Clone, Copy)]
 enum Part {
+    Frames,
     Speed,
     Scalar,
     Memory,
@@ -42,21 +45,23 @@ fn main() {
         match argument.as_str() {
             "--bench" => {}
             "--write" => report = Report::PrintAndWrite,
+            "frames" => parts.push(Part::Frames),
             "speed" => parts.push(Part::Speed),
             "scalar" => parts.push(Part::Scalar),
             "memory" => parts.push(Part::Memory),
             "build" => parts.push(Part::Build),
             _ => {
-                eprintln!("`{argument}` is not speed, scalar, memory, build or --write");
+                eprintln!("`{argument}` is not frames, speed, scalar, memory, build or --write");
                 std::process::exit(2);
             }
         }
     }
     if parts.is_empty() {
-        parts = vec![Part::Speed, Part::Scalar, Part::Memory];
+        parts = vec![Part::Frames, Part::Speed, Part::Scalar, Part::Memory];
     }
     for part in parts {
         match part {
+            Part::Frames => frames::run(report),
             Part::Speed => speed::run(CImg::find().as_ref(), report),
             Part::Scalar => scalar::run(CImg::find().as_ref(), report),
             Part::Memory => memory::run(report),

@@ -31,7 +31,7 @@ pub fn run(cimg: Option<&CImg>, report: Report) {
         }),
         row!("sin(a)*cos(a*b) + a/3", |a, b| a.sin() * (a * b).cos() + a / 3.0),
     ];
-    let header = ["ns a value", "plain Rust", "gmath!", "gmath_dyn", "gmath_dyn, as a fill", "fee"];
+    let header = ["ns a value", "plain Rust", "gmath!", "scalar_fn", "gmath_dyn, as a fill", "fee"];
     let text =
         format!("{}\n\n{}\n\nMeasured on {}.", latency(cimg), table(&header, &rows), machine());
     report.section(PERFORMANCE_PAGE, "scalar", &text);
@@ -68,13 +68,8 @@ fn in_a_loop(
         seconds
     };
 
-    let mut formula = Options::new().free_inputs(true).compile(text).unwrap();
-    let mut context = gmath::Context::new();
-    let mut by_dyn = |a, b| {
-        formula.set("a", a).unwrap();
-        formula.set("b", b).unwrap();
-        context.eval(&formula).unwrap().as_slice()[0]
-    };
+    let mut function = Options::new().scalar_fn(text, ["a", "b"]).unwrap();
+    let mut by_dyn = |a, b| function.call([a, b]).unwrap();
 
     // The prefix `+` keeps the fill on one thread, like the others.
     let fill = Options::new().input("b", B).compile(&format!("+a = i; {text}")).unwrap();

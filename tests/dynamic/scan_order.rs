@@ -50,6 +50,7 @@ fn each_kind_of_effect_agrees() {
         "i[#1, i] = x; i[#1, y] = i; 0",
         "i%50 ? 0 : (i(#1, x + 1, y) = 9); i#1",
         "i%50 ? i : (i(x + 1, y) = 9)",
+        "t = i(#x%3); i(#y - 1) = t + 1; i(#x%4, x, y, 0, c, x%2, y%4)",
         // Stops, of which the lanes beyond would never end with what they know.
         "begin(k = 0); x == 0 ? (k = 1); t = x; while(t > 0, t -= k); t",
         "begin(best = -1); i > best ? (best = i; where = x + y*w); end(i[#0, 0] = where); 0",
@@ -69,9 +70,9 @@ fn reductions_and_writes_run_on_lanes() {
     context.images_mut().extend([0, 1].map(|_| Image::new([640, 480, 1, 1]).unwrap()));
     context.set_threads(2);
     for (text, has_lanes, threads) in [
-        ("begin(total = 0); total += sin(i); 0", true, 1),
-        ("begin(peak = 0); peak = max(peak, i); 0", true, 1),
-        ("begin(H = vector256()); ++H[i]; 0", true, 2),
+        ("begin(total = 0); total += sin(i); end(print(total)); 0", true, 1),
+        ("begin(peak = 0); peak = max(peak, i); end(print(peak)); 0", true, 1),
+        ("begin(H = vector256()); ++H[i]; end(print(H)); 0", true, 2),
         ("++i[#0, i]; 0", true, 1),
         ("I(#0) = sqrt(I); i", true, 2),
         ("i(#x%2, x, y)", true, 2),

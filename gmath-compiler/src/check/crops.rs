@@ -152,16 +152,40 @@ pub(super) fn fold_window<const N: usize>(
     state: [Scalar; N],
     mut step: impl FnMut(&mut Builder<'_>, [Scalar; N], Scalar, Scalar) -> [Scalar; N],
 ) -> [Scalar; N] {
-    let width = window.shape[0];
-    let rows = builder.op(Op::Div, &[window.count, width]);
-    builder.carrying_loop(rows, state, |cx, state, row| {
-        let first = cx.mul(row, width);
-        let [_, y, z, c] = access::coordinates_of(cx, first, window.shape);
-        cx.carrying_steps(width, state, |cx, state, x| {
-            let (offset, value) = (cx.shifted(first, x), read_window(cx, window, [x, y, z, c]));
-            step(cx, state, offset, value)
+    let [width, height, depth, channels] = window.shape;
+    // A loop for each axis spares each row the divisions that would find its coordinates.
+    along(builder, channels, state, |cx, state, c| {
+        along(cx, depth, state, |cx, state, z| {
+            along(cx, height, state, |cx, state, y| {
+                let first = [(depth, z), (height, y), (width, Scalar::ZERO)].into_iter().fold(
+                    c,
+                    |outer, (size, inner)| {
+                        let start = cx.mul(outer, size);
+                        cx.shifted(start, inner)
+                    },
+                );
+                cx.carrying_steps(width, state, |cx, state, x| {
+                    let (offset, value) =
+                        (cx.shifted(first, x), read_window(cx, window, [x, y, z, c]));
+                    step(cx, state, offset, value)
+                })
+            })
         })
     })
+}
+
+/// A loop along an axis, unless that has one position.
+fn along<const N: usize>(
+    builder: &mut Builder<'_>,
+    size: Scalar,
+    state: [Scalar; N],
+    step: impl FnOnce(&mut Builder<'_>, [Scalar; N], Scalar) -> [Scalar; N],
+) -> [Scalar; N] {
+    if size.known() == Some(1.0) {
+        step(builder, state, Scalar::ZERO)
+    } else {
+        builder.carrying_loop(size, state, step)
+    }
 }
 
 pub(super) fn first_of_window(builder: &mut Builder<'_>, window: &Window) -> Scalar {

@@ -206,6 +206,13 @@ pub struct Access {
     pub boundary: Mode<Boundary>,
 }
 
+impl Access {
+    /// Whether it may blend several values.
+    pub fn interpolates(&self) -> bool {
+        matches!(self.position, Position::At { interpolation, .. } if interpolation != Mode::NEAREST)
+    }
+}
+
 /// The ways to name a place in an image.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[allow(missing_docs)]

@@ -10,7 +10,7 @@ use gmath_compiler::{
 };
 use gmath_core::plan::{Register, Section};
 
-use super::{LONGEST, native::Native};
+use super::{LONGEST, native::Native, table::Layout};
 use crate::code::Code;
 
 pub struct Direct {
@@ -49,7 +49,7 @@ impl Direct {
         }
         let code =
             Some(Code::new(body, &program.names)).filter(|code| code.steps.len() <= LONGEST)?;
-        let native = Native::compile(&code, 0)?;
+        let native = Native::compile(&code, Layout::of(&code, None), 0)?;
 
         let layout = native.layout();
         let mut vars = vec![0.0; layout.vars.max(Register::COUNT)];

@@ -3,16 +3,26 @@
 //! Every address comes from an index that was compared with a length from the table. That is what
 //! makes the machine code memory-safe, whatever the types and the guesses say.
 
+use std::mem::offset_of;
+
 use cranelift_codegen::ir::{self, Block, InstBuilder, condcodes::IntCC, types::*};
-use gmath_compiler::ir::{Access, Array, Expr, ImageRef, Mode, Operand, Position, Stmt};
+use gmath_compiler::ir::{Access, Array, Expr, ImageRef, Mode, Operand, Position, Stmt, Value};
 use gmath_core::impossible;
 use gmath_runtime::engine::Boundary;
 
 use super::{
-    table::ImageWords,
+    table::{ImageWords, LIST, LIST_LENGTH, Listed},
     translate::{TRUSTED, Translator},
+    views::ImageKind,
 };
 use crate::code::Step;
+
+/// A [`Listed`] in the code's registers.
+struct PlainImage {
+    address: ir::Value,
+    length: ir::Value,
+    shape: [ir::Value; 4],
+}
 
 impl Translator<'_, '_> {
     /// Emits a statement that accesses memory. Tells whether it is one that can be compiled.
@@ -28,38 +38,80 @@ impl Translator<'_, '_> {
                     (translator.component(*array, *at, outside), translator.number(*value));
                 translator.builder.ins().store(TRUSTED, number, address, 0);
             }),
-            Stmt::Let(value, Expr::Read(access)) if let Some(image) = self.plain(access) => self
-                .guarded(|translator, outside| {
-                    let address = translator.sample(image, access, outside);
+            _ => return stmt.image().is_some_and(|image| self.pixel_access(stmt, image)),
+        }
+        true
+    }
+
+    fn pixel_access(&mut self, stmt: &Stmt, image: ImageRef) -> bool {
+        match self.layout.images.iter().position(|&known| known == image) {
+            Some(at) if let ImageKind::View { number, is_writable } = self.layout.kinds[at] => {
+                return self.view_access(stmt, self.layout.image(at), number, is_writable);
+            }
+            None if !self.layout.uses_list => return false,
+            _ => {}
+        }
+        match stmt {
+            Stmt::Let(value, Expr::Read(access)) if !access.interpolates() => {
+                self.guarded(|translator, outside| {
+                    let address = translator.sample(access, outside);
                     let single = translator.builder.ins().load(F32, TRUSTED, address, 0);
                     let number = translator.builder.ins().fpromote(F64, single);
                     translator.define_from_number(*value, number);
-                }),
-            Stmt::Write(access, value) if let Some(image) = self.plain(access) => {
-                self.guarded(|translator, outside| {
-                    let (address, number) =
-                        (translator.sample(image, access, outside), translator.number(*value));
-                    let single = translator.builder.ins().fdemote(F32, number);
-                    translator.builder.ins().store(TRUSTED, single, address, 0);
                 })
             }
-            Stmt::Let(value, Expr::RowStart(row)) if let Some(image) = self.image(row.image) => {
-                self.guarded(|translator, outside| {
-                    let [y, z, c] = row.coordinates;
-                    let start =
-                        translator.offset(image, [Operand::ZERO, y, z, c], row.boundary, outside);
-                    let number = translator.builder.ins().fcvt_from_sint(F64, start);
-                    translator.define_from_number(*value, number);
-                    translator.define_integer(*value, |_| start);
-                })
-            }
+            Stmt::Write(access, value) => self.guarded(|translator, outside| {
+                let (address, number) =
+                    (translator.sample(access, outside), translator.number(*value));
+                let single = translator.builder.ins().fdemote(F32, number);
+                translator.builder.ins().store(TRUSTED, single, address, 0);
+            }),
+            Stmt::Let(value, Expr::RowStart(row)) => self.guarded(|translator, outside| {
+                let ([y, z, c], shape) =
+                    (row.coordinates, translator.plain_image(image, outside).shape);
+                let start =
+                    translator.offset(shape, [Operand::ZERO, y, z, c], row.boundary, outside);
+                translator.define_row(*value, start);
+            }),
             _ => return false,
         }
         true
     }
 
+    /// Defines a value as the number of a row.
+    pub fn define_row(&mut self, value: Value, start: ir::Value) {
+        let number = self.builder.ins().fcvt_from_sint(F64, start);
+        self.define_from_number(value, number);
+        self.define_integer(value, |_| start);
+    }
+
+    /// The words of a plain image: from the table, or from the list if its index is computed.
+    fn plain_image(&mut self, image: ImageRef, outside: Block) -> PlainImage {
+        if let Some(words) = self.image(image) {
+            let (address, length) = (self.word(words.address), self.word(words.length));
+            return PlainImage { address, length, shape: words.shape.map(|word| self.word(word)) };
+        }
+        let index = image.index().unwrap_or_else(|| impossible("an image is not in the table"));
+        let (list, count) = (self.word(LIST), self.word(LIST_LENGTH));
+        let (at, size) = (
+            self.below(index, count, Mode::DIRICHLET, outside),
+            self.builder.ins().iconst(I64, size_of::<Listed>() as i64),
+        );
+        let distance = self.builder.ins().imul(at, size);
+        let listed = self.builder.ins().iadd(list, distance);
+        let mut field =
+            |offset: usize| self.builder.ins().load(I64, TRUSTED, listed, offset as i32);
+        PlainImage {
+            address: field(offset_of!(Listed, address)),
+            length: field(offset_of!(Listed, length)),
+            shape: std::array::from_fn(|axis| {
+                field(offset_of!(Listed, shape) + axis * size_of::<usize>())
+            }),
+        }
+    }
+
     /// Emits `inside`, which jumps to the block that it is given to leave the step to the interpreter.
-    fn guarded(&mut self, inside: impl FnOnce(&mut Self, Block)) {
+    pub fn guarded(&mut self, inside: impl FnOnce(&mut Self, Block)) {
         let (outside, done) = (self.builder.create_block(), self.builder.create_block());
         inside(self, outside);
         self.builder.ins().jump(done, &[]);
@@ -112,13 +164,8 @@ impl Translator<'_, '_> {
         self.layout.images.iter().position(|&known| known == image).map(|at| self.layout.image(at))
     }
 
-    fn plain(&self, access: &Access) -> Option<ImageWords> {
-        let interpolates = matches!(access.position, Position::At { interpolation, .. } if interpolation != Mode::NEAREST);
-        self.image(access.image).filter(|_| !interpolates)
-    }
-
     /// An index that is known to be below `limit`.
-    fn below(
+    pub fn below(
         &mut self,
         number: Operand,
         limit: ir::Value,
@@ -133,9 +180,8 @@ impl Translator<'_, '_> {
         index
     }
 
-    fn address(&mut self, word: usize, index: ir::Value, item_size: usize) -> ir::Value {
-        let (start, shift) =
-            (self.word(word), self.builder.ins().iconst(I64, i64::from(item_size.ilog2())));
+    fn address(&mut self, start: ir::Value, index: ir::Value, item_size: usize) -> ir::Value {
+        let shift = self.builder.ins().iconst(I64, i64::from(item_size.ilog2()));
         let distance = self.builder.ins().ishl(index, shift);
         self.builder.ins().iadd(start, distance)
     }
@@ -149,19 +195,20 @@ impl Translator<'_, '_> {
             None => self.word(words.length),
         };
         let index = self.below(at, length, Mode::DIRICHLET, outside);
-        self.address(words.address, index, size_of::<f64>())
+        let start = self.word(words.address);
+        self.address(start, index, size_of::<f64>())
     }
 
     fn offset(
         &mut self,
-        image: ImageWords,
+        shape: [ir::Value; 4],
         coordinates: [Operand; 4],
         boundary: Mode<Boundary>,
         outside: Block,
     ) -> ir::Value {
         let zero = self.builder.ins().iconst(I64, 0);
         coordinates.into_iter().enumerate().rev().fold(zero, |outer, (axis, coordinate)| {
-            let size = self.word(image.shape[axis]);
+            let size = shape[axis];
             let (inner, outer) = (
                 self.below(coordinate, size, boundary, outside),
                 self.builder.ins().imul(outer, size),
@@ -170,12 +217,12 @@ impl Translator<'_, '_> {
         })
     }
 
-    fn sample(&mut self, image: ImageWords, access: &Access, outside: Block) -> ir::Value {
-        let (length, [width, height, depth, channels]) =
-            (self.word(image.length), image.shape.map(|word| self.word(word)));
+    fn sample(&mut self, access: &Access, outside: Block) -> ir::Value {
+        let PlainImage { address, length, shape: shape @ [width, height, depth, channels] } =
+            self.plain_image(access.image, outside);
         let index = match access.position {
             Position::At { coordinates, .. } => {
-                self.offset(image, coordinates, access.boundary, outside)
+                self.offset(shape, coordinates, access.boundary, outside)
             }
             Position::Offset(offset) => self.below(offset, length, Mode::DIRICHLET, outside),
             Position::InChannel { offset, channel } => {
@@ -201,6 +248,6 @@ impl Translator<'_, '_> {
                 self.builder.ins().iadd(start, x)
             }
         };
-        self.address(image.address, index, size_of::<f32>())
+        self.address(address, index, size_of::<f32>())
     }
 }

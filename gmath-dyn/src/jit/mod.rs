@@ -11,6 +11,7 @@ mod native;
 mod table;
 pub mod trace;
 mod translate;
+mod views;
 
 use std::sync::{
     Arc, Mutex, OnceLock, PoisonError,
@@ -23,6 +24,7 @@ use gmath_runtime::{
     engine::{Env, Frame, Pool},
 };
 use native::Native;
+use table::Layout;
 
 use crate::{Jit, code::Code};
 
@@ -41,8 +43,9 @@ pub struct Natives {
     heat: AtomicI64,
     /// `None` if it could not be compiled.
     from_start: OnceLock<Option<Native>>,
-    /// By the step that a run was at when it turned out to be long.
-    from_loops: Mutex<Vec<(usize, Option<Arc<Native>>)>>,
+    /// By the step that a run was at when it turned out to be long, and for other kinds of images than
+    /// the first.
+    others: Mutex<Vec<(usize, Option<Arc<Native>>)>>,
 }
 
 impl Natives {
@@ -73,22 +76,28 @@ impl Natives {
             return None;
         }
         if is_start {
-            return self
-                .from_start
-                .get_or_init(|| compile(code, 0, env))
-                .as_ref()?
-                .run(code, frame, env);
+            let first = self.from_start.get_or_init(|| compile(code, 0, env)).as_ref()?;
+            if first.layout().suits(env) {
+                return first.run(code, frame, env);
+            }
         }
         self.warm(done);
         self.entered_at(code, at, env)?.run(code, frame, env)
     }
 
     fn entered_at(&self, code: &Code, at: usize, env: &Env<'_>) -> Option<Arc<Native>> {
-        let mut natives = self.from_loops.lock().unwrap_or_else(PoisonError::into_inner);
-        if natives.iter().all(|(entry, _)| *entry != at) {
-            natives.push((at, compile(code, at, env).map(Arc::new)));
+        let mut natives = self.others.lock().unwrap_or_else(PoisonError::into_inner);
+        let suits = |native: &Option<Arc<Native>>| {
+            native.as_ref().is_none_or(|native| native.layout().suits(env))
+        };
+        if let Some((_, native)) =
+            natives.iter().find(|(entry, native)| *entry == at && suits(native))
+        {
+            return native.clone();
         }
-        natives.iter().find(|(entry, _)| *entry == at)?.1.clone()
+        let native = compile(code, at, env).map(Arc::new);
+        natives.push((at, native.clone()));
+        native
     }
 }
 
@@ -96,5 +105,5 @@ impl Natives {
 fn compile(code: &Code, at: usize, env: &Env<'_>) -> Option<Native> {
     let _room =
         env.limits().reserve(Pool::Code, code.steps.len() * COMPILING_BYTES_PER_STEP).ok()?;
-    Native::compile(code, at)
+    Native::compile(code, Layout::of(code, Some(env)), at)
 }

@@ -12,12 +12,13 @@ use gmath_compiler::ir::Array;
 use gmath_core::builtins::Effect;
 use gmath_runtime::{
     Error, Result,
-    engine::{Env, Frame},
+    engine::{Env, Frame, Which},
 };
 
 use super::{
-    table::{FAILED, Layout},
+    table::{FAILED, LIST, LIST_LENGTH, Layout, Listed},
     translate,
+    views::ImageKind,
 };
 use crate::{
     code::{Code, Step},
@@ -25,7 +26,7 @@ use crate::{
 };
 
 /// A table this short lies on the stack.
-const FEW_WORDS: usize = 16;
+const FEW_WORDS: usize = 48;
 
 /// Takes the state, the variables, the values and the table.
 type Entry = unsafe extern "C" fn(*mut State<'_, '_>, *mut f64, *mut f64, *const usize);
@@ -55,7 +56,7 @@ enum Failure {
 
 impl Native {
     /// Code that starts at step `at`; `None` if this processor has no back end.
-    pub fn compile(code: &Code, at: usize) -> Option<Self> {
+    pub fn compile(code: &Code, layout: Layout, at: usize) -> Option<Self> {
         let flags = [
             ("opt_level", "speed"),
             ("enable_verifier", "false"),
@@ -70,7 +71,7 @@ impl Native {
         let builder =
             JITBuilder::with_flags(&flags, cranelift_module::default_libcall_names()).ok()?;
         let mut module = JITModule::new(builder);
-        let Some((address, layout)) = translate::translate(&mut module, code, at) else {
+        let Some(address) = translate::translate(&mut module, code, &layout, at) else {
             // SAFETY: none of the module's code has been handed out.
             unsafe { module.free_memory() };
             return None;
@@ -116,6 +117,10 @@ impl Native {
             table[words.length] = array.len();
         }
         describe_images(layout, env, table);
+        let listed = 0..if layout.uses_list { env.image_count() } else { 0 };
+        let list: Vec<_> =
+            listed.map(|at| Listed::of(&env.target(Which::Listed(at as f64)))).collect();
+        (table[LIST], table[LIST_LENGTH]) = (list.as_ptr().expose_provenance(), list.len());
 
         let (vars, values) = (frame.vars.as_mut_ptr(), frame.values.as_mut_ptr());
         let mut state =
@@ -148,11 +153,25 @@ fn describe_images(layout: &Layout, env: &Env<'_>, table: &mut [usize]) {
     for (at, &image) in layout.images.iter().enumerate() {
         let words = layout.image(at);
         let pixels = env.source(scalar::which(&[], image));
-        // Any other image looks empty, which leaves each access to the interpreter.
-        let samples = pixels.plain();
-        table[words.address] = samples.as_ptr().expose_provenance();
-        table[words.length] = samples.len();
-        let shape = if samples.is_empty() { [0; 4] } else { pixels.shape() };
+        // An image of another kind looks empty, which leaves each access to the interpreter.
+        let Listed { address, length, shape } = match layout.kinds[at] {
+            ImageKind::Plain => Listed::of(&pixels),
+            kind if kind != ImageKind::of(&pixels) => Listed::default(),
+            ImageKind::View { .. } => {
+                let (first, strides) = pixels.raw_parts();
+                words
+                    .strides
+                    .into_iter()
+                    .zip(strides)
+                    .for_each(|(word, stride)| table[word] = stride.cast_unsigned());
+                Listed {
+                    address: first.expose_provenance(),
+                    length: pixels.count(),
+                    shape: pixels.shape(),
+                }
+            }
+        };
+        (table[words.address], table[words.length]) = (address, length);
         words.shape.into_iter().zip(shape).for_each(|(word, size)| table[word] = size);
     }
 }

@@ -1,18 +1,26 @@
 //! The table of words through which machine code finds its arrays and images.
 //!
-//! It starts with the word [`FAILED`]. Then come the words of each array, and then those of each image.
+//! It starts with the words [`FAILED`], [`LIST`] and [`LIST_LENGTH`]. Then come the words of each array, and then those of each image.
 //! `native` writes the table before each run, and the code keeps its words in variables.
 
 use gmath_compiler::ir::{Array, Expr, ImageRef, Operand, Stmt};
-use gmath_core::plan::ArraySize;
+use gmath_core::{builtins::Effect, plan::ArraySize};
+use gmath_runtime::engine::{Env, Pixels};
 
-use super::translate::statements;
-use crate::code::Code;
+use super::{translate::statements, views::ImageKind};
+use crate::{
+    code::{Code, Step},
+    scalar,
+};
 
 /// The word that is not 0 once a step in the interpreter has failed.
 pub const FAILED: usize = 0;
-/// The first word after that.
-pub const FIRST_ARRAY: usize = FAILED + 1;
+/// The address of a [`Listed`] for each image of the list, and how many there are. It is for accesses
+/// whose `#index` is computed.
+pub const LIST: usize = FAILED + 1;
+pub const LIST_LENGTH: usize = LIST + 1;
+/// The first word after those.
+pub const FIRST_ARRAY: usize = LIST_LENGTH + 1;
 
 /// The positions of an array's words.
 #[derive(Clone, Copy)]
@@ -28,6 +36,25 @@ pub struct ImageWords {
     pub length: usize,
     /// The width, height, depth and channels.
     pub shape: [usize; 4],
+    /// In bytes. Only code for a view reads them.
+    pub strides: [usize; 4],
+}
+
+/// An image of the list, as machine code finds it. One that is not plain looks empty.
+#[derive(Clone, Copy, Default)]
+#[repr(C)]
+pub struct Listed {
+    pub address: usize,
+    pub length: usize,
+    pub shape: [usize; 4],
+}
+
+impl Listed {
+    pub fn of(pixels: &Pixels<'_>) -> Self {
+        let samples = pixels.plain();
+        let shape = if samples.is_empty() { [0; 4] } else { pixels.shape() };
+        Self { address: samples.as_ptr().expose_provenance(), length: samples.len(), shape }
+    }
 }
 
 /// The byte offset of an item in a slice of 8-byte words, as the table, the variables and the values are.
@@ -42,6 +69,10 @@ pub struct Layout {
     /// Each with its size, if the code has that built in.
     pub arrays: Vec<(Array, Option<usize>)>,
     pub images: Vec<ImageRef>,
+    /// The kind of each of those.
+    pub kinds: Vec<ImageKind>,
+    /// Whether the code looks images up in the [`LIST`].
+    pub uses_list: bool,
 }
 
 impl Layout {
@@ -58,6 +89,7 @@ impl Layout {
             address: first,
             length: first + 1,
             shape: std::array::from_fn(|axis| first + 2 + axis),
+            strides: std::array::from_fn(|axis| first + 6 + axis),
         }
     }
 
@@ -71,7 +103,13 @@ impl Layout {
         self.image(self.images.len()).address
     }
 
-    pub fn of(code: &Code) -> Self {
+    /// Whether the run's images are of the kinds that the code was made for.
+    pub fn suits(&self, env: &Env<'_>) -> bool {
+        self.images.iter().zip(&self.kinds).all(|(&image, &kind)| kind_of(image, env) == kind)
+    }
+
+    /// The layout of some code, for the images of a run if there is one.
+    pub fn of(code: &Code, env: Option<&Env<'_>>) -> Self {
         let mut layout = Self::default();
         for stmt in statements(code) {
             let image = match stmt {
@@ -92,14 +130,22 @@ impl Layout {
                 _ if let Some(image) = stmt.image() => image,
                 _ => continue,
             };
-            if !matches!(image, ImageRef::Listed(Operand::Value(_)))
-                && !layout.images.contains(&image)
-            {
+            if matches!(image, ImageRef::Listed(Operand::Value(_))) {
+                layout.uses_list = true;
+            } else if !layout.images.contains(&image) {
                 layout.images.push(image);
+                layout.kinds.push(env.map_or(ImageKind::Plain, |env| kind_of(image, env)));
             }
         }
+        // The list is described once for each run.
+        let reallocates = |step: &Step| matches!(step, Step::Call(_, call) if call.routine.effect == Effect::Reallocates);
+        layout.uses_list &= !code.steps.iter().any(reallocates);
         layout
     }
+}
+
+fn kind_of(image: ImageRef, env: &Env<'_>) -> ImageKind {
+    ImageKind::of(&env.source(scalar::which(&[], image)))
 }
 
 #[cfg(test)]
@@ -109,15 +155,22 @@ mod tests {
     #[test]
     fn each_word_has_one_use() {
         let layout = Layout {
-            vars: 0,
             arrays: vec![(Array::RESULT, None); 3],
             images: vec![ImageRef::Source; 2],
+            ..Layout::default()
         };
         let of_arrays =
             (0..3).map(|at| layout.array(at)).flat_map(|words| [words.address, words.length]);
         let of_images = (0..2).map(|at| layout.image(at));
-        let of_images = of_images
-            .flat_map(|words| [words.address, words.length].into_iter().chain(words.shape));
-        assert!([FAILED].into_iter().chain(of_arrays).chain(of_images).eq(0..layout.words()));
+        let of_images = of_images.flat_map(|words| {
+            [words.address, words.length].into_iter().chain(words.shape).chain(words.strides)
+        });
+        assert!(
+            [FAILED, LIST, LIST_LENGTH]
+                .into_iter()
+                .chain(of_arrays)
+                .chain(of_images)
+                .eq(0..layout.words())
+        );
     }
 }

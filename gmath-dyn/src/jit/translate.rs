@@ -29,8 +29,13 @@ pub fn statements(code: &Code) -> impl Iterator<Item = &Stmt> {
 }
 
 /// Compiles `code` to start at step `entry`, and gives its address.
-pub fn translate(module: &mut JITModule, code: &Code, entry: usize) -> Option<(*const u8, Layout)> {
-    let (layout, convention) = (Layout::of(code), module.isa().default_call_conv());
+pub fn translate(
+    module: &mut JITModule,
+    code: &Code,
+    layout: &Layout,
+    entry: usize,
+) -> Option<*const u8> {
+    let convention = module.isa().default_call_conv();
     let signature = |convention, words| Signature {
         params: vec![AbiParam::new(I64); words],
         ..Signature::new(convention)
@@ -57,7 +62,7 @@ pub fn translate(module: &mut JITModule, code: &Code, entry: usize) -> Option<(*
             fuel: builder.declare_var(I64),
             builder,
             code,
-            layout: &layout,
+            layout,
             state,
             values_address,
             table,
@@ -71,7 +76,7 @@ pub fn translate(module: &mut JITModule, code: &Code, entry: usize) -> Option<(*
         translator.function(entry, vars_address);
     })?;
     module.finalize_definitions().ok()?;
-    Some((module.get_finalized_function(main), layout))
+    Some(module.get_finalized_function(main))
 }
 
 fn define(

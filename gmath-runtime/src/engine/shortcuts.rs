@@ -18,7 +18,10 @@ pub fn take_shortcut<L: Lanes>(
     mask: u32,
 ) -> Result<bool> {
     if shortcut == Shortcut::Read {
-        return Ok(super::scattered::read_each(env, args, out));
+        return Ok(L::outlined(
+            #[inline(always)]
+            || super::scattered::read_each(env, args, out),
+        ));
     }
     let [LaneArg::Vector(values), rest @ ..] = args else { return Ok(false) };
     if values.len() > LONGEST {

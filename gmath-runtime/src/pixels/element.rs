@@ -220,6 +220,11 @@ impl PixelType {
         !matches!(self, Self::F16 | Self::F32 | Self::F64)
     }
 
+    /// What storing a number in this type leaves.
+    pub(crate) fn stored(self, value: f64) -> f64 {
+        with_type!(self, T => T::narrow(value).widen())
+    }
+
     /// The narrowest row that holds every value of this type.
     #[inline(always)]
     pub fn loaded_as(self) -> RowType {

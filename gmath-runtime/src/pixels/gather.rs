@@ -93,23 +93,30 @@ impl Memory<'_> {
         }
     }
 
-    /// The first value of each word. It must not be an `f16`.
+    /// The value that starts at a byte of each word. It must not be an `f16`.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub fn value_in<L: Lanes>(pixel_type: PixelType, words: L) -> L {
+    pub fn value_in<L: Lanes>(pixel_type: PixelType, words: L, byte: usize) -> L {
         use PixelType::*;
         let bits = 8 * pixel_type.size() as u32;
-        let low =
-            if cfg!(target_endian = "big") { words.shift_bits_right(64 - bits) } else { words };
+        let shift =
+            if cfg!(target_endian = "big") { 64 - bits - 8 * byte as u32 } else { 8 * byte as u32 };
         let sign = match pixel_type {
             F64 => return words,
-            F32 | F16 => return low.low_single(),
+            F32 | F16 => return words.shift_bits_right(shift).low_single(),
             I8 | I16 | I32 => 1 << (bits - 1),
             U8 | U16 | U32 => 0,
         };
+        // Bits that lie within the fraction of a number stay where they are. The exponent is then the
+        // one that makes the lowest of them worth 1.
+        let is_in_fraction = shift + bits < f64::MANTISSA_DIGITS;
+        let (words, shift) =
+            if is_in_fraction { (words, shift) } else { (words.shift_bits_right(shift), 0) };
         // Flipping the sign makes the number unsigned, and greater by the sign's worth.
-        let base = L::splat(f64::from_bits(TWO_TO_52.to_bits() | sign));
-        let own = low.combine_bits(L::splat(f64::from_bits((1 << bits) - 1)), BitsOp::And);
-        own.combine_bits(base, BitsOp::Xor) - base
+        let base = (TWO_TO_52.to_bits() - (u64::from(shift) << (f64::MANTISSA_DIGITS - 1)))
+            | sign << shift;
+        let [base, mask] = [base, ((1 << bits) - 1) << shift].map(f64::from_bits);
+        words.combine_bits(L::splat(mask), BitsOp::And).combine_bits(L::splat(base), BitsOp::Xor)
+            - L::splat(base)
     }
 
     #[inline(always)]
@@ -125,7 +132,7 @@ impl Memory<'_> {
     pub unsafe fn values<L: Lanes>(&self, at: L) -> L {
         if self.has_words(at, 0, self.pixel_type.size() == WORD) {
             // SAFETY: that was just allowed.
-            return Self::value_in(self.pixel_type, unsafe { self.words(at, 0) });
+            return Self::value_in(self.pixel_type, unsafe { self.words(at, 0) }, 0);
         }
         // SAFETY: as the caller promises.
         unsafe { self.singly(at) }
@@ -139,6 +146,13 @@ impl Memory<'_> {
     pub unsafe fn singly<L: Lanes>(&self, at: L) -> L {
         let mut lanes = [0.0; MAX_LANES];
         at.store(&mut lanes);
+        if L::COUNT == 1 && self.pixel_type == PixelType::F32 {
+            // SAFETY: as the caller promises.
+            return L::splat(
+                unsafe { row::load_as::<f32>(self.lowest.add(index(lanes[0])), self.rights) }
+                    .into(),
+            );
+        }
         // SAFETY: as the caller promises.
         unsafe { self.replace_by_values(&mut lanes[..L::COUNT]) };
         L::load(&lanes)

@@ -205,6 +205,14 @@ impl<'a> Pixels<'a> {
         self.shape.iter().product()
     }
 
+    /// Where the value at (0, 0, 0, 0) is, and the strides in bytes, for machine code.
+    pub fn raw_parts(&self) -> (*mut u8, [isize; 4]) {
+        (
+            self.first,
+            self.strides.map(|stride| stride.wrapping_mul(self.pixel_type.size() as isize)),
+        )
+    }
+
     /// The type of the values.
     #[inline(always)]
     pub fn pixel_type(&self) -> PixelType {

@@ -260,6 +260,33 @@ impl Ellipse {
     }
 }
 
+/// Fills a circle of a whole radius. It has the pixels that [`Ellipse::pixels`] gives, but finds them with
+/// integers, since formulas draw small discs at every pixel.
+fn disc(brush: &Brush<'_, '_>, [x, y]: Point, radius: i64) -> Result<()> {
+    let ([width, height, ..], [x, y], mut half) =
+        (brush.image.shape(), [x as i64, y as i64], radius);
+    for dy in 0..=radius {
+        half = half_chord(radius, dy, half);
+        let [start, end] =
+            [x - half, x + half + 1].map(|edge| edge.clamp(0, width as i64) as usize);
+        for row in [y + dy, y - dy].into_iter().take(if dy == 0 { 1 } else { 2 }) {
+            if let Some(row) = usize::try_from(row).ok().filter(|&row| row < height) {
+                brush.paint(row * width + start..row * width + end)?;
+            }
+        }
+    }
+    Ok(())
+}
+
+/// How far row `dy` of a disc reaches from the middle, given that it is no further than `most`.
+fn half_chord(radius: i64, dy: i64, mut most: i64) -> i64 {
+    let room = radius * radius - dy * dy;
+    while most > 0 && most * (most - 1) >= room && most * most >= room + dy {
+        most -= 1;
+    }
+    most
+}
+
 /// Outlines an ellipse as G'MIC does, by joining points on it that are about a pixel apart.
 fn trace(
     brush: &Brush<'_, '_>,
@@ -287,6 +314,8 @@ pub fn ellipse(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
     const HAIR: f64 = 1e-3;
     /// With a longer radius, most of an outline is outside the image, so it is found row by row.
     const LONGEST_TRACED: f64 = 4096.0;
+    /// A larger disc may be mostly outside the image, whose rows alone are then walked.
+    const LARGEST_DISC: f64 = 64.0;
     unpack!(args => which: Which, rest: Args);
     let mut values = rest.numbers();
     let (Some(x), Some(y), Some(a)) = (values.next(), values.next(), values.next()) else {
@@ -308,6 +337,9 @@ pub fn ellipse(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
     let radii =
         [a, b].map(|r| (if is_circle { nearest(r.abs()) } else { r.abs() }).clamp(HAIR, FAR));
     match dashes {
+        None if is_circle && radii[0] <= LARGEST_DISC => {
+            return disc(&brush, [x, y], radii[0] as i64);
+        }
         _ if is_circle => {}
         None if a == 0.0 || b == 0.0 => return Ok(()),
         Some(dashes) if radii[0].max(radii[1]) <= LONGEST_TRACED => {
@@ -338,4 +370,21 @@ pub fn ellipse(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
         }
     }
     Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_disc_has_the_rows_of_a_round_ellipse() {
+        for radius in 1..=64 {
+            let ellipse = Ellipse::new([radius as f64; 2], 0.0);
+            for dy in 0..=radius {
+                let half = half_chord(radius, dy, radius) as f64;
+                assert_eq!(ellipse.pixels(dy as f64), Some([-half, half]), "{radius}, {dy}");
+            }
+            assert_eq!(ellipse.pixels(radius as f64 + 1.0), None);
+        }
+    }
 }

@@ -66,12 +66,7 @@ fn with_taps<L: Registers, const N: usize>(
             ];
             let grid = Grid { memory, sizes, origin: origin as f64, strides };
             let single = if L::COUNT == 1 { Some(fetched(at)) } else { None };
-            let [x, y, z, c] = single.as_ref().unwrap_or(at);
-            if !grid.read_interior::<L::Register, N>(
-                [x.registers(), y.registers(), z.registers(), c.registers()],
-                boundary,
-                L::all_registers(out),
-            ) {
+            if !grid.read_interior::<L, N>(single.as_ref().unwrap_or(at), boundary, out) {
                 L::outlined(
                     #[inline(always)]
                     || grid.read_anywhere::<L, N>(at, boundary, out),

@@ -24,7 +24,7 @@ use super::{
     simplify::{Tuning, simplify},
 };
 use crate::ir::{
-    Access, Block, Expr, ImageRef, Mode, Names, Operand, Position, Program, Slot, Stmt, Var,
+    Access, Block, Expr, ImageRef, Names, Operand, Position, Program, Slot, Stmt, Var,
     verify::{self, Stage},
 };
 
@@ -57,30 +57,52 @@ pub fn split(program: &Program, plan: &Plan, has_results: bool) -> Option<Split>
     else {
         return None;
     };
-    let body = &program.sections[Section::Body as usize];
-    let usage = Usage::of(body, &program.names);
-    let attempt = |is_bounded| {
-        Splitter::new(&usage, carried, program.names.clone(), is_bounded).finish(body, has_results)
+    let usage = Usage::of(&program.sections[Section::Body as usize], &program.names);
+    let attempt = |caution: &Caution| {
+        let splitter = Splitter::new(&usage, carried, program.names.clone(), caution);
+        splitter.finish(&program, has_results)
     };
     // Independent pixels come here only if they read their neighbours' results, which makes them stop.
-    let (mut code, mut names, mut effects, late_reads) = match attempt(plan.independent)? {
-        (code, _, effects, _) if effects.stop.is_some() && !is_bounded(&code) => attempt(true)?,
-        whole => whole,
-    };
-    verify::after("lookahead", &[&code], &names, Stage::Portable);
-    simplify(&mut code, &mut names, Tuning::LANES, &[]);
-    let live = Liveness::of(&code, &names, &Slots::none(&names), false);
-    liveness::prune(&mut code, &live);
-    effects.is_bounded = is_bounded(&code);
+    let first = attempt(&Caution { is_bounded: plan.independent, images: Vec::new() })?;
+    let images = first.surely_stopping();
+    let must_be_bounded = first.effects.stop.is_some() && !first.effects.is_bounded;
+    if images.is_empty() && !must_be_bounded {
+        Some(first)
+    } else {
+        attempt(&Caution { is_bounded: true, images })
+    }
+}
 
-    let mut head = Program {
-        names,
-        prefix: program.prefix,
-        gives_vector: program.gives_vector,
-        ..Program::default()
-    };
-    head.sections[Section::Body as usize] = code;
-    let mut plan = Plan { sweep: Sweep::Rows, ..analyse(&head).plan };
+impl Split {
+    /// The images whose scattered writes the driver is certain not to defer, since the head reads them
+    /// or the results go there. Stopping at those at once spares the head their terms.
+    fn surely_stopping(&self) -> Vec<i64> {
+        let Plan { prefix, source_reach, listed_reach, .. } = &self.plan;
+        let is_used = |image: i64| {
+            listed_reach.iter().any(|&(index, _)| index.is_none_or(|index| index == image))
+                || (image == -1
+                    && (self.effects.has_results
+                        || (prefix.is_in_place() && *source_reach > Reach::Nowhere)))
+        };
+        let scattered = |effect: &Effect| match effect.destination {
+            Destination::Scattered { image, .. } => Some(image),
+            _ => None,
+        };
+        self.effects.list.iter().filter_map(scattered).filter(|&image| is_used(image)).collect()
+    }
+}
+
+/// What stops a head, beside what always must.
+struct Caution {
+    /// A loop or a call.
+    is_bounded: bool,
+    /// A scattered write to one of these.
+    images: Vec<i64>,
+}
+
+/// The plan of a head. `late_reads` are the images that it reads after a pixel was assigned.
+fn plan_of(head: &Program, late_reads: &[ImageRef]) -> Plan {
+    let mut plan = Plan { sweep: Sweep::Rows, ..analyse(head).plan };
     // Even at its own position, a read after a write must see that write.
     for image in late_reads {
         let index = image.index().map(|index| index.constant().map(|index| index as i64));
@@ -95,11 +117,7 @@ pub fn split(program: &Program, plan: &Plan, has_results: bool) -> Option<Split>
                 .for_each(|(_, reach)| *reach = Reach::Anywhere),
         }
     }
-    plan.independent.then_some(Split { head, plan, effects })
-}
-
-fn is_bounded(code: &Block) -> bool {
-    !code.contains(|stmt| matches!(stmt, Stmt::Loop(..) | Stmt::Call(_)))
+    plan
 }
 
 /// The terms of statements that the same pixels reach.
@@ -115,8 +133,7 @@ struct Splitter<'s> {
     /// What a pixel may read before it assigns it.
     carried: &'s Slots,
     names: Names,
-    /// Whether a loop or a call stops the head.
-    is_bounded: bool,
+    caution: &'s Caution,
     /// The variable of each term.
     terms: Vec<Var>,
     effects: Vec<Effect>,
@@ -127,13 +144,13 @@ struct Splitter<'s> {
 }
 
 impl<'s> Splitter<'s> {
-    fn new(usage: &'s Usage<'s>, carried: &'s Slots, names: Names, is_bounded: bool) -> Self {
+    fn new(usage: &'s Usage<'s>, carried: &'s Slots, names: Names, caution: &'s Caution) -> Self {
         let (terms, effects, late_reads) = Default::default();
         Self {
             usage,
             carried,
             names,
-            is_bounded,
+            caution,
             terms,
             effects,
             stop: None,
@@ -142,12 +159,8 @@ impl<'s> Splitter<'s> {
         }
     }
 
-    fn finish(
-        mut self,
-        body: &Block,
-        has_results: bool,
-    ) -> Option<(Block, Names, Effects, Vec<ImageRef>)> {
-        let (inner, always_stops) = self.block(body, false);
+    fn finish(mut self, whole: &Program, has_results: bool) -> Option<Split> {
+        let (inner, always_stops) = self.block(&whole.sections[Section::Body as usize], false);
         if always_stops || !(1..=MOST_TERMS).contains(&self.terms.len()) {
             return None;
         }
@@ -158,10 +171,25 @@ impl<'s> Splitter<'s> {
             let value = self.names.define(&mut code, Expr::Get(var));
             code.push(Stmt::Output(Operand::Const(at as f64), value));
         }
-        let Self { names, terms, effects, stop, late_reads, is_bounded, .. } = self;
+        let (Self { mut names, terms, effects, stop, late_reads, .. }, mut code) =
+            (self, Block(code));
+        verify::after("lookahead", &[&code], &names, Stage::Portable);
+        simplify(&mut code, &mut names, Tuning::LANES, &[]);
+        let live = Liveness::of(&code, &names, &Slots::none(&names), false);
+        liveness::prune(&mut code, &live);
+
+        let is_bounded = !code.contains(|stmt| matches!(stmt, Stmt::Loop(..) | Stmt::Call(_)));
         let effects =
             Effects { list: effects.into(), terms: terms.len(), stop, is_bounded, has_results };
-        Some((Block(code), names, effects, late_reads))
+        let mut head = Program {
+            names,
+            prefix: whole.prefix,
+            gives_vector: whole.gives_vector,
+            ..Program::default()
+        };
+        head.sections[Section::Body as usize] = code;
+        let plan = plan_of(&head, &late_reads);
+        plan.independent.then_some(Split { head, plan, effects })
     }
 
     /// The head's part of a block, and whether it ends in a stop. What follows a stop is not needed.
@@ -223,7 +251,7 @@ impl<'s> Splitter<'s> {
                 out.push(Stmt::Block(label, self.block(body, true).0));
                 return Some(());
             }
-            Stmt::Loop(..) | Stmt::Call(_) if self.is_bounded => return None,
+            Stmt::Loop(..) | Stmt::Call(_) if self.caution.is_bounded => return None,
             _ if !self.shows(stmt) => {
                 if self.has_written {
                     stmt.walk(&mut |stmt| self.late_reads.extend(stmt.image()));
@@ -292,11 +320,14 @@ impl<'s> Splitter<'s> {
                 Update::replacing(value),
             ));
         }
+        if self.caution.images.contains(&image) {
+            return None;
+        }
         // A periodic read rounds down where a write truncates.
         let is_old = |expr: &Expr| {
             matches!(expr, Expr::Read(read) if read.image == access.image
                 && read.position == access.position
-                && !matches!(read.position, Position::At { interpolation, .. } if interpolation != Mode::NEAREST)
+                && !read.interpolates()
                 && read.boundary.fixed().is_some_and(|boundary| boundary != Boundary::Periodic))
         };
         let update = self.usage.update(value, &is_old).unwrap_or(Update::replacing(value));

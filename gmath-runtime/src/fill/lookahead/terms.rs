@@ -8,12 +8,15 @@ use gmath_core::{
     lookahead::{Address, Combine, Destination, Effect, Term},
 };
 
-use super::outlook::{Action, Outlook};
+use super::{
+    LONGEST_SPAN,
+    outlook::{Action, Outlook},
+};
 use crate::{
     Result,
     engine::{Env, Frame, RowCache, Span},
     env::Which,
-    pixels::{Buffer, PixelType, Pixels},
+    pixels::{Buffer, PixelType, Pixels, Row},
 };
 
 /// Evaluates `$body` once for each way to combine, so that no loop in it has to choose.
@@ -97,20 +100,8 @@ impl<'o> Terms<'o> {
                 (Action::Stop, Some(condition), _) => {
                     self.cut_where_set(&mut pixels, self.of(condition))
                 }
-                (Action::StopIfChanged, condition, Some((image, place))) => {
-                    let (row, values) = (image.row(place), self.of(effect.value));
-                    let is_single = image.pixel_type() == PixelType::F32;
-                    let condition = condition.map(|condition| self.of(condition));
-                    self.cut(&mut pixels, |at| {
-                        let new = if is_single { f64::from(values[at] as f32) } else { values[at] };
-                        let x = self.columns.start + at;
-                        let old = row
-                            .plain_at(x)
-                            .map(|sample| sample.get().into())
-                            .or_else(|| row.get(x));
-                        old.is_some_and(|old: f64| old.to_bits() != new.to_bits())
-                            && condition.is_none_or(|holds| holds[at] != 0.0)
-                    });
+                (Action::StopIfChanged, _, Some((image, place))) => {
+                    self.cut_where_changed(&mut pixels, effect, image.row(place))
                 }
                 _ => {}
             }
@@ -118,11 +109,54 @@ impl<'o> Terms<'o> {
         pixels
     }
 
+    /// Whether any of some flags is set, and whether all are.
+    fn any_and_all(&self, flags: &[f64]) -> [bool; 2] {
+        let count: usize = self.outlook.set.vectorise(
+            #[inline(always)]
+            || flags.iter().map(|&flag| usize::from(flag != 0.0)).sum(),
+        );
+        [count > 0, count == flags.len()]
+    }
+
     fn cut_where_set(&self, pixels: &mut Range<usize>, flags: &[f64]) {
-        // Without an early end, this is vector code.
-        if flags[pixels.clone()].iter().fold(0, |bits, flag| bits | flag.to_bits()) != 0 {
+        if self.any_and_all(&flags[pixels.clone()])[0] {
             self.cut(pixels, |at| flags[at] != 0.0);
         }
+    }
+
+    fn cut_where_changed(&self, pixels: &mut Range<usize>, effect: &Effect, row: Row<'_>) {
+        let (values, first) = (self.of(effect.value), self.columns.start);
+        let condition = effect.condition.map(|condition| self.of(condition));
+        if condition.is_some_and(|holds| !self.any_and_all(&holds[pixels.clone()])[0]) {
+            return;
+        }
+        if let Some(start) =
+            row.contiguous(PixelType::F32).filter(|_| self.columns.end <= row.len())
+        {
+            // SAFETY: these are values of the row. The head reads its image, so no other thread writes it.
+            let old =
+                unsafe { std::slice::from_raw_parts(start.cast::<f32>().add(first), values.len()) };
+            let pairs = old[pixels.clone()].iter().zip(&values[pixels.clone()]);
+            let changed_bits = self.outlook.set.vectorise(
+                #[inline(always)]
+                || {
+                    pairs.fold(
+                        0,
+                        #[inline(always)]
+                        |bits, (old, &new)| bits | (old.to_bits() ^ (new as f32).to_bits()),
+                    )
+                },
+            );
+            if changed_bits == 0 {
+                return;
+            }
+        }
+        self.cut(pixels, |at| {
+            let is_changed =
+                |old: f64| old.to_bits() != row.pixel_type().stored(values[at]).to_bits();
+            condition.is_none_or(|holds| holds[at] != 0.0)
+                && row.get(first + at).is_some_and(is_changed)
+        });
     }
 
     /// Keeps the pixels that the scan meets before the first which passes the test.
@@ -152,10 +186,26 @@ impl<'o> Terms<'o> {
     fn scan(&self, effect: &Effect, pixels: Range<usize>, mut each: impl FnMut(usize, f64)) {
         let (values, condition) =
             (self.of(effect.value), effect.condition.map(|condition| self.of(condition)));
-        for step in 0..pixels.len() {
-            let at = if self.is_backward { pixels.end - 1 - step } else { pixels.start + step };
-            if condition.is_none_or(|holds| holds[at] != 0.0) {
-                each(at, values[at]);
+        let all = pixels.clone().zip(&values[pixels]);
+        match (condition, self.is_backward) {
+            (None, false) => {
+                for (at, &term) in all {
+                    each(at, term)
+                }
+            }
+            (Some(holds), false) => {
+                for (at, &term) in all {
+                    if holds[at] != 0.0 {
+                        each(at, term)
+                    }
+                }
+            }
+            (_, true) => {
+                for (at, &term) in all.rev() {
+                    if condition.is_none_or(|holds| holds[at] != 0.0) {
+                        each(at, term)
+                    }
+                }
             }
         }
     }
@@ -164,6 +214,14 @@ impl<'o> Terms<'o> {
     pub fn commit(&self, pixels: Range<usize>, frame: &mut Frame, env: &Env<'_>) {
         let deferred = self.outlook.effects.list.iter().zip(&self.outlook.actions);
         for (effect, _) in deferred.filter(|(_, action)| **action == Action::Defer) {
+            let [is_anywhere, is_everywhere] = effect
+                .condition
+                .map_or([true; 2], |holds| self.any_and_all(&self.of(holds)[pixels.clone()]));
+            if !is_anywhere {
+                continue;
+            }
+            let effect =
+                &Effect { condition: effect.condition.filter(|_| !is_everywhere), ..*effect };
             let (pixels, combine) = (pixels.clone(), effect.combine);
             match effect.destination {
                 Destination::OwnPosition { .. } => self.store(effect, pixels, env),
@@ -174,7 +232,7 @@ impl<'o> Terms<'o> {
                 }
                 Destination::Component { array, index: at } => {
                     let (array, indices) = (&mut frame.arrays[array as usize][..], self.of(at));
-                    specialised!(combine => self.scan(effect, pixels, |at, term| {
+                    specialised!(combine => self.scan(effect, pixels, #[inline(always)] |at, term| {
                         if let Some(component) = array.get_mut(index(indices[at])) {
                             *component = combine.apply(*component, term);
                         }
@@ -203,10 +261,7 @@ impl<'o> Terms<'o> {
 
     fn store(&self, effect: &Effect, pixels: Range<usize>, env: &Env<'_>) {
         let Some((image, place @ [y, z, c])) = self.own_row(effect, env) else { return };
-        let is_everywhere = effect.condition.is_none_or(|holds| {
-            self.of(holds)[pixels.clone()].iter().fold(true, |all, &flag| all & (flag != 0.0))
-        });
-        if !is_everywhere || (self.outlook.threads > 1 && !self.outlook.is_shared_out) {
+        if effect.condition.is_some() || (self.outlook.threads > 1 && !self.outlook.is_shared_out) {
             let row = image.row(place);
             return self.scan(effect, pixels, |at, value| row.set(self.columns.start + at, value));
         }
@@ -222,34 +277,55 @@ impl<'o> Terms<'o> {
     }
 
     fn scatter(&self, effect: &Effect, pixels: Range<usize>, image: Pixels<'_>, address: Address) {
-        let (combine, samples) = (effect.combine, image.plain());
-        let put = |offset: Option<usize>, term| match offset
-            .map(|offset| (offset, samples.get(offset)))
-        {
-            Some((_, Some(sample))) => sample.set(combine.apply(sample.get().into(), term) as f32),
-            Some((offset, None)) if samples.is_empty() => image
-                .value(offset)
-                .into_iter()
-                .for_each(|old| image.set_value(offset, combine.apply(old, term))),
-            _ => {}
-        };
-        match address {
+        let (combine, samples, mut room) = (effect.combine, image.plain(), [0.0; LONGEST_SPAN]);
+        let [width, height, depth, channels] = image.shape().map(|size| size as f64);
+        let room = &mut room[..self.columns.len()];
+        let offsets = match address {
             Address::Coordinates(terms) => {
-                let [x, y, z, c] = terms.map(|term| self.of(term));
-                self.scan(effect, pixels, |at, term| {
-                    put(image.offset([x, y, z, c].map(|of| index(of[at]))), term)
-                })
-            }
-            Address::Offset(offsets) => {
-                let offsets = self.of(offsets);
-                self.scan(effect, pixels, |at, term| put(Some(index(offsets[at])), term))
+                self.offsets(terms, [width, height, depth, channels], room)
             }
             Address::InChannel { offset, channel } => {
-                let (offsets, channels) = (self.of(offset), self.of(channel));
-                self.scan(effect, pixels, |at, term| {
-                    put(image.offset_in_channel(index(offsets[at]), index(channels[at])), term)
-                })
+                self.offsets([offset, channel], [width * height * depth, channels], room)
             }
+            Address::Offset(offsets) => self.of(offsets),
+        };
+        if samples.is_empty() {
+            return self.scan(effect, pixels, |at, term| {
+                let offset = index(offsets[at]);
+                image
+                    .value(offset)
+                    .into_iter()
+                    .for_each(|old| image.set_value(offset, combine.apply(old, term)));
+            });
         }
+        specialised!(combine => self.scan(effect, pixels, #[inline(always)] |at, term| {
+            if let Some(sample) = samples.get(index(offsets[at])) {
+                sample.set(combine.apply(sample.get().into(), term) as f32);
+            }
+        }))
+    }
+
+    /// The offsets that some coordinates have among axes of these sizes, or NaN where one is outside.
+    fn offsets<'r, const N: usize>(
+        &self,
+        terms: [Term; N],
+        sizes: [f64; N],
+        offsets: &'r mut [f64],
+    ) -> &'r [f64] {
+        let mut stride = 1.0;
+        for (term, size) in terms.into_iter().zip(sizes) {
+            let pairs = offsets.iter_mut().zip(self.of(term));
+            self.outlook.set.vectorise(
+                #[inline(always)]
+                || {
+                    for (offset, &at) in pairs {
+                        *offset +=
+                            if (-1.0 < at) & (at < size) { at.trunc() * stride } else { f64::NAN };
+                    }
+                },
+            );
+            stride *= size;
+        }
+        offsets
     }
 }
