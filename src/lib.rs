@@ -16,12 +16,23 @@
 //! # Ok::<(), gmath::Error>(())
 //! ```
 //!
+//! A [`View`] or [`ViewMut`] runs formulas on your own buffer, of any pixel type and layout, with no copy.
+//!
+//! ```
+//! use gmath::{ViewMut, gmath};
+//!
+//! let mut bytes = [10_u8, 20, 30, 200, 210, 220];
+//! ViewMut::interleaved(&mut bytes, [2, 1, 1, 3])?.fill(&gmath!("1.5*i"))?;
+//! assert_eq!(bytes, [15, 30, 45, 255, 255, 255]);
+//! # Ok::<(), gmath::Error>(())
+//! ```
+//!
 //! # Features
 //!
 //! | Feature | Gives |
 //! |---|---|
-//! | `image` (default) | Files other than `.cimg`, and conversions to and from the `image` crate's buffers. |
-//! | `ndarray` | Conversions between [`Image`] and `ndarray`'s arrays. |
+//! | `image` (default) | Files other than `.cimg`, and views and conversions of the `image` crate's buffers. |
+//! | `ndarray` | Views of `ndarray`'s arrays, and conversions between them and [`Image`]. |
 //! | `nalgebra` | Conversions between [`Value`] and nalgebra's vectors and matrices. |
 
 #[doc(hidden)]
@@ -32,8 +43,8 @@ pub use gmath_runtime::*;
 ///
 /// # A formula for images
 ///
-/// The result is a [`Formula`], for [`Image::fill`] and the methods of [`Context`]. Rust values follow
-/// the text, and are evaluated once, where the macro stands.
+/// The result is a [`Formula`], for [`Image::fill`], [`ViewMut::fill`] and the methods of [`Context`].
+/// Rust values follow the text, and are evaluated once, where the macro stands.
 ///
 /// ```
 /// # use gmath::{Image, gmath};
@@ -52,6 +63,8 @@ pub use gmath_runtime::*;
 /// # Options
 ///
 /// `#[dialect = "4.0"]` chooses the meanings of G'MIC 4.0 where they differ from those of 2.9.
+///
+/// `#[precision = "f32"]` allows faster arithmetic with fewer digits: see [`Precision`].
 ///
 /// `#[channels = 3]` promises how many channels the associated image has, and `#[channels = [1, 3]]` how
 /// many each image of the list has. Less code is then compiled, and a formula may be a scalar for some
@@ -86,3 +99,7 @@ macro_rules! gmath {
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]
 struct Readme;
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/views.md")]
+struct Views;

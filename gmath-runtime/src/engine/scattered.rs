@@ -33,7 +33,11 @@ pub fn read_each<L: Lanes>(env: &Env<'_>, args: &[LaneArg<'_, L>], out: &mut [L]
         } else {
             None
         };
-        images[lane] = inside.unwrap_or_else(|| sample::read(image, at, interpolation, boundary));
+        images[lane] = match inside {
+            Some(value) => value,
+            None if is_nearest && boundary == Boundary::Dirichlet => 0.0,
+            None => sample::read(image, at, interpolation, boundary),
+        };
     }
     *out = L::load(images);
     true

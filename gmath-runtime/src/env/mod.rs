@@ -77,10 +77,13 @@ pub enum Which {
 /// The position in a list of `length` images that `#index` means.
 #[inline(always)]
 pub fn position(index: f64, length: usize) -> Option<usize> {
+    let count = length as i64;
     match index as i64 {
-        index if (index as usize) < length => Some(index as usize),
+        index if (0..count).contains(&index) => Some(index as usize),
+        // `#-1` is common, and needs no division.
+        index if (-count..0).contains(&index) => Some((index + count) as usize),
         _ if length == 0 => None,
-        index => Some(index.rem_euclid(length as i64) as usize),
+        index => Some(index.rem_euclid(count) as usize),
     }
 }
 

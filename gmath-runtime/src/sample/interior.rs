@@ -278,11 +278,11 @@ impl Grid<'_> {
         let ahead = slope(x).wrapping_mul(row_step).wrapping_sub(slope(y).wrapping_mul(step));
         // The lanes take turns, so that reads along a column get each of their rows.
         let first = index(x[0]) % 4;
-        let starts = [0, 4, 8, 12].map(|lane| index(offsets[first + lane]).wrapping_add(ahead));
-        for plane in 0..planes.min(MOST_FETCHED) {
-            starts.iter().for_each(|start| {
-                self.memory.prefetch(start.wrapping_add(plane.wrapping_mul(channel_step)))
-            });
+        for lane in [0, 4, 8, 12] {
+            let start = index(offsets[first + lane]).wrapping_add(ahead);
+            for plane in 0..planes.min(MOST_FETCHED) {
+                self.memory.prefetch(start.wrapping_add(plane.wrapping_mul(channel_step)));
+            }
         }
     }
 }
