@@ -171,6 +171,7 @@ impl Grid<'_> {
                     continue;
                 }
                 let mut planes = [[first; N]; WORD];
+                #[expect(clippy::needless_range_loop, reason = "it is the inner index of `planes`")]
                 for slice in 0..N {
                     self.blend_slice(
                         packing,
