@@ -1,5 +1,4 @@
-//! From IR to Rust statements. Values are `v1`, variables `x1`, arrays `a1` and labels `'l1`; on lanes,
-//! `x` is the block's first column.
+//! From IR to Rust statements. On lanes, `x` is the block's first column.
 
 use std::collections::BTreeSet;
 
@@ -10,7 +9,11 @@ use gmath_compiler::{
     },
     lower::Kernel,
 };
-use gmath_core::{boundary::Boundary, impossible, interpolation::Interpolation, plan::ArraySize};
+use gmath_core::{impossible, plan::ArraySize};
+use proc_macro2::TokenStream;
+use quote::{ToTokens, quote};
+
+use crate::tokens::{self, Scalar, ident, numbered};
 
 /// What some code mentions.
 #[derive(Default)]
@@ -67,24 +70,20 @@ pub fn shared_arrays(
     touched: &Touched,
     sizes: &[ArraySize],
     is_shared: impl Fn(Array) -> bool,
-) -> String {
+) -> TokenStream {
     let arrays: Vec<_> = touched.arrays.iter().copied().filter(|&array| is_shared(array)).collect();
-    let Some(last) = arrays.last() else { return String::new() };
-    let name = |array| {
-        if arrays.binary_search(&Array(array)).is_ok() {
-            format!("a{array},")
-        } else {
-            "_,".to_owned()
-        }
-    };
-    let mut source =
-        format!("let [{}] = split(&mut frame.arrays);", (0..=last.0).map(name).collect::<String>());
-    for array in &arrays {
-        if let ArraySize::Known(size) = sizes[array.index()] {
-            source += &format!("let a{0} = &mut a{0}[..{size}];", array.0);
-        }
-    }
-    source
+    let Some(last) = arrays.last() else { return TokenStream::new() };
+    let patterns = (0..=last.0).map(Array).map(|array| match arrays.binary_search(&array) {
+        Ok(_) => tokens::array(array),
+        Err(_) => ident("_"),
+    });
+    let sized = arrays.iter().filter_map(|&array| {
+        let (name, ArraySize::Known(size)) = (tokens::array(array), sizes[array.index()]) else {
+            return None;
+        };
+        Some(quote!(let #name = &mut #name[..#size];))
+    });
+    quote!(let [#(#patterns),*] = split(&mut frame.arrays); #(#sized)*)
 }
 
 pub struct Body<'b> {
@@ -96,60 +95,46 @@ pub struct Body<'b> {
     windows: Vec<(Value, &'b Access)>,
 }
 
-pub fn scalar(operand: Operand) -> String {
-    match operand {
-        Operand::Value(value) => format!("v{}", value.0),
-        Operand::Bool(holds) => holds.to_string(),
-        Operand::Const(value) if value.is_nan() => "f64::NAN".to_owned(),
-        Operand::Const(f64::INFINITY) => "f64::INFINITY".to_owned(),
-        Operand::Const(f64::NEG_INFINITY) => "f64::NEG_INFINITY".to_owned(),
-        Operand::Const(value) if (value * 256.0).fract() == 0.0 => format!("{value:?}f64"),
-        // Clippy refuses a literal that looks like a constant of the standard library.
-        Operand::Const(value) => format!("f64::from_bits({})", value.to_bits()),
-    }
-}
-
-fn list(items: impl IntoIterator<Item = String>) -> String {
-    items.into_iter().collect::<Vec<_>>().join(", ")
-}
-
-fn look_up(image: ImageRef) -> String {
+fn look_up(image: ImageRef) -> TokenStream {
     match image {
-        ImageRef::Source => "env.source(Which::Associated)".to_owned(),
-        ImageRef::Filled => "env.source(Which::Filled)".to_owned(),
-        ImageRef::Listed(index) => format!("env.source(Which::Listed({}))", scalar(index)),
-    }
-}
-
-fn mode<T: std::fmt::Debug>(name: &str, mode: Mode<T>) -> String {
-    match mode {
-        Mode::Fixed(member) => format!("{name}::{member:?}"),
-        Mode::Computed(value) => format!("{name}::from_number(v{})", value.0),
-    }
-}
-
-fn interpolation(of: Mode<Interpolation>) -> String {
-    mode("Interpolation", of)
-}
-
-fn boundary(of: Mode<Boundary>) -> String {
-    mode("Boundary", of)
-}
-
-/// What ends each iteration of a loop that looks at the clock. An innermost loop puts its variables aside for
-/// that, or LLVM may keep them in memory on every iteration. Each goes to a place of its own, since LLVM would
-/// compute neighbours together, which makes a counter wait for a sum.
-fn iteration_end(body: &Block) -> String {
-    let (mut read, mut before, mut after) = (BTreeSet::new(), String::new(), String::new());
-    if !body.has_loops() {
-        body.walk(&mut |stmt| stmt.reads(&mut |slot| _ = read.insert(slot)));
-        let assigned = Touched::by(&[body]).assigned;
-        for Var(var) in assigned.into_iter().filter(|&var| read.contains(&Slot::Var(var))) {
-            before += &format!("let mut k{var} = x{var}; black_box(&mut k{var});");
-            after += &format!("x{var} = k{var};");
+        ImageRef::Source => quote!(env.source(Which::Associated)),
+        ImageRef::Filled => quote!(env.source(Which::Filled)),
+        ImageRef::Listed(index) => {
+            let index = Scalar(index);
+            quote!(env.source(Which::Listed(#index)))
         }
     }
-    format!("if is_spent(&mut fuel, {}) {{ {before} env.poll()?; {after} }}", body.cost() + 1)
+}
+
+fn interpolation(of: Mode<impl std::fmt::Debug>) -> TokenStream {
+    tokens::mode("Interpolation", of)
+}
+
+fn boundary(of: Mode<impl std::fmt::Debug>) -> TokenStream {
+    tokens::mode("Boundary", of)
+}
+
+/// What ends each iteration of a loop that looks at the clock. An innermost loop puts its variables aside
+/// for that, or LLVM may keep them in memory on every iteration. Each goes to a place of its own, since
+/// LLVM would compute neighbours together, which makes a counter wait for a sum.
+fn iteration_end(body: &Block) -> TokenStream {
+    let (mut read, mut carried) = (BTreeSet::new(), Vec::new());
+    if !body.has_loops() {
+        body.walk(&mut |stmt| stmt.reads(&mut |slot| _ = read.insert(slot)));
+        carried.extend(
+            Touched::by(&[body]).assigned.into_iter().filter(|&var| read.contains(&Slot::Var(var))),
+        );
+    }
+    let vars: Vec<_> = carried.iter().copied().map(tokens::var).collect();
+    let kept: Vec<_> = carried.iter().map(|var| numbered("k", var.0)).collect();
+    let cost = body.cost() as i64 + 1;
+    quote! {
+        if is_spent(&mut fuel, #cost) {
+            #(let mut #kept = #vars; black_box(&mut #kept);)*
+            env.poll()?;
+            #(#vars = #kept;)*
+        }
+    }
 }
 
 impl<'b> Body<'b> {
@@ -161,41 +146,31 @@ impl<'b> Body<'b> {
     }
 
     /// What opens the windows, before the first block of a span.
-    pub fn windows(&self) -> String {
-        let open = |&(value, access): &(Value, &Access)| match access.position {
-            Position::Beside { start, shift } => format!(
-                "let w{} = span.window(&{}, {}, {});",
-                value.0,
-                scalar(start),
-                scalar(shift),
-                boundary(access.boundary)
-            ),
-            _ => impossible("a window is not beside the column"),
+    pub fn windows(&self) -> TokenStream {
+        let open = |&(value, access): &(Value, &Access)| {
+            let Position::Beside { start, shift } = access.position else {
+                impossible("a window is not beside the column")
+            };
+            let (window, start, shift) = (numbered("w", value.0), Scalar(start), Scalar(shift));
+            let boundary = boundary(access.boundary);
+            quote!(let #window = span.window(&#start, #shift, #boundary);)
         };
         self.windows.iter().map(open).collect()
     }
 
     /// The statements of `block`, after what they need.
-    pub fn source(&self, block: &Block) -> String {
-        let images = self
-            .touched
-            .images
-            .iter()
-            .enumerate()
-            .map(|(at, &image)| format!("let image{at} = {};", look_up(image)));
-        format!(
-            "let mut fuel = POLL_INTERVAL; {} {}",
-            images.collect::<String>(),
-            self.block(block)
-        )
+    pub fn source(&self, block: &Block) -> TokenStream {
+        let names = (0..self.touched.images.len()).map(|at| numbered("image", at));
+        let (images, block) = (self.touched.images.iter().copied().map(look_up), self.block(block));
+        quote!(let mut fuel = POLL_INTERVAL; #(let #names = #images;)* #block)
     }
 
-    pub fn block(&self, block: &Block) -> String {
+    pub fn block(&self, block: &Block) -> TokenStream {
         gmath_compiler::with_stack(|| block.iter().map(|stmt| self.statement(stmt)).collect())
     }
 
     /// A value of a variable's type.
-    pub fn blank(&self, var: Var) -> String {
+    pub fn blank(&self, var: Var) -> TokenStream {
         self.assigned_to(var, if self.holds_flags(var) { Operand::FALSE } else { Operand::ZERO })
     }
 
@@ -212,250 +187,268 @@ impl<'b> Body<'b> {
     }
 
     /// A number, on lanes if `is_wide`.
-    fn number(&self, operand: Operand, is_wide: bool) -> String {
+    fn number(&self, operand: Operand, is_wide: bool) -> TokenStream {
+        let number = Scalar(operand);
+        if is_wide && !self.varies(operand) { quote!(L::splat(#number)) } else { quote!(#number) }
+    }
+
+    fn flag(&self, operand: Operand, is_wide: bool) -> TokenStream {
+        let flag = Scalar(operand);
         if is_wide && !self.varies(operand) {
-            format!("L::splat({})", scalar(operand))
+            quote!(splat_flag::<L>(#flag))
         } else {
-            scalar(operand)
+            quote!(#flag)
         }
     }
 
-    fn flag(&self, operand: Operand, is_wide: bool) -> String {
-        let flag = scalar(operand);
-        if is_wide && !self.varies(operand) { format!("splat_flag::<L>({flag})") } else { flag }
-    }
-
-    fn assigned_to(&self, var: Var, value: Operand) -> String {
+    fn assigned_to(&self, var: Var, value: Operand) -> TokenStream {
         let is_wide = self.slot_varies(Slot::Var(var));
         if self.holds_flags(var) { self.flag(value, is_wide) } else { self.number(value, is_wide) }
     }
 
-    fn image(&self, image: ImageRef) -> String {
-        self.touched
-            .images
-            .iter()
-            .position(|&known| known == image)
-            .map_or_else(|| look_up(image), |at| format!("image{at}"))
+    fn image(&self, image: ImageRef) -> TokenStream {
+        let known = self.touched.images.iter().position(|&known| known == image);
+        known.map_or_else(|| look_up(image), |at| numbered("image", at).into_token_stream())
     }
 
     /// The samples of a row. Where the image is looked up once, the row's value is that slice already.
-    fn row(&self, image: ImageRef, start: Operand) -> String {
-        match self.touched.images.contains(&image) {
-            true => scalar(start),
-            false => format!("sample::row({}, {})", look_up(image), scalar(start)),
+    fn row(&self, image: ImageRef, start: Operand) -> TokenStream {
+        let start = Scalar(start);
+        if self.touched.images.contains(&image) {
+            return quote!(#start);
         }
+        let image = look_up(image);
+        quote!(sample::row(#image, #start))
     }
 
-    fn statement(&self, stmt: &Stmt) -> String {
-        match stmt {
-            Stmt::Let(value, _) if self.windows.iter().any(|(read, _)| read == value) => {
-                format!("let v{0} = w{0}.load::<L>(x);", value.0)
+    fn statement(&self, stmt: &Stmt) -> TokenStream {
+        match *stmt {
+            Stmt::Let(value, _) if self.windows.iter().any(|&(read, _)| read == value) => {
+                let (name, window) = (tokens::value(value), numbered("w", value.0));
+                quote!(let #name = #window.load::<L>(x);)
             }
-            Stmt::Let(value, expr) => format!(
-                "let v{} = {};",
-                value.0,
-                self.expression(expr, self.varies(Operand::Value(*value)))
-            ),
-            Stmt::LetChannels(values, access) => {
-                let Position::At { coordinates, interpolation } = access.position else {
-                    impossible("channels are read by offset")
-                };
-                format!(
-                    "let mut channels = [L::splat(0.0); {}];
-                    sample::read_channels({}, [{}], {}, {}, &mut channels);
-                    let [{}] = channels;",
-                    values.len(),
-                    self.image(access.image),
-                    list(coordinates[..3].iter().map(|&at| self.number(at, true))),
-                    self::interpolation(interpolation),
-                    boundary(access.boundary),
-                    list(values.iter().map(|value| format!("v{}", value.0))),
-                )
+            Stmt::Let(value, ref expr) => {
+                let (name, expr) = (
+                    tokens::value(value),
+                    self.expression(expr, self.varies(Operand::Value(value))),
+                );
+                quote!(let #name = #expr;)
             }
-            Stmt::Set(var, value) => format!("x{} = {};", var.0, self.assigned_to(*var, *value)),
-            &Stmt::Store(array, at, value) => {
-                match (self.slot_varies(Slot::Array(array)), self.varies(at)) {
-                    (false, _) => {
-                        format!("store(a{}, {}, {});", array.0, scalar(at), scalar(value))
-                    }
-                    (true, false) => format!(
-                        "store_own(a{}, {}, {});",
-                        array.0,
-                        scalar(at),
-                        self.number(value, true)
-                    ),
-                    (true, true) => format!(
-                        "L::scatter_lanes(a{}, {}, {}, L::flags(!0));",
-                        array.0,
-                        scalar(at),
-                        self.number(value, true)
-                    ),
+            Stmt::LetChannels(ref values, ref access) => self.read_channels(values, access),
+            Stmt::Set(var, value) => {
+                let (name, value) = (tokens::var(var), self.assigned_to(var, value));
+                quote!(#name = #value;)
+            }
+            Stmt::Store(array, at, value) => {
+                let is_own = self.slot_varies(Slot::Array(array));
+                let (name, index, value) =
+                    (tokens::array(array), Scalar(at), self.number(value, is_own));
+                match (is_own, self.varies(at)) {
+                    (false, _) => quote!(store(#name, #index, #value);),
+                    (true, false) => quote!(store_own(#name, #index, #value);),
+                    (true, true) => quote!(L::scatter_lanes(#name, #index, #value, L::flags(!0));),
                 }
             }
-            Stmt::Discard(_) => String::new(),
-            Stmt::Write(access, value) => self.write(access, &scalar(*value)),
+            Stmt::Discard(_) => TokenStream::new(),
+            Stmt::Write(ref access, value) => self.write(access, Scalar(value)),
             Stmt::Output(Operand::Const(channel), value) => {
-                format!("out{}.store(x, {});", *channel as usize, self.number(*value, true))
+                let (sink, value) = (numbered("out", channel as usize), self.number(value, true));
+                quote!(#sink.store(x, #value);)
             }
             Stmt::Output(channel, value) => {
-                format!("span.sink({}).store(x, {});", scalar(*channel), self.number(*value, true))
+                let (channel, value) = (Scalar(channel), self.number(value, true));
+                quote!(span.sink(#channel).store(x, #value);)
             }
-            Stmt::Call(call) => self.call(call),
-            Stmt::If(flag, yes, no) => format!(
-                "if {} {{ {} }} else {{ {} }}",
-                self.flag(*flag, false),
-                self.block(yes),
-                self.block(no)
-            ),
-            Stmt::Block(label, body) => format!("'l{}: {{ {} }};", label.0, self.block(body)),
-            Stmt::Loop(label, body) => {
-                let end = if self.polls { iteration_end(body) } else { String::new() };
-                format!("'l{}: loop {{ {} {end} }};", label.0, self.block(body))
+            Stmt::Call(ref call) => self.call(call),
+            Stmt::If(condition, ref yes, ref no) => {
+                let (condition, yes, no) = (Scalar(condition), self.block(yes), self.block(no));
+                quote!(if #condition { #yes } else { #no })
             }
-            Stmt::Exit(label) => format!("break 'l{};", label.0),
+            Stmt::Block(label, ref body) => {
+                let (label, body) = (tokens::label(label), self.block(body));
+                quote!(#label: { #body };)
+            }
+            Stmt::Loop(label, ref body) => {
+                let end = self.polls.then(|| iteration_end(body));
+                let (label, body) = (tokens::label(label), self.block(body));
+                quote!(#label: loop { #body #end };)
+            }
+            Stmt::Exit(label) => {
+                let label = tokens::label(label);
+                quote!(break #label;)
+            }
         }
     }
 
-    fn expression(&self, expr: &Expr, is_wide: bool) -> String {
+    fn read_channels(&self, values: &[Value], access: &Access) -> TokenStream {
+        let Position::At { coordinates: [x, y, z, _], interpolation: mode } = access.position
+        else {
+            impossible("channels are read by offset")
+        };
+        let (image, at) = (self.image(access.image), [x, y, z].map(|at| self.number(at, true)));
+        let (interpolation, boundary) = (interpolation(mode), boundary(access.boundary));
+        let (count, values) = (values.len(), values.iter().copied().map(tokens::value));
+        quote! {
+            let mut channels = [L::splat(0.0); #count];
+            sample::read_channels(#image, [#(#at),*], #interpolation, #boundary, &mut channels);
+            let [#(#values),*] = channels;
+        }
+    }
+
+    fn expression(&self, expr: &Expr, is_wide: bool) -> TokenStream {
         let (number, flag) =
             (|operand| self.number(operand, is_wide), |operand| self.flag(operand, is_wide));
-        let lanes = if is_wide { "L" } else { "f64" };
+        let lanes = ident(if is_wide { "L" } else { "f64" });
         match *expr {
-            Expr::Get(var) => format!("x{}", var.0),
-            Expr::Op(op, operands) => format!(
-                "ops::{}::<{lanes}>({})",
-                op.name(),
-                list(operands[..op.arity()].iter().copied().map(number))
-            ),
-            Expr::Compare(comparison, a, b) => format!(
-                "ops::Comparison::{comparison:?}.apply::<{lanes}>({}, {})",
-                number(a),
-                number(b)
-            ),
-            Expr::And(a, b) => format!("{} & {}", flag(a), flag(b)),
-            Expr::Or(a, b) => format!("{} | {}", flag(a), flag(b)),
-            Expr::Not(a) => format!("!{}", flag(a)),
-            Expr::Any(a) if self.varies(a) => format!("any::<L>({})", scalar(a)),
+            Expr::Get(var) => tokens::var(var).into_token_stream(),
+            Expr::Op(op, operands) => {
+                let (name, operands) =
+                    (ident(op.name()), operands[..op.arity()].iter().copied().map(number));
+                quote!(ops::#name::<#lanes>(#(#operands),*))
+            }
+            Expr::Compare(comparison, a, b) => {
+                let (comparison, a, b) = (tokens::variant(comparison), number(a), number(b));
+                quote!(ops::Comparison::#comparison.apply::<#lanes>(#a, #b))
+            }
+            Expr::And(a, b) => {
+                let (a, b) = (flag(a), flag(b));
+                quote!(#a & #b)
+            }
+            Expr::Or(a, b) => {
+                let (a, b) = (flag(a), flag(b));
+                quote!(#a | #b)
+            }
+            Expr::Not(a) => {
+                let a = flag(a);
+                quote!(!#a)
+            }
+            Expr::Any(a) if self.varies(a) => {
+                let a = Scalar(a);
+                quote!(any::<L>(#a))
+            }
             Expr::Any(a) => flag(a),
             Expr::Select(condition, yes, no) => {
-                format!("select::<{lanes}>({}, {}, {})", flag(condition), number(yes), number(no))
+                let (condition, yes, no) = (flag(condition), number(yes), number(no));
+                quote!(select::<#lanes>(#condition, #yes, #no))
             }
             Expr::Load(array, at) => {
+                let (name, index) = (tokens::array(array), Scalar(at));
                 match (self.slot_varies(Slot::Array(array)), self.varies(at)) {
-                    (false, false) => format!("load(a{}, {})", array.0, scalar(at)),
-                    (false, true) => format!("L::gather(a{}, {})", array.0, scalar(at)),
-                    (true, false) => format!("load_own(a{}, {})", array.0, scalar(at)),
-                    (true, true) => format!("L::gather_lanes(a{}, {})", array.0, scalar(at)),
+                    (false, false) => quote!(load(#name, #index)),
+                    (false, true) => quote!(L::gather(#name, #index)),
+                    (true, false) => quote!(load_own(#name, #index)),
+                    (true, true) => quote!(L::gather_lanes(#name, #index)),
                 }
             }
-            Expr::Column => "columns::<L>(x, end)".to_owned(),
+            Expr::Column => quote!(columns::<L>(x, end)),
             Expr::RowStart(ref row) => {
-                format!(
-                    "sample::{}{}, [{}], {})",
-                    match (self.touched.images.contains(&row.image), self.kernel) {
-                        (true, Some(_)) => "shared_row_at(&",
-                        (true, None) => "row_at(",
-                        (false, _) => "row_start(",
-                    },
-                    self.image(row.image),
-                    list(row.coordinates.map(scalar)),
-                    boundary(row.boundary)
-                )
-            }
-            Expr::Read(ref access) => {
-                let (image, boundary) = (self.image(access.image), boundary(access.boundary));
-                match access.position {
-                    Position::At { coordinates, interpolation } => {
-                        let (at, interpolation) =
-                            (list(coordinates.map(number)), self::interpolation(interpolation));
-                        format!("sample::read({image}, [{at}], {interpolation}, {boundary})")
+                let (image, at, boundary) =
+                    (self.image(row.image), row.coordinates.map(Scalar), boundary(row.boundary));
+                match (self.touched.images.contains(&row.image), self.kernel) {
+                    (true, Some(_)) => {
+                        quote!(sample::shared_row_at(&#image, [#(#at),*], #boundary))
                     }
-                    Position::Offset(offset) => {
-                        format!("sample::read_offset({image}, {}, {boundary})", number(offset))
-                    }
-                    Position::InChannel { offset, channel } => {
-                        format!(
-                            "sample::read_channel_offset({image}, {}, {}, {boundary})",
-                            number(offset),
-                            scalar(channel)
-                        )
-                    }
-                    Position::InRow { start, x } => format!(
-                        "sample::read_in_row({}, {}, {boundary})",
-                        self.row(access.image, start),
-                        number(x)
-                    ),
-                    Position::Beside { start, shift } => {
-                        format!(
-                            "span.beside::<L>(&{}, {}, {boundary}, x)",
-                            self.row(access.image, start),
-                            scalar(shift)
-                        )
-                    }
+                    (true, None) => quote!(sample::row_at(#image, [#(#at),*], #boundary)),
+                    (false, _) => quote!(sample::row_start(#image, [#(#at),*], #boundary)),
                 }
+            }
+            Expr::Read(ref access) => self.read(access, is_wide),
+        }
+    }
+
+    fn read(&self, access: &Access, is_wide: bool) -> TokenStream {
+        let number = |operand| self.number(operand, is_wide);
+        let (image, boundary) = (self.image(access.image), boundary(access.boundary));
+        match access.position {
+            Position::At { coordinates, interpolation: mode } => {
+                let (at, interpolation) = (coordinates.map(number), interpolation(mode));
+                quote!(sample::read(#image, [#(#at),*], #interpolation, #boundary))
+            }
+            Position::Offset(offset) => {
+                let offset = number(offset);
+                quote!(sample::read_offset(#image, #offset, #boundary))
+            }
+            Position::InChannel { offset, channel } => {
+                let (offset, channel) = (number(offset), Scalar(channel));
+                quote!(sample::read_channel_offset(#image, #offset, #channel, #boundary))
+            }
+            Position::InRow { start, x } => {
+                let (row, x) = (self.row(access.image, start), number(x));
+                quote!(sample::read_in_row(#row, #x, #boundary))
+            }
+            Position::Beside { start, shift } => {
+                let (row, shift) = (self.row(access.image, start), Scalar(shift));
+                quote!(span.beside::<L>(&#row, #shift, #boundary, x))
             }
         }
     }
 
-    fn write(&self, access: &Access, value: &str) -> String {
+    fn write(&self, access: &Access, value: Scalar) -> TokenStream {
         let image = self.image(access.image);
         match access.position {
             Position::At { coordinates, .. } => {
-                format!("write_at({image}, [{}], {value});", list(coordinates.map(scalar)))
+                let at = coordinates.map(Scalar);
+                quote!(write_at(#image, [#(#at),*], #value);)
             }
             Position::Offset(offset) => {
-                format!("write_offset({image}, {}, {value});", scalar(offset))
+                let offset = Scalar(offset);
+                quote!(write_offset(#image, #offset, #value);)
             }
-            Position::InChannel { offset, channel } => format!(
-                "write_in_channel({image}, {}, {}, {value});",
-                scalar(offset),
-                scalar(channel)
-            ),
-            Position::Beside { .. } => impossible("a kernel writes a pixel"),
+            Position::InChannel { offset, channel } => {
+                let (offset, channel) = (Scalar(offset), Scalar(channel));
+                quote!(write_in_channel(#image, #offset, #channel, #value);)
+            }
             Position::InRow { start, x } => {
-                format!("write_in_row({}, {}, {value});", self.row(access.image, start), scalar(x))
+                let (row, x) = (self.row(access.image, start), Scalar(x));
+                quote!(write_in_row(#row, #x, #value);)
             }
+            Position::Beside { .. } => impossible("a kernel writes a pixel"),
         }
     }
 
-    fn call(&self, call: &Call) -> String {
+    /// An argument of a routine, which is called for each lane if `is_wide`.
+    fn argument(&self, argument: &Argument, is_wide: bool) -> TokenStream {
+        let (variant, varies) = match *argument {
+            Argument::Absent => (quote!(Absent), false),
+            Argument::Scalar(operand) => {
+                let number = Scalar(operand);
+                (quote!(Scalar(#number)), self.varies(operand))
+            }
+            Argument::Array(array) => {
+                let name = tokens::array(array);
+                (quote!(Vector(#name)), self.slot_varies(Slot::Array(array)))
+            }
+            Argument::Constants(ref values) => {
+                let values = values.iter().map(|&value| Scalar(Operand::Const(value)));
+                (quote!(Vector(&const { [#(#values),*] })), false)
+            }
+        };
+        match (varies, is_wide) {
+            (true, _) => quote!(LaneArg::#variant),
+            (false, true) => quote!(LaneArg::Shared(Arg::#variant)),
+            (false, false) => quote!(Arg::#variant),
+        }
+    }
+
+    fn call(&self, call: &Call) -> TokenStream {
         let is_wide = call.out.is_some_and(|out| self.slot_varies(Slot::Array(out)));
-        let arguments = list(call.arguments.iter().map(|argument| {
-            let (variant, varies) = match argument {
-                Argument::Absent => ("Absent".to_owned(), false),
-                Argument::Scalar(operand) => {
-                    (format!("Scalar({})", scalar(*operand)), self.varies(*operand))
-                }
-                Argument::Array(array) => {
-                    (format!("Vector(a{})", array.0), self.slot_varies(Slot::Array(*array)))
-                }
-                Argument::Constants(values) => (
-                    format!(
-                        "Vector(&const {{ [{}] }})",
-                        list(values.iter().map(|&value| scalar(Operand::Const(value))))
-                    ),
-                    false,
-                ),
-            };
-            match (varies, is_wide) {
-                (true, _) => format!("LaneArg::{variant}"),
-                (false, true) => format!("LaneArg::Shared(Arg::{variant})"),
-                (false, false) => format!("Arg::{variant}"),
-            }
-        }));
-        let (path, out) =
-            (call.routine.path, call.out.map_or("&mut []".to_owned(), |out| format!("a{}", out.0)));
-        let span = format!("TextSpan {{ start: {}, end: {} }}", call.span.start, call.span.end);
-        if is_wide {
-            let lanes =
-                format!("env, &[{arguments}], {out}, L::bits({})", self.flag(call.mask, true));
-            let each = format!("call_lanes(routines::{path}, {lanes}, {span})?;");
-            match call.routine.shortcut {
-                Some(way) => format!("if !take_shortcut(Shortcut::{way:?}, {lanes})? {{ {each} }}"),
-                None => each,
-            }
-        } else {
-            format!("call(routines::{path}, env, Args(&[{arguments}]), {out}, {span})?;")
+        let arguments = call.arguments.iter().map(|argument| self.argument(argument, is_wide));
+        let (arguments, path) =
+            (quote!(&[#(#arguments),*]), call.routine.path.split("::").map(ident));
+        let out =
+            call.out.map_or_else(|| quote!(&mut []), |out| tokens::array(out).into_token_stream());
+        let gmath_core::Span { start, end } = call.span;
+        let (routine, span) =
+            (quote!(routines #(::#path)*), quote!(TextSpan { start: #start, end: #end }));
+        if !is_wide {
+            return quote!(call(#routine, env, Args(#arguments), #out, #span)?;);
+        }
+        let mask = self.flag(call.mask, true);
+        let lanes = quote!(env, #arguments, #out, L::bits(#mask));
+        let each = quote!(call_lanes(#routine, #lanes, #span)?;);
+        match call.routine.shortcut.map(tokens::variant) {
+            Some(way) => quote!(if !take_shortcut(Shortcut::#way, #lanes)? { #each }),
+            None => each,
         }
     }
 }

@@ -8,14 +8,19 @@ use gmath_core::{
     Error, ErrorKind, Result,
     plan::{ArraySize, Register},
 };
+use proc_macro2::TokenStream;
+use quote::quote;
 
-use crate::body::{Body, Touched};
+use crate::{
+    body::{Body, Touched},
+    tokens,
+};
 
 /// Longer vectors are not kept on the stack.
 const LONGEST_ON_STACK: usize = 1 << 10;
 
-/// Rust source that defines `run`, and the size of its result if that is a vector.
-pub fn module(mut program: Program) -> Result<(String, Option<usize>)> {
+/// The item that defines `run`, and the size of its result if that is a vector.
+pub fn module(mut program: Program) -> Result<(TokenStream, Option<usize>)> {
     if program.is_list {
         return Err(Error::new(ErrorKind::Syntax, "a list of numbers has no value")
             .with_help("put it in brackets to make a vector"));
@@ -33,43 +38,42 @@ pub fn module(mut program: Program) -> Result<(String, Option<usize>)> {
     };
     let (inputs, results) = (size(Array::INPUTS)?, size(Array::RESULT)?);
 
-    let mut source = format!(
-        "let a{} = &mut results[..]; let a{} = &mut inputs[..];",
-        Array::RESULT.0,
-        Array::INPUTS.0
-    );
+    let [result_array, input_array] = [Array::RESULT, Array::INPUTS].map(tokens::array);
+    let mut code =
+        quote!(let #result_array = &mut results[..]; let #input_array = &mut inputs[..];);
     for &array in
         touched.arrays.iter().filter(|array| ![Array::RESULT, Array::INPUTS].contains(array))
     {
-        source += &match size(array)? {
-            size @ ..=LONGEST_ON_STACK => {
-                format!("let a{} = &mut [f64::NAN; {size}][..];", array.0)
-            }
-            size => format!("let a{} = &mut large_array({size})?[..];", array.0),
-        };
+        let name = tokens::array(array);
+        code.extend(match size(array)? {
+            size @ ..=LONGEST_ON_STACK => quote!(let #name = &mut [f64::NAN; #size][..];),
+            size => quote!(let #name = &mut large_array(#size)?[..];),
+        });
     }
     for &var in &touched.vars {
         let start = match var {
-            _ if var == Register::Seed.into() => "fresh_seed()",
-            _ if var == Register::Threads.into() => "1.0",
-            _ if var.index() < Register::COUNT => "0.0",
-            _ => "f64::NAN",
+            _ if var == Register::Seed.into() => quote!(fresh_seed()),
+            _ if var == Register::Threads.into() => quote!(1.0),
+            _ if var.index() < Register::COUNT => quote!(0.0),
+            _ => quote!(f64::NAN),
         };
-        source += &format!("let mut x{}: f64 = {start};", var.0);
+        let name = tokens::var(var);
+        code.extend(quote!(let mut #name: f64 = #start;));
     }
     let body = Body::new(&touched, None, false);
-    sections.iter().for_each(|section| source += &format!("{{ {} }}", body.source(section)));
+    let sections = sections.iter().map(|section| body.source(section));
+    let code = quote!(-> Result<()> { #code #({ #sections })* Ok(()) });
     let run = if touched.needs_env {
-        format!("standalone(functions, |env| -> Result<()> {{ {source} Ok(()) }})")
+        quote!(standalone(functions, |env| #code))
     } else {
-        format!("(|| -> Result<()> {{ {source} Ok(()) }})()")
+        quote!((|| #code)())
     };
-    let module = format!(
-        "#[inline]
-        pub fn run(inputs: &mut [f64; {inputs}], functions: &(dyn Fn(usize, &[f64]) -> f64 + Sync)) -> [f64; {results}] {{
-            let mut results = [f64::NAN; {results}];
-            if {run}.is_ok() {{ results }} else {{ [f64::NAN; {results}] }}
-        }}"
-    );
-    Ok((module, program.gives_vector.then_some(results)))
+    let item = quote! {
+        #[inline]
+        pub fn run(inputs: &mut [f64; #inputs], functions: &(dyn Fn(usize, &[f64]) -> f64 + Sync)) -> [f64; #results] {
+            let mut results = [f64::NAN; #results];
+            if #run.is_ok() { results } else { [f64::NAN; #results] }
+        }
+    };
+    Ok((item, program.gives_vector.then_some(results)))
 }

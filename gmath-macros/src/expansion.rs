@@ -48,8 +48,6 @@ fn generate(runtime: &TokenStream, invocation: &Invocation) -> Result<TokenStrea
             .map_err(|error| refused(Refusal { error, on_any_image: true }, invocation))?,
         None => (formula::module(&text, &options, &invocation.channels, &checked.program), None),
     };
-    let code: TokenStream =
-        code.parse().map_err(|error| Error::new(invocation.formula.span(), error))?;
     let module = |item| quote!({ mod formula { use #runtime::*; #code } formula::#item });
     let Captured { bindings, placements, functions } = captured(runtime, invocation);
     let local = |name| syn::Ident::new(name, Span::mixed_site());

@@ -8,7 +8,9 @@ mod closure;
 mod expansion;
 mod formula;
 mod input;
+mod lookahead;
 mod stencil;
+mod tokens;
 mod variants;
 
 use proc_macro::TokenStream;

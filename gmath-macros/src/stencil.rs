@@ -3,82 +3,107 @@
 use gmath_compiler::stencil::{Kind, Node, NodeId, Stencil};
 use gmath_core::{
     narrow::NarrowType,
-    stencil::{Signature, Tap},
+    stencil::{Affine, Signature, Tap},
+};
+use proc_macro2::{Ident, TokenStream};
+use quote::quote;
+
+use crate::{
+    body::{self, Body, Touched},
+    tokens::{self, Scalar, ident, numbered},
 };
 
-use crate::body::{self, Body, Touched};
-
 /// An expression of type `StencilCode`.
-pub fn code(stencil: &Stencil) -> String {
+pub fn code(stencil: &Stencil) -> TokenStream {
     let touched = Touched::by(&[&stencil.prologue]);
-    let mut source = body::shared_arrays(&touched, &stencil.names.arrays, |_| true);
-    touched.vars.iter().for_each(|var| source += &format!("let x{0} = frame.vars[{0}];", var.0));
-    source += &Body::new(&touched, None, false).block(&stencil.prologue);
+    let arrays = body::shared_arrays(&touched, &stencil.names.arrays, |_| true);
+    let vars = touched.vars.iter().map(|&var| {
+        let (name, at) = (tokens::var(var), var.index());
+        quote!(let #name = frame.vars[#at];)
+    });
+    let prologue = Body::new(&touched, None, false).block(&stencil.prologue);
 
-    let definitions = |are_uniform: bool| -> String {
-        let nodes = stencil.nodes.iter().enumerate();
+    let [uniform, varying] = [true, false].map(|are_uniform| -> TokenStream {
+        let nodes = (0..).map(NodeId).zip(&stencil.nodes);
         let nodes = nodes.filter(|(_, node)| matches!(node.kind, Kind::Uniform(_)) == are_uniform);
         nodes
-            .map(|(at, node)| {
-                format!("let n{at}: {} = {};", type_name(node.number_type), value(node))
+            .map(|(id, node)| {
+                let (name, number_type, value) =
+                    (name(&id), type_name(node.number_type), value(node));
+                quote!(let #name: #number_type = #value;)
             })
             .collect()
-    };
-    let Signature { sources, taps, results, uses_axis, is_rounded, beats_table } =
+    });
+    let Signature { sources, taps, results: result_count, uses_axis, is_rounded, beats_table } =
         &stencil.signature;
-    let streams = type_name(sources.tap_type());
-    let tap = |Tap { image, coordinates, boundary }: &Tap| {
-        format!(
-            "Tap {{ image: {image:?}, coordinates: {coordinates:?}, boundary: Boundary::{boundary:?} }},"
-        )
-    };
-    format!(
-        "StencilCode {{
-            signature: Signature {{
-                sources: Sources::{sources:?}, taps: Cow::Borrowed(&[{}]), results: {results},
-                uses_axis: {uses_axis:?}, is_rounded: {is_rounded}, beats_table: {beats_table},
-            }},
-            code: |frame, streams| {{
-                {source} {}
-                streams.map::<{streams}, _, {}, {results}>(#[inline(always)] move |pixel| {{ {} [{}] }})
-            }},
-        }}",
-        taps.iter().map(tap).collect::<String>(),
-        definitions(true),
-        taps.len(),
-        definitions(false),
-        names(&stencil.results),
-    )
-}
-
-fn type_name(number_type: NarrowType) -> &'static str {
-    match number_type {
-        NarrowType::U8 => "narrow::Whole<u8>",
-        NarrowType::I16 => "narrow::Whole<i16>",
-        NarrowType::U16 => "narrow::Whole<u16>",
-        NarrowType::I32 => "narrow::Whole<i32>",
-        NarrowType::F32 => "f32",
-        NarrowType::F64 => "f64",
+    let (streams, sources) = (type_name(sources.tap_type()), tokens::variant(sources));
+    let (tap_count, taps, results) =
+        (taps.len(), taps.iter().map(tap), stencil.results.iter().map(name));
+    quote! {
+        StencilCode {
+            signature: Signature {
+                sources: Sources::#sources,
+                taps: Cow::Borrowed(&[#(#taps),*]),
+                results: #result_count,
+                uses_axis: [#(#uses_axis),*],
+                is_rounded: #is_rounded,
+                beats_table: #beats_table,
+            },
+            code: |frame, streams| {
+                #arrays #(#vars)* #prologue #uniform
+                streams.map::<#streams, _, #tap_count, #result_count>(
+                    #[inline(always)]
+                    move |pixel| { #varying [#(#results),*] },
+                )
+            },
+        }
     }
 }
 
-fn names(nodes: &[NodeId]) -> String {
-    nodes.iter().map(|node| format!("n{},", node.0)).collect()
+pub fn affine(Affine { scale, offset }: Affine) -> TokenStream {
+    quote!(Affine { scale: #scale, offset: #offset })
 }
 
-fn value(node: &Node) -> String {
-    let operands = names(&node.operands);
+fn tap(Tap { image, coordinates, boundary }: &Tap) -> TokenStream {
+    let (coordinates, boundary) = (coordinates.map(affine), tokens::variant(boundary));
+    quote!(Tap { image: #image, coordinates: [#(#coordinates),*], boundary: Boundary::#boundary })
+}
+
+fn type_name(number_type: NarrowType) -> TokenStream {
+    match number_type {
+        NarrowType::U8 => quote!(narrow::Whole<u8>),
+        NarrowType::I16 => quote!(narrow::Whole<i16>),
+        NarrowType::U16 => quote!(narrow::Whole<u16>),
+        NarrowType::I32 => quote!(narrow::Whole<i32>),
+        NarrowType::F32 => quote!(f32),
+        NarrowType::F64 => quote!(f64),
+    }
+}
+
+fn name(node: &NodeId) -> Ident {
+    numbered("n", node.0)
+}
+
+fn value(node: &Node) -> TokenStream {
+    let operands = node.operands.iter().map(name);
     match node.kind {
-        Kind::Tap(tap) => format!("pixel.tap({tap})"),
-        Kind::Column => "pixel.column()".to_owned(),
-        Kind::Uniform(operand) => format!("Real::splat({})", body::scalar(operand)),
-        Kind::Convert => format!("narrow::convert({operands})"),
-        Kind::Op(op) if op.is_light() => format!("ops::{}({operands})", op.name()),
-        Kind::Op(op) => format!("approximate::{}({operands})", op.name()),
-        Kind::Fused => format!("narrow::fused({operands})"),
-        Kind::Compare(comparison) => {
-            format!("narrow::compare(ops::Comparison::{comparison:?}, {operands})")
+        Kind::Tap(tap) => quote!(pixel.tap(#tap)),
+        Kind::Column => quote!(pixel.column()),
+        Kind::Uniform(operand) => {
+            let number = Scalar(operand);
+            quote!(Real::splat(#number))
         }
-        Kind::Choose => format!("narrow::choose({operands})"),
+        Kind::Convert => quote!(narrow::convert(#(#operands),*)),
+        Kind::Op(op) => {
+            let (module, function) =
+                (ident(if op.is_light() { "ops" } else { "approximate" }), ident(op.name()));
+            quote!(#module::#function(#(#operands),*))
+        }
+        Kind::Fused => quote!(narrow::fused(#(#operands),*)),
+        Kind::Compare(comparison) => {
+            let comparison = tokens::variant(comparison);
+            quote!(narrow::compare(ops::Comparison::#comparison, #(#operands),*))
+        }
+        Kind::Choose => quote!(narrow::choose(#(#operands),*)),
     }
 }
