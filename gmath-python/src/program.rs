@@ -51,11 +51,7 @@ impl Program {
         inputs: Vec<(String, Option<usize>)>,
         settings: Settings,
     ) -> PyResult<Self> {
-        let mut options = Options::new().dialect(parsed(dialect)?);
-        // A fill may always use more digits than it is asked for.
-        if !matches!(precision, "f64" | "f32") {
-            return Err(PyValueError::new_err("the precisions are f64 and f32"));
-        }
+        let mut options = Options::new().dialect(parsed(dialect)?).precision(parsed(precision)?);
         for (name, size) in inputs {
             let zeros = size.map_or(Value::Scalar(0.0), |size| Value::Vector(vec![0.0; size]));
             options = options.input(name, zeros);

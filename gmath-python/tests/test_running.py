@@ -62,7 +62,10 @@ def test_options() -> None:
     noise = [gmath.fill("u", shape=LARGE, seed=s, threads=n) for s, n in [(1, 1), (1, 3), (2, 1)]]
     assert_array_equal(noise[0], noise[1])
     assert not np.array_equal(noise[0], noise[2])
-    assert_allclose(gmath.fill("sin(i)", noise[0], precision="f32"), np.sin(noise[0]), atol=1e-5)
+    exact = gmath.fill("sin(3*i) + i/7", noise[0])
+    quick = gmath.fill("sin(3*i) + i/7", noise[0], precision="f32")
+    assert_allclose(quick, exact, atol=1e-5)
+    assert not np.array_equal(quick, exact)
 
 
 @pytest.mark.parametrize(
