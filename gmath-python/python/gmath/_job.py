@@ -89,6 +89,10 @@ def fill(
         is_asked_for = dtype is None or (out is None and target.ndim == values[-1].ndim)
         if is_asked_for and program.fill(target, values, out is None, job.inputs, job.settings):
             return target
+    elif out is None and shape is not None and not values:
+        target = np.zeros(*result_type(None, shape, dtype))
+        if program.fill(target, (target,), False, job.inputs, job.settings):
+            return target
 
     if any(map(is_dask, values)):
         from . import _dask
