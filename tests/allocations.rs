@@ -2,7 +2,7 @@
 
 use std::alloc::System;
 
-use gmath::{Context, Image, Value, gmath};
+use gmath::{Context, Image, Value, View, ViewMut, gmath};
 use stats_alloc::{INSTRUMENTED_SYSTEM, Region, Stats, StatsAlloc};
 
 #[global_allocator]
@@ -47,8 +47,37 @@ fn a_fill_takes_at_most_one_more_image() {
     }
 }
 
+fn a_fill_of_a_view_takes_no_more_for_more_rows() {
+    let mut context = Context::new();
+    context.set_threads(1);
+    for (text, is_in_place) in [
+        ("1.2*i - 10", true),
+        ("j(0, -1) + j(1, 1)/3", true),
+        ("v = 0; for (k = -20, k <= 20, ++k, v += j(0, k)); v/41", true),
+        ("I(x + y/9, y - x/9, 0, 1)", false),
+    ] {
+        let formula = gmath_dyn::compile(text).unwrap();
+        let mut bytes = |height: usize| {
+            let shape = [200, height, 1, 3];
+            let (source, mut target) = (vec![7_u8; 600 * height], vec![7_u8; 600 * height]);
+            let source = View::interleaved(&source, shape).unwrap();
+            let mut target = ViewMut::interleaved(&mut target, shape).unwrap();
+            let mut fill = || match is_in_place {
+                true => context.fill_view(&mut target, &formula).unwrap(),
+                false => context.fill_from(&mut target, &[source], &formula).unwrap(),
+            };
+            // The first fills compile the formula.
+            (0..2).for_each(|_| fill());
+            allocated(fill).bytes_allocated
+        };
+        let (low, high) = (bytes(400), bytes(800));
+        assert!(high < low + 20_000, "{text} allocated {low} bytes, and then {high}");
+    }
+}
+
 #[test]
 fn runs_allocate_little() {
     calls_in_a_loop_allocate_nothing();
     a_fill_takes_at_most_one_more_image();
+    a_fill_of_a_view_takes_no_more_for_more_rows();
 }

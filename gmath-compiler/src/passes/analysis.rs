@@ -15,9 +15,10 @@ use gmath_core::{
 use super::{
     liveness::{Liveness, Slots, of_program},
     sweep::freest,
+    trace::Trace,
 };
 use crate::ir::{
-    Access, Argument, Block, Expr, ImageRef, Mode, Operand, Position, Program, Slot, Stmt,
+    Access, Argument, Block, Expr, ImageRef, Mode, Operand, Position, Program, Slot, Stmt, Value,
 };
 
 /// What a loop of unknown length is taken to repeat.
@@ -95,10 +96,13 @@ pub fn analyse(program: &Program) -> Analysis {
         if super::is_too_large(program) { Some(Obstacle::TooLarge) } else { obstacle(program) };
     let reads =
         Reads { definitions: body.definitions(&program.names), gives_vector: program.gives_vector };
+    let distances = if obstacle.is_none() { reads.row_distances(program) } else { BTreeMap::new() };
     let (mut source_reach, mut listed) = (Reach::Nowhere, BTreeMap::new());
     body.walk(&mut |stmt| {
         let (image, reach) = match stmt {
-            Stmt::Let(_, Expr::Read(access)) => (access.image, reads.reach(access)),
+            Stmt::Let(value, Expr::Read(access)) => {
+                (access.image, reads.reach(access, distances.get(value).copied().flatten()))
+            }
             Stmt::Call(call) if call.routine.effect == Effect::ReadsImage => {
                 match call.arguments.first() {
                     Some(&Argument::Scalar(index)) => (ImageRef::Listed(index), Reach::Anywhere),
@@ -210,12 +214,50 @@ impl Reads<'_> {
         }
     }
 
-    fn reach(&self, access: &Access) -> Reach {
+    /// Whether an operand is the pixel's row plus or minus something that is computed.
+    fn is_moved_row(&self, operand: Operand) -> bool {
+        let is_row = |operand| self.shift(operand, &Expr::Get(Register::Y.into())).is_some();
+        let definition = operand.value().and_then(|value| self.definitions[value.index()]);
+        match definition {
+            Some(&Expr::Op(Op::Add | Op::Sub, [a, b, _])) => {
+                !is_row(operand) && (is_row(a) || is_row(b))
+            }
+            _ => false,
+        }
+    }
+
+    /// How many rows from its pixel each read may be, in a body such as a loop over a neighbourhood.
+    /// A read that may be any distance away has `None`, or no entry.
+    fn row_distances(&self, program: &Program) -> BTreeMap<Value, Option<usize>> {
+        let row_of = |stmt: &Stmt| match stmt {
+            Stmt::Let(value, Expr::Read(access)) => match access.position {
+                Position::At { coordinates: [_, y, ..], .. } => Some((*value, y)),
+                _ => None,
+            },
+            _ => None,
+        };
+        let mut distances = BTreeMap::new();
+        let body = &program.sections[Section::Body as usize];
+        let is_traced = body
+            .contains(|stmt| row_of(stmt).is_some_and(|(_, y)| self.is_moved_row(y)))
+            && Trace::run_body(program, &mut |stmt, known| {
+                let Some((value, y)) = row_of(stmt) else { return };
+                let distance = known(y).and_then(|range| range.distance_along(1));
+                let furthest: &mut Option<usize> = distances.entry(value).or_insert(distance);
+                *furthest = furthest.zip(distance).map(|(a, b)| a.max(b));
+            });
+        if is_traced { distances } else { BTreeMap::new() }
+    }
+
+    /// `distance` is what [`Self::row_distances`] has for the read.
+    fn reach(&self, access: &Access, distance: Option<usize>) -> Reach {
         let Position::At { coordinates: [x, y, z, c], interpolation } = access.position else {
             return Reach::Anywhere;
         };
         let along = |operand, register: Register| self.shift(operand, &Expr::Get(register.into()));
-        let (Some(rows), Some(0.0)) = (along(y, Register::Y), along(z, Register::Z)) else {
+        // Only a read at the very row can be of the own pixel.
+        let rows = along(y, Register::Y).or(distance.map(|rows| rows.max(1) as f64));
+        let (Some(rows), Some(0.0)) = (rows, along(z, Register::Z)) else {
             return Reach::Anywhere;
         };
         let is_own_channel = self.gives_vector || along(c, Register::C) == Some(0.0);

@@ -18,6 +18,7 @@ pub mod tentative;
 #[cfg(test)]
 mod tests;
 pub mod tiles;
+mod trace;
 
 use gmath_core::{Result, plan::Section};
 use simplify::{Tuning, simplify};

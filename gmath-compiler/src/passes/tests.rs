@@ -141,6 +141,13 @@ fn analysis_finds_how_far_a_formula_reads() {
         ("j(1)", Reach::Rows(0)),
         ("j(0, -3)", Reach::Rows(3)),
         ("j(0, 0.5, 0, 0, 1)", Reach::Rows(3)),
+        ("v = 0; for (k = -20, k <= 30, ++k, v += j(k, k)); v", Reach::Rows(30)),
+        ("v = 0; repeat (15, p, repeat (15, q, v += j(p - 7, q - 7))); v", Reach::Rows(7)),
+        ("avg(crop(x - 5, y - 5, z, c, 11, 11, 1, 1))", Reach::Rows(5)),
+        ("j(0, i > 9 ? 2 : -4)", Reach::Rows(4)),
+        ("v = 0; for (k = 0, k < a, ++k, v += j(0, k)); v", Reach::Anywhere),
+        ("v = 0; repeat (40, k, v += j(0, k*k)); v", Reach::Anywhere),
+        ("j(0, i)", Reach::Anywhere),
         ("i(y, x)", Reach::Anywhere),
         ("i[x]", Reach::Anywhere),
     ] {

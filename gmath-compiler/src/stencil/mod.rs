@@ -1,8 +1,8 @@
 //! Turns a fill's body into a stencil: straight-line code in the narrowest types that serve.
 //!
 //! Unless the program allows `f32`, a stencil stores the same bits as the body does in `f64`.
-//! [`range`] finds which numbers a value can be, [`types`] chooses a type that holds them all, and
-//! [`results`] has the few cases where a rounded value is certain to be stored alike.
+//! `range` finds which numbers a value can be, `types` chooses a type that holds them all, and
+//! `results` has the few cases where a rounded value is certain to be stored alike.
 
 mod evaluate;
 mod range;

@@ -4,9 +4,6 @@
 //! how far from its pixel it reads. [`Tiled::placed`] then adds the tile's origin to the coordinates,
 //! and takes that of the sources' tiles from the reads. Both are exact.
 
-mod ranges;
-mod trace;
-
 use gmath_core::{
     Error, ErrorKind, Result, Span,
     boundary::Boundary,
@@ -16,8 +13,10 @@ use gmath_core::{
     plan::{Register, Section},
 };
 
-use self::{ranges::Known, trace::Trace};
-use super::analysis::{Obstacle, analyse};
+use super::{
+    analysis::{Obstacle, analyse},
+    trace::{Known, Trace},
+};
 use crate::ir::{
     Argument, Expr, FromNumber, ImageRef, Mode, Names, Operand, Position, Program, Stmt,
     verify::{self, Stage},

@@ -3,11 +3,14 @@
 //! A loop is followed iteration by iteration, so a counter with known ends stays known. One that goes
 //! on for too long forgets all that it assigns.
 
+mod ranges;
+
 use std::collections::BTreeMap;
 
 use gmath_core::plan::{ArraySize, Register, Section};
 
-use super::ranges::{self, Known, Range, either};
+pub use self::ranges::Known;
+use self::ranges::{Range, either};
 use crate::ir::{Array, Block, Expr, Label, Operand, Program, Slot, Stmt, Var};
 
 /// The components of all arrays that are followed. The rest may hold anything.
@@ -17,6 +20,8 @@ const MOST_READING_ITERATIONS: usize = 1 << 12;
 const MOST_ITERATIONS: usize = 1 << 6;
 /// After so many statements and copied numbers, no loop is followed.
 const FUEL: usize = 1 << 25;
+/// After so many, [`Trace::run_body`] gives up. It must not add much to the time of compiling.
+const BODY_FUEL: usize = 1 << 17;
 
 /// The variables, and then the components of arrays.
 type State = Vec<Known>;
@@ -34,17 +39,51 @@ pub struct Trace<'o> {
     are_whole: Vec<bool>,
     exits: BTreeMap<Label, State>,
     fuel: usize,
+    /// Whether the trace ends when the fuel does.
+    gives_up: bool,
 }
 
 impl<'o> Trace<'o> {
-    /// Follows the program to the end of its body, and shows the body to `observer`. Tells for each
-    /// value whether it is always a whole number.
+    /// Follows the program to the end of its body, and shows it to `observer`. Tells for each value
+    /// whether it is always a whole number.
     pub fn run(
         program: &Program,
         inputs: &[f64],
         [width, height, depth, channels]: [usize; 4],
         observer: Observer<'o>,
     ) -> Vec<bool> {
+        let (mut trace, mut state) = Self::start(program, [width, height, depth], FUEL, observer);
+        let given = state[trace.arrays[Array::INPUTS.index()].clone()].iter_mut();
+        given.zip(inputs).for_each(|(known, &input)| *known = Range::constant(input));
+
+        let before = &program.sections[..Section::Body as usize];
+        let state = before.iter().try_fold(state, |state, section| trace.block(section, state));
+        if let Some(state) = state {
+            trace.body(program, state, Range::below(channels));
+        }
+        trace.are_whole
+    }
+
+    /// Follows the body alone, and tells whether it came to the end. If so, what `observer` has learned
+    /// holds for images of any size, and whatever the variables were before.
+    #[must_use]
+    pub fn run_body(program: &Program, observer: Observer<'o>) -> bool {
+        if program.names.vars as usize > MOST_COMPONENTS {
+            return false;
+        }
+        let (mut trace, state) = Self::start(program, [usize::MAX; 3], BODY_FUEL, observer);
+        trace.gives_up = true;
+        trace.body(program, state, None);
+        trace.fuel > 0
+    }
+
+    /// A trace, and a state in which nothing is known.
+    fn start(
+        program: &Program,
+        sizes: [usize; 3],
+        fuel: usize,
+        observer: Observer<'o>,
+    ) -> (Self, State) {
         let (vars, values) = (program.names.vars as usize, program.names.values as usize);
         let mut end = vars;
         let place = |size: &ArraySize| match *size {
@@ -55,30 +94,26 @@ impl<'o> Trace<'o> {
             _ => 0..0,
         };
         let arrays = program.names.arrays.iter().map(place).collect();
-        let mut trace = Self {
+        let trace = Self {
             observer,
-            sizes: [width, height, depth],
+            sizes,
             arrays,
             values: vec![None; values],
             are_whole: vec![true; values],
             exits: BTreeMap::new(),
-            fuel: FUEL,
+            fuel,
+            gives_up: false,
         };
-        let mut state = vec![None; end];
-        let given = state[trace.arrays[Array::INPUTS.index()].clone()].iter_mut();
-        given.zip(inputs).for_each(|(known, &input)| *known = Range::constant(input));
+        (trace, vec![None; end])
+    }
 
-        let before = &program.sections[..Section::Body as usize];
-        let state = before.iter().try_fold(state, |state, section| trace.block(section, state));
-        if let Some(mut state) = state {
-            let body = &program.sections[Section::Body as usize];
-            trace.forget(body, &mut state);
-            state[Var::from(Register::Y).index()] = Range::coordinate(1);
-            state[Var::from(Register::Z).index()] = Range::coordinate(2);
-            state[Var::from(Register::C).index()] = Range::below(channels);
-            trace.block(body, state);
-        }
-        trace.are_whole
+    fn body(&mut self, program: &Program, mut state: State, channel: Known) {
+        let body = &program.sections[Section::Body as usize];
+        self.forget(body, &mut state);
+        state[Var::from(Register::Y).index()] = Range::coordinate(1);
+        state[Var::from(Register::Z).index()] = Range::coordinate(2);
+        state[Var::from(Register::C).index()] = channel;
+        self.block(body, state);
     }
 
     fn known(&self, operand: Operand) -> Known {
@@ -144,6 +179,9 @@ impl<'o> Trace<'o> {
 
     fn stmt(&mut self, stmt: &Stmt, mut state: State) -> Option<State> {
         self.fuel = self.fuel.saturating_sub(1);
+        if self.fuel == 0 && self.gives_up {
+            return None;
+        }
         (self.observer)(stmt, &|operand| known(&self.values, operand));
         match stmt {
             Stmt::Let(value, expr) => {
