@@ -82,12 +82,12 @@ impl<const N: usize> ScalarFn<N> {
         if let Some(direct) = &mut self.direct {
             return Ok(direct.call(self.first, arguments));
         }
-        self.evaluate(arguments)
+        self.formula.values[self.first..][..N].copy_from_slice(&arguments);
+        self.evaluate()
     }
 
     #[inline(never)]
-    fn evaluate(&mut self, arguments: [f64; N]) -> Result<f64> {
-        self.formula.values[self.first..][..N].copy_from_slice(&arguments);
+    fn evaluate(&mut self) -> Result<f64> {
         match self.context.eval(&self.formula)? {
             Value::Scalar(value) => Ok(value),
             Value::Vector(_) => Err(Error::internal("a scalar function gave a vector")),

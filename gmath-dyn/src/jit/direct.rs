@@ -74,7 +74,10 @@ impl Direct {
         // SAFETY: the arguments fit. The code never calls the interpreter, and it touches only the
         // variables that its layout counts and the two arrays, whose sizes were compared with it.
         unsafe {
-            numbers.add(1 + first).cast::<[f64; N]>().write(arguments);
+            for (at, argument) in arguments.into_iter().enumerate() {
+                // Merged into one wide copy, these would have to wait for the caller's narrow stores.
+                numbers.add(1 + first + at).write_volatile(argument);
+            }
             self.native.run_alone(self.vars.as_mut_ptr(), self.table.as_ptr());
             numbers.read()
         }
