@@ -53,13 +53,13 @@ fn a_fill_of_a_view_takes_no_more_for_more_rows() {
     for (text, is_in_place) in [
         ("1.2*i - 10", true),
         ("j(0, -1) + j(1, 1)/3", true),
-        ("v = 0; for (k = -20, k <= 20, ++k, v += j(0, k)); v/41", true),
+        ("v = 0; for (k = -20, k <= 20, ++k, v += j(k, k/8)); v/41", true),
         ("I(x + y/9, y - x/9, 0, 1)", false),
     ] {
         let formula = gmath_dyn::compile(text).unwrap();
         let mut bytes = |height: usize| {
-            let shape = [200, height, 1, 3];
-            let (source, mut target) = (vec![7_u8; 600 * height], vec![7_u8; 600 * height]);
+            let shape = [32, height, 1, 3];
+            let (source, mut target) = (vec![7_u8; 96 * height], vec![7_u8; 96 * height]);
             let source = View::interleaved(&source, shape).unwrap();
             let mut target = ViewMut::interleaved(&mut target, shape).unwrap();
             let mut fill = || match is_in_place {
@@ -70,8 +70,9 @@ fn a_fill_of_a_view_takes_no_more_for_more_rows() {
             (0..2).for_each(|_| fill());
             allocated(fill).bytes_allocated
         };
-        let (low, high) = (bytes(400), bytes(800));
-        assert!(high < low + 20_000, "{text} allocated {low} bytes, and then {high}");
+        // Each band of rows keeps its edges aside, and both images have as many bands as there can be.
+        let (low, high) = (bytes(1600), bytes(3200));
+        assert!(high < low + 2_000, "{text} allocated {low} bytes, and then {high}");
     }
 }
 
