@@ -134,6 +134,22 @@ fn a_tentative_body_gives_up_on_an_unassigned_variable() {
 }
 
 #[test]
+fn the_head_of_a_reduction_only_computes_its_term() {
+    let formula = "begin(peak = 0); peak = max(peak, i^2); end(print(peak))";
+    let program = optimised(formula);
+    let split = lookahead::split(&program, &analyse(&program).plan, false).unwrap();
+    assert_snapshot!(change(formula, program, split.head));
+}
+
+#[test]
+fn a_tile_shifts_its_coordinates_and_its_reads() {
+    let (formula, program) = ("x + j(1)", optimised("x + j(1)"));
+    let cuts = tiles::Cuts { shape: [8, 8, 1, 2], axes: [true, false, false], sources: vec![true] };
+    let tiled = tiles::Tiled::new(program.clone(), &[], cuts).unwrap();
+    assert_snapshot!(change(formula, program, tiled.placed([4, 0, 0], [3, 0, 0])));
+}
+
+#[test]
 fn analysis_finds_how_far_a_formula_reads() {
     for (formula, reach) in [
         ("x", Reach::Nowhere),

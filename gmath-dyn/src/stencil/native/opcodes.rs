@@ -164,3 +164,78 @@ pub fn compare_singles(comparison: Comparison) -> Opcode {
         Comparison::NotEqual => 0x04,
     })
 }
+
+#[cfg(test)]
+mod tests {
+    use iced_x86::{Decoder, DecoderOptions, Mnemonic, Mnemonic::*};
+
+    use super::*;
+    use crate::lanes::native::x86::{Assembler, Family, Location, Vector};
+
+    /// What iced-x86 takes an opcode for.
+    fn decoded(Opcode { mut encoding, shape }: Opcode) -> Mnemonic {
+        // These move less than a register, and a blend names its mask in the immediate.
+        encoding.is_half =
+            [LOAD_WORD, STORE_WORD].iter().any(|word| word.encoding.opcode == encoding.opcode);
+        encoding.immediate = encoding.immediate.or((shape == Shape::Blend).then_some(0));
+        let main = if let Shape::Shift(direction) = shape { direction } else { 9 };
+        let mut assembler = Assembler::new(Family::Avx2);
+        assembler.encode(encoding, None, [Vector(main), Vector(0)], Location::Register(Vector(3)));
+        let found = Decoder::new(64, &assembler.bytes, DecoderOptions::NONE).decode();
+        assert_eq!(found.len(), assembler.bytes.len());
+        found.mnemonic()
+    }
+
+    /// The instructions that `of_type` has for `u8`, `i16`, `u16`, `i32` and `f32`.
+    fn by_type(of_type: impl Fn(NarrowType) -> Option<Opcode>) -> [Mnemonic; 5] {
+        [U8, I16, U16, I32, F32].map(|of| of_type(of).map_or(INVALID, decoded))
+    }
+
+    #[test]
+    fn each_operation_decodes_to_its_instruction() {
+        let on_singles = |mnemonic| [INVALID, INVALID, INVALID, INVALID, mnemonic];
+        let on_integers = |mnemonic| [mnemonic, mnemonic, mnemonic, mnemonic, INVALID];
+        for &op in Op::ALL {
+            let wanted = match op {
+                Op::Add => [Vpaddb, Vpaddw, Vpaddw, Vpaddd, Vaddps],
+                Op::Sub => [Vpsubb, Vpsubw, Vpsubw, Vpsubd, Vsubps],
+                Op::Mul => [INVALID, Vpmullw, Vpmullw, Vpmulld, Vmulps],
+                Op::Lesser => [Vpminub, Vpminsw, Vpminuw, Vpminsd, Vminps],
+                Op::Greater => [Vpmaxub, Vpmaxsw, Vpmaxuw, Vpmaxsd, Vmaxps],
+                Op::Abs => [INVALID, Vpabsw, INVALID, Vpabsd, INVALID],
+                Op::Div => on_singles(Vdivps),
+                Op::Sqrt => on_singles(Vsqrtps),
+                Op::Floor | Op::Ceil | Op::Trunc => on_singles(Vroundps),
+                Op::BitAnd => on_integers(Vpand),
+                Op::BitOr => on_integers(Vpor),
+                Op::BitXor => on_integers(Vpxor),
+                _ => [INVALID; 5],
+            };
+            assert_eq!(by_type(|of| operation(op, of)), wanted, "{op:?}");
+        }
+        assert_eq!(
+            by_type(|of| shift(Op::ShiftLeft, of, 2)),
+            [INVALID, Vpsllw, Vpsllw, Vpslld, INVALID]
+        );
+        assert_eq!(
+            by_type(|of| shift(Op::ShiftRight, of, 2)),
+            [INVALID, Vpsraw, Vpsrlw, Vpsrad, INVALID]
+        );
+        assert_eq!(by_type(equal), [Vpcmpeqb, Vpcmpeqw, Vpcmpeqw, Vpcmpeqd, INVALID]);
+        assert_eq!(decoded(compare_singles(Comparison::Less)), Vcmpps);
+    }
+
+    #[test]
+    fn each_conversion_and_move_decodes_to_its_instruction() {
+        let from = |from| by_type(|to| conversion(from, to));
+        assert_eq!(from(U8), [INVALID, Vpmovzxbw, Vpmovzxbw, Vpmovzxbd, INVALID]);
+        assert_eq!(from(I16), [Vpackuswb, INVALID, INVALID, Vpmovsxwd, INVALID]);
+        assert_eq!(from(U16), [Vpackuswb, INVALID, INVALID, Vpmovzxwd, INVALID]);
+        assert_eq!(from(I32), [INVALID, Vpackssdw, Vpackusdw, INVALID, Vcvtdq2ps]);
+        assert_eq!(from(F32), [INVALID, INVALID, INVALID, Vcvttps2dq, INVALID]);
+        assert_eq!(
+            [MOVE, STORE, LOAD_WORD, STORE_WORD, AND_NOT, FUSED, BLEND, UPPER_HALF].map(decoded),
+            [Vmovups, Vmovups, Vmovq, Vmovq, Vpandn, Vfmadd213ps, Vpblendvb, Vextracti128]
+        );
+    }
+}
