@@ -370,7 +370,7 @@ impl Lanes for f64 {
     }
     #[inline(always)]
     fn mul_add(self, factor: Self, addend: Self) -> Self {
-        f64::mul_add(self, factor, addend)
+        crate::fma::fma(self, factor, addend)
     }
     #[inline(always)]
     fn combine_bits(self, other: Self, op: BitsOp) -> Self {

@@ -7,6 +7,7 @@ pub mod boundary;
 pub mod builtins;
 mod dialect;
 mod error;
+mod fma;
 pub mod interpolation;
 pub mod lanes;
 pub mod lookahead;

@@ -1,5 +1,6 @@
 //! Tests of `gmath_dyn`, and of the language through it.
 
+mod bits;
 mod corpus;
 mod differential;
 mod docs;
