@@ -5,7 +5,7 @@
 //! that `single` and `whole` work in the `f32` and the integers of a stencil.
 //!
 //! The two generators of machine code match on [`Primitive`](crate::ops::Primitive) without a wildcard,
-//! so a new row does not compile until `jit/arithmetic.rs` and `lanes/native/x86.rs` in `gmath-dyn`
+//! so a new row does not compile until `jit/arithmetic.rs` and `lanes/native/operation.rs` in `gmath-dyn`
 //! have an arm for it.
 
 /// Calls the macro `$then` with the tokens in braces, followed by one column of the table. Each row
@@ -22,6 +22,7 @@ macro_rules! with_primitives {
                 whole: a.abs_diff(0) as _,
                 avx2: _mm256_andnot_pd(_mm256_set1_pd(-0.0), a),
                 avx512: _mm512_abs_pd(a),
+                neon: vabsq_f64(a),
             }
             /// The square root.
             Sqrt sqrt(a) {
@@ -30,6 +31,7 @@ macro_rules! with_primitives {
                 whole: f64::from(a).sqrt() as _,
                 avx2: _mm256_sqrt_pd(a),
                 avx512: _mm512_sqrt_pd(a),
+                neon: vsqrtq_f64(a),
             }
             /// Rounds down.
             Floor floor(a) {
@@ -38,6 +40,7 @@ macro_rules! with_primitives {
                 whole: a,
                 avx2: _mm256_floor_pd(a),
                 avx512: _mm512_roundscale_pd::<_MM_FROUND_FLOOR>(a),
+                neon: vrndmq_f64(a),
             }
             /// Rounds up.
             Ceil ceil(a) {
@@ -46,6 +49,7 @@ macro_rules! with_primitives {
                 whole: a,
                 avx2: _mm256_ceil_pd(a),
                 avx512: _mm512_roundscale_pd::<_MM_FROUND_CEIL>(a),
+                neon: vrndpq_f64(a),
             }
             /// Rounds toward zero.
             Trunc trunc(a) {
@@ -54,6 +58,7 @@ macro_rules! with_primitives {
                 whole: a,
                 avx2: _mm256_round_pd::<_MM_FROUND_TRUNC>(a),
                 avx512: _mm512_roundscale_pd::<_MM_FROUND_TRUNC>(a),
+                neon: vrndq_f64(a),
             }
             /// `if self < other { self } else { other }`.
             Lesser lesser(a, other) {
@@ -62,6 +67,7 @@ macro_rules! with_primitives {
                 whole: a.min(other),
                 avx2: _mm256_min_pd(a, other),
                 avx512: _mm512_min_pd(a, other),
+                neon: vbslq_f64(vcltq_f64(a, other), a, other),
             }
             /// `if self > other { self } else { other }`.
             Greater greater(a, other) {
@@ -70,6 +76,7 @@ macro_rules! with_primitives {
                 whole: a.max(other),
                 avx2: _mm256_max_pd(a, other),
                 avx512: _mm512_max_pd(a, other),
+                neon: vbslq_f64(vcltq_f64(other, a), a, other),
             }
         }
     };
@@ -83,19 +90,23 @@ macro_rules! primitive_column {
         $column:ident $then:ident $before:tt
         $(
             $(#[$doc:meta])* $variant:ident $method:ident $operands:tt
-            { scalar: $scalar:expr, single: $single:expr, whole: $whole:expr, avx2: $avx2:expr, avx512: $avx512:expr, }
+            {
+                scalar: $scalar:expr, single: $single:expr, whole: $whole:expr,
+                avx2: $avx2:expr, avx512: $avx512:expr, neon: $neon:expr,
+            }
         )*
     ) => {
         $crate::primitive_column! { @call $then $before $(
             $(#[$doc])* $variant $method $operands {
-                $crate::primitive_column!(@pick $column, $scalar, $single, $whole, $avx2, $avx512)
+                $crate::primitive_column!(@pick $column, $scalar, $single, $whole, $avx2, $avx512, $neon)
             }
         )* }
     };
     (@call $then:ident { $($before:tt)* } $($rows:tt)*) => { $then! { $($before)* $($rows)* } };
-    (@pick scalar, $scalar:expr, $single:expr, $whole:expr, $avx2:expr, $avx512:expr) => { $scalar };
-    (@pick single, $scalar:expr, $single:expr, $whole:expr, $avx2:expr, $avx512:expr) => { $single };
-    (@pick whole, $scalar:expr, $single:expr, $whole:expr, $avx2:expr, $avx512:expr) => { $whole };
-    (@pick avx2, $scalar:expr, $single:expr, $whole:expr, $avx2:expr, $avx512:expr) => { $avx2 };
-    (@pick avx512, $scalar:expr, $single:expr, $whole:expr, $avx2:expr, $avx512:expr) => { $avx512 };
+    (@pick scalar, $scalar:expr, $single:expr, $whole:expr, $avx2:expr, $avx512:expr, $neon:expr) => { $scalar };
+    (@pick single, $scalar:expr, $single:expr, $whole:expr, $avx2:expr, $avx512:expr, $neon:expr) => { $single };
+    (@pick whole, $scalar:expr, $single:expr, $whole:expr, $avx2:expr, $avx512:expr, $neon:expr) => { $whole };
+    (@pick avx2, $scalar:expr, $single:expr, $whole:expr, $avx2:expr, $avx512:expr, $neon:expr) => { $avx2 };
+    (@pick avx512, $scalar:expr, $single:expr, $whole:expr, $avx2:expr, $avx512:expr, $neon:expr) => { $avx512 };
+    (@pick neon, $scalar:expr, $single:expr, $whole:expr, $avx2:expr, $avx512:expr, $neon:expr) => { $neon };
 }

@@ -5,7 +5,7 @@
 #![allow(unsafe_code)]
 
 /// Defines methods whose bodies are intrinsics of the lane type's instruction set.
-#[cfg(target_arch = "x86_64")]
+#[cfg(any(target_arch = "x86_64", all(target_arch = "aarch64", target_feature = "neon")))]
 macro_rules! intrinsics {
     ($(fn $name:ident($($params:tt)*) -> $result:ty { $body:expr })*) => {$(
         #[inline(always)]
@@ -17,7 +17,7 @@ macro_rules! intrinsics {
 }
 
 /// Implements the rows of gmath-core's table of primitives, for a newtype around a register.
-#[cfg(target_arch = "x86_64")]
+#[cfg(any(target_arch = "x86_64", all(target_arch = "aarch64", target_feature = "neon")))]
 macro_rules! register_primitives {
     ($($(#[$doc:meta])* $variant:ident $method:ident($a:ident $(, $b:ident)?) $body:block)*) => {
         intrinsics! {$(
@@ -31,7 +31,7 @@ macro_rules! register_primitives {
 }
 
 /// Implements binary operators of a newtype, each by one intrinsic.
-#[cfg(target_arch = "x86_64")]
+#[cfg(any(target_arch = "x86_64", all(target_arch = "aarch64", target_feature = "neon")))]
 macro_rules! operators {
     ($type:ty: $($operator:ident $name:ident $intrinsic:ident),*) => {$(
         impl std::ops::$operator for $type {
@@ -46,6 +46,8 @@ mod avx2;
 #[cfg(target_arch = "x86_64")]
 mod avx512;
 pub(crate) mod bytes;
+#[cfg(all(target_arch = "aarch64", target_feature = "neon"))]
+mod neon;
 mod pair;
 #[cfg(test)]
 pub(crate) mod tests;
@@ -59,7 +61,9 @@ use crate::sample::{PixelLanes, pixel_lanes};
 
 #[cfg(target_arch = "x86_64")]
 type Portable = Pair<f64>;
-#[cfg(not(target_arch = "x86_64"))]
+#[cfg(all(target_arch = "aarch64", target_feature = "neon"))]
+type Portable = Pair<Pair<neon::Quad>>;
+#[cfg(not(any(target_arch = "x86_64", all(target_arch = "aarch64", target_feature = "neon"))))]
 type Portable = Pair<Pair<f64>>;
 
 pixel_lanes!(f64, Portable);
