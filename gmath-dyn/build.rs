@@ -1,12 +1,16 @@
-//! Sets `cfg(native_lanes)` where arithmetic on lanes can be compiled to machine code.
+//! Sets `cfg(native_lanes)` where arithmetic on lanes can be compiled to machine code, and
+//! `cfg(native_stencils)` where stencils can too.
 
 use std::env::var;
 
 fn main() {
     println!("cargo::rerun-if-changed=build.rs");
-    println!("cargo::rustc-check-cfg=cfg(native_lanes)");
-    if var("CARGO_FEATURE_JIT").is_ok() && var("CARGO_CFG_TARGET_ARCH").is_ok_and(|a| a == "x86_64")
-    {
-        println!("cargo::rustc-cfg=native_lanes");
-    }
+    println!("cargo::rustc-check-cfg=cfg(native_lanes, native_stencils)");
+    let names: &[&str] = match var("CARGO_CFG_TARGET_ARCH").as_deref() {
+        _ if var("CARGO_FEATURE_JIT").is_err() => &[],
+        Ok("x86_64") => &["native_lanes", "native_stencils"],
+        Ok("aarch64") => &["native_lanes"],
+        _ => &[],
+    };
+    names.iter().for_each(|name| println!("cargo::rustc-cfg={name}"));
 }

@@ -28,8 +28,9 @@ use crate::{
     tiers::Tiered,
 };
 
-/// Fills on lanes that cost fewer additions than this do not repay getting memory for code.
-const LEAST_NATIVE_WORK: usize = 1 << 18;
+/// Fills on lanes that cost fewer additions than this do not repay getting memory for code, or on
+/// aarch64, running Cranelift.
+const LEAST_NATIVE_WORK: usize = if cfg!(target_arch = "aarch64") { 1 << 23 } else { 1 << 18 };
 /// A shorter vector is hardly why memory ran out.
 const LEAST_BLAMED: usize = 1 << 16;
 
@@ -397,7 +398,8 @@ impl Engine for Fill {
             }
             Jit::Always | Jit::InLoops => true,
         };
-        let arithmetic = match is_native && set >= InstructionSet::Avx2 {
+        let has_code = cfg!(target_arch = "aarch64") || set >= InstructionSet::Avx2;
+        let arithmetic = match is_native && has_code {
             true => Arithmetic::Native(Target {
                 set,
                 sources: span.source_type,

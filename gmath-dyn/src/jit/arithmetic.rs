@@ -23,13 +23,13 @@ use super::{
 const SHIFTER: f64 = 6_755_399_441_055_744.0;
 /// How far back to look for how a value was made.
 const LOOK_BACK: usize = 4;
-const BITS: MemFlagsData = MemFlagsData::new().with_endianness(Endianness::Little);
+pub const BITS: MemFlagsData = MemFlagsData::new().with_endianness(Endianness::Little);
 
 fn is_flag(expr: &Expr) -> bool {
     matches!(expr, Expr::Compare(..) | Expr::And(..) | Expr::Or(..) | Expr::Not(_) | Expr::Any(_))
 }
 
-fn condition(comparison: Comparison) -> FloatCC {
+pub fn condition(comparison: Comparison) -> FloatCC {
     match comparison {
         Comparison::Less => FloatCC::LessThan,
         Comparison::AtMost => FloatCC::LessThanOrEqual,

@@ -7,6 +7,7 @@ mod arithmetic;
 mod direct;
 mod integers;
 mod memory;
+pub mod module;
 mod native;
 mod table;
 pub mod trace;
@@ -18,6 +19,8 @@ use std::sync::{
     atomic::{AtomicI64, Ordering::Relaxed},
 };
 
+#[cfg(native_lanes)]
+pub use arithmetic::{BITS, condition};
 pub use direct::Direct;
 use gmath_runtime::{
     Result,

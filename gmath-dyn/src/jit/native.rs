@@ -4,10 +4,9 @@
 use std::{
     any::Any,
     panic::{self, AssertUnwindSafe},
-    sync::{Mutex, PoisonError},
 };
 
-use cranelift_jit::{JITBuilder, JITModule};
+use cranelift_codegen::settings::OptLevel;
 use gmath_compiler::ir::Array;
 use gmath_core::builtins::Effect;
 use gmath_runtime::{
@@ -16,6 +15,7 @@ use gmath_runtime::{
 };
 
 use super::{
+    module::{self, Finished},
     table::{FAILED, LIST, LIST_LENGTH, Layout, Listed},
     translate,
     views::ImageKind,
@@ -35,7 +35,7 @@ pub struct Native {
     entry: Entry,
     layout: Layout,
     /// Owns the memory that `entry` is in.
-    module: Mutex<Option<JITModule>>,
+    _owner: Finished,
 }
 
 /// What the interpreter needs when machine code calls it.
@@ -57,28 +57,12 @@ enum Failure {
 impl Native {
     /// Code that starts at step `at`; `None` if this processor has no back end.
     pub fn compile(code: &Code, layout: Layout, at: usize) -> Option<Self> {
-        let flags = [
-            ("opt_level", "speed"),
-            ("enable_verifier", "false"),
-            // Without probes, a frame of more than a page could step over the stack's guard.
-            ("enable_probestack", "true"),
-            ("probestack_strategy", "inline"),
-        ];
-        // Cranelift panics on a processor that it does not know.
-        if !cfg!(any(target_arch = "x86_64", target_arch = "aarch64")) {
-            return None;
-        }
-        let builder =
-            JITBuilder::with_flags(&flags, cranelift_module::default_libcall_names()).ok()?;
-        let mut module = JITModule::new(builder);
-        let Some(address) = translate::translate(&mut module, code, &layout, at) else {
-            // SAFETY: none of the module's code has been handed out.
-            unsafe { module.free_memory() };
-            return None;
-        };
+        let (owner, address) = module::build(OptLevel::Speed, |module| {
+            translate::translate(module, code, &layout, at)
+        })?;
         // SAFETY: `translate` gave the function this signature, in the platform's C convention.
         let entry = unsafe { std::mem::transmute::<*const u8, Entry>(address) };
-        Some(Self { entry, layout, module: Mutex::new(Some(module)) })
+        Some(Self { entry, layout, _owner: owner })
     }
 
     pub fn layout(&self) -> &Layout {
@@ -136,15 +120,6 @@ impl Native {
             Some(Failure::Error(error)) => Err(error),
             Some(Failure::Panic(panic)) => panic::resume_unwind(panic),
         })
-    }
-}
-
-impl Drop for Native {
-    fn drop(&mut self) {
-        if let Some(module) = self.module.get_mut().unwrap_or_else(PoisonError::into_inner).take() {
-            // SAFETY: the code runs only while `self` is borrowed.
-            unsafe { module.free_memory() };
-        }
     }
 }
 

@@ -7,9 +7,9 @@ use cranelift_codegen::{
     ir::{self, AbiParam, Block, InstBuilder, MemFlagsData, Signature, condcodes::IntCC, types::*},
     isa::CallConv,
 };
-use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext, Variable};
+use cranelift_frontend::{FunctionBuilder, Variable};
 use cranelift_jit::JITModule;
-use cranelift_module::{FuncId, Module};
+use cranelift_module::Module;
 use gmath_compiler::ir::{Expr, Operand, Stmt, Value, Var};
 use gmath_core::builtins::Effect;
 use gmath_runtime::engine::POLL_INTERVAL;
@@ -17,6 +17,7 @@ use rustc_hash::FxHashMap;
 
 use super::{
     integers::{Derivation, IntegerCopies},
+    module::define,
     native,
     table::{FAILED, FIRST_ARRAY, Layout, byte_offset},
 };
@@ -77,28 +78,6 @@ pub fn translate(
     })?;
     module.finalize_definitions().ok()?;
     Some(module.get_finalized_function(main))
-}
-
-fn define(
-    module: &mut JITModule,
-    signature: Signature,
-    body: impl FnOnce(&mut FunctionBuilder<'_>, &mut JITModule, &[ir::Value]),
-) -> Option<FuncId> {
-    let (id, mut context) =
-        (module.declare_anonymous_function(&signature).ok()?, module.make_context());
-    context.func.signature = signature;
-    let mut building = FunctionBuilderContext::new();
-    let mut builder = FunctionBuilder::new(&mut context.func, &mut building);
-    let start = builder.create_block();
-    builder.append_block_params_for_function_params(start);
-    builder.switch_to_block(start);
-    let parameters = builder.block_params(start).to_vec();
-    body(&mut builder, module, &parameters);
-    builder.seal_all_blocks();
-    builder.finalize(module.target_config());
-    let defined = module.define_function(id, &mut context);
-    debug_assert!(defined.is_ok(), "{defined:?}");
-    defined.ok().map(|()| id)
 }
 
 pub struct Translator<'t, 'f> {

@@ -6,7 +6,7 @@
 
 mod loops;
 mod machine;
-#[cfg(native_lanes)]
+#[cfg(native_stencils)]
 mod native;
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
@@ -42,7 +42,7 @@ struct Storage {
 enum Body {
     Interpreted(Machine),
     /// With the line at which it counts its columns, if it needs them.
-    #[cfg(native_lanes)]
+    #[cfg(native_stencils)]
     Native(native::Native, Option<usize>),
 }
 
@@ -59,7 +59,7 @@ pub struct StencilCode {
 impl StencilCode {
     pub fn new(
         stencil: Stencil,
-        #[cfg_attr(not(native_lanes), expect(unused))] jit: Jit,
+        #[cfg_attr(not(native_stencils), expect(unused))] jit: Jit,
     ) -> Option<Self> {
         static SERIAL: AtomicUsize = AtomicUsize::new(1);
         let (mut offsets, mut uniforms, mut lines) = (Vec::new(), Vec::new(), 0);
@@ -74,9 +74,9 @@ impl StencilCode {
         }
         let offset = |node: NodeId| offsets[node.0];
         let interpreted = || Machine::new(&stencil, offset, lines).map(Body::Interpreted);
-        #[cfg(not(native_lanes))]
+        #[cfg(not(native_stencils))]
         let body = interpreted()?;
-        #[cfg(native_lanes)]
+        #[cfg(native_stencils)]
         let body = match (jit != Jit::Never)
             .then(|| native::Native::new(&stencil, offset, lines))
             .flatten()
@@ -102,7 +102,7 @@ impl StencilCode {
         if std::mem::replace(&mut storage.owner, self.serial) != self.serial {
             let lines = match &self.body {
                 Body::Interpreted(machine) => machine.lines,
-                #[cfg(native_lanes)]
+                #[cfg(native_stencils)]
                 Body::Native(code, _) => code.lines,
             };
             storage.lines.resize(lines, Line([0; CHUNK]));
@@ -141,7 +141,7 @@ impl engine::Stencil for StencilCode {
                 Body::Interpreted(machine) => {
                     machine.run(storage.lines.as_mut_ptr(), taps, results, streams)
                 }
-                #[cfg(native_lanes)]
+                #[cfg(native_stencils)]
                 Body::Native(code, columns) => {
                     let line = columns.map_or(&mut [][..], |line| &mut storage.lines[line].0);
                     for (lane, bytes) in line.as_chunks_mut().0.iter_mut().enumerate() {

@@ -1,4 +1,4 @@
-//! From a tape to a loop, choosing registers on the way. What is needed last is the first to leave.
+//! From a tape to a loop of x86-64 code, choosing registers on the way. What is needed last is the first to leave.
 //!
 //! A node that is still needed is always in a register or has a home in memory. Inputs and samples
 //! are loaded late, but before anything can overwrite their source.
@@ -8,7 +8,8 @@ use gmath_core::{impossible, lanes::UNDER_HALF};
 use gmath_runtime::engine::RowType;
 
 use super::{
-    Segment, Stream,
+    Emitted, Layout, Segment, Stream,
+    operation::Binary,
     tape::{Id, Node},
     x86::{Address, Assembler, Family, Instruction, Location, Mask, Vector},
 };
@@ -16,25 +17,6 @@ use crate::lanes::{Reg, Target};
 
 /// How many of AVX-512's masks can choose lanes.
 const MASKS: usize = 7;
-
-/// The VM's registers, after which the spills lie.
-#[derive(Clone, Copy)]
-pub struct Layout {
-    pub block: usize,
-    pub registers: usize,
-    pub target: Target,
-}
-
-/// Where a segment's code starts, and how far it reaches.
-#[derive(Clone, Copy)]
-pub struct Emitted {
-    pub entry: usize,
-    /// How many pixels an iteration covers.
-    pub lanes: usize,
-    /// How many numbers it may touch, from the first register on.
-    pub numbers: usize,
-    pub values: usize,
-}
 
 struct Emitter<'e> {
     assembler: &'e mut Assembler,
@@ -268,9 +250,8 @@ impl Emitter<'_> {
     /// Whether a comparison serves only for selections, the last of which comes while its mask lasts.
     fn stays_in_mask(&self, id: Id) -> bool {
         let only_chooses = |&user: &Id| matches!(self.tape[user], Node::Select([_, yes, no]) if yes != id && no != id);
-        let takes_mask = |node: &&Node| {
-            matches!(node, Node::Select(_) | Node::Binary(Instruction::Compare(_), _))
-        };
+        let takes_mask =
+            |node: &&Node| matches!(node, Node::Select(_) | Node::Binary(Binary::Compare(_), _));
         let last = self.uses[id].first().copied().unwrap_or(id);
         self.uses[id].iter().all(only_chooses)
             && self.tape[id..last].iter().filter(takes_mask).count() <= MASKS
@@ -303,15 +284,15 @@ impl Emitter<'_> {
     fn node(&mut self, at: Id, output: impl Fn(usize) -> Location) {
         match self.tape[at] {
             Node::Input(_) | Node::Shared(_) | Node::Samples(_) => {}
-            Node::Unary(instruction, a) => {
+            Node::Unary(operation, a) => {
                 let (a, to) = (self.location(a), self.result(at));
-                self.assembler.unary(instruction, to, a);
+                self.assembler.unary(operation.into(), to, a);
             }
-            Node::Binary(instruction @ Instruction::Compare(_), [a, b])
+            Node::Binary(operation @ Binary::Compare(_), [a, b])
                 if self.assembler.family == Family::Avx512 =>
             {
                 let (a, b, mask) = (self.fetch(a), self.location(b), self.claim_mask(at));
-                self.assembler.binary(instruction, mask.as_operand(), a, b);
+                self.assembler.binary(operation.into(), mask.as_operand(), a, b);
                 self.release(at);
                 if !self.stays_in_mask(at) {
                     let to = self.claim(at);
@@ -322,9 +303,9 @@ impl Emitter<'_> {
                     );
                 }
             }
-            Node::Binary(instruction, [a, b]) => {
+            Node::Binary(operation, [a, b]) => {
                 let (a, b, to) = (self.fetch(a), self.location(b), self.result(at));
-                self.assembler.binary(instruction, to, a, b);
+                self.assembler.binary(operation.into(), to, a, b);
             }
             Node::Select([flags, yes, no]) => {
                 let blend = match self.assembler.family {

@@ -6,16 +6,43 @@ use std::{cell::Cell, mem::MaybeUninit, sync::Arc};
 use gmath_runtime::engine::{Env, PixelLanes, RowType, Span, sample};
 use memmap2::{Mmap, MmapMut};
 
-use super::{
-    MOST_ROWS, Segment, Stream,
-    emit::{Emitted, Layout},
+use super::{Emitted, Layout, MOST_ROWS, Segment, Stream};
+use crate::{
+    jit::module::Finished,
+    scalar::{member, number, which},
 };
-use crate::scalar::{member, number, which};
 
+/// Takes the VM's registers, the shared values, the addresses of the rows, the first pixel and the count
+/// of pixels. It gives 0 unless a lane has the flag that the segment looks for.
+#[cfg(target_arch = "x86_64")]
 type Entry = unsafe extern "sysv64" fn(*mut f64, *const f64, *const *mut u8, usize, usize) -> u32;
+#[cfg(not(target_arch = "x86_64"))]
+type Entry = unsafe extern "C" fn(*mut f64, *const f64, *const *mut u8, usize, usize) -> u32;
+
+/// What owns the code of a kernel's segments.
+pub enum Memory {
+    /// Functions lie at offsets from its start.
+    Encoded(Mmap),
+    /// Functions lie at addresses.
+    Compiled { _owner: Box<Finished> },
+}
+
+impl Memory {
+    /// # Safety
+    /// `emitted` must have been made with this memory, which must outlive all calls of the function.
+    #[inline]
+    pub unsafe fn entry(&self, emitted: &Emitted) -> Entry {
+        let address = match self {
+            Self::Encoded(code) => code.as_ptr().wrapping_add(emitted.entry),
+            Self::Compiled { .. } => std::ptr::with_exposed_provenance(emitted.entry),
+        };
+        // SAFETY: both generators write functions of this signature.
+        unsafe { std::mem::transmute::<*const u8, Entry>(address) }
+    }
+}
 
 pub struct Code {
-    pub memory: Arc<Mmap>,
+    pub memory: Arc<Memory>,
     pub emitted: Emitted,
     pub layout: Layout,
 }
@@ -86,13 +113,12 @@ impl Segment {
                 }
             });
         }
-        // SAFETY: `emit` wrote a function of this signature at that position, for instructions that the
+        // SAFETY: the function was made with this memory, for instructions that the
         // processor was found to have. It touches `pixels` values of each row that was set above, as the
         // types that they have, and only the numbers and values that `emitted` counts. Cells may be
         // written through shared references, and no other thread writes the rows that lanes use.
         let flags = unsafe {
-            let entry = std::mem::transmute::<*const u8, Entry>(memory.as_ptr().add(emitted.entry));
-            entry(
+            memory.entry(emitted)(
                 registers.as_ptr().cast_mut().cast(),
                 values.as_ptr(),
                 addresses.as_ptr().cast(),

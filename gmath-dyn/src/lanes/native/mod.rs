@@ -1,19 +1,25 @@
 //! Runs of cheap steps as machine code. Each is one loop over the block that keeps its intermediate
-//! values in AVX2 or AVX-512 registers; the VM still does all control flow, gathers and heavy operations.
+//! values in vector registers; the VM still does all control flow, gathers and heavy operations.
 //!
-//! Cranelift stops at 128 bits and takes milliseconds, and these loops need only a few instructions.
+//! Cranelift compiles the loops for NEON. It stops at 128 bits, so AVX2 and AVX-512 have an encoder of
+//! their own, which is also much quicker.
 
+mod cranelift;
 mod emit;
 mod enter;
+mod operation;
 mod rotate;
 mod tape;
 #[cfg(test)]
 mod tests;
+// Only stencils use some of its parts.
+#[cfg_attr(not(native_stencils), allow(dead_code))]
 pub mod x86;
 
 use std::sync::Arc;
 
 pub(super) use enter::Block;
+use enter::Memory;
 pub use enter::executable;
 use gmath_compiler::{
     ir::{ImageRef, Mode, Operand, Value},
@@ -46,11 +52,32 @@ enum Stream {
     Written(Operand),
 }
 
-/// `None` if the processor lacks AVX2, or the system gives no memory for code.
+/// The VM's registers, after which the spills lie.
+#[derive(Clone, Copy)]
+pub struct Layout {
+    pub block: usize,
+    pub registers: usize,
+    pub target: Target,
+}
+
+/// Where a segment's code starts, and how far it reaches.
+#[derive(Clone, Copy)]
+pub struct Emitted {
+    /// The position of the function, as its [`Memory`] counts.
+    pub entry: usize,
+    /// How many pixels an iteration covers.
+    pub lanes: usize,
+    /// How many numbers it may touch, from the first register on.
+    pub numbers: usize,
+    pub values: usize,
+}
+
+/// `None` if an x86-64 processor lacks AVX2, or the system gives no memory for code.
 pub(super) fn compile(kernel: &Kernel, target: Target) -> Option<LaneCode> {
     let family = match target.set.min(InstructionSet::best()) {
-        InstructionSet::Avx512 => x86::Family::Avx512,
-        InstructionSet::Avx2 => x86::Family::Avx2,
+        _ if cfg!(target_arch = "aarch64") => None,
+        InstructionSet::Avx512 => Some(x86::Family::Avx512),
+        InstructionSet::Avx2 => Some(x86::Family::Avx2),
         _ => return None,
     };
     let mut selection = select::select(kernel);
@@ -59,21 +86,34 @@ pub(super) fn compile(kernel: &Kernel, target: Target) -> Option<LaneCode> {
     tape::form_segments(&mut selection);
     let mut code = LaneCode::allocated(selection, kernel);
 
-    let layout = emit::Layout { block: code.block, registers: code.registers, target };
-    let mut segments: Vec<_> = code
+    let layout = Layout { block: code.block, registers: code.registers, target };
+    let segments: Vec<_> = code
         .steps
         .iter_mut()
         .filter_map(|step| if let LaneStep::Native(segment) = step { Some(segment) } else { None })
         .collect();
-    let mut assembler = x86::Assembler::new(family);
-    let emitted: Vec<_> = segments
-        .iter()
-        .map(|segment| emit::emit(&mut assembler, segment, layout))
-        .collect::<Option<_>>()?;
-    let memory = Arc::new(enter::executable(&assembler.bytes)?);
-    for (segment, emitted) in segments.iter_mut().zip(emitted) {
+    let all: Vec<&Segment> = segments.iter().map(|segment| &***segment).collect();
+    let (memory, emitted) = match family {
+        Some(family) => encode(family, &all, layout)?,
+        None => cranelift::compile(&all, layout)?,
+    };
+    let memory = Arc::new(memory);
+    for (segment, emitted) in segments.into_iter().zip(emitted) {
         code.registers = code.registers.max(emitted.numbers.div_ceil(code.block));
         segment.code = Some(enter::Code { memory: memory.clone(), emitted, layout });
     }
     Some(code)
+}
+
+fn encode(
+    family: x86::Family,
+    segments: &[&Segment],
+    layout: Layout,
+) -> Option<(Memory, Vec<Emitted>)> {
+    let mut assembler = x86::Assembler::new(family);
+    let emitted = segments
+        .iter()
+        .map(|segment| emit::emit(&mut assembler, segment, layout))
+        .collect::<Option<_>>()?;
+    Some((Memory::Encoded(executable(&assembler.bytes)?), emitted))
 }

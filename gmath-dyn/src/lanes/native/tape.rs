@@ -1,4 +1,5 @@
-//! Gathers runs of steps into segments, each a list of primitive operations.
+//! Gathers runs of steps into segments, each a list of primitive operations that is the same for
+//! every target.
 //!
 //! A node refers only to earlier ones. A register is stored only if something outside the segment
 //! reads it, or its next run does.
@@ -12,7 +13,7 @@ use rustc_hash::FxHashMap;
 
 use super::{
     MOST_ROWS, Segment, Stream,
-    x86::{Form, Instruction},
+    operation::{Binary, Form, Unary},
 };
 use crate::{
     code::Step,
@@ -34,8 +35,8 @@ pub enum Node {
     Shared(Operand),
     /// The samples of one of the segment's rows.
     Samples(usize),
-    Unary(Instruction, Id),
-    Binary(Instruction, [Id; 2]),
+    Unary(Unary, Id),
+    Binary(Binary, [Id; 2]),
     /// The flag, and what its two values choose.
     Select([Id; 3]),
     /// Assigns one of the segment's outputs.
@@ -192,7 +193,7 @@ impl Builder<'_> {
             }
             (Content::Flag, _) => {
                 let operands = [operand, Operand::ZERO].map(|operand| self.shared(operand));
-                self.push(Node::Binary(Instruction::Compare(Comparison::NotEqual), operands))
+                self.push(Node::Binary(Binary::Compare(Comparison::NotEqual), operands))
             }
         }
     }
@@ -211,15 +212,13 @@ impl Builder<'_> {
     }
 
     fn source(&mut self, source: Source) -> Id {
-        let mut binary = |instruction, operands: [Reg; 2]| {
-            Node::Binary(instruction, operands.map(|reg| self.register(reg)))
+        let mut binary = |operation, operands: [Reg; 2]| {
+            Node::Binary(operation, operands.map(|reg| self.register(reg)))
         };
         let node = match source {
-            Source::Compare(comparison, operands) => {
-                binary(Instruction::Compare(comparison), operands)
-            }
-            Source::And(flags) => binary(Instruction::And, flags),
-            Source::Or(flags) => binary(Instruction::Or, flags),
+            Source::Compare(comparison, operands) => binary(Binary::Compare(comparison), operands),
+            Source::And(flags) => binary(Binary::And, flags),
+            Source::Or(flags) => binary(Binary::Or, flags),
             Source::Select(operands) => Node::Select(operands.map(|reg| self.register(reg))),
             Source::Beside { image, start, shift, boundary } => {
                 Node::Samples(self.row(Stream::Read { image, start, shift, boundary }))
@@ -240,10 +239,10 @@ impl Builder<'_> {
     fn operation(&mut self, op: Op, operands @ [a, b, _]: [Id; 3]) -> Id {
         let Some(primitive) = op.primitive() else { return self.traced(op, operands) };
         let node = match Form::of(primitive) {
-            Some(Form::Unary(instruction)) => Node::Unary(instruction, a),
-            Some(Form::Binary(instruction)) => Node::Binary(instruction, [a, b]),
-            Some(Form::OnSign(instruction)) => {
-                Node::Binary(instruction, [self.shared(Operand::Const(-0.0)), a])
+            Some(Form::Unary(operation)) => Node::Unary(operation, a),
+            Some(Form::Binary(operation)) => Node::Binary(operation, [a, b]),
+            Some(Form::OnSign(operation)) => {
+                Node::Binary(operation, [self.shared(Operand::Const(-0.0)), a])
             }
             None => impossible("a segment has an operation without an instruction"),
         };
@@ -274,10 +273,10 @@ impl Builder<'_> {
             ids.push(match expr {
                 Expr::Op(op, _) => self.operation(op, of),
                 Expr::Compare(comparison, ..) => {
-                    self.push(Node::Binary(Instruction::Compare(comparison), [of[0], of[1]]))
+                    self.push(Node::Binary(Binary::Compare(comparison), [of[0], of[1]]))
                 }
-                Expr::And(..) => self.push(Node::Binary(Instruction::And, [of[0], of[1]])),
-                Expr::Or(..) => self.push(Node::Binary(Instruction::Or, [of[0], of[1]])),
+                Expr::And(..) => self.push(Node::Binary(Binary::And, [of[0], of[1]])),
+                Expr::Or(..) => self.push(Node::Binary(Binary::Or, [of[0], of[1]])),
                 Expr::Not(_) => self.operation(Op::Neg, of),
                 Expr::Select(..) => self.push(Node::Select(of)),
                 _ => impossible("a trace has something other than arithmetic"),

@@ -4,7 +4,9 @@
 //! `rdx`, the first pixel in `rcx` and the count of pixels in `r8`. It gives its flags in `eax`. It
 //! follows the System V convention on every system, and touches neither the stack nor a saved register.
 
-use gmath_core::ops::{Comparison, Primitive};
+use gmath_core::ops::Comparison;
+
+use super::operation::{Binary, Unary};
 
 /// The family of instructions, which fixes the size and the number of the vector registers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -119,38 +121,32 @@ pub enum Instruction {
     FromMask,
 }
 
-/// How a primitive operation is computed.
-#[derive(Clone, Copy)]
-pub enum Form {
-    Unary(Instruction),
-    Binary(Instruction),
-    /// The instruction takes a mask of the sign bit, and then the operand.
-    OnSign(Instruction),
+impl From<Unary> for Instruction {
+    fn from(operation: Unary) -> Self {
+        match operation {
+            Unary::Sqrt => Self::Sqrt,
+            Unary::Floor => Self::Floor,
+            Unary::Ceil => Self::Ceil,
+            Unary::Trunc => Self::Trunc,
+        }
+    }
 }
 
-impl Form {
-    /// `None` leaves the operation to the VM. The match has no wildcard, so that a new primitive cannot
-    /// be forgotten.
-    pub fn of(primitive: Primitive) -> Option<Self> {
-        Some(match primitive {
-            Primitive::Add => Self::Binary(Instruction::Add),
-            Primitive::Sub => Self::Binary(Instruction::Sub),
-            Primitive::Mul => Self::Binary(Instruction::Mul),
-            Primitive::Div => Self::Binary(Instruction::Div),
-            Primitive::Lesser => Self::Binary(Instruction::Min),
-            Primitive::Greater => Self::Binary(Instruction::Max),
-            Primitive::Neg => Self::OnSign(Instruction::Xor),
-            Primitive::Abs => Self::OnSign(Instruction::AndNot),
-            Primitive::Sqrt => Self::Unary(Instruction::Sqrt),
-            Primitive::Floor => Self::Unary(Instruction::Floor),
-            Primitive::Ceil => Self::Unary(Instruction::Ceil),
-            Primitive::Trunc => Self::Unary(Instruction::Trunc),
-            Primitive::BitAnd
-            | Primitive::BitOr
-            | Primitive::BitXor
-            | Primitive::ShiftLeft
-            | Primitive::ShiftRight => return None,
-        })
+impl From<Binary> for Instruction {
+    fn from(operation: Binary) -> Self {
+        match operation {
+            Binary::Add => Self::Add,
+            Binary::Sub => Self::Sub,
+            Binary::Mul => Self::Mul,
+            Binary::Div => Self::Div,
+            Binary::Min => Self::Min,
+            Binary::Max => Self::Max,
+            Binary::And => Self::And,
+            Binary::AndNot => Self::AndNot,
+            Binary::Or => Self::Or,
+            Binary::Xor => Self::Xor,
+            Binary::Compare(comparison) => Self::Compare(comparison),
+        }
     }
 }
 

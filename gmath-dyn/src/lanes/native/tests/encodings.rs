@@ -3,8 +3,9 @@
 use gmath_core::ops::{Comparison, Op};
 use iced_x86::{Code, Decoder, DecoderOptions, OpKind, Register, RoundingControl};
 
-use crate::lanes::native::x86::{
-    Address, Assembler, Family, Form, Instruction, Location, Mask, Vector,
+use crate::lanes::native::{
+    operation::Form,
+    x86::{Address, Assembler, Family, Instruction, Location, Mask, Vector},
 };
 
 /// Which operands an instruction has, in Intel's order.
@@ -181,8 +182,10 @@ fn avx512_instructions_decode_as_intended() {
 #[test]
 fn the_instruction_of_every_primitive_is_in_the_table() {
     for form in Op::ALL.iter().filter_map(|op| Form::of(op.primitive()?)) {
-        let (Form::Unary(instruction) | Form::Binary(instruction) | Form::OnSign(instruction)) =
-            form;
+        let instruction: Instruction = match form {
+            Form::Unary(operation) => operation.into(),
+            Form::Binary(operation) | Form::OnSign(operation) => operation.into(),
+        };
         assert!(table().iter().any(|row| row.0 == instruction), "{instruction:?}");
     }
 }

@@ -1,4 +1,4 @@
-//! Generated tapes, emitted and emulated, give what their operations do. The long ones run out of vector
+//! Generated tapes, compiled and run or emulated, give what their operations do. The long ones run out of vector
 //! registers, of masks and of registers for addresses.
 
 use gmath_compiler::ir::{ImageRef, Mode, Operand, Value};
@@ -12,10 +12,11 @@ use super::emulator::Emulator;
 use crate::lanes::{
     Reg, Target,
     native::{
-        Segment, Stream,
-        emit::{Layout, emit},
+        Layout, Segment, Stream, cranelift,
+        emit::emit,
+        operation::{Binary, Form},
         tape::{Id, Node},
-        x86::{Assembler, Family, Form, Instruction},
+        x86::{Assembler, Family},
     },
 };
 
@@ -137,7 +138,7 @@ impl Case {
         use Comparison::*;
         let (comparison, a, b) =
             (self.pick(&[Less, AtMost, Equal, NotEqual]), self.number(), self.number());
-        let node = Node::Binary(Instruction::Compare(comparison), [a, b]);
+        let node = Node::Binary(Binary::Compare(comparison), [a, b]);
         let id = self.push(node, |all, x| flag(comparison.apply(all[a][x], all[b][x])));
         self.flags.push(id);
     }
@@ -151,13 +152,13 @@ impl Case {
             0 | 1 => self.add_comparison(),
             2 => {
                 let id = match self.below(3) {
-                    0 => self.push(Node::Binary(Instruction::And, [p, q]), |all, x| {
+                    0 => self.push(Node::Binary(Binary::And, [p, q]), |all, x| {
                         flag(holds(all, p, x) && holds(all, q, x))
                     }),
-                    1 => self.push(Node::Binary(Instruction::Or, [p, q]), |all, x| {
+                    1 => self.push(Node::Binary(Binary::Or, [p, q]), |all, x| {
                         flag(holds(all, p, x) || holds(all, q, x))
                     }),
-                    _ => self.push(Node::Binary(Instruction::Xor, [sign, p]), |all, x| {
+                    _ => self.push(Node::Binary(Binary::Xor, [sign, p]), |all, x| {
                         flag(!holds(all, p, x))
                     }),
                 };
@@ -172,9 +173,9 @@ impl Case {
             _ => {
                 let (op, form) = self.pick(&forms);
                 let node = match form {
-                    Form::Unary(instruction) => Node::Unary(instruction, a),
-                    Form::Binary(instruction) => Node::Binary(instruction, [a, b]),
-                    Form::OnSign(instruction) => Node::Binary(instruction, [sign, a]),
+                    Form::Unary(operation) => Node::Unary(operation, a),
+                    Form::Binary(operation) => Node::Binary(operation, [a, b]),
+                    Form::OnSign(operation) => Node::Binary(operation, [sign, a]),
                 };
                 let id = self.push(node, |all, x| op.apply([all[a][x], all[b][x], 0.0]));
                 self.numbers.push(id);
@@ -198,7 +199,8 @@ impl Case {
     }
 }
 
-fn check(family: Family, set: InstructionSet) {
+/// `run` gives the flags of a segment, and the memory that it leaves.
+fn check(set: InstructionSet, run: impl Fn(&Segment, Layout, Vec<u8>) -> (bool, Vec<u8>)) {
     const TYPES: [RowType; 3] = [RowType::U8, RowType::F32, RowType::F64];
     for seed in 0..54 {
         let (sources, results, length) =
@@ -221,27 +223,21 @@ fn check(family: Family, set: InstructionSet) {
         let tested = case.flag();
         case.push(Node::Any(tested), |_, _| 0.0);
 
-        let mut assembler = Assembler::new(family);
         let layout = Layout {
             block: PIXELS,
             registers: REGISTERS,
             target: Target { set, sources, results },
         };
-        let emitted = emit(&mut assembler, &case.segment, layout).unwrap();
-        case.memory[..VALUES][..assembler.bytes.len()].copy_from_slice(&assembler.bytes);
-        // The emulator panics on an access beyond what the code says that it touches.
-        case.memory.truncate(BLOCK + emitted.numbers * size_of::<f64>());
-        let mut emulator = Emulator::new(case.memory);
-        let flags = emulator.call(emitted.entry, [BLOCK, VALUES, TABLE, 0, PIXELS]);
+        let (is_any, memory) = run(&case.segment, layout, case.memory);
 
         assert_eq!(
-            flags != 0,
+            is_any,
             case.columns[tested].iter().any(|flag| flag.is_sign_negative()),
             "seed {seed}"
         );
         for (address, row_type, id) in case.expected {
             for (x, &number) in case.columns[id].iter().enumerate() {
-                let found = number_at(&emulator.memory[address..], row_type, x);
+                let found = number_at(&memory[address..], row_type, x);
                 let wanted = number_at(&bytes_of(number, row_type), row_type, 0);
                 let is_same =
                     found.to_bits() == wanted.to_bits() || (found.is_nan() && wanted.is_nan());
@@ -251,12 +247,50 @@ fn check(family: Family, set: InstructionSet) {
     }
 }
 
+fn emulate(
+    family: Family,
+    segment: &Segment,
+    layout: Layout,
+    mut memory: Vec<u8>,
+) -> (bool, Vec<u8>) {
+    let mut assembler = Assembler::new(family);
+    let emitted = emit(&mut assembler, segment, layout).unwrap();
+    memory[..VALUES][..assembler.bytes.len()].copy_from_slice(&assembler.bytes);
+    // The emulator panics on an access beyond what the code says that it touches.
+    memory.truncate(BLOCK + emitted.numbers * size_of::<f64>());
+    let mut emulator = Emulator::new(memory);
+    let flags = emulator.call(emitted.entry, [BLOCK, VALUES, TABLE, 0, PIXELS]);
+    (flags != 0, emulator.memory)
+}
+
 #[test]
 fn avx2_segments_compute_their_tapes() {
-    check(Family::Avx2, InstructionSet::Avx2);
+    check(InstructionSet::Avx2, |segment, layout, memory| {
+        emulate(Family::Avx2, segment, layout, memory)
+    });
 }
 
 #[test]
 fn avx512_segments_compute_their_tapes() {
-    check(Family::Avx512, InstructionSet::Avx512);
+    check(InstructionSet::Avx512, |segment, layout, memory| {
+        emulate(Family::Avx512, segment, layout, memory)
+    });
+}
+
+/// Cranelift has 128-bit vectors on x86-64 too, so this runs there as well as on NEON.
+#[test]
+#[allow(unsafe_code)]
+fn cranelift_segments_compute_their_tapes() {
+    check(InstructionSet::Baseline, |segment, layout, mut memory| {
+        let (code, emitted) = cranelift::compile(&[segment], layout).unwrap();
+        let start = memory.as_mut_ptr();
+        let at = |address: usize| start.wrapping_add(address);
+        let rows: Vec<_> =
+            (0..segment.rows.len()).map(|row| at(ROWS + row * size_of::<Column>())).collect();
+        // SAFETY: the case laid its registers, values and rows at these places of the memory.
+        let flags = unsafe {
+            code.entry(&emitted[0])(at(BLOCK).cast(), at(VALUES).cast(), rows.as_ptr(), 0, PIXELS)
+        };
+        (flags != 0, memory)
+    });
 }
