@@ -40,7 +40,8 @@ pub(super) fn write(path: &Path, content: Content<'_>) -> Result<()> {
     }
     match file.persist(&target) {
         Ok(_) => Ok(()),
-        // A file that is mounted by itself, as in a container, cannot be replaced.
+        // A file that is mounted by itself, as in a container, cannot be replaced. Nor on Windows can
+        // one that is open.
         Err(refusal) if old.is_some() => {
             fs::read(&refusal.file).and_then(|bytes| overwrite(&target, &bytes)).map_err(fault)
         }

@@ -42,6 +42,18 @@ fn a_list_keeps_its_shapes_and_takes_the_name_of_its_file() {
     assert_refused(Image::open(&path), "a list of 3 images");
 }
 
+/// Windows does not let a file be renamed over an open one.
+#[test]
+fn a_file_that_is_open_elsewhere_is_replaced() {
+    let folder = Folder::new();
+    let (path, new) = (folder.path("open.cimg"), pattern([2, 1, 1, 1]));
+    pattern([9, 9, 1, 1]).save(&path).unwrap();
+    let _reader = fs::File::open(&path).unwrap();
+    new.save(&path).unwrap();
+    assert_eq!(Image::open(&path).unwrap(), new);
+    assert_eq!(fs::read_dir(path.parent().unwrap()).unwrap().count(), 1);
+}
+
 #[test]
 fn integers_are_rounded_and_clamped_and_counted() {
     let folder = Folder::new();
