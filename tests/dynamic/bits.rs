@@ -23,7 +23,8 @@ fn functions_do_not_depend_on_the_c_library() {
         ("erf(k/900)+erfinv(k/2001)+gamma(k/400+1)", 477425.0),
     ];
     for (term, checksum) in checksums {
-        let formula = format!("t0=0;repeat(2000,k,t0=(t0*31+(abs({term})*2^30)%1*2^23)%1000003);t0");
+        let formula =
+            format!("t0=0;repeat(2000,k,t0=(t0*31+(abs({term})*2^30)%1*2^23)%1000003);t0");
         assert_everywhere(&formula, checksum);
     }
 }
