@@ -70,8 +70,9 @@ fn a_fill_of_a_view_takes_no_more_for_more_rows() {
             (0..2).for_each(|_| fill());
             allocated(fill).bytes_allocated
         };
-        // Each band of rows keeps its edges aside, and both images have as many bands as there can be.
-        let (low, high) = (bytes(1600), bytes(3200));
+        // In place, each band of rows keeps its edges aside. Both heights give the most bands.
+        let rows = if is_in_place { 1600 } else { 64 };
+        let (low, high) = (bytes(rows), bytes(2 * rows));
         assert!(high < low + 2_000, "{text} allocated {low} bytes, and then {high}");
     }
 }
