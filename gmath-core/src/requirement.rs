@@ -2,8 +2,8 @@
 
 use crate::{Error, ErrorKind, Result};
 
-/// The most components that a vector can be said to have.
-const LARGEST_SIZE: f64 = (1_u64 << 48) as f64;
+/// The most components that a vector can be said to have. Its size in bytes fits an `isize`.
+pub const LARGEST_SIZE: usize = 1 << if usize::BITS < 64 { 27 } else { 48 };
 
 /// A condition on two numbers, `a` and `b`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -35,7 +35,7 @@ impl Requirement {
             Self::Index if !(a > -1.0 && a < b) => {
                 format!("index {a} is out of range for a vector of {b}")
             }
-            Self::Size if a > LARGEST_SIZE => {
+            Self::Size if a > LARGEST_SIZE as f64 => {
                 let message = format!("a vector of {a:e} components passes every memory limit");
                 return Err(Error::new(ErrorKind::Memory, message));
             }

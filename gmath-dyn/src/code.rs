@@ -97,7 +97,7 @@ pub fn resolve<T>(items: &mut Vec<T>, labels: u32, step: impl Fn(&mut T) -> Opti
 pub struct Code {
     pub steps: Vec<Step>,
     pub values: usize,
-    #[cfg(feature = "jit")]
+    #[cfg(jit)]
     pub names: Names,
 }
 
@@ -109,7 +109,7 @@ impl Code {
             resolve(&mut steps, labels, |step| Some(step));
         }
         Self {
-            #[cfg(feature = "jit")]
+            #[cfg(jit)]
             names: if steps.is_empty() { Names::NONE } else { names.clone() },
             steps,
             values: names.values as usize,

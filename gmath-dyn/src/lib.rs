@@ -20,7 +20,7 @@ mod code;
 mod compiled;
 mod effects;
 mod explain;
-#[cfg(feature = "jit")]
+#[cfg(jit)]
 mod jit;
 mod lanes;
 mod options;
@@ -38,7 +38,7 @@ pub use explain::Explanation;
 pub use gmath_runtime::{
     CancelHandle, Context, Depth, Dialect, Error, ErrorKind, FileFacts, FileFormat, Formula,
     GmicHost, Host, Image, Job, Losses, OpenOptions, Precision, Raster, Result, SaveOptions,
-    StandardHost, Value, Variable, Variables, View, ViewMut,
+    StandardHost, Value, Variable, Variables, View, ViewMut, set_wasm_clock,
 };
 pub use options::Options;
 pub use scalar_fn::ScalarFn;

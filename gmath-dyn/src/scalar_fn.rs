@@ -13,7 +13,7 @@ pub struct ScalarFn<const N: usize> {
     /// Where the parameters start among the numbers of the formula's inputs.
     first: usize,
     context: Context,
-    #[cfg(feature = "jit")]
+    #[cfg(jit)]
     direct: Option<crate::jit::Direct>,
 }
 
@@ -60,7 +60,7 @@ impl Options {
                 .in_formula(formula));
         }
         Ok(ScalarFn {
-            #[cfg(feature = "jit")]
+            #[cfg(jit)]
             direct: (options.tuning.jit != crate::Jit::Never)
                 .then(|| crate::jit::Direct::new(&program, &compiled.values))
                 .flatten(),
@@ -78,7 +78,7 @@ impl<const N: usize> ScalarFn<N> {
     /// If the formula fails as it runs, or passes a limit.
     #[inline]
     pub fn call(&mut self, arguments: [f64; N]) -> Result<f64> {
-        #[cfg(feature = "jit")]
+        #[cfg(jit)]
         if let Some(direct) = &mut self.direct {
             return Ok(direct.call(self.first, arguments));
         }

@@ -42,7 +42,7 @@ pub enum Jit {
 pub struct Tiered {
     code: Code,
     jit: Jit,
-    #[cfg(feature = "jit")]
+    #[cfg(jit)]
     natives: crate::jit::Natives,
 }
 
@@ -51,17 +51,17 @@ impl Tiered {
         Self {
             code: Code::new(block, names),
             jit,
-            #[cfg(feature = "jit")]
+            #[cfg(jit)]
             natives: Default::default(),
         }
     }
 
     /// Counts so many runs through a loop of the code as done, so that it is compiled before they are.
-    pub fn expect(&self, #[cfg_attr(not(feature = "jit"), expect(unused))] iterations: usize) {
+    pub fn expect(&self, #[cfg_attr(not(jit), expect(unused))] iterations: usize) {
         /// An iteration may skip much of a long loop.
-        #[cfg(feature = "jit")]
+        #[cfg(jit)]
         const SURE_STEPS: usize = 24;
-        #[cfg(feature = "jit")]
+        #[cfg(jit)]
         self.natives.warm(
             iterations.min(i32::MAX as usize) as i64 * self.code.steps.len().min(SURE_STEPS) as i64,
         );
@@ -104,13 +104,13 @@ impl Tiered {
                 }
             }
         }
-        #[cfg(feature = "jit")]
+        #[cfg(jit)]
         self.natives.warm(done + self.code.steps.len() as i64);
         Ok(())
     }
 
     /// Runs the rest from step `at` as machine code, if that is worth it after `done` steps of this run.
-    #[cfg(feature = "jit")]
+    #[cfg(jit)]
     #[inline]
     fn native(
         &self,
@@ -122,7 +122,7 @@ impl Tiered {
         self.natives.run(&self.code, self.jit, at, done, frame, env)
     }
 
-    #[cfg(not(feature = "jit"))]
+    #[cfg(not(jit))]
     fn native(&self, _: usize, _: i64, _: &mut Frame, _: &mut Env<'_>) -> Option<Result<()>> {
         None
     }

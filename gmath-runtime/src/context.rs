@@ -374,7 +374,8 @@ impl Context {
 }
 
 pub(crate) fn unpredictable_seed() -> f64 {
-    (RandomState::new().hash_one(()) >> 11) as f64
+    // Bare WebAssembly has no entropy for the hasher's keys, so there the time stands in.
+    (RandomState::new().hash_one(crate::clock::lent()) >> 11) as f64
 }
 
 impl Default for Context {

@@ -2,7 +2,7 @@
 //!
 //! The modules that run a formula are layers, and each imports only those before it in this list:
 //!
-//! 1. `limits`, `pixels`, `sample` and `simd`: time and memory, access to pixels, and lane types.
+//! 1. `clock`, `limits`, `pixels`, `sample` and `simd`: time and memory, access to pixels, and lane types.
 //! 2. `env`: the images, the host and the limits as one thread sees them.
 //! 3. `routines`: the built-ins that are too heavy to inline.
 //! 4. `engine`: the interface of a back end, and the steps that back ends share.
@@ -10,6 +10,7 @@
 //! 6. `context` and `generated`: what users and `gmath!` call.
 
 mod buffers;
+mod clock;
 mod context;
 mod convert;
 #[doc(hidden)]
@@ -34,6 +35,7 @@ mod variables;
 mod view;
 
 pub use self::image::Image;
+pub use clock::set_wasm_clock;
 pub use context::{Context, Formula};
 pub use files::{Depth, FileFormat, Losses, OpenOptions, Raster, SaveOptions};
 pub use gmath_core::{Dialect, Error, ErrorKind, Precision, Result};

@@ -9,10 +9,10 @@ use std::{
         Arc,
         atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed},
     },
-    time::{Duration, Instant},
+    time::Duration,
 };
 
-use crate::{Error, ErrorKind, Result};
+use crate::{Error, ErrorKind, Result, clock};
 
 /// How much [`Pool::Code`] may take before it counts, so that a small limit still lets formulas compile.
 const FREE_CODE: usize = 16 << 20;
@@ -62,18 +62,18 @@ impl CancelHandle {
 /// A time limit that has begun to run. Nothing else reads the monotonic clock.
 #[derive(Clone, Copy, Debug)]
 pub struct Deadline {
-    start: Instant,
+    start: Duration,
     limit: Duration,
 }
 
 impl Deadline {
     /// The moment `limit` from now.
     pub fn after(limit: Duration) -> Self {
-        Self { start: Instant::now(), limit }
+        Self { start: clock::monotonic(), limit }
     }
 
     fn check(self) -> Result<()> {
-        if self.start.elapsed() <= self.limit {
+        if clock::monotonic().saturating_sub(self.start) <= self.limit {
             return Ok(());
         }
         let message = format!("the time limit of {} s was reached", self.limit.as_secs_f64());

@@ -17,7 +17,7 @@ pub(super) fn count(args: &[Known], at: usize) -> usize {
 
 /// The constant at `at`, which must be a whole number of at least 1, or `default` if it is absent.
 pub(super) fn positive_or(args: &[Known], at: usize, name: &str, default: usize) -> Size {
-    const MOST: f64 = (1_u64 << 48) as f64;
+    const MOST: f64 = crate::requirement::LARGEST_SIZE as f64;
     match nth(args, at).value() {
         None => Ok(default),
         Some(value) if value > MOST => Err(format!("`{name}` is too large: {value:e}")),

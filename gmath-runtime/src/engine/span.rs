@@ -114,7 +114,7 @@ impl<'a> Span<'a> {
     /// The part of a window that lies inside its row.
     #[inline]
     pub fn values<'s>(&'s self, row: &Row<'s>, shift: f64) -> Values<'s> {
-        let whole = index(shift) as i32;
+        let whole = whole_shift(shift);
         let shifted =
             |column: usize| (column as i64 + i64::from(whole)).clamp(0, row.len() as i64) as usize;
         let (columns, row_type) =
@@ -139,7 +139,7 @@ impl<'a> Span<'a> {
         boundary: Boundary,
         x: usize,
     ) -> L {
-        let whole = index(shift) as i32;
+        let whole = whole_shift(shift);
         let at = x.wrapping_add(whole as usize);
         if let Some(first) = row.contiguous(RowType::F32.pixel_type())
             && f64::from(whole) == shift
@@ -224,4 +224,11 @@ impl Sink<'_> {
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub fn columns<L: Lanes>(x: usize, end: usize) -> L {
     (L::load(&LANE_NUMBERS) + L::splat(x as i64 as f64)).lesser(L::splat(end as i64 as f64 - 1.0))
+}
+
+/// A shift as an integer. The caller tests whether that is exact.
+#[inline(always)]
+fn whole_shift(shift: f64) -> i32 {
+    // `index` spares x86-64 the saturation, but keeps negative numbers only there.
+    if cfg!(target_arch = "x86_64") { index(shift) as i32 } else { shift as i32 }
 }

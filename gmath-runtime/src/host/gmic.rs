@@ -177,6 +177,10 @@ fn plain_lines(log: &str) -> impl Iterator<Item = String> {
 
 impl<H: Host> Host for GmicHost<H> {
     fn run(&self, job: Job<'_>) -> Result<()> {
+        if cfg!(target_family = "wasm") {
+            // The standard library would panic when asked for a temporary folder.
+            return Err(Error::new(ErrorKind::Host, "WebAssembly cannot start gmic"));
+        }
         let folder = tempfile::tempdir().map_err(failed("make a temporary folder"))?;
         let paths =
             ["pipeline.gmic", "in.cimg", "out.cimg", "log"].map(|name| folder.path().join(name));

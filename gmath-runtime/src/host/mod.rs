@@ -67,7 +67,7 @@ pub trait Host: Send + Sync {
 
     /// The time, for `date` and `epoch`.
     fn now(&self) -> SystemTime {
-        SystemTime::now()
+        crate::clock::calendar()
     }
 
     /// How many seconds local time is ahead of UTC at `time`.

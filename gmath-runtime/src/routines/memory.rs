@@ -37,7 +37,8 @@ struct Walk {
 
 impl Walk {
     fn at(self, k: usize) -> usize {
-        self.start.saturating_add(self.step.saturating_mul(k as i64)) as usize
+        let offset = self.start.saturating_add(self.step.saturating_mul(k as i64));
+        usize::try_from(offset).unwrap_or(usize::MAX)
     }
 
     /// A vector reads NaN and writes nothing beyond its ends, but an image's are an error.
@@ -69,7 +70,8 @@ impl Transfer {
         );
         let walk = |start, step| Walk { start: whole(start), step: whole(step) };
         let (from, to) = (walk(source_start, source_step), walk(target_start, target_step));
-        (Self { from, to, count: whole(count).max(0) as usize, opacity }, source, target)
+        let count = usize::try_from(whole(count).max(0)).unwrap_or(usize::MAX);
+        (Self { from, to, count, opacity }, source, target)
     }
 
     fn blend(&self, new: f64, old: f64) -> f64 {
@@ -94,7 +96,7 @@ impl Transfer {
     fn each(&self, env: &Env<'_>, mut step: impl FnMut(usize, usize)) -> Result<()> {
         const PIECE: usize = 1 << 14;
         (0..self.count).step_by(PIECE).try_for_each(|first| {
-            let piece = first..self.count.min(first + PIECE);
+            let piece = first..self.count.min(first.saturating_add(PIECE));
             piece.clone().for_each(|k| step(self.from.at(k), self.to.at(k)));
             env.tick(piece.len())
         })

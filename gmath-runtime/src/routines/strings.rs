@@ -139,16 +139,16 @@ pub fn parse(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
 /// `vtos(X, digits, size)`
 pub fn format(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
     unpack!(args => values: &[f64], digits: f64);
-    let (digits, room) = (digits as i64, out.len());
+    let (count, digits, room) = (digits.abs() as usize, digits as i64, out.len());
     put_numbers(env, out, values.iter().copied(), |value| match digits {
         ..-1 if value.is_finite() => {
             let whole = format!("{:.0}", value.abs().trunc());
-            let zeros = (digits.unsigned_abs() as usize).saturating_sub(whole.len()).min(room);
+            let zeros = count.saturating_sub(whole.len()).min(room);
             [if value <= -1.0 { "-" } else { "" }, &"0".repeat(zeros), &whole].concat()
         }
         ..0 => Digits::new(value, 6).to_string(),
         0 => Digits::all(value).to_string(),
-        _ => Digits::new(value, digits as usize).to_string(),
+        _ => Digits::new(value, count).to_string(),
     })
 }
 

@@ -49,6 +49,8 @@ pub(crate) mod bytes;
 #[cfg(all(target_arch = "aarch64", target_feature = "neon"))]
 mod neon;
 mod pair;
+#[cfg(all(target_arch = "wasm32", target_feature = "simd128"))]
+mod simd128;
 #[cfg(test)]
 pub(crate) mod tests;
 
@@ -63,7 +65,13 @@ use crate::sample::{PixelLanes, pixel_lanes};
 type Portable = Pair<f64>;
 #[cfg(all(target_arch = "aarch64", target_feature = "neon"))]
 type Portable = Pair<Pair<neon::Quad>>;
-#[cfg(not(any(target_arch = "x86_64", all(target_arch = "aarch64", target_feature = "neon"))))]
+#[cfg(all(target_arch = "wasm32", target_feature = "simd128"))]
+type Portable = Pair<Pair<simd128::V128>>;
+#[cfg(not(any(
+    target_arch = "x86_64",
+    all(target_arch = "aarch64", target_feature = "neon"),
+    all(target_arch = "wasm32", target_feature = "simd128")
+)))]
 type Portable = Pair<Pair<f64>>;
 
 pixel_lanes!(f64, Portable);

@@ -4,6 +4,7 @@
 //! it. An array that is not in `Builder::shared` is a temporary, which a new variable may take
 //! over.
 
+use gmath_core::requirement::LARGEST_SIZE;
 use gmath_core::{
     Result,
     builtins::internal,
@@ -109,7 +110,7 @@ impl Builder<'_> {
             (Term::Vector(Vector::List(list)), Some(at)) => {
                 list.get(at).copied().unwrap_or(Scalar::NAN)
             }
-            (Term::Vector(Vector::Memory(array)), Some(at)) if at < 1 << 48 => {
+            (Term::Vector(Vector::Memory(array)), Some(at)) if at < LARGEST_SIZE => {
                 Scalar::Component(*array, at)
             }
             _ => {
