@@ -1,13 +1,15 @@
 //! The conformance cases, whose fields `conformance/README.md` describes.
 
-use std::{collections::BTreeMap, fs, path::Path, sync::LazyLock};
+use std::{collections::BTreeMap, sync::LazyLock};
 
 use gmath::{Dialect, Image, Value};
 use serde::Deserialize;
 
-use crate::engines::{Mode, Outcome};
+use crate::{
+    engines::{Mode, Outcome},
+    folder::{names, read},
+};
 
-const FOLDER: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/conformance");
 /// Pixels are single precision.
 const LEAST_PIXEL_TOLERANCE: f64 = 2e-6;
 
@@ -62,10 +64,6 @@ impl Number {
 static PICTURES: LazyLock<BTreeMap<String, Picture>> =
     LazyLock::new(|| serde_json::from_str(&read("images.json")).expect("the images parse"));
 
-fn read(name: &str) -> String {
-    fs::read_to_string(Path::new(FOLDER).join(name)).expect("the corpus is readable")
-}
-
 /// One of the corpus's images.
 pub fn image(name: &str) -> Image {
     let Picture { shape, data } = &PICTURES[name];
@@ -80,9 +78,7 @@ pub fn file(name: &str) -> Vec<Case> {
 
 /// Every case.
 pub fn all() -> Vec<Case> {
-    let entries = fs::read_dir(FOLDER).expect("the corpus is readable").flatten();
-    let names = entries.map(|entry| entry.file_name().to_string_lossy().into_owned());
-    names.filter(|name| name.ends_with(".jsonl")).flat_map(|name| file(&name)).collect()
+    names().filter(|name| name.ends_with(".jsonl")).flat_map(|name| file(&name)).collect()
 }
 
 fn count_off(got: impl Iterator<Item = f64>, want: &[Number], tolerance: f64) -> usize {

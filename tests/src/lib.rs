@@ -4,6 +4,7 @@
 pub mod buffers;
 pub mod corpus;
 pub mod engines;
+mod folder;
 pub mod hostile;
 pub mod programs;
 pub mod stencils;
