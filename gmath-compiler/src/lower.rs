@@ -18,7 +18,7 @@ use crate::{
     passes::{
         divergence, hoist,
         liveness::{self, Liveness, Slots},
-        masks,
+        masks, reread,
         simplify::{Tuning, simplify},
         sweep,
     },
@@ -234,6 +234,7 @@ pub(crate) fn kernel(program: &Program, sweep: Sweep) -> Result<Kernel, Obstacle
     tidy(&mut pixels, &mut names, Tuning::NO_TRADES, Slots::none);
 
     let row = hoist::hoist_from_row(&mut pixels, &names);
+    reread::reread_in_skipped_blocks(&mut pixels, &mut names);
     let varying = divergence::analyse(&[&row, &pixels], &names, None)?;
     verify::after("hoist", &[&row, &pixels], &names, Stage::Kernel(&varying));
     group_channels(&mut pixels, &varying);

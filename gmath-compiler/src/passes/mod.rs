@@ -10,6 +10,7 @@ pub mod hoist;
 pub mod liveness;
 pub mod lookahead;
 pub mod masks;
+pub mod reread;
 mod rules;
 mod scalarise;
 pub mod simplify;

@@ -111,6 +111,13 @@ fn a_kernel_reads_the_channels_of_a_pixel_together() {
 }
 
 #[test]
+fn a_rare_branch_reads_its_neighbours_again() {
+    assert_snapshot!(kernel(
+        "p = j(-2); q = j(-1); r = j(1); t = j(2); p + q + r + t > 0 ? 0 : p^q^r^t"
+    ));
+}
+
+#[test]
 fn a_row_loop_stores_each_result() {
     let (formula, program) = ("<j(1) + i", optimised("<j(1) + i"));
     assert_snapshot!(change(formula, &program, lower::row_loop(&program, Results::Stored, true)));

@@ -130,6 +130,22 @@ impl<'a> Span<'a> {
         address.map_or(Values::NONE, |address| Values::new(address, row_type, first, columns.len()))
     }
 
+    /// Where the reads of `count` columns from `x` on lie in the image itself, if they are all inside
+    /// the row and it has neighbouring values of this type.
+    #[inline(always)]
+    pub fn own_run(
+        &self,
+        row: &Row<'_>,
+        shift: f64,
+        row_type: RowType,
+        [x, count]: [usize; 2],
+    ) -> Option<*mut u8> {
+        let (whole, pixel_type) = (index(shift) as i32, row_type.pixel_type());
+        let (first, at) = (row.contiguous(pixel_type)?, x.wrapping_add(whole as usize));
+        let is_inside = x + count <= self.end && at < (row.len() + 1).saturating_sub(count);
+        (f64::from(whole) == shift && is_inside).then(|| first.wrapping_add(at * pixel_type.size()))
+    }
+
     /// One block of a [`Span::window`] whose row or shift changes within the span.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn beside<L: PixelLanes>(

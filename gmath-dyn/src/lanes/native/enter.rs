@@ -89,21 +89,25 @@ impl Segment {
             address.write(match *stream {
                 Stream::Read { image, start, shift, boundary } => {
                     let row = sample::row(env.source(which(values, image)), of(start));
-                    span.values(&row, of(shift)).run(sources, first, pixels).unwrap_or_else(|| {
-                        let (window, copy) =
-                            (span.window(&row, of(shift), member(values, boundary)), spare_row(at));
-                        // SAFETY: the spare row has room for that many values of any type.
-                        unsafe {
-                            fill(
-                                copy,
-                                sources,
-                                pixels,
-                                #[inline(always)]
-                                |x| window.load::<L>(first + x),
-                            )
-                        };
-                        copy
-                    })
+                    let own = span.own_run(&row, of(shift), sources, [first, pixels]);
+                    own.or_else(|| span.values(&row, of(shift)).run(sources, first, pixels))
+                        .unwrap_or_else(|| {
+                            let (window, copy) = (
+                                span.window(&row, of(shift), member(values, boundary)),
+                                spare_row(at),
+                            );
+                            // SAFETY: the spare row has room for that many values of any type.
+                            unsafe {
+                                fill(
+                                    copy,
+                                    sources,
+                                    pixels,
+                                    #[inline(always)]
+                                    |x| window.load::<L>(first + x),
+                                )
+                            };
+                            copy
+                        })
                 }
                 Stream::Written(channel) => {
                     span.sink(of(channel)).0.run(results, first, pixels).unwrap_or_else(|| {
