@@ -140,7 +140,7 @@ impl<'a> Span<'a> {
         row_type: RowType,
         [x, count]: [usize; 2],
     ) -> Option<*mut u8> {
-        let (whole, pixel_type) = (index(shift) as i32, row_type.pixel_type());
+        let (whole, pixel_type) = (whole_shift(shift), row_type.pixel_type());
         let (first, at) = (row.contiguous(pixel_type)?, x.wrapping_add(whole as usize));
         let is_inside = x + count <= self.end && at < (row.len() + 1).saturating_sub(count);
         (f64::from(whole) == shift && is_inside).then(|| first.wrapping_add(at * pixel_type.size()))
@@ -155,15 +155,9 @@ impl<'a> Span<'a> {
         boundary: Boundary,
         x: usize,
     ) -> L {
-        let whole = whole_shift(shift);
-        let at = x.wrapping_add(whole as usize);
-        if let Some(first) = row.contiguous(RowType::F32.pixel_type())
-            && f64::from(whole) == shift
-            && x + L::COUNT <= self.end
-            && at < (row.len() + 1).saturating_sub(L::COUNT)
-        {
+        if let Some(run) = self.own_run(row, shift, RowType::F32, [x, L::COUNT]) {
             // SAFETY: the block is inside the row, and no other thread writes it.
-            return unsafe { RowType::F32.load(first, at) };
+            return unsafe { RowType::F32.load(run, 0) };
         }
         L::outlined(
             #[inline(always)]
