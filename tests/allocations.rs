@@ -53,7 +53,7 @@ fn a_fill_of_a_view_takes_no_more_for_more_rows() {
     for (text, is_in_place) in [
         ("1.2*i - 10", true),
         ("j(0, -1) + j(1, 1)/3", true),
-        ("v = 0; for (k = -20, k <= 20, ++k, v += j(k, k/8)); v/41", true),
+        ("j(0, i > 9 ? 2 : -3)", true),
         ("I(x + y/9, y - x/9, 0, 1)", false),
     ] {
         let formula = gmath_dyn::compile(text).unwrap();
