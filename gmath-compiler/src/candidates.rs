@@ -10,9 +10,10 @@
 use std::{fmt, ops::RangeInclusive, sync::Arc};
 
 use gmath_core::{
-    Result,
+    Precision, Result,
     lookahead::Effects,
     plan::{Plan, Sweep},
+    stencil::Sources,
 };
 
 use crate::{
@@ -25,6 +26,7 @@ use crate::{
         lookahead::{self, Split},
         tentative::tentative,
     },
+    stencil::{Stencil, stencil},
 };
 
 /// The counts of channels that can be joined.
@@ -217,6 +219,13 @@ pub struct Prebuilt {
 }
 
 impl Prebuilt {
+    /// Its stencil for such images. An exact one for floats serves too few formulas to add to every build.
+    pub fn stencil(&self, sources: Sources) -> Option<Stencil> {
+        let program = &self.candidate.program;
+        let repays = sources != Sources::Floats || program.precision == Precision::F32;
+        (repays && self.kernel.is_some()).then(|| stencil(program, &self.plan, sources))?
+    }
+
     /// Its [`Candidate::head`], if that repays its share of a user's build. Compiled Rust is fast enough
     /// on the pixels that do little, so that is only a head which never stops.
     pub fn head(&self) -> Option<(Self, Effects)> {

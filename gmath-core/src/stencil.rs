@@ -18,7 +18,7 @@ pub enum Sources {
     Bytes,
     /// Unsigned integers of up to 16 bits. Its taps are `u16`, and its results `f32`.
     Shorts,
-    /// Any `f32`, as are its taps and its results. Such a stencil is never exact.
+    /// Any `f32`, as are its taps and its results.
     Floats,
 }
 

@@ -5,7 +5,7 @@ use gmath_compiler::{
     candidates::{self, Prebuilt, Role},
     ir::{Array, Block, Program},
     lower::{self, Kernel, Results},
-    stencil::{self, Stencil},
+    stencil::Stencil,
 };
 use gmath_core::{
     lookahead::Effects,
@@ -114,8 +114,7 @@ impl Module {
             _ => self.section(program, section),
         });
         let lanes = built.kernel.as_ref().map(|kernel| self.kernel(kernel));
-        let stencil =
-            |sources| stencil::stencil(program, &built.plan, sources).filter(|_| lanes.is_some());
+        let stencil = |sources| built.stencil(sources);
         let stencils: Vec<_> = Sources::ALL.into_iter().filter_map(stencil).collect();
         let head = built.head().map(|(head, effects)| self.head(&head, &effects));
         self.variant(assumptions, &built.plan, sections, Extras { lanes, stencils, head })

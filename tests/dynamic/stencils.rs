@@ -49,6 +49,11 @@ proptest! {
     }
 
     #[test]
+    fn generated_stencils_are_exact_on_floats(choices in vec(any::<u8>(), 0..24), scene in 0..1000_usize) {
+        assert_exact(&programs::stencil(&choices), Scene::numbered(scene).with_odd_floats());
+    }
+
+    #[test]
     fn machine_code_and_the_vm_agree_in_single_precision(choices in vec(any::<u8>(), 0..80), scene in 0..1000_usize) {
         let (text, scene) = (programs::stencil(&choices), Scene::numbered(scene));
         let fills = |jit, driver| scene.fills(driver, &compiled(&text, Precision::F32, jit));
@@ -81,6 +86,22 @@ fn the_edges_of_each_rule_are_exact() {
     ];
     for (at, text) in texts.into_iter().enumerate() {
         [0, 1, 8 * at + 2].into_iter().for_each(|scene| assert_exact(text, Scene::numbered(scene)));
+    }
+}
+
+#[test]
+fn floats_are_compared_chosen_and_rounded_as_in_f64() {
+    for (at, text) in [
+        "med(crop(x - 1, y - 1, z, c, 3, 3, 1, 1))",
+        "i != j(1) || i < j(0, 1) ? -abs(j(-1)) : max(i, 0.5)",
+        "min(i*j(1), j(2))",
+        "i < 0.1 ? j(1)/j(2) : sqrt(j(3))",
+        "isnan(i) ? j(1) - j(2) : i*j(0, 1)",
+    ]
+    .into_iter()
+    .enumerate()
+    {
+        assert_exact(text, Scene::numbered(at).with_odd_floats());
     }
 }
 

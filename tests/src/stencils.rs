@@ -20,12 +20,30 @@ const DEPTHS: [[Depth; 2]; 8] = [
     [Depth::F32, Depth::F32],
 ];
 
+const ODD_FLOATS: [f32; 13] = [
+    0.0,
+    -0.0,
+    0.1,
+    -0.3,
+    1.0,
+    255.5,
+    16_777_216.0,
+    1e-30,
+    -1e-42,
+    3e38,
+    f32::INFINITY,
+    f32::NEG_INFINITY,
+    f32::NAN,
+];
+
 /// The images of a fill.
 #[derive(Clone, Copy, Debug)]
 pub struct Scene {
     depths: [Depth; 2],
     layout: Layout,
     channels: usize,
+    /// Whether the values are [`ODD_FLOATS`].
+    is_odd: bool,
 }
 
 impl Scene {
@@ -36,7 +54,13 @@ impl Scene {
             depths: DEPTHS[number % DEPTHS.len()],
             layout: layouts[number % 3 % 2],
             channels: [3, 1, 3, 4, 2][number % 5],
+            is_odd: false,
         }
+    }
+
+    /// The same with floats, among which are all that `f32` arithmetic could treat otherwise than `f64`.
+    pub fn with_odd_floats(self) -> Self {
+        Self { depths: [Depth::F32; 2], is_odd: true, ..self }
     }
 
     /// The same with three channels.
@@ -57,6 +81,7 @@ impl Scene {
     fn buffer(self, depth: Depth, [width, height]: [usize; 2], seed: usize) -> Buffer {
         let top = self.top();
         let value = |at: usize| match (at * at / 3 + at * 7919 + seed * 104_729) % 1009 {
+            random if self.is_odd => ODD_FLOATS[random % ODD_FLOATS.len()].into(),
             random @ ..400 => [0.0, top, 1.0, top - 1.0][random % 4],
             random => ((random * 6007) as f64) % (top + 1.0),
         };

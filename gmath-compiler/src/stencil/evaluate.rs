@@ -303,7 +303,7 @@ impl Evaluator {
         let range = match self.sources {
             Sources::Bytes => Range::whole(0.0, u8::MAX.into()),
             Sources::Shorts => Range::whole(0.0, u16::MAX.into()),
-            Sources::Floats => Range::ANY,
+            Sources::Floats => Range::SINGLE,
         };
         let home =
             Home::Node(self.builder.node(self.sources.tap_type(), Kind::Tap(at), Vec::new()));

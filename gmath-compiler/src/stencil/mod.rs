@@ -95,13 +95,7 @@ impl Node {
 /// `plan` is the program's.
 pub fn stencil(program: &Program, plan: &Plan, sources: Sources) -> Option<Stencil> {
     let is_exact = program.precision == Precision::F64;
-    let is_needed = sources != Sources::Floats || !is_exact;
-    if !is_needed
-        || !plan.independent
-        || plan.may_skip
-        || plan.is_tentative
-        || plan.sweep == Sweep::Slices
-    {
+    if !plan.independent || plan.may_skip || plan.is_tentative || plan.sweep == Sweep::Slices {
         return None;
     }
     let mut stencil = evaluate::body(program, sources)?;

@@ -19,6 +19,8 @@ pub struct Range {
     pub high: f64,
     /// The value is a whole number divided by two to this power.
     pub fraction_bits: Option<u32>,
+    /// The value is an `f32`, whatever its size.
+    pub is_single: bool,
     pub may_be_nan: bool,
     pub may_be_negative_zero: bool,
 }
@@ -28,13 +30,22 @@ impl Range {
         low: f64::NEG_INFINITY,
         high: f64::INFINITY,
         fraction_bits: None,
+        is_single: false,
         may_be_nan: true,
         may_be_negative_zero: true,
     };
+    pub const SINGLE: Self = Self { is_single: true, ..Self::ANY };
     pub const TRUTH: Self = Self::whole(0.0, 1.0);
 
     pub const fn whole(low: f64, high: f64) -> Self {
-        Self { low, high, fraction_bits: Some(0), may_be_nan: false, may_be_negative_zero: false }
+        Self {
+            low,
+            high,
+            fraction_bits: Some(0),
+            may_be_nan: false,
+            may_be_negative_zero: false,
+            ..Self::ANY
+        }
     }
 
     pub fn of(value: f64) -> Self {
@@ -84,6 +95,7 @@ impl Range {
             NarrowType::I16 => within(i16::MIN.into(), i16::MAX.into()),
             NarrowType::U16 => within(0.0, u16::MAX.into()),
             NarrowType::I32 => within(i32::MIN.into(), i32::MAX.into()),
+            NarrowType::F32 if self.is_single => true,
             NarrowType::F32 => self.fraction_bits.is_some_and(|bits| {
                 self.is_finite() && self.largest() * power(bits) <= power(f32::MANTISSA_DIGITS)
             }),
@@ -96,9 +108,16 @@ impl Range {
             low: self.low.min(other.low),
             high: self.high.max(other.high),
             fraction_bits: self.fraction_bits.zip(other.fraction_bits).map(|(a, b)| a.max(b)),
+            is_single: Self::are_singles([self, other]),
             may_be_nan: self.may_be_nan || other.may_be_nan,
             may_be_negative_zero: self.may_be_negative_zero || other.may_be_negative_zero,
         }
+    }
+
+    /// Whether all hold only `f32`, and that does not follow from their ends and fractions.
+    fn are_singles(ranges: [Self; 2]) -> bool {
+        ranges.iter().any(|range| range.is_single)
+            && ranges.iter().all(|range| range.fits(NarrowType::F32))
     }
 
     /// The outcome of a comparison, if it is always the same. `is_same` says that the operands are.
@@ -127,7 +146,9 @@ impl Range {
                 .filter(|range| range.is_finite())
                 .unwrap_or(Self::ANY),
         };
+        let keeps_digits = matches!(op, Op::Lesser | Op::Greater | Op::Neg | Op::Abs);
         Self {
+            is_single: keeps_digits && Self::are_singles([a, b]),
             fraction_bits: range.fraction_bits.filter(|&bits| bits <= MOST_FRACTION_BITS),
             may_be_negative_zero: range.may_be_negative_zero && range.has_zero(),
             ..range
@@ -188,6 +209,7 @@ impl Range {
             low: results.clone().fold(f64::INFINITY, f64::min),
             high: results.clone().fold(f64::NEG_INFINITY, f64::max),
             fraction_bits: None,
+            is_single: false,
             may_be_nan: results.clone().any(f64::is_nan),
             may_be_negative_zero: a.may_be_negative_zero || b.may_be_negative_zero,
         }

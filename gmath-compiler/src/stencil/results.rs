@@ -55,6 +55,8 @@ impl Builder {
         let (kind, mut operands) = self.definition(value)?;
         let are_whole = operands.iter().all(|operand| operand.range.is_whole());
         let holds_for_bytes = match kind {
+            // A product of floats may round to a zero, whose sign would then take no part in the order.
+            Kind::Op(Op::Lesser | Op::Greater) if sources == Sources::Floats => return None,
             // Rounding keeps the order, so it may come before these as well as after.
             Kind::Op(Op::Abs | Op::Neg | Op::Lesser | Op::Greater) | Kind::Choose => {
                 for operand in &mut operands {

@@ -54,6 +54,14 @@ fn what_would_be_rounded_has_no_exact_stencil() {
 }
 
 #[test]
+fn floats_that_are_only_compared_or_rounded_once_stay_single() {
+    for text in ["med(crop(x - 1, y - 1, 3, 3))", "i > j(1) ? -i : 0", "i - j(1)"] {
+        assert_eq!(widest(text, Precision::F64, Sources::Floats), Some(F32), "{text}");
+    }
+    assert_eq!(widest("i + j(1) + j(2)", Precision::F64, Sources::Floats), None);
+}
+
+#[test]
 fn single_precision_keeps_offsets_exact() {
     assert_eq!(widest("0.3*i + sin(x/7)", Precision::F32, Sources::Floats), Some(F32));
     assert_eq!(widest("i + (x + y*w)%7", Precision::F32, Sources::Floats), Some(F64));
