@@ -133,6 +133,7 @@ fn write(access: &Access, value: f64, values: &[f64], env: &Env<'_>) {
     }
 }
 
+#[inline(always)]
 pub fn argument<'a>(argument: &'a Argument, frame: &'a Frame) -> Arg<'a> {
     match argument {
         Argument::Absent => Arg::Absent,

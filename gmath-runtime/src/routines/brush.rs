@@ -7,44 +7,75 @@ use gmath_core::lanes::index;
 use super::support::*;
 use crate::{Result, env::Env, limits::Counted, pixels::Pixels};
 
+/// The colour of so many channels needs no memory from the heap, which a shape at each pixel would feel.
+const FEW_CHANNELS: usize = 4;
+
+/// A value for each channel.
+enum Color<'a> {
+    Few([f64; FEW_CHANNELS]),
+    Many(Counted<'a, Vec<f64>>),
+}
+
 /// A colour, an opacity and the image that they go on.
 pub(super) struct Brush<'a, 'b> {
     pub env: &'a Env<'b>,
     pub image: Pixels<'a>,
-    color: Counted<'a, Vec<f64>>,
+    color: Color<'a>,
     opacity: f64,
 }
 
 impl<'a, 'b> Brush<'a, 'b> {
     /// A colour with too few values is repeated, and one with none is black.
+    #[inline(always)]
     pub fn new(
         env: &'a Env<'b>,
         image: Pixels<'a>,
         opacity: f64,
-        color: impl Iterator<Item = f64> + Clone,
+        given: impl Iterator<Item = f64>,
     ) -> Result<Self> {
-        let mut channels = env.scratch(image.shape()[3])?;
-        put(&mut channels, color.cycle());
-        Ok(Self { env, image, color: channels, opacity: if opacity > 1.0 { 1.0 } else { opacity } })
+        let mut color = match image.shape()[3] {
+            ..=FEW_CHANNELS => Color::Few([0.0; FEW_CHANNELS]),
+            channels => Color::Many(env.scratch(channels)?),
+        };
+        let values = match &mut color {
+            Color::Few(values) => &mut values[..],
+            Color::Many(values) => values,
+        };
+        let count = values.iter_mut().zip(given).map(|(value, given)| *value = given).count();
+        (count..values.len()).for_each(|at| values[at] = values[at - count]);
+        Ok(Self { env, image, color, opacity: if opacity > 1.0 { 1.0 } else { opacity } })
     }
 
     /// Paints the pixels at these offsets.
     #[inline(always)]
     pub fn paint(&self, offsets: Range<usize>) -> Result<()> {
-        let plane = strides(self.image.shape())[3];
-        for (channel, &value) in self.color.iter().enumerate() {
-            let offsets = channel * plane + offsets.start..channel * plane + offsets.end;
-            match self.image.plain().get(offsets.clone()) {
-                Some(samples) if self.opacity == 1.0 => {
-                    samples.iter().for_each(|sample| sample.set(value as f32))
+        self.paint_all(std::slice::from_ref(&offsets))
+    }
+
+    /// Paints several runs of pixels, a channel at a time.
+    #[inline(always)]
+    pub fn paint_all(&self, runs: &[Range<usize>]) -> Result<()> {
+        let (plane, opacity) = (strides(self.image.shape())[3], self.opacity);
+        let color = match &self.color {
+            Color::Few(values) => &values[..self.image.shape()[3]],
+            Color::Many(values) => values,
+        };
+        for (channel, &value) in color.iter().enumerate() {
+            let start = channel * plane;
+            let samples = self.image.plain().get(start..).unwrap_or_default();
+            for run in runs {
+                match samples.get(run.clone()) {
+                    Some(samples) if opacity == 1.0 => {
+                        samples.iter().for_each(|sample| sample.set(value as f32))
+                    }
+                    Some(samples) => {
+                        (0..samples.len()).for_each(|at| samples.blend(at, value, opacity))
+                    }
+                    None => self.paint_anywhere(start + run.start..start + run.end, value),
                 }
-                Some(samples) => {
-                    (0..samples.len()).for_each(|at| samples.blend(at, value, self.opacity))
-                }
-                None => self.paint_anywhere(offsets, value),
             }
         }
-        self.env.tick((offsets.len() + 1) * self.color.len())
+        self.env.tick(runs.iter().map(|run| run.len() + 1).sum::<usize>() * color.len())
     }
 
     #[cold]
@@ -73,8 +104,9 @@ impl<'a, 'b> Brush<'a, 'b> {
         self.paint(row + columns.start..row + columns.end)
     }
 
-    /// Paints a pixel of the first slice, if it is inside.
+    /// Paints a pixel of the first slice, if it is inside. The coordinates must be whole.
     pub fn point(&self, [x, y]: [f64; 2]) -> Result<()> {
-        self.clip(1, y, y).try_for_each(|y| self.span(y, x, x))
+        let offset = self.image.offset([index(x), index(y), 0, 0]);
+        offset.map_or(Ok(()), |offset| self.paint(offset..offset + 1))
     }
 }

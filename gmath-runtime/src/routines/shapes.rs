@@ -262,17 +262,24 @@ impl Ellipse {
 
 /// Fills a circle of a whole radius. It has the pixels that [`Ellipse::pixels`] gives, but finds them with
 /// integers, since formulas draw small discs at every pixel.
+#[inline(always)]
 fn disc(brush: &Brush<'_, '_>, [x, y]: Point, radius: i64) -> Result<()> {
+    const ROWS_AT_ONCE: usize = 16;
     let ([width, height, ..], [x, y], mut half) =
         (brush.image.shape(), [x as i64, y as i64], radius);
+    let (mut runs, mut count) = ([const { 0..0 }; ROWS_AT_ONCE], 0);
     for dy in 0..=radius {
         half = half_chord(radius, dy, half);
         let [start, end] =
             [x - half, x + half + 1].map(|edge| edge.clamp(0, width as i64) as usize);
         for row in [y + dy, y - dy].into_iter().take(if dy == 0 { 1 } else { 2 }) {
             if let Some(row) = usize::try_from(row).ok().filter(|&row| row < height) {
-                brush.paint(row * width + start..row * width + end)?;
+                runs[count] = row * width + start..row * width + end;
+                count += 1;
             }
+        }
+        if count + 2 > ROWS_AT_ONCE || dy == radius {
+            brush.paint_all(&runs[..std::mem::take(&mut count)])?;
         }
     }
     Ok(())
@@ -310,6 +317,15 @@ fn trace(
 
 /// `ellipse(#ind, x, y, radius1, radius2, angle, opacity, pattern, color...)`
 pub fn ellipse(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
+    // With the processor's own instructions for rounding, this is several times as fast.
+    f64::outlined(
+        #[inline(always)]
+        || draw_ellipse(env, args),
+    )
+}
+
+#[inline(always)]
+fn draw_ellipse(env: &Env<'_>, args: Args<'_>) -> Result<()> {
     /// A radius of 0 is taken as this, which keeps the arithmetic finite.
     const HAIR: f64 = 1e-3;
     /// With a longer radius, most of an outline is outside the image, so it is found row by row.
@@ -332,10 +348,10 @@ pub fn ellipse(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
         return Ok(());
     }
 
-    let [x, y] = [x, y].map(|at| nearest(at).clamp(-FAR, FAR));
+    let [x, y] = [nearest(x).clamp(-FAR, FAR), nearest(y).clamp(-FAR, FAR)];
     let is_circle = nearest(a.abs()) == nearest(b.abs());
-    let radii =
-        [a, b].map(|r| (if is_circle { nearest(r.abs()) } else { r.abs() }).clamp(HAIR, FAR));
+    let radii = if is_circle { [nearest(a.abs()); 2] } else { [a.abs(), b.abs()] };
+    let radii = radii.map(|radius| radius.clamp(HAIR, FAR));
     match dashes {
         None if is_circle && radii[0] <= LARGEST_DISC => {
             return disc(&brush, [x, y], radii[0] as i64);
@@ -351,11 +367,7 @@ pub fn ellipse(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
     let reach = ellipse.reach_squared.sqrt() + 1.0;
     let rows = brush.clip(1, y - reach, y + reach);
     let Some(dashes) = dashes else {
-        // With the processor's own instructions for rounding, this is several times as fast.
-        return f64::outlined(
-            #[inline(always)]
-            || ellipse.fill(&brush, [x, y], rows, is_circle),
-        );
+        return ellipse.fill(&brush, [x, y], rows, is_circle);
     };
     for row in rows {
         env.tick(100)?;

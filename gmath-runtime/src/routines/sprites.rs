@@ -50,20 +50,26 @@ fn draw_in(env: &Env<'_>, target: impl Slots, shape: Shape, args: Args<'_>) -> R
         return Ok(());
     }
     let (from, to) = (strides(size), strides(shape));
-    let rows = cs.flat_map(|c| zs.clone().map(move |z| (z, c)));
-    for at in rows.flat_map(|(z, c)| ys.clone().map(move |y| [xs.start, y, z, c])) {
-        env.tick(4 * xs.len())?;
-        let source: usize = (0..4).map(|axis| at[axis] * from[axis]).sum();
-        let goal: usize = (0..4).map(|k| (at[k] as i64 + start[k]) as usize * to[k]).sum();
-        let pairs = (goal..).zip(&sprite[source..][..xs.len()]);
-        if mask.is_empty() {
-            let opacity = if opacity > 1.0 { 1.0 } else { opacity };
-            pairs.for_each(|(at, &value)| target.blend(at, value, opacity));
-        } else {
-            let weights = &mask[source % (mask.len() / plane * plane)..];
-            for ((at, &value), weight) in pairs.zip(weights) {
-                target.blend(at, value, weight * opacity / mask_max);
+    let first = |at: [usize; 4]| -> [usize; 2] {
+        let source = (0..4).map(|axis| at[axis] * from[axis]).sum();
+        [source, (0..4).map(|k| (at[k] as i64 + start[k]) as usize * to[k]).sum()]
+    };
+    let unmasked_opacity = if opacity > 1.0 { 1.0 } else { opacity };
+    let slices = cs.flat_map(|c| zs.clone().map(move |z| (z, c)));
+    for (z, c) in slices.filter(|_| !ys.is_empty()) {
+        let [mut source, mut goal] = first([xs.start, ys.start, z, c]);
+        for _ in ys.clone() {
+            env.tick(4 * xs.len())?;
+            let pairs = (goal..).zip(&sprite[source..][..xs.len()]);
+            if mask.is_empty() {
+                pairs.for_each(|(at, &value)| target.blend(at, value, unmasked_opacity));
+            } else {
+                let weights = &mask[source % (mask.len() / plane * plane)..];
+                for ((at, &value), weight) in pairs.zip(weights) {
+                    target.blend(at, value, weight * opacity / mask_max);
+                }
             }
+            (source, goal) = (source + from[1], goal + to[1]);
         }
     }
     Ok(())
