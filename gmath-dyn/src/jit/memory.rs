@@ -93,21 +93,31 @@ impl Translator<'_, '_> {
         }
         let index = image.index().unwrap_or_else(|| impossible("an image is not in the table"));
         let (list, count) = (self.word(LIST), self.word(LIST_LENGTH));
-        let (at, size) = (
-            self.below(index, count, Mode::DIRICHLET, outside),
-            self.builder.ins().iconst(I64, size_of::<Listed>() as i64),
+        let zero = self.builder.ins().iconst(I64, 0);
+        self.builder.def_var(self.listed_length, zero);
+        // An index counts from either end of the list. One that wraps further is rare.
+        let index = self.index(index, false);
+        let (from_end, is_negative) = (
+            self.builder.ins().iadd(index, count),
+            self.builder.ins().icmp(IntCC::SignedLessThan, index, zero),
         );
+        let at = self.builder.ins().select(is_negative, from_end, index);
+        let is_inside = self.builder.ins().icmp(IntCC::UnsignedLessThan, at, count);
+        self.jump_if(is_inside, false, outside);
+        let size = self.builder.ins().iconst(I64, size_of::<Listed>() as i64);
         let distance = self.builder.ins().imul(at, size);
         let listed = self.builder.ins().iadd(list, distance);
         let mut field =
             |offset: usize| self.builder.ins().load(I64, TRUSTED, listed, offset as i32);
-        PlainImage {
+        let image = PlainImage {
             address: field(offset_of!(Listed, address)),
             length: field(offset_of!(Listed, length)),
             shape: std::array::from_fn(|axis| {
                 field(offset_of!(Listed, shape) + axis * size_of::<usize>())
             }),
-        }
+        };
+        self.builder.def_var(self.listed_length, image.length);
+        image
     }
 
     /// Emits `inside`, which jumps to the block that it is given to leave the step to the interpreter.
@@ -146,12 +156,14 @@ impl Translator<'_, '_> {
             }
             _ => return,
         };
-        let Some(image) = self.image(image) else { return };
         if let Some((value, number)) = result {
             let number = self.number(Operand::Const(number));
             self.define_from_number(value, number);
         }
-        let length = self.word(image.length);
+        let length = match self.image(image) {
+            Some(words) => self.word(words.length),
+            None => self.builder.use_var(self.listed_length),
+        };
         self.jump_if(length, true, done);
         self.builder
             .current_block()

@@ -61,6 +61,7 @@ pub fn translate(
             convention,
             exit: builder.create_block(),
             fuel: builder.declare_var(I64),
+            listed_length: builder.declare_var(I64),
             builder,
             code,
             layout,
@@ -93,6 +94,8 @@ pub struct Translator<'t, 'f> {
     values_address: ir::Value,
     table: ir::Value,
     fuel: Variable,
+    /// How many plain values the image has that the present step found by a computed index.
+    pub listed_length: Variable,
     vars: FxHashMap<Var, Variable>,
     pub integers: FxHashMap<Value, (Variable, Derivation)>,
     var_integers: FxHashMap<Var, Variable>,
