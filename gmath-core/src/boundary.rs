@@ -54,6 +54,12 @@ impl Boundary {
         Some(resolved as usize)
     }
 
+    /// The whole number that a nearest read takes a coordinate to be.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn whole<L: Lanes>(self, coordinate: L) -> L {
+        if self == Self::Periodic { coordinate.floor() } else { coordinate.trunc() }
+    }
+
     /// [`Boundary::resolve`] on lanes of whole numbers.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn tap<L: Lanes>(self, whole: L, size: f64) -> Tap<L> {

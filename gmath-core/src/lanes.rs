@@ -149,6 +149,17 @@ pub trait Lanes: Real<Flags: Send + Sync + 'static> + Send + Sync + 'static {
     /// # Safety
     /// Each offset must be a whole number from 0 to `i32::MAX`, and its bytes must be readable.
     unsafe fn gather_words(base: *const u8, offset: Self) -> Self;
+    /// The `f32` that lies `offset` bytes after `base`, in each lane.
+    ///
+    /// # Safety
+    /// As for [`Lanes::gather_words`], with four bytes a lane.
+    #[inline(always)]
+    unsafe fn gather_singles(base: *const u8, offset: Self) -> Self {
+        Self::each_lane([offset], |[offset]| {
+            // SAFETY: as the caller promises.
+            unsafe { base.add(index(offset)).cast::<f32>().read_unaligned() }.into()
+        })
+    }
     /// The `f32` whose pattern is the lower half of the bit pattern.
     fn low_single(self) -> Self;
 

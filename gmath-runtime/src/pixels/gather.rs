@@ -130,6 +130,10 @@ impl Memory<'_> {
     /// Each offset must be that of a value. With several lanes, no other thread may be writing it.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub unsafe fn values<L: Lanes>(&self, at: L) -> L {
+        if L::COUNT > 1 && self.pixel_type == PixelType::F32 && i32::try_from(self.bytes).is_ok() {
+            // SAFETY: as the caller promises, and no offset is beyond the memory's size.
+            return unsafe { L::gather_singles(self.lowest, at) };
+        }
         if self.has_words(at, 0, self.pixel_type.size() == WORD) {
             // SAFETY: that was just allowed.
             return Self::value_in(self.pixel_type, unsafe { self.words(at, 0) }, 0);

@@ -160,6 +160,12 @@ impl<'a> Pixels<'a> {
         unsafe { Self::from_parts(first, self.pixel_type, shape, self.strides, rights) }
     }
 
+    /// One channel, or else all.
+    #[inline(always)]
+    pub(crate) fn within(self, channel: Option<usize>) -> Self {
+        channel.map_or(self, |channel| self.channels(channel..channel.saturating_add(1)))
+    }
+
     /// The same values as one channel of longer rows, if there are several channels and they are
     /// interleaved with nothing between them.
     pub(crate) fn channels_inline(self) -> Option<Self> {

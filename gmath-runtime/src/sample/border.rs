@@ -19,29 +19,34 @@ impl Grid<'_> {
         out: &mut [L],
     ) {
         if const { N == 1 } {
-            self.nearest(at, boundary, out)
+            self.nearest(
+                at,
+                boundary,
+                out.len(),
+                #[inline(always)]
+                |channel, value| out[channel] = value,
+            )
         } else {
             self.interpolated::<L, N>(at, boundary, out)
         }
     }
 
+    /// Hands `take` the nearest values in so many channels, counted from the one in `at`.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn nearest<L: Lanes>(&self, at: &[L; 4], boundary: Boundary, out: &mut [L]) {
-        let mut whole = *at;
-        for coordinate in &mut whole {
-            *coordinate = if boundary == Boundary::Periodic {
-                coordinate.floor()
-            } else {
-                coordinate.trunc()
-            };
-        }
+    pub fn nearest<L: Lanes>(
+        &self,
+        at: &[L; 4],
+        boundary: Boundary,
+        channels: usize,
+        mut take: impl FnMut(usize, L),
+    ) {
         let mut pixel = self.start();
-        for (axis, &whole) in whole.iter().enumerate().take(3) {
-            pixel = self.moved(pixel, axis, boundary.tap(whole, self.sizes[axis]));
+        for (axis, &at) in at.iter().enumerate().take(3) {
+            pixel = self.moved(pixel, axis, boundary.tap(boundary.whole(at), self.sizes[axis]));
         }
-        let mut channel = whole[3];
-        for out in out {
-            *out = self.value(self.moved(pixel, 3, boundary.tap(channel, self.sizes[3])));
+        let mut channel = boundary.whole(at[3]);
+        for count in 0..channels {
+            take(count, self.value(self.moved(pixel, 3, boundary.tap(channel, self.sizes[3]))));
             channel = channel + L::splat(1.0);
         }
     }
@@ -70,7 +75,7 @@ impl Grid<'_> {
                 for (line, &row) in lines.iter_mut().zip(&rows) {
                     let (row, mut taps) = (self.moved(slice, 1, row), [zero; N]);
                     for (tap, &column) in taps.iter_mut().zip(&columns) {
-                        *tap = self.value(self.moved(row, 0, column));
+                        *tap = self.shared_value(self.moved(row, 0, column));
                     }
                     *line = across.blend(taps);
                 }
@@ -104,10 +109,19 @@ impl Grid<'_> {
             return L::splat(0.0);
         }
         // SAFETY: the tap has moved once along each axis, each time by an index that is on that axis.
-        let values = L::outlined(
-            #[inline(always)]
-            move || unsafe { self.memory.values(tap.index) },
-        );
-        L::select(tap.inside, values, L::splat(0.0))
+        L::select(tap.inside, unsafe { self.memory.values(tap.index) }, L::splat(0.0))
+    }
+
+    /// [`Grid::value`] for the many taps of an interpolation. On lanes they share one copy of its code.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn shared_value<L: Lanes>(&self, tap: Tap<L>) -> L {
+        if L::COUNT == 1 {
+            self.value(tap)
+        } else {
+            L::outlined(
+                #[inline(always)]
+                move || self.value(tap),
+            )
+        }
     }
 }

@@ -20,6 +20,23 @@ pub(super) struct Grid<'a> {
     pub strides: [isize; 4],
 }
 
+impl<'a> Grid<'a> {
+    /// `None` for an empty image.
+    #[inline(always)]
+    pub fn of(image: &Pixels<'a>) -> Option<Self> {
+        let ((memory, origin, strides), [width, height, depth, channels]) =
+            (image.memory(), image.shape());
+        // Signed conversions are one instruction.
+        let sizes = [
+            width as i64 as f64,
+            height as i64 as f64,
+            depth as i64 as f64,
+            channels as i64 as f64,
+        ];
+        (width > 0).then_some(Self { memory, sizes, origin: origin as f64, strides })
+    }
+}
+
 /// Reads as many channels as `out` has items, from the one in `at` on.
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub fn read<L: Registers>(
@@ -52,19 +69,9 @@ fn with_taps<L: Registers, const N: usize>(
     L::outlined(
         #[inline(always)]
         move || {
-            let ((memory, origin, strides), [width, height, depth, channels]) =
-                (image.memory(), image.shape());
-            if width == 0 || out.is_empty() {
+            let Some(grid) = Grid::of(image).filter(|_| !out.is_empty()) else {
                 return out.fill(L::splat(0.0));
-            }
-            // Signed conversions are one instruction.
-            let sizes = [
-                width as i64 as f64,
-                height as i64 as f64,
-                depth as i64 as f64,
-                channels as i64 as f64,
-            ];
-            let grid = Grid { memory, sizes, origin: origin as f64, strides };
+            };
             let single = if L::COUNT == 1 { Some(fetched(at)) } else { None };
             if !grid.read_interior::<L, N>(single.as_ref().unwrap_or(at), boundary, out) {
                 L::outlined(

@@ -8,6 +8,7 @@
 
 #![allow(unsafe_code)]
 
+pub mod blocks;
 mod border;
 mod grid;
 mod interior;
@@ -136,9 +137,7 @@ pub(crate) fn resolved(coordinate: f64, size: usize, boundary: Boundary) -> Opti
 
 #[cold]
 fn outside(coordinate: f64, size: usize, boundary: Boundary) -> Option<usize> {
-    let whole =
-        if boundary == Boundary::Periodic { coordinate.floor() } else { coordinate.trunc() };
-    let tap = (size > 0).then(|| boundary.tap(whole, size as f64))?;
+    let tap = (size > 0).then(|| boundary.tap(boundary.whole(coordinate), size as f64))?;
     tap.inside.then_some(tap.index as usize)
 }
 

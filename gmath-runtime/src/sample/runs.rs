@@ -17,15 +17,13 @@ pub fn read_row<L: Lanes>(row: &Row<'_>, x: L, boundary: Boundary) -> L {
     }
     L::outlined(
         #[inline(always)]
-        move || {
-            along(row, if boundary == Boundary::Periodic { x.floor() } else { x.trunc() }, boundary)
-        },
+        move || along(row, boundary.whole(x), boundary),
     )
 }
 
 /// The values at whole positions along a row.
 #[cfg_attr(not(debug_assertions), inline(always))]
-fn along<L: Lanes>(row: &Row<'_>, whole: L, boundary: Boundary) -> L {
+pub fn along<L: Lanes>(row: &Row<'_>, whole: L, boundary: Boundary) -> L {
     if row.is_empty() {
         return L::splat(0.0);
     }
@@ -64,8 +62,7 @@ pub fn read_offset<L: Lanes>(
     L::outlined(
         #[inline(always)]
         move || {
-            let image = channel
-                .map_or(*image, |channel| image.channels(channel..channel.saturating_add(1)));
+            let image = image.within(channel);
             if let Some(row) = image.as_row() {
                 return along(&row, offset.trunc(), boundary);
             }

@@ -225,6 +225,32 @@ impl Lanes for Ymm {
             ))
         }
     }
+    #[inline(always)]
+    unsafe fn gather_singles(base: *const u8, offset: Self) -> Self {
+        // SAFETY: the processor has the instructions, and the caller vouches for the offsets.
+        unsafe {
+            let offsets: [u32; 4] = std::mem::transmute(_mm256_cvttpd_epi32(offset.0));
+            Self(_mm256_cvtps_pd(load_four_singles(base, &offsets)))
+        }
+    }
+}
+
+/// As [`load_words`], for `f32`.
+///
+/// # Safety
+/// The processor must have AVX2, and the values must be readable.
+#[inline(always)]
+pub(super) unsafe fn load_four_singles(base: *const u8, offsets: &[u32]) -> __m128 {
+    // SAFETY: as the caller promises.
+    unsafe {
+        let mut singles = [_mm_setzero_ps(); 4];
+        for (single, offset) in singles.iter_mut().zip(offsets) {
+            let start = base.add(std::ptr::read_volatile(offset) as usize);
+            *single = _mm_set1_ps(start.cast::<f32>().read_unaligned());
+        }
+        let [a, b, c, d] = singles;
+        _mm_blend_ps::<0b1100>(_mm_blend_ps::<0b0010>(a, b), _mm_blend_ps::<0b1000>(c, d))
+    }
 }
 
 /// Loads the words at the first four offsets. Separate loads beat gather instructions.

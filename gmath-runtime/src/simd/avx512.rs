@@ -5,7 +5,7 @@ use std::{arch::x86_64::*, ops::Neg};
 use gmath_core::lanes::{BitsOp, IntegerOp, Lanes, Real, Table, UNDER_HALF};
 
 use super::{
-    avx2::load_words,
+    avx2::{load_four_singles, load_words},
     pair::{self, Plain},
 };
 
@@ -173,6 +173,16 @@ impl Lanes for Zmm {
             let offsets: [u32; 8] = std::mem::transmute(_mm512_cvttpd_epi32(offset.0));
             let lower = _mm512_castpd256_pd512(load_words(base, &offsets));
             Self(_mm512_insertf64x4::<1>(lower, load_words(base, &offsets[4..])))
+        }
+    }
+    #[inline(always)]
+    unsafe fn gather_singles(base: *const u8, offset: Self) -> Self {
+        // SAFETY: the processor has the instructions, and the caller vouches for the offsets.
+        unsafe {
+            let offsets: [u32; 8] = std::mem::transmute(_mm512_cvttpd_epi32(offset.0));
+            let (lower, upper) =
+                (load_four_singles(base, &offsets), load_four_singles(base, &offsets[4..]));
+            Self::of_floats(_mm256_set_m128(upper, lower))
         }
     }
 }

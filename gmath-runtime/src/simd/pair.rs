@@ -185,6 +185,11 @@ impl<L: Plain> Lanes for Pair<L> {
         unsafe { Pair(L::gather_words(base, offset.0), L::gather_words(base, offset.1)) }
     }
     #[cfg_attr(not(debug_assertions), inline(always))]
+    unsafe fn gather_singles(base: *const u8, offset: Self) -> Self {
+        // SAFETY: as the caller promises.
+        unsafe { Pair(L::gather_singles(base, offset.0), L::gather_singles(base, offset.1)) }
+    }
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn lookup<const N: usize>(self, table: &Table<N>) -> [Self; N] {
         joined(self.0.lookup(table), self.1.lookup(table))
     }
