@@ -123,10 +123,23 @@ pub enum Reach {
     Nowhere,
     /// Only the values that this evaluation will replace.
     OwnPixel,
+    /// Its own position in any channel, and rows other than its own within this many, in the same slice.
+    /// From outside the image, a boundary may lead back to its own row.
+    OtherRows(u16),
     /// Within this many rows, in the same slice.
     Rows(u16),
     /// Further.
     Anywhere,
+}
+
+impl Reach {
+    /// The nearest reach that includes both.
+    pub fn join(self, other: Self) -> Self {
+        match (self.min(other), self.max(other)) {
+            (Self::OtherRows(a), Self::Rows(b)) => Self::Rows(a.max(b)),
+            (_, further) => further,
+        }
+    }
 }
 
 /// Which pixels may share a block of lanes.

@@ -18,12 +18,12 @@ use gmath_core::{
 };
 use gmath_runtime::engine::{
     Effects, Engine, Env, Frame, InstructionSet, Limits, Pool, Reservation, Run, Sources, Span,
-    Stencil, Which, value_of_fact,
+    SpanKind, Stencil, Which, value_of_fact,
 };
 
 use crate::{
     Error, ErrorKind, Jit, Result, Tuning,
-    lanes::{Arithmetic, LaneCode, Target},
+    lanes::{Arithmetic, LaneCode},
     stencil::StencilCode,
     tiers::Tiered,
 };
@@ -339,6 +339,24 @@ impl Fill {
             Tiered::new(code, &names, self.tuning.jit)
         })
     }
+
+    fn lane_code(&self, kind: SpanKind, env: &Env<'_>) -> Option<&LaneCode> {
+        let kernel = self.kernel.as_ref().ok()?;
+        let is_native = match self.tuning.jit {
+            Jit::Never => false,
+            Jit::WhenHot => {
+                let samples = env.target(Which::Filled).count();
+                samples.saturating_mul(self.plan.cost) >= LEAST_NATIVE_WORK
+            }
+            Jit::Always | Jit::InLoops => true,
+        };
+        let has_code = cfg!(target_arch = "aarch64") || kind.set >= InstructionSet::Avx2;
+        let arithmetic =
+            if is_native && has_code { Arithmetic::Native(kind) } else { Arithmetic::Interpreted };
+        Some(
+            self.lanes[arithmetic.index()].get_or_init(|| LaneCode::new(kernel, arithmetic).into()),
+        )
+    }
 }
 
 impl Engine for Fill {
@@ -352,6 +370,10 @@ impl Engine for Fill {
 
     fn expect_pixels(&self, count: usize) {
         self.section(Section::Body).expect(count);
+    }
+
+    fn expect_spans(&self, kind: SpanKind, env: &Env<'_>) {
+        self.lane_code(kind, env);
     }
 
     fn head(&self, _: bool) -> Option<(&dyn Engine, &Effects)> {
@@ -389,26 +411,9 @@ impl Engine for Fill {
         env: &mut Env<'_>,
         span: &Span<'_>,
     ) -> Result<()> {
-        let kernel = self.kernel.as_ref().map_err(|_| Error::internal("the fill has no kernel"))?;
-        let is_native = match self.tuning.jit {
-            Jit::Never => false,
-            Jit::WhenHot => {
-                let samples = env.target(Which::Filled).count();
-                samples.saturating_mul(self.plan.cost) >= LEAST_NATIVE_WORK
-            }
-            Jit::Always | Jit::InLoops => true,
-        };
-        let has_code = cfg!(target_arch = "aarch64") || set >= InstructionSet::Avx2;
-        let arithmetic = match is_native && has_code {
-            true => Arithmetic::Native(Target {
-                set,
-                sources: span.source_type,
-                results: span.result_type(),
-            }),
-            false => Arithmetic::Interpreted,
-        };
+        let kind = SpanKind { set, sources: span.source_type, results: span.result_type() };
         let code =
-            self.lanes[arithmetic.index()].get_or_init(|| LaneCode::new(kernel, arithmetic).into());
+            self.lane_code(kind, env).ok_or_else(|| Error::internal("the fill has no kernel"))?;
         if frame.scratch.is_empty() {
             env.limits().charge_to(Pool::Code, code.thread_bytes(frame))?;
         }

@@ -283,6 +283,7 @@ fn plan_of(plan: &Plan) -> TokenStream {
         cost,
     } = plan;
     let reach = |reach: Reach| match reach {
+        Reach::OtherRows(rows) => quote!(Reach::OtherRows(#rows)),
         Reach::Rows(rows) => quote!(Reach::Rows(#rows)),
         _ => {
             let reach = tokens::variant(reach);

@@ -45,6 +45,17 @@ fn each_kind_of_effect_agrees() {
         "I(#1) = I + I#1; 255 - i",
         "i(#1) = i + 1; i#1 + j(1)",
         "i(#2) = 2*i; i + i#2",
+        // Beyond a smaller image, where the boundary leads back to what other pixels wrote.
+        "t = i(#0, x, y, z, c, 0, 1); i(#0) = t + 1; t",
+        "t = i(#0, x, y, z, c, 0, 2); i(#0) = t + i; t",
+        // Earlier channels and other rows, which a boundary may turn into the pixel's own row.
+        ">i + j(0, 0, 0, -1)/2",
+        "*I(#1) /= 1 + i; i#1",
+        ">(j(-1, -1) + j(1, -2) + j(0, 1))%251",
+        ">const boundary = 1; (i + j(-1, -1))%251",
+        "<const boundary = 3; (j(i%3, 1) + j(2, 2))%251",
+        ">const boundary = 2; (j(-1, -6) + j(1, 0, 0, 1)*0 + 1)%251",
+        "i(#1) = (j(#1, -1, -1, 0, 0, 0, 1) + i)%251; 0",
         // Scattered writes, which meet each other, the reads or the results.
         "i(#0, i%7, y%3) += i; I[#1, i] = I; 0",
         "i[#1, i] = x; i[#1, y] = i; 0",
@@ -75,6 +86,8 @@ fn reductions_and_writes_run_on_lanes() {
         ("begin(H = vector256()); ++H[i]; end(print(H)); 0", true, 2),
         ("++i[#0, i]; 0", true, 1),
         ("I(#0) = sqrt(I); i", true, 2),
+        ("*I(#0) /= 1 + i; i", true, 2),
+        (">j(-1, -1) + j(1, -1)", true, 1),
         ("i(#x%2, x, y)", true, 2),
         ("print(i)", false, 1),
     ] {

@@ -120,7 +120,7 @@ pub fn analyse(program: &Program) -> Analysis {
                 listed.entry(index.constant().map(|index| index as i64)).or_insert(reach)
             }
         };
-        *known = reach.max(*known);
+        *known = reach.join(*known);
     });
     let sweep = if obstacle.is_none() { freest(program, &reads.definitions) } else { Sweep::Rows };
     let plan = Plan {
@@ -262,8 +262,12 @@ impl Reads<'_> {
         };
         let is_own_channel = self.gives_vector || along(c, Register::C) == Some(0.0);
         let is_nearest = interpolation == Mode::NEAREST;
+        let is_own_column = self.shift(x, &Expr::Column) == Some(0.0);
+        let is_other_row = is_nearest && along(y, Register::Y).is_some_and(|by| by.abs() >= 1.0);
         match rows.abs().ceil() + if is_nearest { 0.0 } else { 2.0 } {
-            0.0 if is_own_channel && self.shift(x, &Expr::Column) == Some(0.0) => Reach::OwnPixel,
+            0.0 if is_own_column && is_own_channel => Reach::OwnPixel,
+            0.0 if is_own_column => Reach::OtherRows(0),
+            rows @ ..=64.0 if is_other_row => Reach::OtherRows(rows as u16),
             // Interpolation may look into the next slice too, but only with a weight of zero.
             rows @ ..=64.0 => Reach::Rows(rows as u16),
             _ => Reach::Anywhere,

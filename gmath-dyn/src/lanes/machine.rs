@@ -11,7 +11,8 @@ use gmath_runtime::{
     Result,
     engine::{
         self, Env, Frame, LaneArg, Lanes, MAX_LANES, POLL_INTERVAL, PixelLanes, Span,
-        routines::Routine, sample,
+        routines::Routine,
+        sample::{self, blocks},
     },
 };
 
@@ -24,6 +25,9 @@ use crate::{
     scalar::{self, member, number, which},
 };
 
+/// The most channels of a pixel that are read a block at a time.
+const FEW_CHANNELS: usize = 4;
+
 /// What a thread keeps from row to row. A register is a run of vectors, and so is a lane's own array
 /// for each vector of the block.
 struct Storage<L: Lanes> {
@@ -31,12 +35,23 @@ struct Storage<L: Lanes> {
     arrays: Vec<Vec<L>>,
     channels: Vec<L>,
     /// For the rows of a block that machine code cannot use where they lie.
+    #[cfg(native_lanes)]
     spare: Vec<f64>,
+    #[cfg(native_lanes)]
+    found: Vec<Option<super::native::Found>>,
 }
 
 impl<L: Lanes> Default for Storage<L> {
     fn default() -> Self {
-        Self { numbers: Vec::new(), spare: Vec::new(), arrays: Vec::new(), channels: Vec::new() }
+        Self {
+            numbers: Vec::new(),
+            arrays: Vec::new(),
+            channels: Vec::new(),
+            #[cfg(native_lanes)]
+            spare: Vec::new(),
+            #[cfg(native_lanes)]
+            found: Vec::new(),
+        }
     }
 }
 
@@ -68,18 +83,25 @@ pub fn run<L: PixelLanes>(
     {
         own.resize(stride * pitch(shared.len()), L::splat(f64::NAN));
     }
-    let Storage { numbers, arrays, channels, spare } = &mut *storage;
+    #[cfg(native_lanes)]
+    {
+        storage.found.clear();
+        storage.found.resize(code.streams, None);
+    }
     let registers = Registers {
-        numbers: Cell::from_mut(&mut numbers[padding..]).as_slice_of_cells(),
+        numbers: Cell::from_mut(&mut storage.numbers[padding..]).as_slice_of_cells(),
         stride,
         count: stride.min((span.end - span.start).div_ceil(L::COUNT)),
     };
     let mut machine = Machine {
         code,
         registers,
-        arrays,
-        channels,
-        spare,
+        arrays: &mut storage.arrays,
+        channels: &mut storage.channels,
+        #[cfg(native_lanes)]
+        spare: &mut storage.spare,
+        #[cfg(native_lanes)]
+        found: &mut storage.found,
         frame,
         env,
         span,
@@ -87,16 +109,11 @@ pub fn run<L: PixelLanes>(
         fuel: POLL_INTERVAL,
     };
     machine.steps(0, code.first_of_block)?;
-    // The ends of a row are small blocks of their own, so that the others need no care.
-    let margin = if code.reads_aside { MAX_LANES } else { 0 };
-    let interior = (span.end - span.start).saturating_sub(margin) / MAX_LANES * MAX_LANES;
-    for end in [span.start + margin.min(interior), span.start + interior, span.end] {
-        while machine.x < end {
-            let pixels = code.block.min(end - machine.x);
-            machine.registers.count = pixels.div_ceil(L::COUNT);
-            machine.steps(code.first_of_block, code.steps.len())?;
-            machine.x += pixels;
-        }
+    while machine.x < span.end {
+        let pixels = code.block.min(span.end - machine.x);
+        machine.registers.count = pixels.div_ceil(L::COUNT);
+        machine.steps(code.first_of_block, code.steps.len())?;
+        machine.x += pixels;
     }
     frame.scratch.keep(storage);
     Ok(())
@@ -122,8 +139,10 @@ struct Machine<'r, 'a, L: Lanes> {
     registers: Registers<'r, L>,
     arrays: &'r mut [Vec<L>],
     channels: &'r mut Vec<L>,
-    #[cfg_attr(not(native_lanes), expect(dead_code))]
+    #[cfg(native_lanes)]
     spare: &'r mut Vec<f64>,
+    #[cfg(native_lanes)]
+    found: &'r mut [Option<super::native::Found>],
     frame: &'r mut Frame,
     env: &'r mut Env<'a>,
     span: &'r Span<'r>,
@@ -185,6 +204,7 @@ impl<L: PixelLanes> Machine<'_, '_, L> {
                         pixels: registers.count * L::COUNT,
                         span: self.span,
                         spare: self.spare,
+                        found: self.found,
                     };
                     segment.run(block, &mut self.frame.values, self.env);
                 }
@@ -331,20 +351,18 @@ impl<L: PixelLanes> Machine<'_, '_, L> {
         match access.position {
             Position::Beside { .. } => impossible("a read beside the column has a step of its own"),
             Position::InRow { start, .. } => {
-                let row = sample::row(image, of(start));
-                map!(to, [register(0)], |[x]| sample::read_in_row(row, x, boundary));
+                blocks::read_in_row(sample::row(image, of(start)), register(0), boundary, to)
             }
-            Position::Offset(_) => {
-                map!(to, [register(0)], |[offset]| sample::read_offset(image, offset, boundary))
-            }
+            Position::Offset(_) => blocks::read_offsets(image, None, register(0), boundary, to),
             Position::InChannel { channel, .. } => {
-                let channel = of(channel);
-                map!(to, [register(0)], |[offset]| sample::read_channel_offset(
-                    image, offset, channel, boundary
-                ));
+                blocks::read_offsets(image, Some(of(channel)), register(0), boundary, to)
             }
             Position::At { interpolation, .. } => {
                 let interpolation = member(&self.frame.values, interpolation);
+                if blocks::suits(&image, interpolation) {
+                    let at = [0, 1, 2].map(register);
+                    return blocks::read_nearest(image, at, Some(register(3)), boundary, &[to]);
+                }
                 map!(to, [0, 1, 2, 3].map(register), |at| sample::read(
                     image,
                     at,
@@ -365,6 +383,12 @@ impl<L: PixelLanes> Machine<'_, '_, L> {
             member(&self.frame.values, interpolation),
             member(&self.frame.values, access.boundary),
         );
+        if blocks::suits(&image, interpolation) && to.len() <= FEW_CHANNELS {
+            let out: [_; FEW_CHANNELS] =
+                std::array::from_fn(|channel| registers.numbers(to[channel.min(to.len() - 1)]));
+            let at = at.map(|reg| registers.numbers(reg));
+            return blocks::read_nearest(image, at, None, boundary, &out[..to.len()]);
+        }
         self.channels.resize(to.len(), L::splat(0.0));
         let (channels, [x, y, z]) = (&mut self.channels[..], at.map(|reg| registers.numbers(reg)));
         L::outlined(

@@ -9,7 +9,7 @@ mod registers;
 mod select;
 
 use gmath_compiler::{
-    ir::{Access, Array, Call, Expr, ImageRef, Mode, Operand, Position, Slot, Stmt, Value},
+    ir::{Access, Array, Call, Expr, ImageRef, Mode, Operand, Slot, Stmt, Value},
     lower::Kernel,
 };
 use gmath_core::{
@@ -19,7 +19,7 @@ use gmath_core::{
 use gmath_runtime::{
     Result,
     engine::{
-        Boundary, Env, Frame, InstructionSet, LaneTask, PixelLanes, RowType, Span,
+        Boundary, Env, Frame, InstructionSet, LaneTask, PixelLanes, RowType, Span, SpanKind,
         routines::Routine,
     },
 };
@@ -101,16 +101,7 @@ pub enum Arithmetic {
     /// Step by step, in pairs where possible.
     Interpreted,
     /// Each run of them as one loop of machine code, where the build and the system allow that.
-    Native(Target),
-}
-
-/// What machine code is made for.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub struct Target {
-    pub set: InstructionSet,
-    /// The types of the rows that it reads and writes.
-    pub sources: RowType,
-    pub results: RowType,
+    Native(SpanKind),
 }
 
 impl Arithmetic {
@@ -119,7 +110,7 @@ impl Arithmetic {
 
     /// A number below [`Arithmetic::COUNT`].
     pub fn index(self) -> usize {
-        let Self::Native(Target { set, sources, results }) = self else { return 0 };
+        let Self::Native(SpanKind { set, sources, results }) = self else { return 0 };
         let family = usize::from(set == InstructionSet::Avx512);
         1 + (family * RowType::COUNT + sources as usize) * RowType::COUNT + results as usize
     }
@@ -135,8 +126,9 @@ pub struct LaneCode {
     /// For each array, whether every lane has its own.
     is_own: Vec<bool>,
     block: usize,
-    /// Whether a read may cross the ends of a row.
-    reads_aside: bool,
+    /// How many of its segments' streams are the same throughout a span.
+    #[cfg(native_lanes)]
+    streams: usize,
 }
 
 impl LaneCode {
@@ -180,10 +172,6 @@ impl LaneCode {
                     / size_of::<f64>()
             }
         };
-        let is_aside = |stmt: &Stmt| {
-            matches!(stmt, Stmt::Let(_, Expr::Read(access))
-                if matches!(access.position, Position::Beside { shift, .. } if shift != Operand::ZERO))
-        };
         let arrays = (0..kernel.names.arrays.len() as u32).map(Array);
         Self {
             steps,
@@ -193,7 +181,8 @@ impl LaneCode {
             vars: kernel.names.vars as usize,
             is_own: arrays.map(|array| kernel.varying.slot(Slot::Array(array))).collect(),
             block: 1 << fitting.clamp(SMALLEST_BLOCK, LARGEST_BLOCK).ilog2(),
-            reads_aside: kernel.pixels.contains(is_aside),
+            #[cfg(native_lanes)]
+            streams: 0,
         }
     }
 

@@ -30,7 +30,7 @@ pub(crate) use row_cache::RowCache;
 pub use scalar::*;
 pub use schedule::{Reason, Schedule};
 pub use shortcuts::take_shortcut;
-pub use span::{Sink, Span, Values, Window, columns};
+pub use span::{Sink, Span, SpanKind, Values, Window, columns};
 pub use stencil::{CHUNK, Pixel, Stencil, Streams, store_chunks};
 
 pub use crate::{
@@ -71,6 +71,10 @@ pub trait Engine: Sync {
 
     /// Learns that the scalar body is about to run on so many pixels.
     fn expect_pixels(&self, _count: usize) {}
+
+    /// Learns that the kernel is about to run on such spans. Code is best made now: mapping it while other
+    /// threads run would interrupt them.
+    fn expect_spans(&self, _kind: SpanKind, _env: &Env<'_>) {}
 
     /// The body as a stencil for such images, if it has one.
     fn stencil(&self, _sources: Sources) -> Option<&dyn Stencil> {

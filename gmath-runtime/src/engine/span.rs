@@ -6,7 +6,7 @@
 //! what lets one compiled kernel serve every pixel type and layout.
 #![allow(unsafe_code)]
 
-use std::marker::PhantomData;
+use std::{marker::PhantomData, ops::Range};
 
 use gmath_core::lanes::{LANE_NUMBERS, Lanes, MAX_LANES, index};
 
@@ -14,6 +14,7 @@ use super::{Boundary, row_cache::RowCache};
 use crate::{
     pixels::{Row, RowType, Strip},
     sample::PixelLanes,
+    simd::InstructionSet,
 };
 
 /// Neighbouring pixels of one row, and where their results go.
@@ -26,6 +27,17 @@ pub struct Span<'a> {
     pub source_type: RowType,
     out: Strip<'a>,
     cache: &'a RowCache,
+}
+
+/// What machine code for a span depends on.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct SpanKind {
+    /// The instructions that it may use.
+    pub set: InstructionSet,
+    /// The type of the rows that it reads.
+    pub sources: RowType,
+    /// The type of those that it writes.
+    pub results: RowType,
 }
 
 /// Neighbouring values of a [`RowType`], which stand for the columns from `first` on.
@@ -46,6 +58,12 @@ impl Values<'_> {
         let mut counts = [0; RowType::COUNT];
         counts[row_type as usize] = count;
         Self { address, first, counts, borrow: PhantomData }
+    }
+
+    /// Where the first value is, and the columns that have one of this type.
+    #[inline(always)]
+    pub fn parts(&self, row_type: RowType) -> (*mut u8, Range<usize>) {
+        (self.address, self.first..self.first + self.counts[row_type as usize])
     }
 
     /// Where `count` columns from `x` on are, if they are all there and of this type.
@@ -133,7 +151,7 @@ impl<'a> Span<'a> {
     /// Where the reads of `count` columns from `x` on lie in the image itself, if they are all inside
     /// the row and it has neighbouring values of this type.
     #[inline(always)]
-    pub fn own_run(
+    fn own_run(
         &self,
         row: &Row<'_>,
         shift: f64,

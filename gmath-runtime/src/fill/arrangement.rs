@@ -56,8 +56,10 @@ impl Arrangement {
             _ if plan.is_tentative && (is_in_place || plan.may_skip) => Delay::Whole,
             _ if !is_in_place => Delay::None,
             Reach::Nowhere | Reach::OwnPixel => Delay::None,
-            Reach::Rows(_) if plan.sweep.ignores_position() => Delay::Channels,
-            Reach::Rows(rows) => Delay::Rows(rows.into()),
+            Reach::OtherRows(_) | Reach::Rows(_) if plan.sweep.ignores_position() => {
+                Delay::Channels
+            }
+            Reach::OtherRows(rows) | Reach::Rows(rows) => Delay::Rows(rows.into()),
             Reach::Anywhere => Delay::Whole,
         };
         let list = (0..count).map(seen).collect();

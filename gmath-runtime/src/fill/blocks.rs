@@ -89,6 +89,9 @@ pub fn run(
     run.frame.set(Register::EndColumn, target.shape()[0] as f64);
     let table = if stencil.is_some() { None } else { Table::new(run, &work, &images)? };
     work.tally.take_if(|_| table.as_ref().is_some_and(|table| table.is_lossless));
+    if table.is_none() {
+        work.announce(out.pixel_type(), run.env);
+    }
     let edges = Mutex::new(Vec::new());
     team::run(run, engine, threads, tiles.count(), &|share, frame, env| {
         let mut env = env.fork_on(&images.list, images.filled);

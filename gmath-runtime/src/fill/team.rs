@@ -6,6 +6,7 @@
 
 use std::{
     cell::Cell,
+    hint::spin_loop,
     ops::Range,
     sync::{
         Mutex, PoisonError,
@@ -103,16 +104,20 @@ pub fn run(
             env.limits().has_failed.store(true, Relaxed);
         }
     };
-    let left_over = Mutex::new(Vec::new());
+    let (left_over, busy) = (Mutex::new(Vec::new()), AtomicUsize::new(frames.len()));
     rayon::in_place_scope(|scope| {
         for (thread, frame) in frames.iter_mut().enumerate() {
-            let (guarded, left_over, env) = (&guarded, &left_over, env.fork());
-            scope.spawn(move |_| match HAS_SHARE.get() {
-                true => left_over.lock().unwrap_or_else(PoisonError::into_inner).push(thread),
-                false => guarded(thread + 1, frame, env),
+            let (guarded, left_over, busy, env) = (&guarded, &left_over, &busy, env.fork());
+            scope.spawn(move |_| {
+                match HAS_SHARE.get() {
+                    true => left_over.lock().unwrap_or_else(PoisonError::into_inner).push(thread),
+                    false => guarded(thread + 1, frame, env),
+                }
+                busy.fetch_sub(1, Relaxed);
             });
         }
         guarded(0, run.frame, env.fork());
+        linger(&busy);
     });
     for thread in left_over.into_inner().unwrap_or_else(PoisonError::into_inner) {
         guarded(thread + 1, &mut frames[thread], env.fork());
@@ -121,6 +126,18 @@ pub fn run(
         run.env.peers = frames.into_iter().map(Frame::into_peer).collect();
     }
     failure.into_inner().unwrap_or_else(PoisonError::into_inner).map_or(Ok(()), Err)
+}
+
+/// Spins for some tens of microseconds at most, while other threads are `busy`. Their last parts are short,
+/// and a thread outside rayon's pool that slept meanwhile would take longer than that to wake.
+fn linger(busy: &AtomicUsize) {
+    const MOST_SPINS: usize = 1 << 11;
+    /// Rayon learns of a job's end a moment after the count does.
+    const LAST_SPINS: usize = 1 << 4;
+    if rayon::current_thread_index().is_none() {
+        (0..MOST_SPINS).take_while(|_| busy.load(Relaxed) > 0).for_each(|_| spin_loop());
+        (0..LAST_SPINS).for_each(|_| spin_loop());
+    }
 }
 
 /// Runs `begin_t()` or `end_t()` on the first thread, unless [`run`] does so on each.

@@ -12,7 +12,7 @@ use super::{
 };
 use crate::{
     Result,
-    engine::{Engine, Frame, RowCache, Span},
+    engine::{Engine, Frame, RowCache, Span, SpanKind},
     env::Env,
     pixels::{Buffer, PixelType, Pixels, RowType, Strip},
     simd::InstructionSet,
@@ -95,6 +95,14 @@ impl<'a> Work<'a> {
     /// The type in which results that are bound for `target` wait, once a tally has seen them.
     pub fn waiting_type(&self, target: PixelType) -> RowType {
         self.stencil.filter(|_| self.tally.is_none()).map_or(target.stored_as(), Choice::row_type)
+    }
+
+    /// Tells the engine what its kernel will run on, if it will run.
+    pub fn announce(&self, target: PixelType, env: &Env<'_>) {
+        if self.stencil.is_none() {
+            let (sources, results) = (self.source_type, self.result_type(target));
+            self.engine.expect_spans(SpanKind { set: self.set, sources, results }, env);
+        }
     }
 
     /// The same work, done by a stencil if there is one.

@@ -5,7 +5,7 @@
 
 use gmath_compiler::ir::Operand;
 use gmath_core::{impossible, lanes::UNDER_HALF};
-use gmath_runtime::engine::RowType;
+use gmath_runtime::engine::{RowType, SpanKind};
 
 use super::{
     Emitted, Layout, Segment, Stream,
@@ -13,7 +13,7 @@ use super::{
     tape::{Id, Node},
     x86::{Address, Assembler, Family, Instruction, Location, Mask, Vector},
 };
-use crate::lanes::{Reg, Target};
+use crate::lanes::Reg;
 
 /// How many of AVX-512's masks can choose lanes.
 const MASKS: usize = 7;
@@ -29,7 +29,7 @@ struct Emitter<'e> {
     held: Vec<Option<Id>>,
     /// The flags that were put in masks so far. The latest [`MASKS`] are still there.
     masked: Vec<Id>,
-    target: Target,
+    target: SpanKind,
     /// What rounding to bytes needs: 0, just under a half, and 255.
     byte_constants: [Location; 3],
     /// How many of the first registers keep what they hold between iterations.

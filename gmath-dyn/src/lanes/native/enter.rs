@@ -3,14 +3,14 @@
 
 use std::{cell::Cell, mem::MaybeUninit, sync::Arc};
 
-use gmath_runtime::engine::{Env, PixelLanes, RowType, Span, sample};
+use gmath_runtime::engine::{Env, PixelLanes, Span};
 use memmap2::{Mmap, MmapMut};
 
-use super::{Emitted, Layout, MOST_ROWS, Segment, Stream};
-use crate::{
-    jit::module::Finished,
-    scalar::{member, number, which},
+use super::{
+    Emitted, Layout, MOST_ROWS, Segment, Stream,
+    streams::{Found, Surroundings},
 };
+use crate::jit::module::Finished;
 
 /// Takes the VM's registers, the shared values, the addresses of the rows, the first pixel and the count
 /// of pixels. It gives 0 unless a lane has the flag that the segment looks for.
@@ -45,6 +45,8 @@ pub struct Code {
     pub memory: Arc<Memory>,
     pub emitted: Emitted,
     pub layout: Layout,
+    /// For each stream that is the same throughout a span, its position in [`Block::found`].
+    pub places: Vec<Option<usize>>,
 }
 
 /// The pixels that a segment runs on.
@@ -55,6 +57,8 @@ pub struct Block<'b, L> {
     pub span: &'b Span<'b>,
     /// Room for the rows that the code cannot use where they lie.
     pub spare: &'b mut Vec<f64>,
+    /// The streams that earlier blocks of this span have found.
+    pub found: &'b mut [Option<Found>],
 }
 
 pub fn executable(code: &[u8]) -> Option<Mmap> {
@@ -66,8 +70,8 @@ pub fn executable(code: &[u8]) -> Option<Mmap> {
 impl Segment {
     #[inline]
     pub fn run<L: PixelLanes>(&self, block: Block<'_, L>, values: &mut [f64], env: &Env<'_>) {
-        let Block { registers, first, pixels, span, spare } = block;
-        let Some(Code { memory, emitted, layout }) = &self.code else {
+        let Block { registers, first, pixels, span, spare, found } = block;
+        let Some(Code { memory, emitted, layout, places }) = &self.code else {
             gmath_core::impossible("a segment has no code")
         };
         assert!(
@@ -76,46 +80,30 @@ impl Segment {
                 && size_of_val(registers) >= emitted.numbers * size_of::<f64>()
                 && values.len() >= emitted.values
                 && self.rows.len() <= MOST_ROWS
+                && self.rows.len() == places.len()
         );
-        let (sources, results) = (layout.target.sources, layout.target.results);
+        let around = Surroundings { span, env, values, kind: layout.target };
+        let columns = first..first + pixels;
         let (mut addresses, mut is_partial) = ([MaybeUninit::uninit(); MOST_ROWS], false);
         // It grows at most once, before any of it is in use.
         let mut spare_row = |at: usize| {
             spare.resize(spare.len().max(self.rows.len() * pixels), 0.0);
             spare.as_mut_ptr().wrapping_add(at * pixels).cast::<u8>()
         };
-        for (at, (stream, address)) in self.rows.iter().zip(&mut addresses).enumerate() {
-            let of = |operand| number(values, operand);
-            address.write(match *stream {
-                Stream::Read { image, start, shift, boundary } => {
-                    let row = sample::row(env.source(which(values, image)), of(start));
-                    let own = span.own_run(&row, of(shift), sources, [first, pixels]);
-                    own.or_else(|| span.values(&row, of(shift)).run(sources, first, pixels))
-                        .unwrap_or_else(|| {
-                            let (window, copy) = (
-                                span.window(&row, of(shift), member(values, boundary)),
-                                spare_row(at),
-                            );
-                            // SAFETY: the spare row has room for that many values of any type.
-                            unsafe {
-                                fill(
-                                    copy,
-                                    sources,
-                                    pixels,
-                                    #[inline(always)]
-                                    |x| window.load::<L>(first + x),
-                                )
-                            };
-                            copy
-                        })
-                }
-                Stream::Written(channel) => {
-                    span.sink(of(channel)).0.run(results, first, pixels).unwrap_or_else(|| {
-                        is_partial = true;
-                        spare_row(at)
-                    })
-                }
-            });
+        for (at, ((stream, place), address)) in
+            self.rows.iter().zip(places).zip(&mut addresses).enumerate()
+        {
+            let found = match *place {
+                Some(place) => *found[place].get_or_insert_with(|| around.find(stream)),
+                None => around.find(stream),
+            };
+            address.write(found.run(&columns).unwrap_or_else(|| {
+                let spare = spare_row(at);
+                is_partial |= matches!(stream, Stream::Written(_));
+                // SAFETY: the spare row has room for the block's values, of any type.
+                unsafe { around.stand_in::<L>(stream, found, columns.clone(), spare) };
+                spare
+            }));
         }
         // SAFETY: the function was made with this memory, for instructions that the
         // processor was found to have. It touches `pixels` values of each row that was set above, as the
@@ -130,72 +118,14 @@ impl Segment {
                 pixels,
             )
         };
-        for (at, stream) in
-            self.rows.iter().enumerate().take(if is_partial { MOST_ROWS } else { 0 })
-        {
-            let &Stream::Written(channel) = stream else { continue };
-            let (sink, row) = (span.sink(number(values, channel)), spare_row(at));
-            if sink.0.run(results, first, pixels).is_none()
-                && sink.0.run(results, first, 1).is_some()
-            {
-                // SAFETY: the code has just filled the spare row with values of this type.
-                unsafe {
-                    drain(
-                        row,
-                        results,
-                        pixels,
-                        #[inline(always)]
-                        |x, results: L| sink.store(first + x, results),
-                    )
-                };
+        if is_partial {
+            for (at, stream) in self.rows.iter().enumerate() {
+                // SAFETY: the code has just filled the spare row of each stream that it could not use.
+                unsafe { around.pass_on::<L>(stream, columns.clone(), spare_row(at)) };
             }
         }
         if let Some(any) = self.any {
             values[any.index()] = u8::from(flags != 0).into();
         }
     }
-}
-
-/// Sets the values of a row from the vector that `values` gives for each position.
-///
-/// # Safety
-/// The row must have room for `count` values of this type, which are whole vectors.
-#[inline(always)]
-unsafe fn fill<L: PixelLanes>(
-    row: *mut u8,
-    row_type: RowType,
-    count: usize,
-    values: impl Fn(usize) -> L,
-) {
-    L::outlined(
-        #[inline(always)]
-        move || {
-            for x in (0..count).step_by(L::COUNT) {
-                // SAFETY: as the caller promises.
-                unsafe { row_type.store(row, x, values(x)) };
-            }
-        },
-    )
-}
-
-/// Hands `take` each vector of a row, with its position.
-///
-/// # Safety
-/// The row must have `count` values of this type, which are whole vectors.
-#[inline(always)]
-unsafe fn drain<L: PixelLanes>(
-    row: *const u8,
-    row_type: RowType,
-    count: usize,
-    take: impl Fn(usize, L),
-) {
-    L::outlined(
-        #[inline(always)]
-        move || {
-            for x in (0..count).step_by(L::COUNT) {
-                // SAFETY: as the caller promises.
-                take(x, unsafe { row_type.load(row, x) });
-            }
-        },
-    )
 }

@@ -9,6 +9,7 @@ mod emit;
 mod enter;
 mod operation;
 mod rotate;
+mod streams;
 mod tape;
 #[cfg(test)]
 mod tests;
@@ -25,9 +26,11 @@ use gmath_compiler::{
     ir::{ImageRef, Mode, Operand, Value},
     lower::Kernel,
 };
-use gmath_runtime::engine::{Boundary, InstructionSet};
+use gmath_runtime::engine::{Boundary, InstructionSet, SpanKind};
 
-use super::{LaneCode, LaneStep, Reg, Target, registers, select};
+pub(super) use streams::Found;
+
+use super::{LaneCode, LaneStep, Reg, registers, select};
 
 /// The most rows that one segment reads and writes.
 const MOST_ROWS: usize = 64;
@@ -52,12 +55,23 @@ enum Stream {
     Written(Operand),
 }
 
+impl Stream {
+    /// The values that say which row it is.
+    fn values(&self) -> impl Iterator<Item = Value> {
+        let operands = match *self {
+            Self::Read { image, start, shift, .. } => [image.index(), Some(start), Some(shift)],
+            Self::Written(channel) => [Some(channel), None, None],
+        };
+        operands.into_iter().filter_map(|operand| operand?.value())
+    }
+}
+
 /// The VM's registers, after which the spills lie.
 #[derive(Clone, Copy)]
 pub struct Layout {
     pub block: usize,
     pub registers: usize,
-    pub target: Target,
+    pub target: SpanKind,
 }
 
 /// Where a segment's code starts, and how far it reaches.
@@ -73,7 +87,7 @@ pub struct Emitted {
 }
 
 /// `None` if an x86-64 processor lacks AVX2, or the system gives no memory for code.
-pub(super) fn compile(kernel: &Kernel, target: Target) -> Option<LaneCode> {
+pub(super) fn compile(kernel: &Kernel, target: SpanKind) -> Option<LaneCode> {
     let family = match target.set.min(InstructionSet::best()) {
         _ if cfg!(target_arch = "aarch64") => None,
         InstructionSet::Avx512 => Some(x86::Family::Avx512),
@@ -97,10 +111,16 @@ pub(super) fn compile(kernel: &Kernel, target: Target) -> Option<LaneCode> {
         Some(family) => encode(family, &all, layout)?,
         None => cranelift::compile(&all, layout)?,
     };
-    let memory = Arc::new(memory);
+    let (memory, for_row) = (Arc::new(memory), kernel.row.definitions(&kernel.names));
     for (segment, emitted) in segments.into_iter().zip(emitted) {
         code.registers = code.registers.max(emitted.numbers.div_ceil(code.block));
-        segment.code = Some(enter::Code { memory: memory.clone(), emitted, layout });
+        let place = |stream: &Stream| {
+            let is_fixed = stream.values().all(|value| for_row[value.index()].is_some());
+            code.streams += usize::from(is_fixed);
+            is_fixed.then(|| code.streams - 1)
+        };
+        let places = segment.rows.iter().map(place).collect();
+        segment.code = Some(enter::Code { memory: memory.clone(), emitted, layout, places });
     }
     Some(code)
 }

@@ -41,6 +41,7 @@ const LONGEST_PAUSE: usize = 1 << 16;
 struct Scan<'s> {
     whole: &'s dyn Engine,
     terms: Terms<'s>,
+    inner_rows: Range<usize>,
     is_backward: bool,
     /// How many columns the next span has, and how many pixels the head has done since its last stop.
     span: usize,
@@ -59,6 +60,9 @@ impl Scan<'_> {
         env: &mut Env<'_>,
     ) -> Result<()> {
         let mut done = 0;
+        if !self.inner_rows.contains(&row[0]) {
+            self.paused = self.paused.max(width);
+        }
         while done < width {
             let count = (width - done).min(if self.paused > 0 { self.paused } else { self.span });
             let columns = if self.is_backward {
@@ -112,10 +116,20 @@ pub fn run(run: &mut Run<'_, '_>, whole: &dyn Engine, outlook: &Outlook<'_>) -> 
     // The threads count from 0, and add what they have counted to these.
     let totals =
         outlook.is_shared_out.then(|| Mutex::new(counters(outlook, run.frame, std::mem::take)));
+    outlook.head.expect_spans(Terms::span_kind(outlook.set, run.env), run.env);
     team::run(run, whole, outlook.threads, bands.count() / passes.max(1), &|share, frame, env| {
         let terms = Terms::new(outlook, LONGEST_SPAN.min(bands.width), is_backward);
-        let mut scan =
-            Scan { whole, terms, is_backward, span: LONGEST_SPAN, gain: 0, pause: 1, paused: 0 };
+        let inner_rows = outlook.inner_rows.clone();
+        let mut scan = Scan {
+            whole,
+            terms,
+            inner_rows,
+            is_backward,
+            span: LONGEST_SPAN,
+            gain: 0,
+            pause: 1,
+            paused: 0,
+        };
         share.each(|at| {
             for pass in 0..passes {
                 let ([first, last], [z, c]) = bands.get(at + pass * (bands.count() / passes));

@@ -4,6 +4,8 @@
 //! reads what an effect changes, or if two effects can meet in one value at different pixels. Such an
 //! effect is not deferred: the pixels that have it are left to the whole body.
 
+use std::ops::Range;
+
 use gmath_core::{
     lookahead::{Combine, Destination, Effect, Effects},
     plan::{Plan, Prefix, Reach},
@@ -13,6 +15,7 @@ use crate::{
     engine::{Engine, Run},
     env::{Which, position},
     fill::LEAST_THREADED_ON_LANES,
+    pixels::PixelType,
     simd::InstructionSet,
 };
 
@@ -45,9 +48,11 @@ pub struct Outlook<'e> {
     pub actions: Vec<Action>,
     pub set: InstructionSet,
     pub threads: usize,
-    /// Whether the threads are the driver's idea. Each then takes all channels of its rows, and counts
-    /// on its own.
+    /// Whether the order of the rows cannot show. Each thread then takes all channels of its rows, and
+    /// counts on its own.
     pub is_shared_out: bool,
+    /// The rows that the head runs on. From the others, a boundary could lead a read back to its own row.
+    pub inner_rows: Range<usize>,
 }
 
 impl<'e> Outlook<'e> {
@@ -78,18 +83,24 @@ impl<'e> Outlook<'e> {
 
         let is_local =
             |effect: &Effect| matches!(effect.destination, Destination::OwnPosition { .. });
-        // Lanes load plainly, so no other thread may write what they read.
-        let has_own_rows = !may_stop && plan.gives_vector && effects.list.iter().all(is_local);
-        if threads > 1 && !has_own_rows && images.reads_what_is_written(plan) {
-            return None;
-        }
+        let deferred = with_actions().filter(|&(_, action)| action == Action::Defer);
+        let margin = deferred.map(|(effect, _)| images.margin(effect)).max().unwrap_or(0);
         let work = (target.count() / if plan.gives_vector { target.shape()[3].max(1) } else { 1 })
             .saturating_mul(plan.cost);
+        let is_unordered = |effect: &Effect| match plan.prefix.forces_threads() {
+            // Each of those threads has counts of its own.
+            true => is_local(effect),
+            false => is_local(effect) || is_exact_count(run, effect),
+        };
         let is_shared_out = !may_stop
-            && !plan.prefix.forces_threads()
+            && margin == 0
             && plan.prefix != Prefix::OneThread
-            && (is_eager || work >= LEAST_THREADED_ON_LANES)
-            && effects.list.iter().all(|effect| is_local(effect) || is_exact_count(run, effect));
+            && (is_eager || plan.prefix.forces_threads() || work >= LEAST_THREADED_ON_LANES)
+            && effects.list.iter().all(is_unordered);
+        // Lanes load plainly, so no other thread may write what they read.
+        if threads > 1 && !is_shared_out && images.reads_what_others_write(plan) {
+            return None;
+        }
         Some(Self {
             head,
             effects,
@@ -97,6 +108,7 @@ impl<'e> Outlook<'e> {
             set,
             threads: if is_shared_out { run.threads() } else { threads },
             is_shared_out,
+            inner_rows: margin..target.shape()[1].saturating_sub(margin),
         })
     }
 }
@@ -154,7 +166,31 @@ impl Images<'_, '_> {
         let is_read = |&(index, _): &(Option<i64>, Reach)| {
             image.is_some() && index.is_none_or(|index| position(index as f64, count) == image)
         };
-        listed.chain(source).filter(is_read).map(|(_, reach)| reach).max().unwrap_or(Reach::Nowhere)
+        let reaches = listed.chain(source).filter(is_read).map(|(_, reach)| reach);
+        reaches.fold(Reach::Nowhere, Reach::join)
+    }
+
+    /// Whether no pixel of a span reads what another writes to its own position in an image.
+    fn keeps_pixels_apart(&self, image: Option<usize>) -> bool {
+        // Beyond a smaller image, a boundary would lead a read to the pixels of others.
+        let covers_fill = |at: usize| {
+            let [own, filled] = [Which::Listed(at as f64), Which::Filled]
+                .map(|which| self.run.env.target(which).shape());
+            (0..3).all(|axis| own[axis] >= filled[axis])
+        };
+        match self.reach(image) {
+            Reach::Nowhere => true,
+            Reach::OwnPixel | Reach::OtherRows(_) => image.is_some_and(covers_fill),
+            Reach::Rows(_) | Reach::Anywhere => false,
+        }
+    }
+
+    /// How many rows away the head reads what a deferred effect writes.
+    fn margin(&self, effect: &Effect) -> usize {
+        match self.written(effect).map(|(image, _)| self.reach(image)) {
+            Some(Reach::OtherRows(rows)) => rows.into(),
+            _ => 0,
+        }
     }
 
     fn action(&self, at: usize) -> Action {
@@ -163,7 +199,7 @@ impl Images<'_, '_> {
             (Destination::OwnPosition { .. }, None) => Action::Ignore,
             (_, None) => Action::Defer,
             (Destination::OwnPosition { .. }, Some((image, _)))
-                if self.reach(image) <= Reach::OwnPixel =>
+                if self.keeps_pixels_apart(image) =>
             {
                 Action::Defer
             }
@@ -183,11 +219,14 @@ impl Images<'_, '_> {
         }
     }
 
-    /// Whether the head reads, as it changes, an image that the whole body may write.
-    fn reads_what_is_written(&self, whole: &Plan) -> bool {
+    /// Whether the head reads, as they change, values that the whole body may write at other pixels.
+    fn reads_what_others_write(&self, whole: &Plan) -> bool {
         let is_read = |image| self.reach(image) > Reach::Nowhere;
         let is_any_read = || (0..self.run.env.image_count()).map(Some).any(is_read);
-        (self.run.stores && is_read(self.position(None)))
+        // Interleaved channels are loaded together, and other threads have some of those.
+        let is_planar = self.run.env.target(Which::Filled).has_runs_of(PixelType::F32);
+        let harmless = if is_planar { Reach::OwnPixel } else { Reach::Nowhere };
+        (self.run.stores && self.reach(self.position(None)) > harmless)
             || whole
                 .written_images
                 .iter()

@@ -14,9 +14,10 @@ use super::{
 };
 use crate::{
     Result,
-    engine::{Env, Frame, RowCache, Span},
+    engine::{Env, Frame, RowCache, Span, SpanKind},
     env::Which,
-    pixels::{Buffer, PixelType, Pixels, Row},
+    pixels::{Buffer, PixelType, Pixels, Row, RowType},
+    simd::InstructionSet,
 };
 
 /// Evaluates `$body` once for each way to combine, so that no loop in it has to choose.
@@ -58,6 +59,12 @@ impl<'o> Terms<'o> {
         }
     }
 
+    /// What the head's spans are like.
+    pub fn span_kind(set: InstructionSet, env: &Env<'_>) -> SpanKind {
+        let sources = env.source(Which::Associated).pixel_type().loaded_as();
+        SpanKind { set, sources, results: RowType::F64 }
+    }
+
     /// Runs the head on some columns, no more than the longest, of the row that the registers give.
     pub fn compute(
         &mut self,
@@ -68,7 +75,7 @@ impl<'o> Terms<'o> {
     ) -> Result<()> {
         (self.row, self.columns) = (row, columns.clone());
         self.cache.forget();
-        let source_type = env.source(Which::Associated).pixel_type().loaded_as();
+        let source_type = Self::span_kind(self.outlook.set, env).sources;
         // SAFETY: the values are ours. The outlook has made sure that no other thread writes what the
         // head reads.
         let span = unsafe {

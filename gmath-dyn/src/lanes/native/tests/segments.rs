@@ -6,11 +6,11 @@ use gmath_core::{
     lanes::Lanes,
     ops::{self, Comparison, Op},
 };
-use gmath_runtime::engine::{InstructionSet, RowType};
+use gmath_runtime::engine::{InstructionSet, RowType, SpanKind};
 
 use super::emulator::Emulator;
 use crate::lanes::{
-    Reg, Target,
+    Reg,
     native::{
         Layout, Segment, Stream, cranelift,
         emit::emit,
@@ -226,7 +226,7 @@ fn check(set: InstructionSet, run: impl Fn(&Segment, Layout, Vec<u8>) -> (bool, 
         let layout = Layout {
             block: PIXELS,
             registers: REGISTERS,
-            target: Target { set, sources, results },
+            target: SpanKind { set, sources, results },
         };
         let (is_any, memory) = run(&case.segment, layout, case.memory);
 

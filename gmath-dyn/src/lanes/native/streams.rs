@@ -1,0 +1,151 @@
+//! Finds the rows that a segment's machine code goes along.
+//!
+//! The code needs a whole block of neighbouring values of one type. Where a row does not have those, as
+//! at its ends, a spare row stands in for it.
+#![allow(unsafe_code)]
+
+use std::ops::Range;
+
+use gmath_compiler::ir::{ImageRef, Operand};
+use gmath_runtime::engine::{Env, PixelLanes, Row, RowType, Span, SpanKind, Values, sample};
+
+use super::Stream;
+use crate::scalar::{member, number, which};
+
+/// Up to so many reads outside a row are faster one by one than on lanes.
+const FEW_OUTSIDE: usize = 8;
+
+/// The neighbouring values that a stream has for some columns of a span.
+#[derive(Clone, Copy)]
+pub struct Found {
+    address: usize,
+    /// How many bytes a value has.
+    size: usize,
+    start: usize,
+    end: usize,
+}
+
+impl Found {
+    #[inline(always)]
+    fn new(values: Values<'_>, row_type: RowType) -> Self {
+        let (address, Range { start, end }) = values.parts(row_type);
+        Self {
+            address: address.expose_provenance(),
+            size: row_type.pixel_type().size(),
+            start,
+            end,
+        }
+    }
+
+    /// Where some columns are, if they are all there.
+    #[inline(always)]
+    pub fn run(self, columns: &Range<usize>) -> Option<*mut u8> {
+        (self.start <= columns.start && columns.end <= self.end).then(|| {
+            let distance = (columns.start - self.start) * self.size;
+            std::ptr::with_exposed_provenance_mut(self.address + distance)
+        })
+    }
+}
+
+/// What a stream is looked up in.
+pub struct Surroundings<'s, 'a> {
+    pub span: &'s Span<'s>,
+    pub env: &'s Env<'a>,
+    pub values: &'s [f64],
+    pub kind: SpanKind,
+}
+
+impl Surroundings<'_, '_> {
+    #[inline(always)]
+    fn row(&self, image: ImageRef, start: Operand) -> Row<'_> {
+        sample::row(self.env.source(which(self.values, image)), number(self.values, start))
+    }
+
+    /// The part of a stream that the code can use where it lies, until the span ends.
+    #[inline(never)]
+    pub(super) fn find(&self, stream: &Stream) -> Found {
+        match *stream {
+            Stream::Read { image, start, shift, .. } => {
+                let inside = self.span.values(&self.row(image, start), number(self.values, shift));
+                Found::new(inside, self.kind.sources)
+            }
+            Stream::Written(channel) => {
+                Found::new(self.span.sink(number(self.values, channel)).0, self.kind.results)
+            }
+        }
+    }
+
+    /// Puts what a stream reads at some columns into a spare row.
+    ///
+    /// # Safety
+    /// The columns must be whole vectors, and start inside the span. `spare` must have room for their
+    /// values, and `found` must be the stream's.
+    #[inline(never)]
+    pub(super) unsafe fn stand_in<L: PixelLanes>(
+        &self,
+        stream: &Stream,
+        found: Found,
+        columns: Range<usize>,
+        spare: *mut u8,
+    ) {
+        let Stream::Read { image, start, shift, boundary } = *stream else { return };
+        let (row, shift) = (self.row(image, start), number(self.values, shift));
+        let (boundary, row_type) = (member(self.values, boundary), self.kind.sources);
+        let (first, end) = (columns.start, columns.end.min(self.span.end));
+        let inside = first.max(found.start)..end.min(found.end);
+        let is_mostly_inside = !inside.is_empty() && end - first - inside.len() <= FEW_OUTSIDE;
+        // SAFETY: only the columns' values are written, and `found` vouches for those that are read.
+        unsafe {
+            if row.is_empty() {
+                spare.write_bytes(0, columns.len() * found.size);
+            } else if let Some(values) = found.run(&inside).filter(|_| is_mostly_inside) {
+                let to = spare.add((inside.start - first) * found.size);
+                to.copy_from_nonoverlapping(values, inside.len() * found.size);
+                for x in (first..inside.start).chain(inside.end..end) {
+                    let value = sample::read_in_row(row, x as i64 as f64 + shift, boundary);
+                    row_type.store(spare, x - first, value);
+                }
+                let last: f64 = row_type.load(spare, end - 1 - first);
+                (end..columns.end).for_each(|x| row_type.store(spare, x - first, last));
+            } else {
+                let window = self.span.window(&row, shift, boundary);
+                L::outlined(
+                    #[inline(always)]
+                    move || {
+                        for x in columns.step_by(L::COUNT) {
+                            row_type.store(spare, x - first, window.load::<L>(x));
+                        }
+                    },
+                )
+            }
+        }
+    }
+
+    /// Takes the results at some columns from a spare row, if that stood in for their stream.
+    ///
+    /// # Safety
+    /// The columns must be whole vectors, and `spare` must then have their values.
+    #[inline(never)]
+    pub(super) unsafe fn pass_on<L: PixelLanes>(
+        &self,
+        stream: &Stream,
+        columns: Range<usize>,
+        spare: *const u8,
+    ) {
+        let Stream::Written(channel) = *stream else { return };
+        let (sink, row_type) = (self.span.sink(number(self.values, channel)), self.kind.results);
+        let has = |count| sink.0.run(row_type, columns.start, count).is_some();
+        if has(columns.len()) || !has(1) {
+            return;
+        }
+        L::outlined(
+            #[inline(always)]
+            move || {
+                for x in columns.clone().step_by(L::COUNT) {
+                    // SAFETY: as the caller promises.
+                    sink.store(x, unsafe { row_type.load::<L>(spare, x - columns.start) });
+                }
+            },
+        )
+    }
+}
