@@ -56,14 +56,15 @@ impl Tiered {
         }
     }
 
-    /// Counts so many runs through a loop of the code as done, so that it is compiled before they are.
+    /// Announces so many runs through a loop of the code, so that it is compiled before them if they repay it.
     pub fn expect(&self, #[cfg_attr(not(jit), expect(unused))] iterations: usize) {
         /// An iteration may skip much of a long loop.
         #[cfg(jit)]
         const SURE_STEPS: usize = 24;
         #[cfg(jit)]
-        self.natives.warm(
-            iterations.min(i32::MAX as usize) as i64 * self.code.steps.len().min(SURE_STEPS) as i64,
+        self.natives.expect(
+            iterations.min(i32::MAX as usize) as i64,
+            self.code.steps.len().min(SURE_STEPS) as i64,
         );
     }
 

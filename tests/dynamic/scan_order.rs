@@ -67,6 +67,7 @@ fn each_kind_of_effect_agrees() {
         "begin(best = -1); i > best ? (best = i; where = x + y*w); end(i[#0, 0] = where); 0",
         ">i%40 ? i : j(-1) + j(0, -1)",
         "<i%40 ? i : j(1) + j(0, 1)",
+        "t = i%30 ? x : (i(x, 0) = sin(i#0) + cos(i#0); y); t",
         "begin(k = 0); i%9 ? continue(); i(#1, k++) = i",
     ] {
         for mode in [Mode::Fill, Mode::Each] {
@@ -87,6 +88,7 @@ fn reductions_and_writes_run_on_lanes() {
         ("++i[#0, i]; 0", true, 1),
         ("I(#0) = sqrt(I); i", true, 2),
         ("*I(#0) /= 1 + i; i", true, 2),
+        ("t = i ? 1 : (i(x, 0) = sin(i#0) + cos(i#0); 0); t", true, 1),
         (">j(-1, -1) + j(1, -1)", true, 1),
         ("i(#x%2, x, y)", true, 2),
         ("print(i)", false, 1),

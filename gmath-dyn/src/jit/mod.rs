@@ -42,8 +42,11 @@ const LONGEST: usize = 4_000;
 /// The machine code of one section.
 #[derive(Default)]
 pub struct Natives {
-    /// How many steps finished runs have interpreted.
-    heat: AtomicI64,
+    /// How many steps have been interpreted, and how many were foreseen.
+    interpreted: AtomicI64,
+    foreseen: AtomicI64,
+    /// How many iterations were announced.
+    announced: AtomicI64,
     /// `None` if it could not be compiled.
     from_start: OnceLock<Option<Native>>,
     /// By the step that a run was at when it turned out to be long, and for other kinds of images than
@@ -53,7 +56,18 @@ pub struct Natives {
 
 impl Natives {
     pub fn warm(&self, steps: i64) {
-        self.heat.fetch_add(steps, Relaxed);
+        self.interpreted.fetch_add(steps, Relaxed);
+    }
+
+    /// Foresees so many iterations, each as long as the earlier ones were, and of at least `sure` steps.
+    pub fn expect(&self, iterations: i64, sure: i64) {
+        let earlier = self.announced.fetch_add(iterations, Relaxed);
+        let usual = self.interpreted.load(Relaxed).checked_div(earlier).unwrap_or(0);
+        self.foreseen.fetch_max(iterations.saturating_mul(usual.max(sure)), Relaxed);
+    }
+
+    fn heat(&self) -> i64 {
+        self.interpreted.load(Relaxed).saturating_add(self.foreseen.load(Relaxed))
     }
 
     /// Runs `code` from step `at` on, unless it has not earned compiling after `done` steps of this run.
@@ -73,7 +87,7 @@ impl Natives {
             Jit::Never => false,
             Jit::Always => true,
             Jit::InLoops => !is_start,
-            Jit::WhenHot => cost < if is_start { self.heat.load(Relaxed) } else { done },
+            Jit::WhenHot => cost < if is_start { self.heat() } else { done },
         };
         if !is_due || code.steps.len() > LONGEST {
             return None;

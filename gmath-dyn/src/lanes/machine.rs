@@ -189,6 +189,21 @@ fn compare<L: Lanes>(to: &[Cell<L>], comparison: Comparison, from: [&[Cell<L>]; 
     by_variant!(Less AtMost Equal NotEqual)
 }
 
+/// The lanes in which any of these flags is set.
+#[inline(always)]
+fn signs<L: Lanes>(flags: &[Cell<L>]) -> u32 {
+    L::outlined(
+        #[inline(always)]
+        move || {
+            flags.iter().fold(
+                0,
+                #[inline(always)]
+                |bits, flags| bits | L::bits(flags.get().has_sign()),
+            )
+        },
+    )
+}
+
 impl<L: PixelLanes> Machine<'_, '_, L> {
     fn steps(&mut self, mut at: usize, end: usize) -> Result<()> {
         let (registers, steps) = (self.registers, &self.code.steps[..end]);
@@ -222,17 +237,7 @@ impl<L: PixelLanes> Machine<'_, '_, L> {
                 }
                 LaneStep::Scalar(step) => scalar::perform(step, self.frame, self.env)?,
                 LaneStep::Any(value, flags) => {
-                    let flags = registers.numbers(*flags);
-                    let bits = L::outlined(
-                        #[inline(always)]
-                        move || {
-                            flags.iter().fold(
-                                0,
-                                #[inline(always)]
-                                |bits, flags| bits | L::bits(flags.get().has_sign()),
-                            )
-                        },
-                    );
+                    let bits = signs(registers.numbers(*flags));
                     self.frame.values[value.index()] = u8::from(bits != 0).into();
                 }
                 LaneStep::Output(channel, from) => {
@@ -435,7 +440,7 @@ impl<L: PixelLanes> Machine<'_, '_, L> {
                     _ => LaneArg::Shared(scalar::argument(argument, self.frame)),
                 }
             }));
-            let (results, mask) = (&mut results[..size], L::bits(mask.get().has_sign()));
+            let (results, mask) = (&mut results[..size], signs(std::slice::from_ref(mask)));
             if let Some(shortcut) = call.routine.shortcut
                 && engine::take_shortcut(shortcut, self.env, &arguments, results, mask)?
             {

@@ -7,6 +7,8 @@
 
 mod updates;
 
+use std::collections::BTreeSet;
+
 use gmath_core::{
     boundary::Boundary,
     builtins::Effect as Reaches,
@@ -166,6 +168,16 @@ impl<'s> Splitter<'s> {
         }
         let mut code: Vec<_> =
             self.terms.iter().map(|&var| Stmt::Set(var, Operand::ZERO)).collect();
+        if self.stop.is_some() {
+            // A pixel that stops leaves some variables unassigned, which would then seem to be carried.
+            let mut assigned = BTreeSet::new();
+            inner.walk(&mut |stmt| {
+                assigned.extend(if let Stmt::Set(var, _) = *stmt { Some(var) } else { None })
+            });
+            let is_flag = |var| self.names.var_type(var).is_flag();
+            let blank = |var| if is_flag(var) { Operand::FALSE } else { Operand::ZERO };
+            code.extend(assigned.into_iter().map(|var| Stmt::Set(var, blank(var))));
+        }
         code.extend(inner.into_vec());
         for (at, &var) in self.terms.iter().enumerate() {
             let value = self.names.define(&mut code, Expr::Get(var));

@@ -324,10 +324,11 @@ impl<'o> Terms<'o> {
             let pairs = offsets.iter_mut().zip(self.of(term));
             self.outlook.set.vectorise(
                 #[inline(always)]
-                || {
+                // Borrowed numbers would be gathered anew for each vector.
+                move || {
                     for (offset, &at) in pairs {
-                        *offset +=
-                            if (-1.0 < at) & (at < size) { at.trunc() * stride } else { f64::NAN };
+                        let is_inside = (-1.0 < at) & (at < size);
+                        *offset += if is_inside { at.trunc() * stride } else { f64::NAN };
                     }
                 },
             );
