@@ -237,6 +237,18 @@ impl Plan {
     }
 }
 
+/// The position in a list of `length` images that `#index` means.
+#[inline(always)]
+pub fn position(index: i64, length: usize) -> Option<usize> {
+    let count = length as i64;
+    match index {
+        _ if (0..count).contains(&index) => Some(index as usize),
+        // `#-1` is common, and needs no division.
+        _ if (-count..0).contains(&index) => Some((index + count) as usize),
+        _ => index.checked_rem_euclid(count).map(|at| at as usize),
+    }
+}
+
 /// A size of an image, or of the list.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[allow(missing_docs)]

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use gmath_compiler::{Checked, Cuts, Tiled, World, not_tileable};
-use gmath_core::plan::{Fact, Measure};
+use gmath_core::plan::{Fact, Measure, position};
 
 use crate::{Compiled, Context, Error, ErrorKind, Formula, Result, View, ViewMut, binding::Bound};
 
@@ -48,7 +48,7 @@ struct Outline<'o, 'e, 'a> {
 impl World for Outline<'_, '_, '_> {
     fn fact(&mut self, fact: &Fact) -> Result<Option<f64>> {
         let count = self.sources.len();
-        let position = |index: i64| index.checked_rem_euclid(count as i64).map(|at| at as usize);
+        let position = |index: i64| position(index, count);
         let size = match *fact {
             Fact::Measure(_, Measure::Images) => count,
             Fact::Measure(_, Measure::MostChannels) => {

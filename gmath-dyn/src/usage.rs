@@ -6,7 +6,7 @@ use std::collections::BTreeSet;
 use gmath_compiler::ir::{Argument, ImageRef, Operand, Stmt};
 use gmath_core::{
     builtins::Effect,
-    plan::{Fact, Plan, Reach},
+    plan::{Fact, Plan, Reach, position},
 };
 use gmath_runtime::engine::Engine;
 
@@ -32,7 +32,7 @@ pub struct Usage {
 
 impl Usage {
     fn position(&self, index: i64) -> usize {
-        index.rem_euclid(self.is_used.len().max(1) as i64) as usize
+        position(index, self.is_used.len()).unwrap_or(0)
     }
 
     fn mark(&mut self, index: Operand) {

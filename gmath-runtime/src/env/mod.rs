@@ -12,7 +12,7 @@ use std::{
 };
 
 pub use callbacks::{Callbacks, ExprRequest};
-use gmath_core::plan::Measure;
+use gmath_core::plan::{Measure, position};
 
 use crate::{
     Error, ErrorKind, Host, Image, Result, Variables,
@@ -72,19 +72,6 @@ pub enum Which {
     Listed(f64),
     /// The image that a fill runs over: the last of the list, or a target outside it.
     Filled,
-}
-
-/// The position in a list of `length` images that `#index` means.
-#[inline(always)]
-pub fn position(index: f64, length: usize) -> Option<usize> {
-    let count = length as i64;
-    match index as i64 {
-        index if (0..count).contains(&index) => Some(index as usize),
-        // `#-1` is common, and needs no division.
-        index if (-count..0).contains(&index) => Some((index + count) as usize),
-        _ if length == 0 => None,
-        index => Some(index.rem_euclid(count) as usize),
-    }
 }
 
 /// One thread's access to the images, the host and the limits.
@@ -343,7 +330,7 @@ impl<'a> Env<'a> {
         match which {
             Which::Filled if self.filled.is_some() => None,
             Which::Associated | Which::Filled => self.views.len().checked_sub(1),
-            Which::Listed(index) => position(index, self.views.len()),
+            Which::Listed(index) => position(index as i64, self.views.len()),
         }
     }
 

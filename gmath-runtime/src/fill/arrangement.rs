@@ -5,10 +5,10 @@
 //! such, which lets reads load whole words.
 #![allow(unsafe_code)]
 
-use gmath_core::plan::{Plan, Reach, Sweep};
+use gmath_core::plan::{Plan, Reach, Sweep, position};
 
 use crate::{
-    env::{Env, Which, position},
+    env::{Env, Which},
     pixels::{Order, Pixels, merge_axes},
 };
 
@@ -77,7 +77,7 @@ impl Arrangement {
         let count = self.list.len();
         let indices = plan.listed_reach.iter().map(|&(index, _)| index);
         let indices = indices.chain((plan.source_reach > Reach::Nowhere).then_some(Some(-1)));
-        indices.flat_map(move |index| match index.and_then(|index| position(index as f64, count)) {
+        indices.flat_map(move |index| match index.and_then(|index| position(index, count)) {
             Some(at) => at..at + 1,
             None => 0..count,
         })

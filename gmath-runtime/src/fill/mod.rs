@@ -17,13 +17,13 @@ mod worker;
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use gmath_core::plan::{Plan, Prefix, Section, Sweep};
+use gmath_core::plan::{Plan, Prefix, Section, Sweep, position};
 
 pub(crate) use self::tally::Tally;
 use crate::{
     Error, ErrorKind, Result,
     engine::{Engine, Reason, Run, Schedule},
-    env::{Which, position},
+    env::Which,
 };
 
 /// Fills that cost fewer additions than these are not worth waking threads for.
@@ -139,7 +139,7 @@ impl Run<'_, '_> {
     /// How a program that is bound runs on these images.
     fn schedule(&self, plan: &Plan, has_lanes: bool) -> Schedule {
         let images = self.env.image_count();
-        let is_filled = |index: i64| position(index as f64, images) == images.checked_sub(1);
+        let is_filled = |index: i64| position(index, images) == images.checked_sub(1);
         let is_recurrence =
             self.stores && self.env.fills_in_place() && plan.is_recurrence(is_filled);
         let is_unordered = plan.independent && !is_recurrence;

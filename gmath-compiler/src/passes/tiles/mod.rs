@@ -10,7 +10,7 @@ use gmath_core::{
     builtins::{Effect, internal},
     interpolation::Interpolation,
     ops::Op,
-    plan::{Register, Section},
+    plan::{Register, Section, position},
 };
 
 use super::{
@@ -73,8 +73,7 @@ impl Cuts {
             ImageRef::Listed(Operand::Const(index)) => index as i64,
             _ => -1,
         };
-        let count = self.sources.len() as i64;
-        index.checked_rem_euclid(count).is_some_and(|at| self.sources[at as usize])
+        position(index, self.sources.len()).is_some_and(|at| self.sources[at])
     }
 
     /// The image that is cut and that the statement looks at, if there is one.
@@ -251,7 +250,7 @@ impl Tiled {
 /// Fails if a pixel depends on those before it. `count` is that of the images.
 fn require_independence(program: &Program, count: usize) -> Result<()> {
     let analysis = analyse(program);
-    let is_last = |index: i64| index.checked_rem_euclid(count as i64) == Some(count as i64 - 1);
+    let is_last = |index: i64| position(index, count).is_some_and(|at| at + 1 == count);
     match analysis.obstacle {
         Some(Obstacle::Carried(span)) => Err(not_tileable(
             "a variable carries its value from pixel to pixel, in scan order",

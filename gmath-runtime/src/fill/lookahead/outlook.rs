@@ -8,12 +8,12 @@ use std::ops::Range;
 
 use gmath_core::{
     lookahead::{Combine, Destination, Effect, Effects},
-    plan::{Plan, Prefix, Reach},
+    plan::{Plan, Prefix, Reach, position},
 };
 
 use crate::{
     engine::{Engine, Run},
-    env::{Which, position},
+    env::Which,
     fill::LEAST_THREADED_ON_LANES,
     pixels::PixelType,
     simd::InstructionSet,
@@ -164,7 +164,7 @@ impl Images<'_, '_> {
         let listed = self.head.listed_reach.iter().copied();
         let source = self.head.prefix.is_in_place().then_some((Some(-1), self.head.source_reach));
         let is_read = |&(index, _): &(Option<i64>, Reach)| {
-            image.is_some() && index.is_none_or(|index| position(index as f64, count) == image)
+            image.is_some() && index.is_none_or(|index| position(index, count) == image)
         };
         let reaches = listed.chain(source).filter(is_read).map(|(_, reach)| reach);
         reaches.fold(Reach::Nowhere, Reach::join)

@@ -9,7 +9,7 @@ mod feed;
 use feed::{Feed, Lines, Outlet};
 use gmath_core::{
     narrow::NarrowType,
-    plan::Register,
+    plan::{Register, position},
     stencil::{Affine, LARGEST_SIDE, Signature, Sources},
 };
 
@@ -17,7 +17,7 @@ use super::arrangement::Arrangement;
 use crate::{
     Result,
     engine::{CHUNK, Engine, Frame, Run, Stencil, Streams},
-    env::{Env, position},
+    env::Env,
     pixels::{Buffer, PixelType, Pixels, RowType, Strip},
     simd::InstructionSet,
 };
