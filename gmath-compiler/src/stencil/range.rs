@@ -50,11 +50,12 @@ impl Range {
 
     pub fn of(value: f64) -> Self {
         if value.is_nan() {
-            return Self::ANY;
+            return Self::SINGLE;
         }
         Self {
             fraction_bits: (0..=MOST_FRACTION_BITS)
                 .find(|&bits| (value * power(bits)).fract() == 0.0),
+            is_single: value.is_infinite(),
             may_be_negative_zero: value == 0.0 && value.is_sign_negative(),
             ..Self::whole(value, value)
         }
