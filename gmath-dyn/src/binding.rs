@@ -261,7 +261,8 @@ fn section(code: Block, names: &Names, tuning: Tuning) -> Tiered {
 /// A program for evaluating once.
 pub struct Evaluation {
     pub plan: Plan,
-    sections: [Tiered; 6],
+    /// Most are empty, and a formula that runs once would feel the cost of moving them.
+    sections: [Option<Box<Tiered>>; 6],
 }
 
 impl Evaluation {
@@ -272,10 +273,10 @@ impl Evaluation {
         }
         lower::single(&mut program);
         limits.poll()?;
-        Ok(Self {
-            plan: gmath_compiler::unanalysed(&program),
-            sections: program.sections.map(|code| section(code, &program.names, tuning)),
-        })
+        let plan = gmath_compiler::unanalysed(&program);
+        let runnable =
+            |code: Block| (!code.is_empty()).then(|| section(code, &program.names, tuning).into());
+        Ok(Self { plan, sections: program.sections.map(runnable) })
     }
 }
 
@@ -286,7 +287,7 @@ impl Engine for Evaluation {
 
     #[inline]
     fn run(&self, section: Section, frame: &mut Frame, env: &mut Env<'_>) -> Result<()> {
-        self.sections[section as usize].run(frame, env)
+        self.sections[section as usize].as_ref().map_or(Ok(()), |code| code.run(frame, env))
     }
 
     fn has_lanes(&self) -> bool {

@@ -48,7 +48,7 @@ pub struct Natives {
     /// How many iterations were announced.
     announced: AtomicI64,
     /// `None` if it could not be compiled.
-    from_start: OnceLock<Option<Native>>,
+    from_start: OnceLock<Option<Box<Native>>>,
     /// By the step that a run was at when it turned out to be long, and for other kinds of images than
     /// the first.
     others: Mutex<Vec<(usize, Option<Arc<Native>>)>>,
@@ -93,7 +93,8 @@ impl Natives {
             return None;
         }
         if is_start {
-            let first = self.from_start.get_or_init(|| compile(code, 0, env)).as_ref()?;
+            let first =
+                self.from_start.get_or_init(|| compile(code, 0, env).map(Box::new)).as_ref()?;
             if first.layout().suits(env) {
                 return first.run(code, frame, env);
             }
