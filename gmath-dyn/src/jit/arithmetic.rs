@@ -4,7 +4,9 @@
 //! operation's kernel in gmath-core.
 
 use cranelift_codegen::ir::{
-    self, AbiParam, Endianness, InstBuilder, MemFlagsData, Signature, condcodes::FloatCC, types::*,
+    self, AbiParam, Endianness, InstBuilder, MemFlagsData, Signature,
+    condcodes::{CondCode, FloatCC, IntCC},
+    types::*,
 };
 use cranelift_frontend::{FunctionBuilder, Variable};
 use gmath_compiler::ir::{Expr, Operand, Value};
@@ -124,37 +126,65 @@ impl Translator<'_, '_> {
 
     /// Gives a value an integer copy that does not come from its number, if it is to have one.
     pub fn define_integer(&mut self, value: Value, make: impl FnOnce(&mut Self) -> ir::Value) {
-        if let Some(&(variable, Derivation::Exact | Derivation::Guessed)) =
-            self.integers.get(&value)
-        {
-            let integer = make(self);
-            self.builder.def_var(variable, integer);
-        }
+        let (variable, integer) = match self.integers.get(&value) {
+            None | Some((_, Derivation::Converted)) => return,
+            Some(&(variable, Derivation::Exact | Derivation::Guessed)) => (variable, make(self)),
+            Some(&(variable, Derivation::Checked)) => {
+                let (guess, number) = (make(self), self.number(Operand::Value(value)));
+                let guessed = self.builder.ins().fcvt_from_sint(F64, guess);
+                let is_right = self.builder.ins().fcmp(FloatCC::Equal, guessed, number);
+                (variable, self.usually(is_right, guess, |translator| translator.truncated(number)))
+            }
+        };
+        self.builder.def_var(variable, integer);
+    }
+
+    fn derivation(&self, operand: Operand) -> Option<Derivation> {
+        Some(self.integers.get(&operand.value()?)?.1)
     }
 
     /// A number as an index, truncated or else rounded down.
     pub fn index(&mut self, operand: Operand, rounds_down: bool) -> ir::Value {
-        let convert = |translator: &mut Self| {
-            let number = translator.number(operand);
-            let ins = translator.builder.ins();
-            let whole = if rounds_down { ins.floor(number) } else { ins.trunc(number) };
-            translator.converted(whole)
-        };
-        let copy = operand.value().and_then(|value| self.integers.get(&value));
-        match (copy.map(|&(_, derivation)| derivation), operand) {
+        match (self.derivation(operand), operand) {
             (_, Operand::Const(value)) if rounds_down => {
                 self.integer(Operand::Const(value.floor()))
             }
             (_, Operand::Const(_)) | (Some(Derivation::Exact), _) => self.integer(operand),
-            (Some(Derivation::Converted), _) if !rounds_down => self.integer(operand),
-            (Some(Derivation::Guessed), _) => {
-                let (guess, number) = (self.integer(operand), self.number(operand));
-                let guessed = self.builder.ins().fcvt_from_sint(F64, guess);
-                let is_right = self.builder.ins().fcmp(FloatCC::Equal, guessed, number);
-                self.usually(is_right, guess, convert)
+            (Some(Derivation::Converted | Derivation::Checked), _) if !rounds_down => {
+                self.integer(operand)
             }
-            _ => convert(self),
+            _ => {
+                let number = self.number(operand);
+                let ins = self.builder.ins();
+                let whole = if rounds_down { ins.floor(number) } else { ins.trunc(number) };
+                self.converted(whole)
+            }
         }
+    }
+
+    /// Whether a comparison has the `wanted` outcome.
+    fn compare(
+        &mut self,
+        comparison: Comparison,
+        operands: [Operand; 2],
+        wanted: bool,
+    ) -> ir::Value {
+        let is_integer = |operand: &Operand| {
+            operand.constant().is_some_and(is_whole)
+                || self.derivation(*operand) == Some(Derivation::Exact)
+        };
+        if operands.iter().all(is_integer) {
+            let [a, b] = operands.map(|operand| self.integer(operand));
+            let holds = match comparison {
+                Comparison::Less => IntCC::SignedLessThan,
+                Comparison::AtMost => IntCC::SignedLessThanOrEqual,
+                Comparison::Equal => IntCC::Equal,
+                Comparison::NotEqual => IntCC::NotEqual,
+            };
+            return self.builder.ins().icmp(if wanted { holds } else { holds.complement() }, a, b);
+        }
+        let ([a, b], holds) = (operands.map(|operand| self.number(operand)), condition(comparison));
+        self.builder.ins().fcmp(if wanted { holds } else { holds.complement() }, a, b)
     }
 
     /// `usual` if the flag is set, else what `rare` makes. What follows does not wait for the flag.
@@ -185,10 +215,7 @@ impl Translator<'_, '_> {
     pub fn compute(&mut self, value: Value, expr: &Expr) -> bool {
         let result = match *expr {
             Expr::Op(op, operands) => self.operation(op, operands),
-            Expr::Compare(comparison, a, b) => {
-                let (a, b) = (self.number(a), self.number(b));
-                self.builder.ins().fcmp(condition(comparison), a, b)
-            }
+            Expr::Compare(comparison, a, b) => self.compare(comparison, [a, b], true),
             Expr::And(a, b) | Expr::Or(a, b) => {
                 let (a, b) = (self.flag(a), self.flag(b));
                 if matches!(expr, Expr::And(..)) {
@@ -198,14 +225,7 @@ impl Translator<'_, '_> {
                 }
             }
             Expr::Not(flag) => match self.definition(flag) {
-                Some(Expr::Compare(comparison, a, b)) => {
-                    let (a, b) = (self.number(a), self.number(b));
-                    self.builder.ins().fcmp(
-                        ir::condcodes::CondCode::complement(condition(comparison)),
-                        a,
-                        b,
-                    )
-                }
+                Some(Expr::Compare(comparison, a, b)) => self.compare(comparison, [a, b], false),
                 _ => {
                     let (flag, one) = (self.flag(flag), self.flag(Operand::TRUE));
                     self.builder.ins().bxor(flag, one)

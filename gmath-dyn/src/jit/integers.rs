@@ -1,7 +1,8 @@
-//! Which numbers get a copy as an integer, so that an index is ready without a conversion.
+//! Which numbers get a copy as an integer, so that an index is ready without a conversion, and a counter is
+//! tested without one.
 //!
 //! The copy of a value of type int is exact. A formula's own counter is a float, and its copy follows it in
-//! wrapping arithmetic. That is a guess, since the number may have a fraction or be too large, so each use
+//! wrapping arithmetic. That is a guess, since the number may have a fraction or be too large, so an index
 //! compares the two. The processor predicts that branch, and has the address long before the comparison
 //! is done.
 
@@ -24,6 +25,8 @@ pub enum Derivation {
     Exact,
     /// From the integer copies of the operands.
     Guessed,
+    /// As a guess, which is then compared with the number. From there on it is as if converted.
+    Checked,
 }
 
 #[derive(Default)]
@@ -53,6 +56,14 @@ impl IntegerCopies {
 
         let (mut integers, mut wanted) = (Self::default(), Vec::new());
         statements.iter().for_each(|stmt| indices(stmt, &mut wanted));
+        let used_as_index: FxHashSet<_> = wanted.iter().copied().collect();
+        for stmt in statements {
+            if let Stmt::Let(_, Expr::Compare(_, a, b)) = **stmt
+                && [a, b].iter().all(|&operand| types.operand(operand) == Type::Int)
+            {
+                wanted.extend([a, b]);
+            }
+        }
         while let Some(operand) = wanted.pop() {
             let Some(value) = operand.value().filter(|value| !integers.values.contains_key(value))
             else {
@@ -60,6 +71,8 @@ impl IntegerCopies {
             };
             let computed = if types.value(value) == Type::Int {
                 Derivation::Exact
+            } else if used_as_index.contains(&operand) {
+                Derivation::Checked
             } else {
                 Derivation::Guessed
             };
@@ -161,8 +174,8 @@ mod tests {
     #[test]
     fn only_an_int_is_trusted_without_a_test() {
         assert_eq!(derivation(Type::Int, Op::Add, 1.0), Derivation::Exact);
-        assert_eq!(derivation(Type::Int, Op::Mul, 3.0), Derivation::Guessed);
-        assert_eq!(derivation(Type::Float, Op::Add, 1.0), Derivation::Guessed);
+        assert_eq!(derivation(Type::Int, Op::Mul, 3.0), Derivation::Checked);
+        assert_eq!(derivation(Type::Float, Op::Add, 1.0), Derivation::Checked);
         assert_eq!(derivation(Type::Int, Op::Add, 0.5), Derivation::Converted);
         assert_eq!(derivation(Type::Int, Op::Div, 2.0), Derivation::Converted);
     }

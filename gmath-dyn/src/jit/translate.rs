@@ -10,7 +10,7 @@ use cranelift_codegen::{
 use cranelift_frontend::{FunctionBuilder, Variable};
 use cranelift_jit::JITModule;
 use cranelift_module::Module;
-use gmath_compiler::ir::{Expr, Operand, Stmt, Value, Var};
+use gmath_compiler::ir::{Expr, Operand, Stmt, Type, Value, Var};
 use gmath_core::builtins::Effect;
 use gmath_runtime::engine::POLL_INTERVAL;
 use rustc_hash::FxHashMap;
@@ -168,12 +168,23 @@ impl Translator<'_, '_> {
             .filter_map(|stmt| if let Stmt::Set(var, _) = stmt { Some(*var) } else { None })
             .collect();
         for var in assigned {
-            let value = self.builder.use_var(self.vars[&var]);
+            let value = self.number_in(var);
             self.builder.ins().store(TRUSTED, value, vars_address, byte_offset(var.index()));
         }
         self.builder.ins().jump(self.exit, &[]);
         self.builder.switch_to_block(self.exit);
         self.builder.ins().return_(&[]);
+    }
+
+    /// A variable's number. That of an int comes from its integer, so that a loop need not count in both.
+    fn number_in(&mut self, var: Var) -> ir::Value {
+        match self.var_integers.get(&var) {
+            Some(&integer) if self.code.names.var_type(var) == Type::Int => {
+                let integer = self.builder.use_var(integer);
+                self.builder.ins().fcvt_from_sint(F64, integer)
+            }
+            _ => self.builder.use_var(self.vars[&var]),
+        }
     }
 
     fn load_words(&mut self, first: usize) {
@@ -277,7 +288,7 @@ impl Translator<'_, '_> {
     fn statement(&mut self, stmt: &Stmt) {
         match stmt {
             Stmt::Let(value, Expr::Get(var)) => {
-                let number = self.builder.use_var(self.vars[var]);
+                let number = self.number_in(*var);
                 self.define_from_number(*value, number);
                 self.define_integer(*value, |translator| {
                     translator.builder.use_var(translator.var_integers[var])
