@@ -167,3 +167,22 @@ fn every_short_line_joins_its_ends() {
         assert_eq!(found, Some([1.0, 1.0, pixels.into()].into()), "{formula} in {dialect}");
     }
 }
+
+#[test]
+fn a_long_sum_has_the_bits_of_adding_in_order() {
+    for component in [
+        "k%7 - 2",
+        "-0",
+        "k == 9000 ? 0.1 : k*k",
+        "k%2 ? 2^53 : 1 - 2^53",
+        "2^40 - 1 - k%3",
+        "k == 5000 ? nan : 1",
+    ] {
+        let text = format!(
+            "V = vector(#20000); total = -0; repeat (size(V), k, V[k] = {component}; total += V[k]); [sum(V), total]"
+        );
+        let value = gmath_dyn::eval(&text).unwrap();
+        let &[sum, total] = value.as_slice() else { panic!("{value:?}") };
+        assert!(sum.to_bits() == total.to_bits() || sum.is_nan() && total.is_nan(), "{component}");
+    }
+}

@@ -7,16 +7,17 @@ use gmath_core::{
     Result,
     builtins::{Divisor, Extreme, Reduction, internal},
     ops::{Comparison, Op},
+    plan::MOST_LANE_COMPONENTS,
     selection::{LONGEST_NETWORK, sorting_network},
 };
 
 use super::{
-    Builder, Scalar, Term,
+    Builder, Scalar, Term, Vector,
     builder::Emit,
     crops::{self, Window},
     operators::{self, Nans},
 };
-use crate::ir::{Block, Stmt};
+use crate::ir::{Argument, Block, Stmt};
 
 /// Adding to this changes nothing, not even the sign of a zero.
 const EMPTY_SUM: Scalar = Scalar::Const(-0.0);
@@ -83,6 +84,16 @@ fn reduce_numbers(
         }
         Reduction::Extreme(extreme) => first_extreme(builder, extreme, numbers)[0],
         Reduction::PositionOf(extreme) => first_extreme(builder, extreme, numbers)[1],
+        Reduction::Sum
+            if let (None, [term @ Term::Vector(Vector::Memory(array))]) =
+                (numbers.window, terms)
+                && builder
+                    .count(term)
+                    .known()
+                    .is_some_and(|count| count > MOST_LANE_COMPONENTS as f64) =>
+        {
+            builder.call_for_scalar(internal::SUM, vec![Argument::Array(*array)])
+        }
         Reduction::Sum => accumulate(builder, numbers, EMPTY_SUM, Op::Add, |_, x| x),
         Reduction::Product => accumulate(builder, numbers, Scalar::ONE, Op::Mul, |_, x| x),
         Reduction::Gcd => accumulate(builder, numbers, Scalar::ZERO, Op::Gcd, |_, x| x),

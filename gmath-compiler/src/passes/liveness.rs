@@ -212,7 +212,7 @@ impl Liveness {
 
 /// Other calls stay even if their result is unused, so that they fail alike in every engine.
 fn cannot_fail(call: &Call) -> bool {
-    [internal::PASTE, internal::MAP, internal::MEASURE].contains(&call.routine)
+    [internal::PASTE, internal::MAP, internal::SUM, internal::MEASURE].contains(&call.routine)
 }
 
 /// Removes the statements that do not matter.

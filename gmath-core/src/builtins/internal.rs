@@ -33,6 +33,8 @@ internal! {
     PASTE = routine!(memory::paste, Updates, Pure);
     /// From an [`Op`](crate::ops::Op) as a number and its operands, to its result for each component of a long vector.
     MAP = routine!(bulk::map, Vector, Pure);
+    /// From a long vector, to the sum of its components from first to last.
+    SUM = routine!(bulk::sum, Scalar, Pure);
     /// Ends a tentative fill, so that the next way of running the formula is tried.
     GIVE_UP = routine!(threads::give_up, Nothing, Pure);
     /// `copy()` between vectors. The arguments are the source (absent if it is the output) and its

@@ -4,7 +4,8 @@
 use std::ops::Range;
 
 use gmath_core::{
-    lanes::{Lanes, MAX_LANES},
+    boundary::all,
+    lanes::{Lanes, MAX_LANES, ROUNDER},
     ops::{Op, Visitor},
 };
 
@@ -17,6 +18,8 @@ use crate::{
 
 /// How many components are computed between looks at the clock.
 const PIECE: usize = 1 << 12;
+/// Two whole numbers below this add up exactly.
+const SMALL: f64 = (1_u64 << 52) as f64;
 /// How many sums of a product are formed side by side, to hide the latency of each.
 const SUMS: usize = 4;
 
@@ -77,6 +80,44 @@ pub fn map(env: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
         InstructionSet::best().run(Map { op, operands, piece, out });
         Ok(())
     })
+}
+
+/// The sum of a piece, if its numbers are whole and so small that no order of adding them rounds.
+struct WholeSum<'a>(&'a [f64; PIECE]);
+
+impl LaneTask for WholeSum<'_> {
+    type Output = Option<f64>;
+
+    fn run<L: Lanes>(self) -> Option<f64> {
+        L::outlined(
+            #[inline(always)]
+            move || {
+                let (mut sums, mut is_small) = (L::splat(-0.0), L::flags(!0));
+                for numbers in self.0.chunks_exact(L::COUNT) {
+                    let (numbers, rounder) = (L::load(numbers), L::splat(ROUNDER));
+                    let is_whole = (numbers + rounder - rounder).equal(numbers);
+                    is_small =
+                        is_small & is_whole & numbers.abs().less(L::splat(SMALL / PIECE as f64));
+                    sums = sums + numbers;
+                }
+                let mut lanes = [-0.0; MAX_LANES];
+                sums.store(&mut lanes);
+                all::<L>(is_small).then(|| lanes.iter().fold(-0.0, |sum, lane| sum + lane))
+            },
+        )
+    }
+}
+
+/// See [`gmath_core::builtins::internal::SUM`]. Masks and counts are added on lanes.
+pub fn sum(_: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
+    unpack!(args => numbers: &[f64]);
+    let (mut rest, mut total) = (numbers, -0.0_f64);
+    while let Some((piece, after)) = rest.split_first_chunk().filter(|_| total.abs() < SMALL)
+        && let Some(sum) = InstructionSet::best().run(WholeSum(piece))
+    {
+        (rest, total) = (after, total + sum);
+    }
+    give(out, rest.iter().fold(total, |total, number| number + total))
 }
 
 struct Product<'a, 'b> {
