@@ -162,6 +162,16 @@ impl Sweep {
     }
 }
 
+/// What lets threads share a fill in scan order: its pixels meet only in images, and only near their own
+/// column. A row may then start as soon as the one before it is far enough ahead.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Wavefront {
+    /// How many columns from its own a pixel writes and reads, but for `far_reads`.
+    pub distance: usize,
+    /// The `#index` of each image that it may read further away as that changes; `None` stands for any.
+    pub far_reads: Cow<'static, [Option<i64>]>,
+}
+
 /// What the driver needs to know to run a program.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Plan {
@@ -201,6 +211,8 @@ pub struct Plan {
     pub source_reach: Reach,
     /// How it reads images by `#index`; `None` stands for a computed index.
     pub listed_reach: Cow<'static, [(Option<i64>, Reach)]>,
+    /// How its rows can overlap in time, if its pixels depend on each other in a way that allows that.
+    pub wavefront: Option<Wavefront>,
     /// The rough cost of one pixel, in additions.
     pub cost: usize,
 }

@@ -17,7 +17,7 @@ use crate::{Compiled, Context, Error, ErrorKind, Formula, Result, View, ViewMut}
 #[derive(Clone, Debug)]
 pub struct Explanation {
     schedule: Schedule,
-    /// The lanes and threads that run ahead of a fill in scan order, if any do.
+    /// The lanes and threads that a fill in scan order gets all the same, if any.
     ahead: Option<Schedule>,
     /// Drawn as an error is, for the excerpt.
     hindrance: Option<Error>,
@@ -92,6 +92,9 @@ impl fmt::Display for Explanation {
         }
         match self.threads() {
             1 => write!(f, "threads: no")?,
+            threads if self.ahead.is_some_and(|ahead| ahead.lanes.is_none()) => {
+                write!(f, "threads: yes, {threads}, each a little behind the row before its own")?
+            }
             threads => write!(f, "threads: yes, {threads}")?,
         }
         let reason = if self.is_tentative { "\nunless " } else { "\nbecause " };

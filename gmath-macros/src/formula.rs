@@ -9,7 +9,7 @@ use gmath_compiler::{
 };
 use gmath_core::{
     lookahead::Effects,
-    plan::{ArraySize, Plan, Reach, Section},
+    plan::{ArraySize, Plan, Reach, Section, Wavefront},
     stencil::Sources,
 };
 use proc_macro2::{Ident, TokenStream};
@@ -280,6 +280,7 @@ fn plan_of(plan: &Plan) -> TokenStream {
         sweep,
         source_reach,
         listed_reach,
+        wavefront,
         cost,
     } = plan;
     let reach = |reach: Reach| match reach {
@@ -300,6 +301,10 @@ fn plan_of(plan: &Plan) -> TokenStream {
     });
     let (prefix, sweep, source_reach) =
         (tokens::variant(prefix), tokens::variant(sweep), reach(*source_reach));
+    let wavefront = tokens::option(wavefront.as_ref().map(|Wavefront { distance, far_reads }| {
+        let far_reads = far_reads.iter().copied().map(tokens::option);
+        quote!(Wavefront { distance: #distance, far_reads: Cow::Borrowed(&[#(#far_reads),*]) })
+    }));
     // The target's `usize` may be narrower than ours.
     let most = if *most == usize::MAX { quote!(usize::MAX) } else { quote!(#most) };
     let (lane_arrays, written_images) =
@@ -324,6 +329,7 @@ fn plan_of(plan: &Plan) -> TokenStream {
             sweep: Sweep::#sweep,
             source_reach: #source_reach,
             listed_reach: Cow::Borrowed(&[#(#listed),*]),
+            wavefront: #wavefront,
             cost: #cost,
         }
     }

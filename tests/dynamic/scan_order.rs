@@ -1,4 +1,4 @@
-//! Lanes that run ahead of a fill in scan order change no result.
+//! Lanes that run ahead of a fill in scan order change no result, nor do threads that share its rows.
 
 use gmath::{Context, Dialect, Image};
 use gmath_tests::{
@@ -50,7 +50,8 @@ fn each_kind_of_effect_agrees() {
         "t = i(#0, x, y, z, c, 0, 2); i(#0) = t + i; t",
         // Earlier channels and other rows, which a boundary may turn into the pixel's own row.
         ">i + j(0, 0, 0, -1)/2",
-        "*I(#1) /= 1 + i; i#1",
+        "I(#1) /= 1 + i; i",
+        "*I(#1) = I + 1; i",
         ">(j(-1, -1) + j(1, -2) + j(0, 1))%251",
         ">const boundary = 1; (i + j(-1, -1))%251",
         "<const boundary = 3; (j(i%3, 1) + j(2, 2))%251",
@@ -77,6 +78,45 @@ fn each_kind_of_effect_agrees() {
 }
 
 #[test]
+fn rows_that_overlap_in_time_agree() {
+    for text in [
+        // Error diffusion, in both directions and through a table in another image.
+        ">v = i > 99 ? 255 : 0; r = (i - v)/8; j(2) += r; j(-2, 1) += 3*r; j(1, 2) += r; v",
+        "<v = i(#0, i%7); j(-1) += (i - v)/4; j(3, -1) += (i - v)/2; v",
+        // Recurrences that start on lanes, with each boundary and between pixels.
+        ">(j(-1) + j(2, -1) + j(0, 0, 0, -1) + i)%251",
+        ">const boundary = 3; (j(-2) + j(2, -1) + 1)%251",
+        ">const boundary = 2; (j(-2) + j(2, -1) + 1)%251",
+        "<const boundary = 1; (j(1.5, 0.5, 0, 0, 2) + i)%251",
+        // Any row of another image; one that is narrower; reads that go far.
+        "i(#1, x + 1, i%6) = (i(#1, x - 1, y%2) + i)%251; i#1",
+        "t = j(#0, -1, 0, 0, 0, 0, 1); j(#0, 0, 1) = t + i; t",
+        ">j(1) += i(w - 1 - x, y - 1)%7; i",
+    ] {
+        for mode in [Mode::Fill, Mode::Each] {
+            assert_eq!(difference(text, mode, 2), None, "{text}");
+        }
+    }
+}
+
+/// The small images above are done before a second thread wakes.
+#[test]
+fn many_threads_diffuse_errors_as_one_does() {
+    let text =
+        ">v = i > 127 ? 255 : 0; r = (i - v)/8; j(1) += 3*r; j(-2, 1) += r; j(2, 1) += 3*r; v";
+    let formula = gmath_dyn::compile(text).unwrap();
+    let dithered = |threads| {
+        let mut context = Context::new();
+        context.push(sample_images([700, 150], 2).swap_remove(1));
+        context.set_threads(threads);
+        context.fill(&formula).unwrap();
+        context.into_images().swap_remove(0)
+    };
+    let alone = dithered(1);
+    assert!([2, 5].into_iter().all(|threads| dithered(threads).data() == alone.data()));
+}
+
+#[test]
 fn reductions_and_writes_run_on_lanes() {
     let mut context = Context::new();
     context.images_mut().extend([0, 1].map(|_| Image::new([640, 480, 1, 1]).unwrap()));
@@ -91,6 +131,8 @@ fn reductions_and_writes_run_on_lanes() {
         ("t = i ? 1 : (i(x, 0) = sin(i#0) + cos(i#0); 0); t", true, 1),
         (">j(-1, -1) + j(1, -1)", true, 1),
         ("i(#x%2, x, y)", true, 2),
+        (">j(1) += i/2; j(-1, 1) += i/2; 0", false, 2),
+        (">j(1) += i/2; j(-1, 1) += i(0, y); 0", false, 1),
         ("print(i)", false, 1),
     ] {
         let explanation = gmath_dyn::compile(text).unwrap().explain(&mut context).unwrap();

@@ -41,6 +41,17 @@ fn one_formula_binds_to_many_images_at_once() {
 }
 
 #[test]
+fn a_panic_in_one_row_releases_the_rows_behind_it() {
+    in_a_large_pool(|| {
+        let fragile = |[y]: [f64; 1]| if y == 40.0 { panic!("the application fails") } else { y };
+        let formula = Options::new().function("fragile", fragile);
+        let formula = formula.compile(">j(1) += fragile(y); j(0, 1) += i; i").unwrap();
+        let fill = || context_of([SIDE, SIDE, 1, 1], 0).fill(&formula);
+        assert!(std::panic::catch_unwind(std::panic::AssertUnwindSafe(fill)).is_err());
+    });
+}
+
+#[test]
 fn statistics_run_inside_critical() {
     in_a_large_pool(|| {
         let text =

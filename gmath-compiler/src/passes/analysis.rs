@@ -13,9 +13,10 @@ use gmath_core::{
 };
 
 use super::{
-    liveness::{Liveness, Slots, of_program},
+    liveness::{Slots, of_program},
     sweep::freest,
     trace::Trace,
+    wavefront,
 };
 use crate::ir::{
     Access, Argument, Block, Expr, ImageRef, Mode, Operand, Position, Program, Slot, Stmt, Value,
@@ -73,6 +74,7 @@ pub fn unanalysed(program: &Program) -> Plan {
         sweep: Sweep::Rows,
         source_reach: Reach::Anywhere,
         listed_reach: Default::default(),
+        wavefront: None,
         cost: 0,
     }
 }
@@ -92,8 +94,9 @@ fn written_images(body: &Block) -> Vec<Option<i64>> {
 /// Finds what a body reads, writes and carries from pixel to pixel.
 pub fn analyse(program: &Program) -> Analysis {
     let body = &program.sections[Section::Body as usize];
+    let carried = (!super::is_too_large(program)).then(|| carried(program));
     let obstacle =
-        if super::is_too_large(program) { Some(Obstacle::TooLarge) } else { obstacle(program) };
+        carried.as_ref().map_or(Some(Obstacle::TooLarge), |carried| obstacle(program, carried));
     let reads =
         Reads { definitions: body.definitions(&program.names), gives_vector: program.gives_vector };
     let distances = if obstacle.is_none() { reads.row_distances(program) } else { BTreeMap::new() };
@@ -123,7 +126,7 @@ pub fn analyse(program: &Program) -> Analysis {
         *known = reach.join(*known);
     });
     let sweep = if obstacle.is_none() { freest(program, &reads.definitions) } else { Sweep::Rows };
-    let plan = Plan {
+    let mut plan = Plan {
         sweep,
         independent: obstacle.is_none(),
         is_point_function: sweep.ignores_position()
@@ -135,6 +138,10 @@ pub fn analyse(program: &Program) -> Analysis {
         cost: cost(body),
         ..unanalysed(program)
     };
+    if obstacle.is_some() || plan.is_recurrence(|_| true) {
+        plan.wavefront =
+            carried.and_then(|carried| wavefront::find(program, &carried, &reads.definitions));
+    }
     Analysis { plan, obstacle }
 }
 
@@ -150,12 +157,14 @@ pub(super) fn cost_of(stmt: &Stmt) -> usize {
         .min(1 << 30)
 }
 
-fn obstacle(program: &Program) -> Option<Obstacle> {
+/// What a pixel, or what follows the last, may read before it assigns it.
+pub(super) fn carried(program: &Program) -> Slots {
+    let [.., body, _, _] = of_program(program);
+    body.map_or_else(|| Slots::none(&program.names), |body| body.at_start)
+}
+
+fn obstacle(program: &Program, carried: &Slots) -> Option<Obstacle> {
     let body = &program.sections[Section::Body as usize];
-    let [.., Some(Liveness { at_start: needed, .. }), _, _] = &of_program(program) else {
-        return None;
-    };
-    let needed: &Slots = needed;
     let origin = |slot: Slot| {
         program.origins.iter().find(|(named, _)| *named == slot).map(|&(_, span)| span)
     };
@@ -171,7 +180,7 @@ fn obstacle(program: &Program) -> Option<Obstacle> {
             }
             _ => stmt
                 .written()
-                .filter(|&slot| needed.contains(slot))
+                .filter(|&slot| carried.contains(slot))
                 .map(|slot| Obstacle::Carried(origin(slot))),
         });
     });
@@ -201,17 +210,21 @@ impl Dependence {
     }
 }
 
-impl Reads<'_> {
-    /// By how much an operand is certain to differ from the coordinate that `base` gives.
-    fn shift(&self, operand: Operand, base: &Expr) -> Option<f64> {
-        match self.definitions[operand.value()?.index()]? {
-            Expr::Op(Op::Add, [inner, Operand::Const(shift), _])
-                if self.definitions[inner.value()?.index()]? == base =>
-            {
-                Some(*shift)
-            }
-            expr => (expr == base).then_some(0.0),
+/// By how much an operand is certain to differ from the coordinate that `base` gives.
+pub(super) fn shift(definitions: &[Option<&Expr>], operand: Operand, base: &Expr) -> Option<f64> {
+    match definitions[operand.value()?.index()]? {
+        Expr::Op(Op::Add, [inner, Operand::Const(shift), _])
+            if definitions[inner.value()?.index()]? == base =>
+        {
+            Some(*shift)
         }
+        expr => (expr == base).then_some(0.0),
+    }
+}
+
+impl Reads<'_> {
+    fn shift(&self, operand: Operand, base: &Expr) -> Option<f64> {
+        shift(&self.definitions, operand, base)
     }
 
     /// Whether an operand is the pixel's row plus or minus something that is computed.

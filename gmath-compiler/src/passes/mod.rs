@@ -20,6 +20,7 @@ pub mod tentative;
 mod tests;
 pub mod tiles;
 mod trace;
+mod wavefront;
 
 use gmath_core::{Result, plan::Section};
 use simplify::{Tuning, simplify};

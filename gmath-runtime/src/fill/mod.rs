@@ -13,6 +13,7 @@ mod table;
 mod tally;
 mod team;
 mod tiles;
+mod wavefront;
 mod worker;
 
 use std::sync::atomic::Ordering::Relaxed;
@@ -116,16 +117,19 @@ impl Run<'_, '_> {
         tiles::is_narrow(self.env.target(Which::Filled))
     }
 
-    /// The lanes and threads of a fill in scan order, if lanes run ahead of it. Before `begin()` has run,
-    /// that can only be a forecast: it spoils the frame, and takes counts to start from 0.
+    /// The lanes and threads of a fill in scan order, if it gets more than its schedule says. Before `begin()`
+    /// has run, that can only be a forecast: it spoils the frame, and takes counts to start from 0.
     pub fn ahead(&mut self, engine: &dyn Engine, schedule: Schedule) -> Option<Schedule> {
         self.frame.vars.fill(0.0);
         self.frame.arrays.iter_mut().for_each(|array| array.fill(0.0));
-        let outlook = schedule
-            .lanes
-            .is_none()
-            .then(|| lookahead::Outlook::new(self, engine, schedule.threads))??;
-        Some(Schedule { lanes: Some(outlook.set), threads: outlook.threads, ..schedule })
+        if schedule.lanes.is_some() {
+            return None;
+        }
+        let (lanes, threads) = match lookahead::Outlook::new(self, engine, schedule.threads) {
+            Some(outlook) => (Some(outlook.set), outlook.threads),
+            None => (None, wavefront::Wave::new(self, engine.plan())?.threads),
+        };
+        Some(Schedule { lanes, threads, ..schedule })
     }
 
     /// Whether a fill that follows this schedule needs a copy of the image that it fills.

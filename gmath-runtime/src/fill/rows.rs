@@ -7,6 +7,7 @@ use gmath_core::plan::{Plan, Prefix, Reach, Register, Section};
 use super::{
     lookahead::{self, Outlook},
     team,
+    wavefront::Wave,
 };
 use crate::{
     Result,
@@ -41,7 +42,7 @@ pub struct Bands {
     pub channels: usize,
     /// How many rows a band has.
     rows: usize,
-    is_backward: bool,
+    pub is_backward: bool,
 }
 
 impl Bands {
@@ -51,6 +52,10 @@ impl Bands {
         let rows = (BAND_PIXELS / width.max(1)).min(height / threads).max(1);
         let channels = if plan.gives_vector { 1 } else { channels };
         Self { width, height, depth, channels, rows, is_backward: plan.prefix == Prefix::Backward }
+    }
+
+    pub fn of_single_rows(run: &Run<'_, '_>, plan: &Plan) -> Self {
+        Self { rows: 1, ..Self::new(run, plan, 1) }
     }
 
     pub fn count(&self) -> usize {
@@ -101,9 +106,17 @@ pub fn run(run: &mut Run<'_, '_>, engine: &dyn Engine, threads: usize) -> Result
         run.env.take_snapshot()?;
     }
     run.frame.set(Register::Storing, u8::from(run.stores).into());
-    match Outlook::new(run, engine, threads) {
-        Some(outlook) => lookahead::run(run, engine, &outlook)?,
-        None => scan(run, engine, threads)?,
+    let wave = (threads == 1).then(|| Wave::new(run, plan)).flatten();
+    match (Outlook::new(run, engine, threads), wave) {
+        (Some(outlook), wave) => {
+            if let (Some(rows), Some(wave)) =
+                (lookahead::run(run, engine, &outlook, wave.is_some())?, wave)
+            {
+                wave.run(run, engine, rows)?;
+            }
+        }
+        (None, Some(wave)) => wave.run(run, engine, 0)?,
+        (None, None) => scan(run, engine, threads)?,
     }
     run.env.drop_snapshot();
     team::shared_section(run, engine, threads, Section::EndThread)

@@ -51,11 +51,24 @@ pub struct Share<'a> {
 
 impl Share<'_> {
     /// Does each part, given its number.
-    pub fn each(mut self, mut work: impl FnMut(usize) -> Result<()>) -> Result<()> {
-        while let Some(part) = match self.next {
-            Some(next) => Some(next.fetch_add(1, Relaxed)).filter(|part| self.parts.contains(part)),
-            None => self.parts.next(),
-        } {
+    pub fn each(self, work: impl FnMut(usize) -> Result<()>) -> Result<()> {
+        self.each_while(|| true, work)
+    }
+
+    /// As [`Share::each`], but takes no further part once `goes_on` fails.
+    pub fn each_while(
+        mut self,
+        goes_on: impl Fn() -> bool,
+        mut work: impl FnMut(usize) -> Result<()>,
+    ) -> Result<()> {
+        while goes_on()
+            && let Some(part) = match self.next {
+                Some(next) => {
+                    Some(next.fetch_add(1, Relaxed)).filter(|part| self.parts.contains(part))
+                }
+                None => self.parts.next(),
+            }
+        {
             work(part)?;
             self.progress.finish_part();
         }

@@ -21,7 +21,7 @@ use rustc_hash::FxHashMap;
 use updates::{Update, Usage};
 
 use super::{
-    analysis::analyse,
+    analysis::{analyse, carried},
     liveness::{self, Liveness, Slots},
     simplify::{Tuning, simplify},
 };
@@ -55,10 +55,7 @@ pub fn split(program: &Program, plan: &Plan, has_results: bool) -> Option<Split>
         });
         liveness::prune_program(&mut program);
     }
-    let [.., Some(Liveness { at_start: carried, .. }), _, _] = &liveness::of_program(&program)
-    else {
-        return None;
-    };
+    let carried = &carried(&program);
     let usage = Usage::of(&program.sections[Section::Body as usize], &program.names);
     let attempt = |caution: &Caution| {
         let splitter = Splitter::new(&usage, carried, program.names.clone(), caution);

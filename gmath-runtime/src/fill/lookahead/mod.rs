@@ -9,7 +9,10 @@ mod terms;
 
 use std::{
     ops::Range,
-    sync::{Mutex, PoisonError},
+    sync::{
+        Mutex, PoisonError,
+        atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed},
+    },
 };
 
 use gmath_core::{
@@ -36,6 +39,8 @@ const LONGEST_SPAN: usize = 1 << 10;
 const LEAST_GAIN: usize = 48;
 /// The most pixels that the whole body takes before the head is tried again.
 const LONGEST_PAUSE: usize = 1 << 16;
+/// By a pause of so many pixels, threads would do better than the head.
+const HOPELESS_PAUSE: usize = 1 << 12;
 
 /// One thread's way through its rows.
 struct Scan<'s> {
@@ -106,8 +111,16 @@ impl Scan<'_> {
     }
 }
 
-/// Runs the body at each pixel.
-pub fn run(run: &mut Run<'_, '_>, whole: &dyn Engine, outlook: &Outlook<'_>) -> Result<()> {
+/// Runs the body at each pixel. If `may_give_up`, which needs a fill on one thread, it does so once the head
+/// keeps stopping, and tells how many rows are done.
+pub fn run(
+    run: &mut Run<'_, '_>,
+    whole: &dyn Engine,
+    outlook: &Outlook<'_>,
+    may_give_up: bool,
+) -> Result<Option<usize>> {
+    let hopeless = if run.settings.is_eager { 2 } else { HOPELESS_PAUSE };
+    let (rows_done, has_given_up) = (AtomicUsize::new(0), AtomicBool::new(false));
     let bands = Bands::new(run, whole.plan(), outlook.threads);
     let (is_backward, passes) = (
         whole.plan().prefix == Prefix::Backward,
@@ -130,20 +143,27 @@ pub fn run(run: &mut Run<'_, '_>, whole: &dyn Engine, outlook: &Outlook<'_>) -> 
             pause: 1,
             paused: 0,
         };
-        share.each(|at| {
-            for pass in 0..passes {
-                let ([first, last], [z, c]) = bands.get(at + pass * (bands.count() / passes));
-                for step in 0..=first.abs_diff(last) {
-                    scan.row(
-                        [if is_backward { first - step } else { first + step }, z, c],
-                        bands.width,
-                        frame,
-                        env,
-                    )?;
+        share.each_while(
+            || !has_given_up.load(Relaxed),
+            |at| {
+                for pass in 0..passes {
+                    let ([first, last], [z, c]) = bands.get(at + pass * (bands.count() / passes));
+                    for step in 0..=first.abs_diff(last) {
+                        scan.row(
+                            [if is_backward { first - step } else { first + step }, z, c],
+                            bands.width,
+                            frame,
+                            env,
+                        )?;
+                    }
+                    if may_give_up && !outlook.is_shared_out {
+                        rows_done.fetch_add(first.abs_diff(last) + 1, Relaxed);
+                        has_given_up.store(scan.pause >= hopeless, Relaxed);
+                    }
                 }
-            }
-            Ok(())
-        })?;
+                Ok(())
+            },
+        )?;
         if let Some(totals) = &totals {
             let mut totals = totals.lock().unwrap_or_else(PoisonError::into_inner);
             totals
@@ -159,7 +179,7 @@ pub fn run(run: &mut Run<'_, '_>, whole: &dyn Engine, outlook: &Outlook<'_>) -> 
             std::mem::replace(count, totals.next().unwrap_or(*count))
         });
     }
-    Ok(())
+    Ok(has_given_up.into_inner().then(|| rows_done.into_inner()))
 }
 
 /// What `visit` gives for each number of a frame that the effects count in.
