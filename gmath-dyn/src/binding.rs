@@ -12,7 +12,7 @@ use gmath_compiler::{
     lower::{self, Kernel, Results},
 };
 use gmath_core::{
-    Span as TextSpan,
+    Precision, Span as TextSpan,
     builtins::Effect,
     plan::{Fact, Measure, Plan, Section},
 };
@@ -312,8 +312,8 @@ pub struct Fill {
     pub kernel: Result<Kernel, Obstacle>,
     /// For each [`Arithmetic`].
     lanes: [OnceLock<Box<LaneCode>>; Arithmetic::COUNT],
-    /// For each of [`Sources`].
-    stencils: [OnceLock<Option<Box<StencilCode>>>; Sources::ALL.len()],
+    /// Without and with AVX-512, for each of [`Sources`].
+    stencils: [[OnceLock<Option<Box<StencilCode>>>; Sources::ALL.len()]; 2],
     head: OnceLock<Option<Box<(Fill, Effects)>>>,
     /// The body is made only if lanes cannot be used.
     sections: [OnceLock<Tiered>; 6],
@@ -396,13 +396,18 @@ impl Engine for Fill {
         self.kernel.is_ok()
     }
 
-    fn stencil(&self, sources: Sources) -> Option<&dyn Stencil> {
+    fn stencil(&self, sources: Sources, set: InstructionSet) -> Option<&dyn Stencil> {
         let make = || {
             let stencil =
                 gmath_compiler::stencil::stencil(&self.candidate.program, &self.plan, sources)?;
-            StencilCode::new(stencil, self.tuning.jit).map(Box::new)
+            // Floats gain so little from an exact stencil that its VM would lose to the kernel.
+            let needs_code =
+                sources == Sources::Floats && self.candidate.program.precision == Precision::F64;
+            let code = StencilCode::new(stencil, self.tuning.jit, set)?;
+            (!needs_code || !code.is_interpreted()).then(|| Box::new(code))
         };
-        Some(self.stencils[sources as usize].get_or_init(make).as_deref()?)
+        let of_set = &self.stencils[usize::from(set == InstructionSet::Avx512)];
+        Some(of_set[sources as usize].get_or_init(make).as_deref()?)
     }
 
     fn run_lanes(

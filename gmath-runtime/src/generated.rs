@@ -101,7 +101,7 @@ impl Engine for Variant {
         Some((head, effects))
     }
 
-    fn stencil(&self, sources: Sources) -> Option<&dyn Stencil> {
+    fn stencil(&self, sources: Sources, _: InstructionSet) -> Option<&dyn Stencil> {
         Some(self.stencils.iter().find(|stencil| stencil.signature.sources == sources)?)
     }
 

@@ -18,7 +18,7 @@ use gmath_compiler::{
 use gmath_core::{narrow::NarrowType, stencil::Signature};
 use gmath_runtime::{
     Result,
-    engine::{self, CHUNK, Env, Frame, Streams},
+    engine::{self, CHUNK, Env, Frame, InstructionSet, Streams},
 };
 use machine::Machine;
 
@@ -60,6 +60,7 @@ impl StencilCode {
     pub fn new(
         stencil: Stencil,
         #[cfg_attr(not(native_stencils), expect(unused))] jit: Jit,
+        #[cfg_attr(not(native_stencils), expect(unused))] set: InstructionSet,
     ) -> Option<Self> {
         static SERIAL: AtomicUsize = AtomicUsize::new(1);
         let (mut offsets, mut uniforms, mut lines) = (Vec::new(), Vec::new(), 0);
@@ -77,9 +78,9 @@ impl StencilCode {
         #[cfg(not(native_stencils))]
         let body = interpreted()?;
         #[cfg(native_stencils)]
-        let body = match (jit != Jit::Never)
-            .then(|| native::Native::new(&stencil, offset, lines))
-            .flatten()
+        let body = match crate::lanes::native::x86::Family::of(set)
+            .filter(|_| jit != Jit::Never)
+            .and_then(|family| native::Native::new(family, &stencil, offset, lines))
         {
             Some(code) => {
                 let columns = stencil.nodes.iter().position(|node| node.kind == Kind::Column);
@@ -95,6 +96,10 @@ impl StencilCode {
             body,
             serial: SERIAL.fetch_add(1, Relaxed),
         })
+    }
+
+    pub fn is_interpreted(&self) -> bool {
+        matches!(self.body, Body::Interpreted(_))
     }
 
     /// Runs the prologue, and puts its numbers in their registers.
@@ -135,7 +140,7 @@ impl engine::Stencil for StencilCode {
         let mut storage = frame.scratch.take::<Storage>();
         self.prepare(&mut storage, frame, env)?;
         // SAFETY: the streams are of this stencil's types and counts, and the storage was made for it.
-        // On x86-64 the driver offers a stencil only to processors that have AVX2 and FMA.
+        // Machine code is made only in a family that the processor has.
         unsafe {
             match &self.body {
                 Body::Interpreted(machine) => {

@@ -26,7 +26,7 @@ use gmath_compiler::{
     ir::{ImageRef, Mode, Operand, Value},
     lower::Kernel,
 };
-use gmath_runtime::engine::{Boundary, InstructionSet, SpanKind};
+use gmath_runtime::engine::{Boundary, SpanKind};
 
 pub(super) use streams::Found;
 
@@ -88,12 +88,8 @@ pub struct Emitted {
 
 /// `None` if an x86-64 processor lacks AVX2, or the system gives no memory for code.
 pub(super) fn compile(kernel: &Kernel, target: SpanKind) -> Option<LaneCode> {
-    let family = match target.set.min(InstructionSet::best()) {
-        _ if cfg!(target_arch = "aarch64") => None,
-        InstructionSet::Avx512 => Some(x86::Family::Avx512),
-        InstructionSet::Avx2 => Some(x86::Family::Avx2),
-        _ => return None,
-    };
+    let family =
+        if cfg!(target_arch = "aarch64") { None } else { Some(x86::Family::of(target.set)?) };
     let mut selection = select::select(kernel);
     registers::coalesce(&mut selection);
     rotate::rotate_loops(&mut selection);

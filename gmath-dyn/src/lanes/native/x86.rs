@@ -5,6 +5,7 @@
 //! follows the System V convention on every system, and touches neither the stack nor a saved register.
 
 use gmath_core::ops::Comparison;
+use gmath_runtime::engine::InstructionSet;
 
 use super::operation::{Binary, Unary};
 
@@ -16,12 +17,26 @@ pub enum Family {
 }
 
 impl Family {
+    /// The family for a set of instructions, as far as this processor has that.
+    pub fn of(set: InstructionSet) -> Option<Self> {
+        match set.min(InstructionSet::best()) {
+            InstructionSet::Avx512 => Some(Self::Avx512),
+            InstructionSet::Avx2 => Some(Self::Avx2),
+            _ => None,
+        }
+    }
+
     /// How many pixels a register holds.
     pub fn lanes(self) -> usize {
         match self {
             Self::Avx2 => 4,
             Self::Avx512 => 8,
         }
+    }
+
+    /// How many bytes a register has.
+    pub fn bytes(self) -> usize {
+        self.lanes() * size_of::<f64>()
     }
 
     pub fn registers(self) -> usize {
@@ -166,6 +181,15 @@ pub enum Prefix {
     XF3 = 2,
 }
 
+/// How much of a register an instruction works on. No part has fewer than 16 bytes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Part {
+    Whole = 0,
+    Half = 1,
+    /// AVX-512 alone.
+    Quarter = 2,
+}
+
 #[derive(Clone, Copy, Debug)]
 pub struct Encoding {
     pub map: Map,
@@ -173,8 +197,7 @@ pub struct Encoding {
     pub opcode: u8,
     /// EVEX's W bit, which most often says that the elements have 64 bits.
     pub is_wide: bool,
-    /// Whether it works on half a register.
-    pub is_half: bool,
+    pub part: Part,
     pub immediate: Option<u8>,
 }
 
@@ -186,13 +209,13 @@ impl Instruction {
             prefix,
             opcode,
             is_wide: true,
-            is_half: false,
+            part: Part::Whole,
             immediate: Option::None,
         };
         let doubles = |opcode| new(Plain, X66, opcode);
         let with = |immediate, encoding| Encoding { immediate: Some(immediate), ..encoding };
         let narrow = |encoding| Encoding { is_wide: false, ..encoding };
-        let half = |encoding| Encoding { is_half: true, ..narrow(encoding) };
+        let half = |encoding| Encoding { part: Part::Half, ..narrow(encoding) };
         let round = |mode| with(mode, new(WithImmediate, X66, 0x09));
         match (self, family) {
             (Self::Add, _) => doubles(0x58),
@@ -256,8 +279,7 @@ impl Assembler {
 
     /// Gives the next position that is a multiple of a vector's size.
     pub fn align(&mut self) -> usize {
-        let vector = self.family.lanes() * size_of::<f64>();
-        self.bytes.resize(self.bytes.len().next_multiple_of(vector), 0);
+        self.bytes.resize(self.bytes.len().next_multiple_of(self.family.bytes()), 0);
         self.bytes.len()
     }
 
@@ -285,7 +307,7 @@ impl Assembler {
         [to, first]: [Vector; 2],
         second: Location,
     ) {
-        let Encoding { map, prefix, opcode, is_wide, is_half, immediate } = encoding;
+        let Encoding { map, prefix, opcode, is_wide, part, immediate } = encoding;
         let other = match second {
             Location::Register(Vector(number)) | Location::Row(Address(number), _) => number,
             _ => 0,
@@ -298,7 +320,7 @@ impl Assembler {
             Family::Avx2 => self.bytes.extend([
                 0xc4,
                 extensions | map as u8,
-                operand | u8::from(!is_half) << 2 | prefix as u8,
+                operand | u8::from(part == Part::Whole) << 2 | prefix as u8,
             ]),
             Family::Avx512 => {
                 let mask = mask.map_or(0, |mask| mask.0);
@@ -306,7 +328,7 @@ impl Assembler {
                     0x62,
                     extensions | bit(to.0, 4) << 4 | map as u8,
                     u8::from(is_wide) << 7 | operand | 1 << 2 | prefix as u8,
-                    (2 - u8::from(is_half)) << 5 | bit(first.0, 4) << 3 | mask,
+                    (2 - part as u8) << 5 | bit(first.0, 4) << 3 | mask,
                 ]);
             }
         }

@@ -5,13 +5,14 @@
 
 use super::{
     opcodes::{self, Opcode, Shape},
-    select::{Action, Id, REGISTER_BYTES, Tape},
+    select::{Action, Id, Tape},
 };
-use crate::lanes::native::x86::{Address, Assembler, Encoding, Family, Location, Vector};
+use crate::lanes::native::x86::{Address, Assembler, Encoding, Location, Mask, Part, Vector};
 
-const REGISTERS: usize = 16;
 /// The bytes of the smallest operand that an instruction can take from memory.
-const HALF: usize = REGISTER_BYTES / 2;
+const SMALLEST: usize = 16;
+/// A comparison passes through this on its way to a vector.
+const OUTCOME: Mask = Mask(1);
 
 pub struct Emitted {
     pub code: Vec<u8>,
@@ -27,7 +28,7 @@ struct Emitter<'t> {
     uses: Vec<Vec<usize>>,
     /// For each value, where it is in memory, unless that is a tap's stream.
     homes: Vec<Option<Location>>,
-    holders: [Option<Id>; REGISTERS],
+    holders: Vec<Option<Id>>,
     /// The streams whose addresses stay in registers.
     pinned: Vec<usize>,
     taps: usize,
@@ -43,7 +44,7 @@ pub fn emit(tape: &Tape, taps: usize, storage: usize) -> Emitted {
             entry.operands.iter().for_each(|operand| uses[operand.0].push(at));
         }
     }
-    let mut assembler = Assembler::new(Family::Avx2);
+    let mut assembler = Assembler::new(tape.family);
     let home = |action| match action {
         Action::Stored(offset) => Some(Location::Spill(offset as i32)),
         Action::Constant(bits) => {
@@ -70,8 +71,16 @@ pub fn emit(tape: &Tape, taps: usize, storage: usize) -> Emitted {
         .zip(Address::FREE)
         .for_each(|(&stream, address)| assembler.load_address(address, stream));
     let head = assembler.bytes.len();
-    let mut emitter =
-        Emitter { tape, assembler, uses, homes, holders: [None; REGISTERS], pinned, taps, storage };
+    let mut emitter = Emitter {
+        tape,
+        assembler,
+        uses,
+        homes,
+        holders: vec![None; tape.family.registers()],
+        pinned,
+        taps,
+        storage,
+    };
     for (at, entry) in tape.entries.iter().enumerate() {
         match entry.action {
             Action::Compute(opcode) if !emitter.uses[at].is_empty() => emitter.compute(at, opcode),
@@ -93,7 +102,12 @@ impl Emitter<'_> {
         registers: [Vector; 2],
         last: Location,
     ) {
-        let encoding = Encoding { is_half: bytes <= HALF, ..opcode.encoding };
+        let part = match self.tape.family.bytes() / bytes.max(SMALLEST) {
+            1 => Part::Whole,
+            2 => Part::Half,
+            _ => Part::Quarter,
+        };
+        let encoding = Encoding { part, ..opcode.encoding };
         self.assembler.encode(encoding, None, registers, last);
     }
 
@@ -123,7 +137,7 @@ impl Emitter<'_> {
     fn vacate(&mut self, kept: &[Vector]) -> Vector {
         let next_use =
             |at: &usize| self.holders[*at].and_then(|held| self.uses[held.0].last().copied());
-        let at = (0..REGISTERS)
+        let at = (0..self.holders.len())
             .filter(|&at| !kept.contains(&Vector(at as u8)))
             .max_by_key(|at| next_use(at).unwrap_or(usize::MAX))
             .unwrap_or_else(|| gmath_core::impossible("an instruction takes all registers"));
@@ -134,9 +148,9 @@ impl Emitter<'_> {
             && !matches!(self.tape.entries[held.0].action, Action::Tap { .. })
         {
             let home = Location::Spill(self.storage as i32);
-            self.storage += REGISTER_BYTES;
+            self.storage += self.tape.family.bytes();
             self.homes[held.0] = Some(home);
-            self.instruction(opcodes::STORE, REGISTER_BYTES, [register, Vector(0)], home);
+            self.instruction(opcodes::STORE, self.tape.family.bytes(), [register, Vector(0)], home);
         }
         register
     }
@@ -146,7 +160,7 @@ impl Emitter<'_> {
             let (register, bytes) = (self.vacate(kept), self.tape.entries[value.0].bytes);
             let from = self.memory(value);
             self.instruction(
-                if bytes < HALF { opcodes::LOAD_WORD } else { opcodes::MOVE },
+                if bytes < SMALLEST { opcodes::LOAD_WORD } else { opcodes::MOVE },
                 bytes,
                 [register, Vector(0)],
                 from,
@@ -164,12 +178,13 @@ impl Emitter<'_> {
             registers.push(self.in_register(operand, &registers));
         }
         let is_tap = matches!(self.tape.entries[last.0].action, Action::Tap { .. });
-        // An instruction on half a register reads 16 bytes, which may be more than a stream has left.
+        // The smallest instruction reads 16 bytes, which may be more than a stream has left.
         let may_be_in_memory = match opcode.shape {
             Shape::Reversed | Shape::Shift(_) => false,
             Shape::Widening => true,
             _ => {
-                !is_tap || (self.tape.entries[last.0].bytes >= HALF && self.uses[last.0].len() == 1)
+                !is_tap
+                    || (self.tape.entries[last.0].bytes >= SMALLEST && self.uses[last.0].len() == 1)
             }
         };
         let last_register = if may_be_in_memory {
@@ -181,12 +196,12 @@ impl Emitter<'_> {
         entry.operands.iter().for_each(|operand| _ = self.uses[operand.0].pop());
 
         let is_first_spent = self.uses[entry.operands[0].0].is_empty();
-        let to = if opcode.shape == Shape::Fused && is_first_spent {
+        let to = if opcode.shape == Shape::Ternary && is_first_spent {
             registers[0]
         } else {
             self.vacate(&registers)
         };
-        if opcode.shape == Shape::Fused && !is_first_spent {
+        if opcode.shape == Shape::Ternary && !is_first_spent {
             self.instruction(
                 opcodes::MOVE,
                 entry.bytes,
@@ -201,7 +216,11 @@ impl Emitter<'_> {
             Shape::Reversed => (opcode, [registers[0], Vector(0)], Location::Register(to)),
             Shape::Shift(direction) => (opcode, [Vector(direction), to], last),
             Shape::Blend => (opcode.with(registers[0].0 << 4), [to, registers[1]], last),
-            Shape::Fused => (opcode, [to, registers[1]], last),
+            Shape::Ternary => (opcode, [to, registers[1]], last),
+            Shape::Comparing(of) => {
+                self.instruction(opcode, entry.bytes, [OUTCOME.as_operand(), registers[0]], last);
+                (opcodes::from_mask(of), [to, Vector(0)], Location::Register(OUTCOME.as_operand()))
+            }
         };
         self.instruction(opcode, entry.bytes, named, last);
         self.holders[usize::from(to.0)] = Some(Id(at));
@@ -218,7 +237,7 @@ impl Emitter<'_> {
             _ => gmath_core::impossible("an entry that stores has nowhere to store"),
         };
         self.instruction(
-            if entry.bytes < HALF { opcodes::STORE_WORD } else { opcodes::STORE },
+            if entry.bytes < SMALLEST { opcodes::STORE_WORD } else { opcodes::STORE },
             entry.bytes,
             [register, Vector(0)],
             to,

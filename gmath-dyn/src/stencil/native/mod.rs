@@ -1,4 +1,4 @@
-//! A stencil as one loop of AVX2 code, which keeps its values in registers. It gives what the VM gives.
+//! A stencil as one loop of AVX2 or AVX-512 code, which keeps its values in registers. It gives what the VM gives.
 
 mod emit;
 mod opcodes;
@@ -8,7 +8,7 @@ use gmath_compiler::stencil::{NodeId, Stencil};
 use memmap2::Mmap;
 
 use super::Line;
-use crate::lanes::native::executable;
+use crate::lanes::native::{executable, x86::Family};
 
 /// The most taps and results that a stencil has together.
 const MOST_STREAMS: usize = 128;
@@ -25,11 +25,17 @@ pub struct Native {
 
 impl Native {
     /// `offsets` says at which line each uniform node is, and the columns. They take `lines` together.
-    pub fn new(stencil: &Stencil, offsets: impl Fn(NodeId) -> usize, lines: usize) -> Option<Self> {
+    pub fn new(
+        family: Family,
+        stencil: &Stencil,
+        offsets: impl Fn(NodeId) -> usize,
+        lines: usize,
+    ) -> Option<Self> {
         let Stencil { signature, nodes, results, .. } = stencil;
         let in_bytes = |node| offsets(node) * size_of::<Line>();
-        let tape = select::select(nodes, results, signature.sources.result_type(), in_bytes)
-            .filter(|_| signature.taps.len() + results.len() <= MOST_STREAMS)?;
+        let tape =
+            select::select(family, nodes, results, signature.sources.result_type(), in_bytes)
+                .filter(|_| signature.taps.len() + results.len() <= MOST_STREAMS)?;
         let emit::Emitted { code, entry, storage } =
             emit::emit(&tape, signature.taps.len(), lines * size_of::<Line>());
         Some(Self { memory: executable(&code)?, entry, lines: storage.div_ceil(size_of::<Line>()) })
@@ -37,7 +43,7 @@ impl Native {
 
     /// # Safety
     /// The streams must be those of the stencil, each with `pixels` values, which is a multiple of a
-    /// chunk and not 0. The storage must have [`Native::lines`]. The processor must have AVX2 and FMA.
+    /// chunk and not 0. The storage must have [`Native::lines`]. The processor must have the code's family.
     pub unsafe fn run(
         &self,
         storage: *mut Line,

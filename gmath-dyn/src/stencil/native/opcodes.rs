@@ -1,4 +1,4 @@
-//! The AVX2 instructions that stencils use, by operation and type.
+//! The instructions that stencils use, by operation and type. AVX2 and AVX-512 share most opcodes.
 
 use gmath_core::{
     narrow::NarrowType::{self, F32, F64, I16, I32, U8, U16},
@@ -6,8 +6,9 @@ use gmath_core::{
 };
 
 use crate::lanes::native::x86::{
-    Encoding,
+    Encoding, Family,
     Map::{self, Extended, Plain, WithImmediate},
+    Part,
     Prefix::{self, X66, XF3},
 };
 
@@ -30,13 +31,15 @@ pub enum Shape {
     Shift(u8),
     /// A mask, and what its clear and its set lanes choose.
     Blend,
-    /// Two factors and a term. The result replaces the first.
-    Fused,
+    /// Three, such as two factors and a term. The result replaces the first.
+    Ternary,
+    /// Two of this type, which AVX-512 compares into a mask register.
+    Comparing(NarrowType),
 }
 
 const fn new(map: Map, prefix: Prefix, opcode: u8) -> Opcode {
     let encoding =
-        Encoding { map, prefix, opcode, is_wide: false, is_half: false, immediate: None };
+        Encoding { map, prefix, opcode, is_wide: false, part: Part::Whole, immediate: None };
     Opcode { encoding, shape: Shape::Usual }
 }
 
@@ -57,6 +60,11 @@ impl Opcode {
         Self { shape, ..self }
     }
 
+    /// A comparison of this type, as a family has it.
+    pub fn comparing(self, of: NarrowType, family: Family) -> Self {
+        if family == Family::Avx512 { self.shaped(Shape::Comparing(of)) } else { self }
+    }
+
     pub const fn with(mut self, immediate: u8) -> Self {
         self.encoding.immediate = Some(immediate);
         self
@@ -72,9 +80,38 @@ pub const AND: Opcode = integers(0xdb);
 pub const AND_NOT: Opcode = integers(0xdf);
 pub const XOR: Opcode = integers(0xef);
 pub const ADD_I32: Opcode = integers(0xfe);
-pub const FUSED: Opcode = extended(0xa8).shaped(Shape::Fused);
-pub const BLEND: Opcode = new(WithImmediate, X66, 0x4c).shaped(Shape::Blend);
+pub const FUSED: Opcode = extended(0xa8).shaped(Shape::Ternary);
 pub const UPPER_HALF: Opcode = new(WithImmediate, X66, 0x39).with(1).shaped(Shape::Reversed);
+
+/// Takes a vector whose lanes have no bit or all set, and what the one and the other kind choose.
+pub fn blend(family: Family) -> Opcode {
+    /// As a table of truth: the third operand where the first is set, and else the second.
+    const CHOICE: u8 = 0b1010_1100;
+    match family {
+        Family::Avx2 => new(WithImmediate, X66, 0x4c).shaped(Shape::Blend),
+        Family::Avx512 => new(WithImmediate, X66, 0x25).with(CHOICE).shaped(Shape::Ternary),
+    }
+}
+
+/// With AVX-512, sets all bits of the lanes that a mask register has.
+pub fn from_mask(of: NarrowType) -> Opcode {
+    let mut opcode = new(Extended, XF3, if of.size() > I16.size() { 0x38 } else { 0x28 });
+    opcode.encoding.is_wide = of.size() == I16.size();
+    opcode
+}
+
+/// With AVX-512, the instruction that narrows integers and saturates. It takes all but those that become
+/// `i16` as unsigned.
+pub fn narrowing(from: NarrowType, to: NarrowType) -> Option<Opcode> {
+    let opcode = match (from, to) {
+        (I32, I16) => 0x23,
+        (I32, U16) => 0x13,
+        (I32, U8) => 0x11,
+        (I16 | U16, U8) => 0x10,
+        _ => return None,
+    };
+    Some(new(Extended, XF3, opcode).shaped(Shape::Reversed))
+}
 
 /// The one instruction for an operation, if there is one.
 pub fn operation(op: Op, of: NarrowType) -> Option<Opcode> {
@@ -130,7 +167,8 @@ pub fn shift(op: Op, of: NarrowType, count: u8) -> Option<Opcode> {
     Some(integers(opcode).with(count).shaped(Shape::Shift(direction)))
 }
 
-/// The one instruction for a conversion, if there is one. Those that narrow integers take two halves.
+/// The one instruction for a conversion, if there is one. Those that narrow integers are for AVX2, and take
+/// two halves.
 pub fn conversion(from: NarrowType, to: NarrowType) -> Option<Opcode> {
     let widening = |opcode| extended(opcode).shaped(Shape::Widening);
     Some(match (from, to) {
@@ -170,16 +208,22 @@ mod tests {
     use iced_x86::{Decoder, DecoderOptions, Mnemonic, Mnemonic::*};
 
     use super::*;
-    use crate::lanes::native::x86::{Assembler, Family, Location, Vector};
+    use crate::lanes::native::x86::{Assembler, Location, Vector};
 
     /// What iced-x86 takes an opcode for.
-    fn decoded(Opcode { mut encoding, shape }: Opcode) -> Mnemonic {
+    fn decoded(opcode: Opcode) -> Mnemonic {
+        decoded_in(Family::Avx2, opcode)
+    }
+
+    fn decoded_in(family: Family, Opcode { mut encoding, shape }: Opcode) -> Mnemonic {
         // These move less than a register, and a blend names its mask in the immediate.
-        encoding.is_half =
-            [LOAD_WORD, STORE_WORD].iter().any(|word| word.encoding.opcode == encoding.opcode);
+        if [LOAD_WORD, STORE_WORD].iter().any(|word| word.encoding.opcode == encoding.opcode) {
+            encoding.part = Part::Half;
+        }
         encoding.immediate = encoding.immediate.or((shape == Shape::Blend).then_some(0));
-        let main = if let Shape::Shift(direction) = shape { direction } else { 9 };
-        let mut assembler = Assembler::new(Family::Avx2);
+        let main =
+            if let Shape::Shift(direction) = shape { direction } else { [9, 1][family as usize] };
+        let mut assembler = Assembler::new(family);
         assembler.encode(encoding, None, [Vector(main), Vector(0)], Location::Register(Vector(3)));
         let found = Decoder::new(64, &assembler.bytes, DecoderOptions::NONE).decode();
         assert_eq!(found.len(), assembler.bytes.len());
@@ -226,6 +270,34 @@ mod tests {
     }
 
     #[test]
+    fn avx512_has_the_same_operations_and_its_own_for_masks_and_narrowing() {
+        let wide = |opcode| decoded_in(Family::Avx512, opcode);
+        let types = [U8, I16, U16, I32, F32];
+        for (&op, of) in Op::ALL.iter().flat_map(|op| types.map(|of| (op, of))) {
+            for opcode in operation(op, of).into_iter().chain(shift(op, of, 2)) {
+                let wanted = match decoded(opcode) {
+                    Vpand => Vpandd,
+                    Vpor => Vpord,
+                    Vpxor => Vpxord,
+                    Vroundps => Vrndscaleps,
+                    same => same,
+                };
+                assert_eq!(wide(opcode), wanted, "{op:?}, {of:?}");
+            }
+        }
+        assert_eq!(
+            types.map(from_mask).map(wide),
+            [Vpmovm2b, Vpmovm2w, Vpmovm2w, Vpmovm2d, Vpmovm2d]
+        );
+        assert_eq!(
+            [(I32, I16), (I32, U16), (I32, U8), (I16, U8)]
+                .map(|(from, to)| wide(narrowing(from, to).unwrap())),
+            [Vpmovsdw, Vpmovusdw, Vpmovusdb, Vpmovuswb]
+        );
+        assert_eq!(wide(blend(Family::Avx512)), Vpternlogd);
+    }
+
+    #[test]
     fn each_conversion_and_move_decodes_to_its_instruction() {
         let from = |from| by_type(|to| conversion(from, to));
         assert_eq!(from(U8), [INVALID, Vpmovzxbw, Vpmovzxbw, Vpmovzxbd, INVALID]);
@@ -234,7 +306,8 @@ mod tests {
         assert_eq!(from(I32), [INVALID, Vpackssdw, Vpackusdw, INVALID, Vcvtdq2ps]);
         assert_eq!(from(F32), [INVALID, INVALID, INVALID, Vcvttps2dq, INVALID]);
         assert_eq!(
-            [MOVE, STORE, LOAD_WORD, STORE_WORD, AND_NOT, FUSED, BLEND, UPPER_HALF].map(decoded),
+            [MOVE, STORE, LOAD_WORD, STORE_WORD, AND_NOT, FUSED, blend(Family::Avx2), UPPER_HALF]
+                .map(decoded),
             [Vmovups, Vmovups, Vmovq, Vmovq, Vpandn, Vfmadd213ps, Vpblendvb, Vextracti128]
         );
     }

@@ -1,4 +1,4 @@
-//! Chooses the AVX2 instructions for a stencil's nodes.
+//! Chooses the instructions for a stencil's nodes.
 //!
 //! An iteration covers as many pixels as a register holds of the stencil's widest type, so every value
 //! is in one register, of which a narrower type uses only the lower part. The results are stored last,
@@ -14,10 +14,7 @@ use gmath_core::{
 };
 
 use super::opcodes::{self, Opcode};
-use crate::jit::trace;
-
-/// How many bytes a register has.
-pub const REGISTER_BYTES: usize = 32;
+use crate::{jit::trace, lanes::native::x86::Family};
 
 /// The position of an instruction on the tape, which stands for its result.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -58,6 +55,7 @@ struct Mask {
 type Selected = (Id, Option<Mask>);
 
 pub struct Tape {
+    pub family: Family,
     pub entries: Vec<Entry>,
     /// How many pixels an iteration covers.
     pub lanes: usize,
@@ -66,6 +64,7 @@ pub struct Tape {
 /// The tape of a stencil, unless it has a node that the VM does as well. `offsets` says where in the
 /// storage each uniform node is, and the columns.
 pub fn select(
+    family: Family,
     nodes: &[Node],
     results: &[NodeId],
     result_type: NarrowType,
@@ -77,7 +76,7 @@ pub fn select(
         .chain([result_type])
         .max()
         .filter(|&widest| widest != F64)?;
-    let mut tape = Tape { entries: Vec::new(), lanes: REGISTER_BYTES / widest.size() };
+    let mut tape = Tape { family, entries: Vec::new(), lanes: family.bytes() / widest.size() };
     let mut selected: Vec<Selected> = Vec::new();
     for (at, &Node { number_type: of, kind, ref operands }) in nodes.iter().enumerate() {
         let values: Vec<_> = operands.iter().map(|operand| selected[operand.0].0).collect();
@@ -169,8 +168,20 @@ impl Tape {
         Some(match (from, to) {
             _ if from == to => value,
             (I16, U16) | (U16, I16) => value,
+            _ if let (Family::Avx512, Some(opcode)) =
+                (self.family, opcodes::narrowing(from, to)) =>
+            {
+                let zero = self.constant(0.0, from);
+                let may_be_negative = to != I16 && from != U16;
+                let value = if may_be_negative {
+                    self.operation(Op::Greater, &[value, zero], from)?
+                } else {
+                    value
+                };
+                self.compute(opcode, &[value], from)
+            }
             (I32, I16 | U16) | (I16 | U16, U8) => {
-                let is_full = self.lanes * from.size() == REGISTER_BYTES;
+                let is_full = self.lanes * from.size() == self.family.bytes();
                 let upper =
                     if is_full { self.compute(opcodes::UPPER_HALF, &[value], from) } else { value };
                 self.compute(opcodes::conversion(from, to)?, &[value, upper], to)
@@ -262,7 +273,11 @@ impl Tape {
     fn compare(&mut self, comparison: Comparison, a: Id, b: Id, of: NarrowType) -> Option<Mask> {
         if of == F32 {
             return Some(Mask {
-                bits: self.compute(opcodes::compare_singles(comparison), &[a, b], of),
+                bits: self.compute(
+                    opcodes::compare_singles(comparison).comparing(of, self.family),
+                    &[a, b],
+                    of,
+                ),
                 is_inverted: false,
             });
         }
@@ -273,11 +288,14 @@ impl Tape {
             Comparison::Less => [self.operation(Op::Lesser, &[a, b], of)?, b],
         };
         let is_inverted = matches!(comparison, Comparison::NotEqual | Comparison::Less);
-        Some(Mask { bits: self.compute(opcodes::equal(of)?, &pair, of), is_inverted })
+        Some(Mask {
+            bits: self.compute(opcodes::equal(of)?.comparing(of, self.family), &pair, of),
+            is_inverted,
+        })
     }
 
     fn blend(&mut self, mask: Mask, yes: Id, no: Id, of: NarrowType) -> Id {
         let [set, clear] = if mask.is_inverted { [no, yes] } else { [yes, no] };
-        self.compute(opcodes::BLEND, &[mask.bits, clear, set], of)
+        self.compute(opcodes::blend(self.family), &[mask.bits, clear, set], of)
     }
 }

@@ -67,7 +67,7 @@ impl<'a> Choice<'a> {
             .filter(|&sources| suits(sources, &read, target))
             .find_map(|sources| {
                 engine
-                    .stencil(sources)
+                    .stencil(sources, set)
                     .filter(|stencil| fits(stencil.signature(), images.target.shape(), target))
             })?;
         let signature = stencil.signature();
