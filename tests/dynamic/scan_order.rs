@@ -78,6 +78,18 @@ fn each_kind_of_effect_agrees() {
 }
 
 #[test]
+fn computed_image_indices_agree() {
+    for text in [
+        // From either end of the list, beyond it, between its images, and no number.
+        "i(#x%9 - 4.5, x, y, z, c) + j(#y - 7, -1, 1) + i(#x == 3 ? nan : 1e30*y, x, y)",
+        "i[#x%3, i] + I[#-x, y][1] + i(#x%3, x - 2, y + 3, 0, c, 0, 1 + y%3)",
+        ">i(#x%5 - 2, x%9, y, 0, 1) += 1; i[#y, 3*x] = i; j(#x, 1, 1)",
+    ] {
+        assert_eq!(difference(text, Mode::Fill, 2), None, "{text}");
+    }
+}
+
+#[test]
 fn rows_that_overlap_in_time_agree() {
     for text in [
         // Error diffusion, in both directions and through a table in another image.

@@ -20,7 +20,7 @@ pub const FAILED: usize = 0;
 pub const LIST: usize = FAILED + 1;
 pub const LIST_LENGTH: usize = LIST + 1;
 /// The first word after those.
-pub const FIRST_ARRAY: usize = LIST_LENGTH + 1;
+const FIRST_ARRAY: usize = LIST_LENGTH + 1;
 
 /// The positions of an array's words.
 #[derive(Clone, Copy)]

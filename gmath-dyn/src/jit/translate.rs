@@ -19,7 +19,7 @@ use super::{
     integers::{Derivation, IntegerCopies},
     module::define,
     native,
-    table::{FAILED, FIRST_ARRAY, Layout, byte_offset},
+    table::{FAILED, LIST, Layout, byte_offset},
 };
 use crate::code::{Code, Step, When};
 
@@ -108,7 +108,7 @@ pub struct Translator<'t, 'f> {
 impl Translator<'_, '_> {
     fn function(&mut self, entry: usize, vars_address: ir::Value) {
         self.words = (0..self.layout.words()).map(|_| self.builder.declare_var(I64)).collect();
-        self.load_words(FIRST_ARRAY);
+        self.load_words(LIST);
         self.refuel();
         let integers =
             IntegerCopies::of(&statements(self.code).collect::<Vec<_>>(), &self.code.names);
