@@ -105,6 +105,17 @@ fn offsets_that_follow_each_other_are_read_as_any_others() {
 }
 
 #[test]
+fn a_shift_with_a_fraction_is_read_as_any_other_place() {
+    for boundary in 0..4 {
+        let reads =
+            ["0.5", "-0.5", "y/2 - 20", "2 - 1e-16*y", "-1e-300", "0.9999", "y ? nan : 2^32 + 1"];
+        let reads = reads.map(|shift| format!("j({shift}, 0, 0, 0, 0, {boundary})"));
+        assert_engines_agree(&format!("[{}]", reads.join(", ")), [37, 3, 1, reads.len()]);
+        assert_engines_agree(&reads.join(" + 256*"), [100, 3, 1, 1]);
+    }
+}
+
+#[test]
 fn an_empty_image_has_nothing_to_fill() {
     for formula in ["sin(i)", "j(1)", "j(0, 1)", "i(y, x)", ">j(-1)", "*x", "1, 2"] {
         assert_engines_agree(formula, [0; 4]);

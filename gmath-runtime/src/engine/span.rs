@@ -132,12 +132,12 @@ impl<'a> Span<'a> {
     /// The part of a window that lies inside its row.
     #[inline]
     pub fn values<'s>(&'s self, row: &Row<'s>, shift: f64) -> Values<'s> {
-        let whole = whole_shift(shift);
+        let Some(whole) = whole_shift(shift) else { return Values::NONE };
         let shifted =
             |column: usize| (column as i64 + i64::from(whole)).clamp(0, row.len() as i64) as usize;
         let (columns, row_type) =
             (shifted(self.start)..shifted(self.end), row.pixel_type().loaded_as());
-        if f64::from(whole) != shift || columns.is_empty() {
+        if columns.is_empty() {
             return Values::NONE;
         }
         let address = match row.contiguous(row_type.pixel_type()) {
@@ -158,10 +158,10 @@ impl<'a> Span<'a> {
         row_type: RowType,
         [x, count]: [usize; 2],
     ) -> Option<*mut u8> {
-        let (whole, pixel_type) = (whole_shift(shift), row_type.pixel_type());
+        let (whole, pixel_type) = (whole_shift(shift)?, row_type.pixel_type());
         let (first, at) = (row.contiguous(pixel_type)?, x.wrapping_add(whole as usize));
         let is_inside = x + count <= self.end && at < (row.len() + 1).saturating_sub(count);
-        (f64::from(whole) == shift && is_inside).then(|| first.wrapping_add(at * pixel_type.size()))
+        is_inside.then(|| first.wrapping_add(at * pixel_type.size()))
     }
 
     /// One block of a [`Span::window`] whose row or shift changes within the span.
@@ -254,9 +254,13 @@ pub fn columns<L: Lanes>(x: usize, end: usize) -> L {
     (L::load(&LANE_NUMBERS) + L::splat(x as i64 as f64)).lesser(L::splat(end as i64 as f64 - 1.0))
 }
 
-/// A shift as an integer. The caller tests whether that is exact.
+/// By how many columns a shift moves the reads that land inside a row, unless that depends on rounding.
 #[inline(always)]
-fn whole_shift(shift: f64) -> i32 {
+fn whole_shift(shift: f64) -> Option<i32> {
+    /// Adding a column could round a greater fraction up.
+    const LARGEST_FRACTION: f64 = 0.999;
     // `index` spares x86-64 the saturation, but keeps negative numbers only there.
-    if cfg!(target_arch = "x86_64") { index(shift) as i32 } else { shift as i32 }
+    let truncated = if cfg!(target_arch = "x86_64") { index(shift) as i32 } else { shift as i32 };
+    let whole = truncated.wrapping_sub((shift < f64::from(truncated)).into());
+    (0.0..=LARGEST_FRACTION).contains(&(shift - f64::from(whole))).then_some(whole)
 }
