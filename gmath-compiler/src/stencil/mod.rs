@@ -15,7 +15,7 @@ use gmath_core::{
     Precision,
     narrow::NarrowType,
     ops::{Comparison, Op},
-    plan::{Plan, Sweep},
+    plan::{Plan, Reach, Sweep},
     stencil::{Signature, Sources},
 };
 
@@ -95,7 +95,16 @@ impl Node {
 /// `plan` is the program's.
 pub fn stencil(program: &Program, plan: &Plan, sources: Sources) -> Option<Stencil> {
     let is_exact = program.precision == Precision::F64;
-    if !plan.independent || plan.may_skip || plan.is_tentative || plan.sweep == Sweep::Slices {
+    // Without neighbours, floats wait for memory however narrow their arithmetic is.
+    let mut reaches = plan.listed_reach.iter().map(|&(_, reach)| reach).chain([plan.source_reach]);
+    let has_neighbours = reaches.any(|reach| reach > Reach::OtherRows(0));
+    let is_needed = sources != Sources::Floats || !is_exact || has_neighbours;
+    if !is_needed
+        || !plan.independent
+        || plan.may_skip
+        || plan.is_tentative
+        || plan.sweep == Sweep::Slices
+    {
         return None;
     }
     let mut stencil = evaluate::body(program, sources)?;
