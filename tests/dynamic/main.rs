@@ -13,6 +13,8 @@ mod matrices;
 mod scalar_fn;
 mod scan_order;
 mod spellings;
+#[cfg(feature = "jit")]
+mod stack;
 mod stencils;
 mod threads;
 mod views;

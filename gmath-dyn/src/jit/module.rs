@@ -78,3 +78,62 @@ pub fn define(
     debug_assert!(defined.is_ok(), "{defined:?}");
     defined.ok().map(|()| id)
 }
+
+#[cfg(test)]
+mod tests {
+    use cranelift_codegen::ir::{
+        AbiParam, InstBuilder, MemFlagsData, StackSlotData, StackSlotKind, condcodes::IntCC,
+        types::I64,
+    };
+
+    use super::*;
+
+    const PAGE: usize = 4096;
+    const FRAME: usize = 64 * PAGE;
+    const PAINT: u64 = 0x5a5a_5a5a_5a5a_5a5a;
+
+    /// Swaps the function's frame with the words that its parameter points to.
+    fn swap_frame(builder: &mut FunctionBuilder<'_>, words: ir::Value) {
+        let slot = StackSlotData::new(StackSlotKind::ExplicitSlot, FRAME as u32, 3);
+        let slot = builder.create_sized_stack_slot(slot);
+        let frame = builder.ins().stack_addr(I64, slot, 0);
+        let [first, step, end] = [0, 8, FRAME as i64].map(|bytes| builder.ins().iconst(I64, bytes));
+        let (body, done) = (builder.create_block(), builder.create_block());
+        let at = builder.append_block_param(body, I64);
+        builder.ins().jump(body, &[first.into()]);
+        builder.switch_to_block(body);
+        let places = [frame, words].map(|start| builder.ins().iadd(start, at));
+        let old = places.map(|place| builder.ins().load(I64, MemFlagsData::trusted(), place, 0));
+        builder.ins().store(MemFlagsData::trusted(), old[1], places[0], 0);
+        builder.ins().store(MemFlagsData::trusted(), old[0], places[1], 0);
+        let next = builder.ins().iadd(at, step);
+        let goes_on = builder.ins().icmp(IntCC::UnsignedLessThan, next, end);
+        builder.ins().brif(goes_on, body, &[next.into()], done, &[]);
+        builder.switch_to_block(done);
+        builder.ins().return_(&[]);
+    }
+
+    /// Only Windows itself faults without probes. But each leaves a mark, which any system can show.
+    #[test]
+    fn each_page_of_a_large_frame_is_probed() {
+        let (_owner, address) = build(OptLevel::None, |module| {
+            let signature =
+                Signature { params: vec![AbiParam::new(I64)], ..module.make_signature() };
+            let id = define(module, signature, |builder, _, words| swap_frame(builder, words[0]))?;
+            module.finalize_definitions().ok()?;
+            Some(module.get_finalized_function(id))
+        })
+        .unwrap();
+        let mut words = [vec![PAINT; FRAME / 8], vec![0; FRAME / 8]];
+        let [paint, found] = words.each_mut().map(|words| words.as_mut_ptr());
+        // SAFETY: the function has this signature, its owner is alive, and both have a frame's length.
+        unsafe {
+            let swap = std::mem::transmute::<*const u8, unsafe extern "C" fn(*mut u64)>(address);
+            swap(paint);
+            swap(found);
+        }
+        for page in words[1].chunks(PAGE / 8) {
+            assert_eq!(page.iter().filter(|&&word| word != PAINT).count(), 1);
+        }
+    }
+}

@@ -2,7 +2,7 @@ use std::fs;
 
 use gmath_runtime::{Depth, Image, SaveOptions};
 
-use crate::{Folder, assert_refused, open_bytes, pattern};
+use crate::support::{Folder, assert_refused, open_bytes, pattern};
 
 #[test]
 fn every_number_type_reads_in_both_byte_orders() {

@@ -5,7 +5,7 @@ use std::{fs, io::Cursor};
 use gmath_runtime::{Depth, OpenOptions, Raster, SaveOptions};
 use image::{AnimationDecoder, codecs::gif::GifDecoder};
 
-use crate::{Folder, reading::fixture};
+use crate::{reading::fixture, support::Folder};
 
 fn open(name: &str) -> Raster {
     OpenOptions::new().open(fixture(name)).unwrap().remove(0)

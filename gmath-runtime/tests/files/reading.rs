@@ -4,7 +4,7 @@ use std::{fs, path::PathBuf};
 
 use gmath_runtime::{Image, OpenOptions};
 
-use crate::{Folder, assert_refused, open_bytes, pattern};
+use crate::support::{Folder, assert_refused, open_bytes, pattern};
 
 const RED: [u8; 6] = [255, 0, 0, 255, 0, 255];
 const GREEN: [u8; 6] = [0, 255, 0, 255, 0, 255];

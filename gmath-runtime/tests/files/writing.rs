@@ -3,7 +3,10 @@ use std::{fs, io::Cursor};
 use gmath_runtime::{Depth, Image, SaveOptions};
 use image::{ImageDecoder, ImageReader};
 
-use crate::{Folder, assert_refused, pattern, reading::fixture};
+use crate::{
+    reading::fixture,
+    support::{Folder, assert_refused, pattern},
+};
 
 fn round_trip(image: &Image, options: &SaveOptions, extension: &str) -> Image {
     let folder = Folder::new();
