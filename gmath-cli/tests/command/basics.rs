@@ -1,9 +1,6 @@
 //! The subcommands, their messages and their exit statuses.
 
-use std::{
-    io::{BufRead, BufReader, Write},
-    process::Command,
-};
+use std::io::Write;
 
 use gmath_runtime::Depth;
 
@@ -150,6 +147,11 @@ fn a_closed_pipe_ends_the_command_quietly() {
 #[cfg(unix)]
 #[test]
 fn ctrl_c_stops_the_work_and_writes_nothing() {
+    use std::{
+        io::{BufRead, BufReader},
+        process::Command,
+    };
+
     let folder = Folder::new();
     let mut child = folder.command("fill echo(1);while(1,0) ramp.png -o a.png").spawn().unwrap();
     let mut messages = BufReader::new(child.stderr.take().unwrap()).lines();
