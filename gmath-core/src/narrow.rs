@@ -87,8 +87,11 @@ pub fn choose<T: Narrow>(truth: T, yes: T, no: T) -> T {
 /// `a*b + c`, rounded once on the processors that have an instruction for that.
 #[inline(always)]
 pub fn fused(a: f32, b: f32, c: f32) -> f32 {
-    // On x86-64, stencils run only where there is FMA.
-    if cfg!(any(target_arch = "x86_64", target_arch = "aarch64")) {
+    if cfg!(all(windows, debug_assertions)) {
+        // Unless it is inlined, `mul_add` calls the C library, and MinGW's rounds more than once.
+        libm::fmaf(a, b, c)
+    } else if cfg!(any(target_arch = "x86_64", target_arch = "aarch64")) {
+        // On x86-64, stencils run only where there is FMA.
         a.mul_add(b, c)
     } else {
         a * b + c
