@@ -1,6 +1,14 @@
 //! Formulas that share rayon with the application, on pools larger than the machine.
 
-use std::{sync::mpsc, thread, time::Duration};
+use std::{
+    sync::{
+        Arc, Barrier,
+        atomic::{AtomicBool, Ordering::Relaxed},
+        mpsc,
+    },
+    thread,
+    time::Duration,
+};
 
 use gmath::{Context, Image, Value};
 use gmath_dyn::{Options, compile};
@@ -69,6 +77,36 @@ fn the_application_may_use_rayon_inside_critical() {
             let mut context = context_of([1, 100, 1, 1], 100);
             context.fill(&formula).unwrap();
             assert_eq!(context.images()[0].data(), [4.0; 100]);
+        });
+    });
+}
+
+/// A function inside `critical()` waits for a job of the application's, whose thread looks for other work.
+#[test]
+fn a_job_that_critical_waits_for_is_not_held_up() {
+    in_a_large_pool(|| {
+        let (is_first, meeting) = (AtomicBool::new(true), Arc::new(Barrier::new(2)));
+        let theirs = meeting.clone();
+        let wait_for_job = move |[value]: [f64; 1]| {
+            if is_first.swap(false, Relaxed) {
+                theirs.wait();
+                theirs.wait();
+            }
+            value
+        };
+        let options = Options::new().function("wait_for_job", wait_for_job);
+        let formula = options.compile("*critical(q = wait_for_job(y)); q").unwrap();
+        rayon::ThreadPoolBuilder::new().num_threads(2).build().unwrap().broadcast(|thread| {
+            meeting.wait();
+            if thread.index() == 0 {
+                let mut context = context_of([1, 4, 1, 1], 2);
+                context.fill(&formula).unwrap();
+                assert_eq!(context.images()[0].data(), [0.0, 1.0, 2.0, 3.0]);
+            } else {
+                meeting.wait();
+                assert_eq!(rayon::yield_now(), Some(rayon::Yield::Executed));
+                meeting.wait();
+            }
         });
     });
 }

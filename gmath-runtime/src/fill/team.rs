@@ -2,7 +2,8 @@
 //!
 //! A thread that waits inside rayon takes up other jobs, and the application's functions and host may
 //! use rayon inside `critical()`. A share that started there would wait for a lock that its own thread
-//! holds. So a share never starts on top of another: it is left to the fill's first thread.
+//! holds. So a share never starts on top of another: it is left to the fill's first thread. Nor does
+//! it start while `critical()` stays taken, as its thread may be inside a job that the holder waits for.
 
 use std::{
     cell::Cell,
@@ -22,6 +23,22 @@ use crate::{
 };
 
 thread_local!(static HAS_SHARE: Cell<bool> = const { Cell::new(false) });
+
+/// How often a share looks whether `critical()` is free, before it is left to the first thread.
+const MOST_LOOKS: usize = 1 << 12;
+
+/// Whether a share may start here. If `critical()` is free even once, no job below it on this thread
+/// can be one that a holder has started.
+fn may_start(env: &Env<'_>) -> bool {
+    let is_free = |_| {
+        let is_taken = env.shared().critical.load(Relaxed);
+        if is_taken {
+            std::thread::yield_now();
+        }
+        !is_taken
+    };
+    !HAS_SHARE.get() && (0..MOST_LOOKS).any(is_free)
+}
 
 /// Marks this thread as working on a share, until it is dropped.
 struct Occupied {
@@ -107,9 +124,9 @@ pub fn run(
     rayon::in_place_scope(|scope| {
         for (thread, frame) in frames.iter_mut().enumerate() {
             let (guarded, left_over, env) = (&guarded, &left_over, env.fork());
-            scope.spawn(move |_| match HAS_SHARE.get() {
-                true => left_over.lock().unwrap_or_else(PoisonError::into_inner).push(thread),
-                false => guarded(thread + 1, frame, env),
+            scope.spawn(move |_| match may_start(&env) {
+                true => guarded(thread + 1, frame, env),
+                false => left_over.lock().unwrap_or_else(PoisonError::into_inner).push(thread),
             });
         }
         guarded(0, run.frame, env.fork());
