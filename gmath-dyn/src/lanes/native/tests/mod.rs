@@ -2,5 +2,7 @@
 //! are tested on every processor. Cranelift's code runs as it is.
 
 mod emulator;
+// It takes the immediates that it expects from `std::arch`.
+#[cfg(target_arch = "x86_64")]
 mod encodings;
 mod segments;
