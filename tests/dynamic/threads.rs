@@ -49,13 +49,14 @@ fn one_formula_binds_to_many_images_at_once() {
 }
 
 #[test]
-fn a_panic_in_one_row_releases_the_rows_behind_it() {
+fn a_row_that_never_ends_does_not_keep_those_behind_it_from_the_time_limit() {
     in_a_large_pool(|| {
-        let fragile = |[y]: [f64; 1]| if y == 40.0 { panic!("the application fails") } else { y };
-        let formula = Options::new().function("fragile", fragile);
-        let formula = formula.compile(">j(1) += fragile(y); j(0, 1) += i; i").unwrap();
-        let fill = || context_of([SIDE, SIDE, 1, 1], 0).fill(&formula);
-        assert!(std::panic::catch_unwind(std::panic::AssertUnwindSafe(fill)).is_err());
+        let formula =
+            compile(">k = 0; while (y == 4 && k < 1, k /= 2); j(1) += k; j(0, 1) += i; i").unwrap();
+        let mut context = context_of([SIDE, SIDE, 1, 1], 0);
+        assert!(formula.explain(&mut context).unwrap().threads() > 1);
+        context.set_time_limit(Some(Duration::from_millis(200)));
+        assert_eq!(context.fill(&formula).unwrap_err().kind(), gmath::ErrorKind::Timeout);
     });
 }
 

@@ -7,7 +7,7 @@ use std::collections::BTreeSet;
 
 use gmath_core::{
     boundary::Boundary,
-    builtins::Effect,
+    builtins::{Routine, internal},
     plan::{Section, Wavefront},
 };
 
@@ -18,6 +18,12 @@ use crate::ir::{Access, Expr, ImageRef, Position, Program, Stmt};
 const FURTHEST: f64 = 64.0;
 /// How many columns from its coordinate an interpolation may look.
 const INTERPOLATED: f64 = 2.0;
+/// The routines that a body may call. They look at no pixel and never wait for rayon, one of whose threads
+/// might take up a later row meanwhile, and then wait for this one.
+const SELF_CONTAINED: [&Routine; 7] = {
+    use internal::*;
+    [PASTE, MAP, SUM, COPY, RANKED, SAMPLE_VECTOR, MEASURE]
+};
 
 /// `carried` is what a pixel may read before it assigns it, and `definitions` are those of the body.
 pub fn find(
@@ -47,7 +53,7 @@ pub fn find(
             }
         },
         _ => {
-            is_possible &= stmt.effect() <= Effect::ReadsShape
+            is_possible &= !matches!(stmt, Stmt::Call(call) if !SELF_CONTAINED.contains(&call.routine))
                 && !stmt.written().is_some_and(|slot| carried.contains(slot))
         }
     });

@@ -2,7 +2,7 @@
 //!
 //! Each thread takes the next row, and stays far enough behind the row before it. Any two pixels that could
 //! touch one value therefore run in scan order, and the result is that of one thread. A row is taken only by
-//! a thread that is running, and waits only for an earlier row, so the fill cannot deadlock.
+//! a thread that is running, and waits for nothing but an earlier row, so the fill cannot deadlock.
 
 use std::sync::atomic::{
     AtomicUsize,
