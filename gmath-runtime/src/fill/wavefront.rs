@@ -25,6 +25,8 @@ use crate::{
 /// The bounds on the columns that a thread does before it tells the next how far it is.
 const SHORTEST_STEP: usize = 1 << 6;
 const LONGEST_STEP: usize = 1 << 9;
+/// Each thread needs a copy of the formula's vectors, which a fill on one thread spares the memory limit.
+const LARGEST_FRAME: usize = 1 << 18;
 /// After so many spins, the thread that is waited for is more likely off its core than at work.
 const PATIENCE: usize = 1 << 15;
 /// After so many such waits, the machine is taken to be too busy for threads that keep in step.
@@ -59,6 +61,7 @@ impl Wave {
         let threads = run.threads().min(width / (2 * shortest + lag));
         let is_wanted = plan.prefix != Prefix::OneThread
             && !plan.prefix.forces_threads()
+            && run.frame.weight(plan) <= LARGEST_FRAME
             && (is_eager || target.count().saturating_mul(plan.cost) >= LEAST_THREADED);
         (is_wanted && threads > 1 && (0..count).filter(is_written).all(is_met_nearby))
             .then(|| Self { threads, lag, step: (width / (2 * threads)).min(LONGEST_STEP) })
