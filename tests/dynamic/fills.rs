@@ -224,7 +224,7 @@ fn only_what_must_runs_in_scan_order() {
         ("begin(near = 0); i ? (near = x); near", false),
         (">j(-1)", false),
         ("!x ? (m = 0); m += i", false),
-        ("j(1) = 3", false),
+        ("i(y, x) = 3", false),
         ("print(x)", false),
     ] {
         let explanation = compile(formula).unwrap().explain(&mut context).unwrap();

@@ -143,6 +143,7 @@ fn reductions_and_writes_run_on_lanes() {
         ("t = i ? 1 : (i(x, 0) = sin(i#0) + cos(i#0); 0); t", true, 1),
         (">j(-1, -1) + j(1, -1)", true, 1),
         ("i(#x%2, x, y)", true, 2),
+        ("j(1) = 3", false, 2),
         (">j(1) += i/2; j(-1, 1) += i/2; 0", false, 2),
         (">j(1) += i/2; j(-1, 1) += i(0, y); 0", false, 1),
         ("print(i)", false, 1),
