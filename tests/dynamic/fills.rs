@@ -4,12 +4,12 @@ use gmath::{Context, Dialect, Image, Value};
 use gmath_dyn::compile;
 use gmath_tests::engines::{Engine, Mode, disagreement};
 
-fn picture(shape: [usize; 4]) -> Image {
+pub fn picture(shape: [usize; 4]) -> Image {
     let values = (0..shape.iter().product()).map(|at: usize| (at * 7919 % 256) as f32);
     Image::from_planar(shape, values.collect()).unwrap()
 }
 
-fn assert_engines_agree(formula: &str, shape: [usize; 4]) {
+pub fn assert_engines_agree(formula: &str, shape: [usize; 4]) {
     let run = |engine: Engine| engine.run(formula, Dialect::V2_9, Mode::Fill, vec![picture(shape)]);
     assert!(run(Engine::REFERENCE).result.is_ok(), "{formula}");
     assert_eq!(disagreement(Mode::Fill, run), None, "{formula} on {shape:?}");
@@ -234,4 +234,18 @@ fn only_what_must_runs_in_scan_order() {
             "{formula}"
         );
     }
+}
+
+#[test]
+fn a_shape_covers_the_same_pixels_in_any_number_of_channels() {
+    let paint = compile("ellipse(#0, 1, 6, 3, 3, 0, 1, [1, 2, 3, 4, 5])").unwrap();
+    let painted = |channels| {
+        let mut context = Context::new();
+        context.push(Image::new([9, 8, 1, channels]).unwrap());
+        context.eval(&paint).unwrap();
+        context.images()[0].data().to_vec()
+    };
+    let all = painted(5);
+    assert_eq!((all[6 * 9 + 4], all[6 * 9 + 5], all[4 * 72 + 7 * 9]), (1.0, 0.0, 5.0));
+    (1..5).for_each(|channels| assert_eq!(painted(channels), all[..channels * 72]));
 }

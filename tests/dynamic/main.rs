@@ -1,6 +1,7 @@
 //! Tests of `gmath_dyn`, and of the language through it.
 
 mod bits;
+mod columns;
 mod corpus;
 mod differential;
 mod docs;

@@ -3,7 +3,7 @@
 //! A block is rounded up to whole vectors. The lanes past the end of the span are computed too, but
 //! their results are not stored.
 
-use std::cell::Cell;
+use std::{cell::Cell, ops::Range};
 
 use gmath_compiler::ir::{Access, Argument, Array, Call, Position};
 use gmath_core::{Error, impossible, lanes::BitsOp, ops::Comparison};
@@ -18,6 +18,7 @@ use gmath_runtime::{
 
 use super::{
     Content, Index, LaneCode, LaneStep, Reg, Source,
+    columns::{MOST_COLUMNS, Table},
     loops::{Over, each},
 };
 use crate::{
@@ -34,6 +35,7 @@ struct Storage<L: Lanes> {
     numbers: Vec<L>,
     arrays: Vec<Vec<L>>,
     channels: Vec<L>,
+    table: Table<L>,
     /// For the rows of a block that machine code cannot use where they lie.
     #[cfg(native_lanes)]
     spare: Vec<f64>,
@@ -47,6 +49,7 @@ impl<L: Lanes> Default for Storage<L> {
             numbers: Vec::new(),
             arrays: Vec::new(),
             channels: Vec::new(),
+            table: Table::default(),
             #[cfg(native_lanes)]
             spare: Vec::new(),
             #[cfg(native_lanes)]
@@ -98,6 +101,7 @@ pub fn run<L: PixelLanes>(
         registers,
         arrays: &mut storage.arrays,
         channels: &mut storage.channels,
+        table: &mut storage.table,
         #[cfg(native_lanes)]
         spare: &mut storage.spare,
         #[cfg(native_lanes)]
@@ -108,12 +112,15 @@ pub fn run<L: PixelLanes>(
         x: span.start,
         fuel: POLL_INTERVAL,
     };
-    machine.steps(0, code.first_of_block)?;
-    while machine.x < span.end {
-        let pixels = code.block.min(span.end - machine.x);
-        machine.registers.count = pixels.div_ceil(L::COUNT);
-        machine.steps(code.first_of_block, code.steps.len())?;
-        machine.x += pixels;
+    machine.steps(0, code.first_of_table)?;
+    for first in (span.start..span.end).step_by(MOST_COLUMNS) {
+        let (columns, recipe) = (first..span.end.min(first + MOST_COLUMNS), &code.recipe);
+        if !recipe.is_empty() && !machine.table.holds(recipe, &columns, &machine.frame.values) {
+            machine.table.restart(recipe, columns.clone(), &machine.frame.values);
+            machine.blocks(columns.clone(), code.first_of_table..code.first_of_block)?;
+            machine.table.finish(recipe);
+        }
+        machine.blocks(columns, code.first_of_block..code.steps.len())?;
     }
     frame.scratch.keep(storage);
     Ok(())
@@ -139,6 +146,7 @@ struct Machine<'r, 'a, L: Lanes> {
     registers: Registers<'r, L>,
     arrays: &'r mut [Vec<L>],
     channels: &'r mut Vec<L>,
+    table: &'r mut Table<L>,
     #[cfg(native_lanes)]
     spare: &'r mut Vec<f64>,
     #[cfg(native_lanes)]
@@ -205,6 +213,19 @@ fn signs<L: Lanes>(flags: &[Cell<L>]) -> u32 {
 }
 
 impl<L: PixelLanes> Machine<'_, '_, L> {
+    /// Runs some steps on each block of some columns.
+    #[inline(always)]
+    fn blocks(&mut self, columns: Range<usize>, steps: Range<usize>) -> Result<()> {
+        self.x = columns.start;
+        while self.x < columns.end {
+            let pixels = self.code.block.min(columns.end - self.x);
+            self.registers.count = pixels.div_ceil(L::COUNT);
+            self.steps(steps.start, steps.end)?;
+            self.x += pixels;
+        }
+        Ok(())
+    }
+
     fn steps(&mut self, mut at: usize, end: usize) -> Result<()> {
         let (registers, steps) = (self.registers, &self.code.steps[..end]);
         while let Some(step) = steps.get(at) {
@@ -220,6 +241,7 @@ impl<L: PixelLanes> Machine<'_, '_, L> {
                         span: self.span,
                         spare: self.spare,
                         found: self.found,
+                        table: self.table,
                     };
                     segment.run(block, &mut self.frame.values, self.env);
                 }
@@ -255,6 +277,10 @@ impl<L: PixelLanes> Machine<'_, '_, L> {
                         },
                     );
                 }
+                LaneStep::Tabulate(line, from) => {
+                    let to = self.table.run(*line, self.x, registers.count);
+                    map!(to, [registers.numbers(*from)], |[value]| value)
+                }
                 LaneStep::Store(array, index, from) => {
                     self.store(*array, *index, registers.numbers(*from))
                 }
@@ -268,7 +294,7 @@ impl<L: PixelLanes> Machine<'_, '_, L> {
     }
 
     #[inline(always)]
-    fn assign(&self, to: &[Cell<L>], source: &Source) {
+    fn assign(&mut self, to: &[Cell<L>], source: &Source) {
         let of = |reg| self.registers.numbers(reg);
         match *source {
             Source::Op(op, [a, b, c]) => op.visit(Over { to, from: [of(a), of(b), of(c)] }),
@@ -285,6 +311,9 @@ impl<L: PixelLanes> Machine<'_, '_, L> {
                 let (x, end) = (self.x, self.span.end);
                 fill!(to, |at| engine::columns::<L>(x + at * L::COUNT, end));
             }
+            Source::Tabulated(line) => {
+                map!(to, [self.table.run(line, self.x, to.len())], |[value]| value)
+            }
             Source::Compare(comparison, operands) => compare(to, comparison, operands.map(of)),
             Source::And(flags) => map!(to, flags.map(of), |[a, b]| a.combine_bits(b, BitsOp::And)),
             Source::Or(flags) => map!(to, flags.map(of), |[a, b]| a.combine_bits(b, BitsOp::Or)),
@@ -297,6 +326,15 @@ impl<L: PixelLanes> Machine<'_, '_, L> {
                 let row = sample::row(self.env.source(which(values, image)), number(values, start));
                 let boundary = member(values, boundary);
                 let window = self.span.window(&row, number(values, shift), boundary);
+                fill!(to, |at| window.load(x + at * L::COUNT));
+            }
+            Source::Offsets(ref offsets) => {
+                let (values, env, x) = (&self.frame.values[..], &*self.env, self.x);
+                let end = self.span.end;
+                let Some((row, shift)) = offsets.along_row(values, env) else {
+                    return fill!(to, |at| offsets.read(values, env, [x + at * L::COUNT, end]));
+                };
+                let window = self.span.window(&row, shift, offsets.boundary(values));
                 fill!(to, |at| window.load(x + at * L::COUNT));
             }
             Source::Read(ref access, ref at) => self.read(to, access, at),

@@ -1,10 +1,12 @@
 //! The lane VM. Each step runs over a block of a few hundred pixels, which stays in the first-level
 //! cache; what all lanes share goes through the scalar interpreter. A lane's flag is its sign bit.
 
+mod columns;
 mod loops;
 mod machine;
 #[cfg(native_lanes)]
 pub mod native;
+mod offsets;
 mod registers;
 mod select;
 
@@ -46,6 +48,8 @@ enum LaneStep {
     ReadChannels(Vec<Reg>, Box<Access>, [Reg; 3]),
     Store(Array, Index, Reg),
     Output(Operand, Reg),
+    /// Puts a register into the table of columns.
+    Tabulate(columns::Line, Reg),
     /// The registers are those of the scalar arguments that vary, and of the mask.
     Call(Routine, Box<Call>, Vec<Option<Reg>>, Reg),
     #[cfg(native_lanes)]
@@ -58,6 +62,8 @@ enum Source {
     Splat(Operand, Content),
     Copy(Reg),
     Column,
+    /// From the table of columns.
+    Tabulated(columns::Line),
     Op(Op, [Reg; 3]),
     /// `outer(inner(a, b), c)`, or with `is_swapped`, `outer(c, inner(a, b))`.
     Fused {
@@ -79,6 +85,7 @@ enum Source {
         shift: Operand,
         boundary: Mode<Boundary>,
     },
+    Offsets(Box<offsets::Offsets>),
     /// The registers are those of the position's coordinates, as far as it has any.
     Read(Box<Access>, Vec<Reg>),
 }
@@ -118,8 +125,11 @@ impl Arithmetic {
 
 pub struct LaneCode {
     steps: Vec<LaneStep>,
-    /// Where the steps for each block start, after those for the row.
+    /// The steps for the row come first. These are where those for the table of columns start, and where
+    /// those for each block do.
+    first_of_table: usize,
     first_of_block: usize,
+    recipe: columns::Recipe,
     registers: usize,
     values: usize,
     vars: usize,
@@ -148,13 +158,16 @@ impl LaneCode {
 
     fn allocated(mut selection: select::Selection, kernel: &Kernel) -> Self {
         let registers = registers::allocate(&mut selection);
-        let select::Selection { mut steps, block_start, labels, .. } = selection;
+        let select::Selection { mut steps, table_start, block_start, labels, recipe, .. } =
+            selection;
         let mark = |step: &LaneStep| match step {
             LaneStep::Scalar(Step::Mark(label)) => Some(*label),
             _ => None,
         };
-        let for_row = steps.iter().map(mark).take_while(|&mark| mark != Some(block_start));
-        let first_of_block = for_row.filter(Option::is_none).count();
+        let [first_of_table, first_of_block] = [table_start, block_start].map(|label| {
+            let before = steps.iter().map(mark).take_while(|&mark| mark != Some(label));
+            before.filter(Option::is_none).count()
+        });
         code::resolve(&mut steps, labels, |step| {
             if let LaneStep::Scalar(step) = step { Some(step) } else { None }
         });
@@ -175,7 +188,9 @@ impl LaneCode {
         let arrays = (0..kernel.names.arrays.len() as u32).map(Array);
         Self {
             steps,
+            first_of_table,
             first_of_block,
+            recipe,
             registers,
             values: kernel.names.values as usize,
             vars: kernel.names.vars as usize,
@@ -186,11 +201,12 @@ impl LaneCode {
         }
     }
 
-    /// The memory that each thread needs for its registers, its values and the lanes' own arrays.
+    /// The memory that each thread needs for its registers, its values, its table and the lanes' own arrays.
     pub fn thread_bytes(&self, frame: &Frame) -> usize {
         let own = frame.arrays.iter().zip(&self.is_own).filter(|(_, is_own)| **is_own);
         let components: usize = own.map(|(array, _)| array.len() + 1).sum();
         ((self.registers + components) * self.block + self.values) * size_of::<f64>()
+            + self.recipe.bytes()
     }
 
     pub fn run(
@@ -220,9 +236,10 @@ impl LaneStep {
         use std::slice::from_mut;
         let inputs: &mut [Reg] = match self {
             Self::Scalar(_) => &mut [],
-            Self::Any(_, a) | Self::Output(_, a) | Self::Store(_, Index::Shared(_), a) => {
-                from_mut(a)
-            }
+            Self::Any(_, a)
+            | Self::Output(_, a)
+            | Self::Tabulate(_, a)
+            | Self::Store(_, Index::Shared(_), a) => from_mut(a),
             Self::Store(_, Index::Own(a), b) => return [a, b].into_iter().for_each(visit),
             Self::ReadChannels(_, _, all) => all,
             Self::Call(_, _, arguments, mask) => {
@@ -231,7 +248,9 @@ impl LaneStep {
             Self::Assign(_, source) => match source {
                 Source::Splat(..)
                 | Source::Column
+                | Source::Tabulated(_)
                 | Source::Beside { .. }
+                | Source::Offsets(_)
                 | Source::Load(_, Index::Shared(_)) => &mut [],
                 Source::Copy(a) | Source::Load(_, Index::Own(a)) => from_mut(a),
                 Source::Compare(_, all) | Source::And(all) | Source::Or(all) => all,

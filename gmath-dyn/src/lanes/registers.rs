@@ -135,7 +135,16 @@ mod tests {
     /// Steps that run for each block. Registers from 10 on are variables.
     fn selection(steps: impl IntoIterator<Item = LaneStep>) -> Selection {
         let steps = [LaneStep::Scalar(Step::Mark(Label(0)))].into_iter().chain(steps).collect();
-        Selection { steps, registers: 12, vars: 10..12, block_start: Label(0), labels: 2 }
+        let (table_start, block_start, recipe) = (Label(0), Label(0), Default::default());
+        Selection {
+            steps,
+            registers: 12,
+            vars: 10..12,
+            table_start,
+            recipe,
+            block_start,
+            labels: 2,
+        }
     }
 
     fn column(to: u32) -> LaneStep {

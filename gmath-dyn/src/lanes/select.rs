@@ -13,21 +13,31 @@ use gmath_compiler::{
 use gmath_core::ops::Op;
 use rustc_hash::FxHashMap;
 
-use super::{Content, Index, LaneStep, Reg, Source, loops::Fusable};
+use super::{
+    Content, Index, LaneStep, Reg, Source,
+    columns::{self, Origin, Recipe, Split},
+    loops::Fusable,
+    offsets::Offsets,
+};
 use crate::code::{self, Step};
 
-/// Steps whose registers are the values, then the variables, then the splats.
+/// Steps whose registers are the values, then the variables, then the splats and those that fill the
+/// table of columns.
 pub struct Selection {
     pub steps: Vec<LaneStep>,
     pub registers: u32,
     pub vars: Range<u32>,
+    /// The steps from here to `block_start` fill the table of columns, a block at a time.
+    pub table_start: Label,
+    pub recipe: Recipe,
     /// The steps from here on repeat for each block.
     pub block_start: Label,
     pub labels: u32,
 }
 
-pub fn select(Kernel { row, pixels, names, varying }: &Kernel) -> Selection {
-    let (mut flat, block_start, mut labels) = (Vec::new(), Label(names.labels), names.labels + 1);
+pub fn select(kernel @ Kernel { row, pixels, names, varying }: &Kernel) -> Selection {
+    let [table_start, block_start] = [0, 1].map(|at| Label(names.labels + at));
+    let (mut flat, mut labels) = (Vec::new(), names.labels + 2);
     code::flatten(row.clone(), &mut labels, &mut flat);
     flat.push(Step::Mark(block_start));
     code::flatten(pixels.clone(), &mut labels, &mut flat);
@@ -35,11 +45,31 @@ pub fn select(Kernel { row, pixels, names, varying }: &Kernel) -> Selection {
     let mut selector = Selector {
         varying,
         names,
+        definitions: pixels.definitions(names),
+        has_offsets: false,
         values: names.values,
         registers: names.values + names.vars,
         splats: FxHashMap::default(),
     };
-    let selected: Vec<_> = flat.into_iter().map(|step| selector.step(step)).collect();
+    let Split { code, origins, recipe } = columns::split(kernel);
+    let mut for_table = vec![LaneStep::Scalar(Step::Mark(table_start))];
+    for_table.extend(selector.table_steps(&code, &origins));
+    let mut selected = Vec::with_capacity(flat.len() + for_table.len());
+    for step in flat {
+        match step {
+            Step::Do(Stmt::Let(value, _)) => match origins[value.index()] {
+                Origin::Computed => selected.push(selector.step(step)),
+                Origin::Loaded(line) => {
+                    selected.push(LaneStep::Assign(Reg(value.0), Source::Tabulated(line)))
+                }
+                Origin::Unneeded => {}
+            },
+            Step::Mark(label) if label == block_start => {
+                selected.extend(for_table.drain(..).chain([LaneStep::Scalar(step)]))
+            }
+            _ => selected.push(selector.step(step)),
+        }
+    }
 
     // A shared operand is spread over the lanes where it is computed, or first if it is a constant.
     let splat = |key @ (operand, content)| {
@@ -62,18 +92,70 @@ pub fn select(Kernel { row, pixels, names, varying }: &Kernel) -> Selection {
         );
     }
     let vars = names.values..names.values + names.vars;
-    Selection { steps, registers: selector.registers, vars, block_start, labels }
+    if selector.has_offsets {
+        drop_unused(&mut steps, selector.registers, &vars);
+    }
+    Selection {
+        steps,
+        registers: selector.registers,
+        vars,
+        table_start,
+        recipe,
+        block_start,
+        labels,
+    }
+}
+
+/// Removes the assignments of values that no step reads. A value is read only after it is assigned.
+fn drop_unused(steps: &mut Vec<LaneStep>, registers: u32, vars: &Range<u32>) {
+    let mut is_read = vec![false; registers as usize];
+    steps.reverse();
+    steps.retain_mut(|step| {
+        let is_unused = |to: Reg| !is_read[to.0 as usize] && !vars.contains(&to.0);
+        if matches!(*step, LaneStep::Assign(to, _) if is_unused(to)) {
+            return false;
+        }
+        step.inputs(&mut |reg| is_read[reg.0 as usize] = true);
+        true
+    });
+    steps.reverse();
 }
 
 struct Selector<'a> {
     varying: &'a Varying,
     names: &'a Names,
+    definitions: Vec<Option<&'a Expr>>,
+    /// Whether a read has become [`Source::Offsets`], which may leave its sums unused.
+    has_offsets: bool,
     values: u32,
     registers: u32,
     splats: FxHashMap<(Operand, Content), Reg>,
 }
 
 impl Selector<'_> {
+    /// The steps that fill the table. They share no register with the others, as they seldom run.
+    fn table_steps(&mut self, code: &[&Stmt], origins: &[Origin]) -> Vec<LaneStep> {
+        let mut steps: Vec<_> =
+            code.iter().map(|&stmt| self.step(Step::Do(stmt.clone()))).collect();
+        let (mut renamed, mut ends) = (FxHashMap::default(), Vec::new());
+        for step in &mut steps {
+            step.inputs(&mut |reg| *reg = renamed.get(reg).copied().unwrap_or(*reg));
+            for reg in step.outputs() {
+                let own = Reg(self.registers);
+                self.registers += 1;
+                if let Origin::Loaded(line) = origins[reg.0 as usize] {
+                    ends.push(LaneStep::Tabulate(line, own));
+                }
+                renamed.insert(std::mem::replace(reg, own), own);
+            }
+        }
+        let splats = self.splats.drain();
+        let splats = splats.map(|((operand, content), reg)| {
+            LaneStep::Assign(reg, Source::Splat(operand, content))
+        });
+        splats.chain(steps).chain(ends).collect()
+    }
+
     fn register(&mut self, operand: Operand, content: Content) -> Reg {
         match operand {
             Operand::Value(value) if self.varying.operand(operand) => Reg(value.0),
@@ -171,6 +253,12 @@ impl Selector<'_> {
                 Source::Select([self.flag(flag), self.number(yes), self.number(no)])
             }
             Expr::Load(array, at) => Source::Load(array, self.index(at)),
+            Expr::Read(access)
+                if let Some(offsets) = Offsets::of(&access, &self.definitions, self.varying) =>
+            {
+                self.has_offsets = true;
+                Source::Offsets(offsets.into())
+            }
             Expr::Read(access) => {
                 let coordinates = match &access.position {
                     Position::At { coordinates, .. } => &coordinates[..],

@@ -98,6 +98,14 @@ pub fn read_channel_offset<L: PixelLanes>(
     L::read_offset(&{ image }, Some(index(channel)), offset, boundary)
 }
 
+/// The row whose positions are the offsets of [`read_offset`], or with a channel, of
+/// [`read_channel_offset`]. `None` unless the values are neighbours in that order, of a type that rows have.
+#[inline]
+pub fn planar_row(image: Pixels<'_>, channel: Option<f64>) -> Option<Row<'_>> {
+    let row = image.within(channel.map(index)).as_row()?;
+    row.contiguous(row.pixel_type().loaded_as().pixel_type()).map(|_| row)
+}
+
 /// The number of the row at `[y, z, c]`, for a nearest read; -1 if it reads as 0.
 #[inline(always)]
 pub fn row_start(image: Pixels, at: [f64; 3], boundary: Boundary) -> f64 {

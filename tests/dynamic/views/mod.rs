@@ -47,6 +47,18 @@ fn ramp(depth: Depth, shape: [usize; 4]) -> Buffer {
 }
 
 #[test]
+fn offsets_count_in_planar_order_in_any_layout() {
+    let (shape, values) = ([37, 2, 1, 2], (0..148).map(|at| f64::from(at % 120)));
+    let want: Vec<_> = values.clone().skip(3).chain([0.0; 3]).collect();
+    for (depth, layout) in
+        DEPTHS.into_iter().flat_map(|depth| [(depth, Layout::PLANAR), (depth, Layout::INTERLEAVED)])
+    {
+        let source = Buffer::new(depth, layout, shape, values.clone());
+        from_sources("j[3]", &ramp(Depth::F32, shape), &[&source], &want);
+    }
+}
+
+#[test]
 fn results_are_rounded_once_to_the_target() {
     let values = [0.5, 0.49999999999999994, -0.5, 2.5, 300.7, -1e12, 1e12, f64::NAN, 2.4999999999];
     let values: Vec<_> = values.into_iter().cycle().take(45).collect();

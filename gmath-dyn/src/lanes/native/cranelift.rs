@@ -277,7 +277,7 @@ impl Iteration<'_, '_> {
     }
 
     fn read(&mut self, row: usize) -> Vectors {
-        let row_type = self.layout.target.sources;
+        let row_type = self.segment.rows[row].row_type(self.layout.target);
         let address = element(self.builder, self.rows[row], self.x, row_type);
         match row_type {
             RowType::U8 => {

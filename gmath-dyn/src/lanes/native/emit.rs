@@ -21,6 +21,7 @@ const MASKS: usize = 7;
 struct Emitter<'e> {
     assembler: &'e mut Assembler,
     tape: &'e [Node],
+    rows: &'e [Stream],
     /// Where each node is still needed, the nearest last.
     uses: Vec<Vec<Id>>,
     /// Where each node is as a whole vector in memory.
@@ -80,13 +81,14 @@ fn emit_pinning(
     assembler.binary(Instruction::Xor, flags, flags, Location::Register(flags));
     // Written rows come first: loads may have to wait until the addresses of earlier stores are known.
     let mut rows: Vec<_> = (0..segment.rows.len()).collect();
-    rows.sort_by_key(|&row| matches!(segment.rows[row], Stream::Read { .. }));
+    rows.sort_by_key(|&row| !matches!(segment.rows[row], Stream::Written(_)));
     let addresses: Vec<_> = rows.into_iter().zip(Address::FREE).collect();
     addresses.iter().for_each(|&(row, address)| assembler.load_address(address, row));
 
     let mut emitter = Emitter {
         assembler,
         tape,
+        rows: &segment.rows,
         uses,
         homes,
         held: vec![None; flags.0.into()],
@@ -188,8 +190,9 @@ impl Emitter<'_> {
     }
 
     fn read(&mut self, row: usize, to: Vector) {
-        let row = self.row(row, self.target.sources);
-        match self.target.sources {
+        let row_type = self.rows[row].row_type(self.target);
+        let row = self.row(row, row_type);
+        match row_type {
             RowType::U8 => {
                 self.assembler.unary(Instruction::LoadBytes, to, row);
                 self.assembler.unary(Instruction::FromIntegers, to, Location::Register(to));

@@ -10,7 +10,7 @@ use super::{
     Emitted, Layout, MOST_ROWS, Segment, Stream,
     streams::{Found, Surroundings},
 };
-use crate::jit::module::Finished;
+use crate::{jit::module::Finished, lanes::columns::Table};
 
 /// Takes the VM's registers, the shared values, the addresses of the rows, the first pixel and the count
 /// of pixels. It gives 0 unless a lane has the flag that the segment looks for.
@@ -59,6 +59,7 @@ pub struct Block<'b, L> {
     pub spare: &'b mut Vec<f64>,
     /// The streams that earlier blocks of this span have found.
     pub found: &'b mut [Option<Found>],
+    pub table: &'b mut Table<L>,
 }
 
 pub fn executable(code: &[u8]) -> Option<Mmap> {
@@ -70,7 +71,7 @@ pub fn executable(code: &[u8]) -> Option<Mmap> {
 impl Segment {
     #[inline]
     pub fn run<L: PixelLanes>(&self, block: Block<'_, L>, values: &mut [f64], env: &Env<'_>) {
-        let Block { registers, first, pixels, span, spare, found } = block;
+        let Block { registers, first, pixels, span, spare, found, table } = block;
         let Some(Code { memory, emitted, layout, places }) = &self.code else {
             gmath_core::impossible("a segment has no code")
         };
@@ -93,15 +94,18 @@ impl Segment {
         for (at, ((stream, place), address)) in
             self.rows.iter().zip(places).zip(&mut addresses).enumerate()
         {
-            let found = match *place {
-                Some(place) => *found[place].get_or_insert_with(|| around.find(stream)),
-                None => around.find(stream),
-            };
+            if let Stream::Tabulated(line) = *stream {
+                let numbers = table.run(line, first, pixels / L::COUNT);
+                address.write(numbers.as_ptr().cast_mut().cast());
+                continue;
+            }
+            let mut for_block = None;
+            let found = around.find(stream, place.map_or(&mut for_block, |at| &mut found[at]));
             address.write(found.run(&columns).unwrap_or_else(|| {
                 let spare = spare_row(at);
                 is_partial |= matches!(stream, Stream::Written(_));
                 // SAFETY: the spare row has room for the block's values, of any type.
-                unsafe { around.stand_in::<L>(stream, found, columns.clone(), spare) };
+                unsafe { around.stand_in::<L>(stream, *found, columns.clone(), spare) };
                 spare
             }));
         }

@@ -26,11 +26,11 @@ use gmath_compiler::{
     ir::{ImageRef, Mode, Operand, Value},
     lower::Kernel,
 };
-use gmath_runtime::engine::{Boundary, SpanKind};
+use gmath_runtime::engine::{Boundary, RowType, SpanKind};
 
 pub(super) use streams::Found;
 
-use super::{LaneCode, LaneStep, Reg, registers, select};
+use super::{LaneCode, LaneStep, Reg, columns::Line, offsets::Offsets, registers, select};
 
 /// The most rows that one segment reads and writes.
 const MOST_ROWS: usize = 64;
@@ -50,17 +50,37 @@ pub(super) struct Segment {
 /// A row of pixels that a segment goes along.
 enum Stream {
     /// The reads at a shift from each column.
-    Read { image: ImageRef, start: Operand, shift: Operand, boundary: Mode<Boundary> },
+    Read {
+        image: ImageRef,
+        start: Operand,
+        shift: Operand,
+        boundary: Mode<Boundary>,
+    },
+    Offsets(Offsets),
     /// The results of a channel.
     Written(Operand),
+    /// A line of the table of columns.
+    Tabulated(Line),
 }
 
 impl Stream {
+    fn row_type(&self, kind: SpanKind) -> RowType {
+        match self {
+            Self::Read { .. } | Self::Offsets(_) => kind.sources,
+            Self::Written(_) => kind.results,
+            Self::Tabulated(_) => RowType::F64,
+        }
+    }
+
     /// The values that say which row it is.
     fn values(&self) -> impl Iterator<Item = Value> {
         let operands = match *self {
-            Self::Read { image, start, shift, .. } => [image.index(), Some(start), Some(shift)],
-            Self::Written(channel) => [Some(channel), None, None],
+            Self::Read { image, start, shift, .. } => {
+                [image.index(), Some(start), Some(shift), None]
+            }
+            Self::Offsets(offsets) => offsets.operands(),
+            Self::Written(channel) => [Some(channel), None, None, None],
+            Self::Tabulated(_) => [None; 4],
         };
         operands.into_iter().filter_map(|operand| operand?.value())
     }

@@ -62,17 +62,32 @@ impl Surroundings<'_, '_> {
     }
 
     /// The part of a stream that the code can use where it lies, until the span ends.
+    #[inline(always)]
+    pub(super) fn find<'f>(&self, stream: &Stream, known: &'f mut Option<Found>) -> &'f Found {
+        match known {
+            Some(found) => found,
+            None => self.look_up(stream, known),
+        }
+    }
+
+    /// It writes in place, since a copy of what was just stored would wait for the pixels stored before.
     #[inline(never)]
-    pub(super) fn find(&self, stream: &Stream) -> Found {
-        match *stream {
+    fn look_up<'f>(&self, stream: &Stream, known: &'f mut Option<Found>) -> &'f Found {
+        known.insert(match *stream {
             Stream::Read { image, start, shift, .. } => {
                 let inside = self.span.values(&self.row(image, start), number(self.values, shift));
                 Found::new(inside, self.kind.sources)
             }
+            Stream::Offsets(offsets) => {
+                let row = offsets.along_row(self.values, self.env);
+                let (row, shift) = row.unwrap_or((Row::EMPTY, 0.0));
+                Found::new(self.span.values(&row, shift), self.kind.sources)
+            }
             Stream::Written(channel) => {
                 Found::new(self.span.sink(number(self.values, channel)).0, self.kind.results)
             }
-        }
+            Stream::Tabulated(_) => gmath_core::impossible("a span is asked for the table"),
+        })
     }
 
     /// Puts what a stream reads at some columns into a spare row.
@@ -88,9 +103,29 @@ impl Surroundings<'_, '_> {
         columns: Range<usize>,
         spare: *mut u8,
     ) {
-        let Stream::Read { image, start, shift, boundary } = *stream else { return };
-        let (row, shift) = (self.row(image, start), number(self.values, shift));
-        let (boundary, row_type) = (member(self.values, boundary), self.kind.sources);
+        let (values, env, row_type) = (self.values, self.env, self.kind.sources);
+        let ((row, shift), boundary) = match *stream {
+            Stream::Read { image, start, shift, boundary } => {
+                ((self.row(image, start), number(values, shift)), member(values, boundary))
+            }
+            Stream::Offsets(offsets) if let Some(along) = offsets.along_row(values, env) => {
+                (along, offsets.boundary(values))
+            }
+            Stream::Offsets(offsets) => {
+                let end = self.span.end;
+                // SAFETY: as the caller promises.
+                return unsafe {
+                    store_each(
+                        row_type,
+                        columns,
+                        spare,
+                        #[inline(always)]
+                        |x| offsets.read::<L>(values, env, [x, end]),
+                    )
+                };
+            }
+            Stream::Written(_) | Stream::Tabulated(_) => return,
+        };
         let (first, end) = (columns.start, columns.end.min(self.span.end));
         let inside = first.max(found.start)..end.min(found.end);
         let is_mostly_inside = !inside.is_empty() && end - first - inside.len() <= FEW_OUTSIDE;
@@ -109,13 +144,12 @@ impl Surroundings<'_, '_> {
                 (end..columns.end).for_each(|x| row_type.store(spare, x - first, last));
             } else {
                 let window = self.span.window(&row, shift, boundary);
-                L::outlined(
+                store_each(
+                    row_type,
+                    columns,
+                    spare,
                     #[inline(always)]
-                    move || {
-                        for x in columns.step_by(L::COUNT) {
-                            row_type.store(spare, x - first, window.load::<L>(x));
-                        }
-                    },
+                    move |x| window.load::<L>(x),
                 )
             }
         }
@@ -148,4 +182,26 @@ impl Surroundings<'_, '_> {
             },
         )
     }
+}
+
+/// Fills a spare row with the vector that `read` gives at each of some columns.
+///
+/// # Safety
+/// The columns must be whole vectors, and `spare` must have room for their values.
+#[inline(always)]
+unsafe fn store_each<L: PixelLanes>(
+    row_type: RowType,
+    columns: Range<usize>,
+    spare: *mut u8,
+    read: impl Fn(usize) -> L,
+) {
+    L::outlined(
+        #[inline(always)]
+        move || {
+            for x in columns.clone().step_by(L::COUNT) {
+                // SAFETY: as the caller promises.
+                unsafe { row_type.store(spare, x - columns.start, read(x)) };
+            }
+        },
+    )
 }

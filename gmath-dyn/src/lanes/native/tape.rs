@@ -95,7 +95,11 @@ pub fn form_segments(selection: &mut Selection) {
             }
             LaneStep::Scalar(Step::Do(_)) => (false, false),
             LaneStep::Any(..) => (true, true),
-            LaneStep::Output(..) | LaneStep::Assign(_, Source::Beside { .. }) => {
+            LaneStep::Output(..)
+            | LaneStep::Assign(
+                _,
+                Source::Beside { .. } | Source::Offsets(_) | Source::Tabulated(_),
+            ) => {
                 rows += 1;
                 (true, rows == MOST_ROWS)
             }
@@ -223,6 +227,8 @@ impl Builder<'_> {
             Source::Beside { image, start, shift, boundary } => {
                 Node::Samples(self.row(Stream::Read { image, start, shift, boundary }))
             }
+            Source::Offsets(offsets) => Node::Samples(self.row(Stream::Offsets(*offsets))),
+            Source::Tabulated(line) => Node::Samples(self.row(Stream::Tabulated(line))),
             Source::Splat(operand, content) => return self.splat(operand, content),
             Source::Copy(from) => return self.register(from),
             Source::Op(op, operands) => {
