@@ -135,6 +135,11 @@ fn write(access: &Access, value: f64, values: &[f64], env: &Env<'_>) {
 
 #[inline(always)]
 pub fn argument<'a>(argument: &'a Argument, frame: &'a Frame) -> Arg<'a> {
+    // Most are numbers, and one test is predicted better than a table of jumps.
+    if let Argument::Scalar(operand) = argument {
+        return Arg::Scalar(number(&frame.values, *operand));
+    }
+    std::hint::cold_path();
     match argument {
         Argument::Absent => Arg::Absent,
         Argument::Scalar(operand) => Arg::Scalar(number(&frame.values, *operand)),

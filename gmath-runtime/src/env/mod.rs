@@ -337,18 +337,24 @@ impl<'a> Env<'a> {
     /// An image for reading; empty if there is none.
     #[inline(always)]
     pub fn source(&self, which: Which) -> Pixels<'_> {
-        match (which, self.snapshot) {
+        *match (which, &self.snapshot) {
             (Which::Associated, Some(snapshot)) => snapshot,
-            _ => self.target(which),
+            _ => self.live(which),
         }
     }
 
     /// An image as it is now, for writing; empty if there is none.
     #[inline(always)]
     pub fn target(&self, which: Which) -> Pixels<'_> {
+        *self.live(which)
+    }
+
+    /// [`Env::target`] without the copy, which a small shape at each pixel would feel.
+    #[inline(always)]
+    pub(crate) fn live(&self, which: Which) -> &Pixels<'_> {
         match (which, &self.filled) {
-            (Which::Filled, Some(filled)) => *filled,
-            _ => *self.position(which).and_then(|at| self.views.get(at)).unwrap_or(&Pixels::EMPTY),
+            (Which::Filled, Some(filled)) => filled,
+            _ => self.position(which).and_then(|at| self.views.get(at)).unwrap_or(&Pixels::EMPTY),
         }
     }
 

@@ -19,7 +19,7 @@ enum Color<'a> {
 /// A colour, an opacity and the image that they go on.
 pub(super) struct Brush<'a, 'b> {
     pub env: &'a Env<'b>,
-    pub image: Pixels<'a>,
+    pub image: &'a Pixels<'a>,
     color: Color<'a>,
     opacity: f64,
 }
@@ -29,7 +29,7 @@ impl<'a, 'b> Brush<'a, 'b> {
     #[inline(always)]
     pub fn new(
         env: &'a Env<'b>,
-        image: Pixels<'a>,
+        image: &'a Pixels<'a>,
         opacity: f64,
         given: impl Iterator<Item = f64>,
     ) -> Result<Self> {
@@ -60,7 +60,14 @@ impl<'a, 'b> Brush<'a, 'b> {
             Color::Few(values) => &values[..self.image.shape()[3]],
             Color::Many(values) => values,
         };
-        for (channel, &value) in color.iter().enumerate() {
+        let is_painted = opacity == 1.0
+            && match *color {
+                [grey] => self.cover(runs, [grey]),
+                [red, green, blue] => self.cover(runs, [red, green, blue]),
+                [red, green, blue, alpha] => self.cover(runs, [red, green, blue, alpha]),
+                _ => false,
+            };
+        for (channel, &value) in color.iter().enumerate().filter(|_| !is_painted) {
             let start = channel * plane;
             let samples = self.image.plain().get(start..).unwrap_or_default();
             for run in runs {
@@ -76,6 +83,21 @@ impl<'a, 'b> Brush<'a, 'b> {
             }
         }
         self.env.tick(runs.iter().map(|run| run.len() + 1).sum::<usize>() * color.len())
+    }
+
+    /// Paints opaquely in all channels at once, since short runs cost more to start than to fill. It does
+    /// nothing and gives false unless the image has plain values.
+    #[inline(always)]
+    fn cover<const N: usize>(&self, runs: &[Range<usize>], color: [f64; N]) -> bool {
+        let (samples, color) = (self.image.plain(), color.map(|value| value as f32));
+        let plane = samples.len() / N;
+        let planes: [_; N] = std::array::from_fn(|channel| &samples[channel * plane..][..plane]);
+        for run in runs {
+            for at in run.start..run.end.min(plane) {
+                planes.iter().zip(color).for_each(|(plane, value)| plane[at].set(value));
+            }
+        }
+        plane > 0
     }
 
     #[cold]

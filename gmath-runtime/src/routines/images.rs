@@ -71,7 +71,7 @@ pub fn flood(env: &mut Env<'_>, args: Args<'_>, _: &mut [f64]) -> Result<()> {
         color_at(offset).zip(&*wanted).map(square).sum::<f64>() <= tolerance * tolerance
     };
 
-    let brush = Brush::new(env, *image, opacity, color.numbers())?;
+    let brush = Brush::new(env, image, opacity, color.numbers())?;
     let steps = neighbourhood(diagonals, extent);
     let mut seen = env.scratch::<bool>(plane)?;
     seen[seed] = true;

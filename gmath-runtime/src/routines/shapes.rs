@@ -172,7 +172,7 @@ fn polygon(env: &Env<'_>, args: Args<'_>, dialect: Dialect) -> Result<()> {
     put(vertices.as_flattened_mut(), values.by_ref().map(|at| nearest(at).clamp(-FAR, FAR)));
     let opacity = values.next().unwrap_or(1.0);
     let dashes = (signed < 0.0).then(|| Dashes::from_number(values.next()));
-    let brush = Brush::new(env, env.target(which), opacity, values)?;
+    let brush = Brush::new(env, env.live(which), opacity, values)?;
     // The conformance cases hold closed outlines to the pixels of 4.0 in both dialects.
     let dialect = if count > 2 { Dialect::V4_0 } else { dialect };
     match dashes {
@@ -343,7 +343,7 @@ fn draw_ellipse(env: &Env<'_>, args: Args<'_>) -> Result<()> {
         return Ok(());
     }
     let dashes = (a < 0.0 || b < 0.0).then(|| Dashes::from_number(values.next()));
-    let brush = Brush::new(env, env.target(which), opacity, values)?;
+    let brush = Brush::new(env, env.live(which), opacity, values)?;
     if [x, y, a, b].iter().any(|value| value.is_nan()) || !angle.is_finite() {
         return Ok(());
     }
