@@ -198,13 +198,16 @@ impl Window<'_> {
                 RowType::F64.load(run, 0)
             } else {
                 std::hint::cold_path();
-                Self::load_at_border(*self, x)
+                // Lanes that a call returned would make the other ways keep theirs in memory too.
+                let mut values = [0.0; MAX_LANES];
+                Self::load_at_border::<L>(*self, x, &mut values);
+                L::load(&values)
             }
         }
     }
 
     #[inline(never)]
-    fn load_at_border<L: PixelLanes>(self, x: usize) -> L {
+    fn load_at_border<L: PixelLanes>(self, x: usize, values: &mut [f64]) {
         L::outlined(
             #[inline(always)]
             move || {
@@ -213,6 +216,7 @@ impl Window<'_> {
                     columns::<L>(x, self.end) + L::splat(self.shift),
                     self.boundary,
                 )
+                .store(values)
             },
         )
     }
