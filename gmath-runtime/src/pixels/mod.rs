@@ -25,6 +25,8 @@ pub(crate) use gather::{Memory, WORD};
 use gmath_core::lanes::Sample;
 pub use row::Row;
 pub(crate) use scan::Scan;
+#[cfg(target_arch = "x86_64")]
+pub(crate) use shuffle::WIDEST;
 pub(crate) use transfer::{Strip, copy};
 
 use crate::Image;

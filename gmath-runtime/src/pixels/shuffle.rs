@@ -8,6 +8,8 @@ use std::slice::{from_raw_parts, from_raw_parts_mut};
 
 use super::{Number, PixelType, with_type};
 use crate::simd::InstructionSet;
+#[cfg(target_arch = "x86_64")]
+use crate::simd::packing::{Direction, transpose};
 
 /// The most values of a packed pixel.
 pub const WIDEST: usize = 4;
@@ -82,8 +84,15 @@ pub unsafe fn unpack(
         }
     }
 
+    let packed = packed.cast_mut();
+    #[cfg(target_arch = "x86_64")]
     // SAFETY: as the module asks.
-    unsafe { for_packing!(set, size, width, typed(packed, planes, count)) }
+    let (packed, planes, count) =
+        unsafe { rest(set, Direction::ToPlanes, [size, width], (packed, planes), count) };
+    if count > 0 {
+        // SAFETY: as the module asks.
+        unsafe { for_packing!(set, size, width, typed(packed, planes, count)) }
+    }
 }
 
 /// The reverse of [`unpack`].
@@ -115,8 +124,30 @@ pub unsafe fn pack(
         }
     }
 
+    #[cfg(target_arch = "x86_64")]
     // SAFETY: as the module asks.
-    unsafe { for_packing!(set, size, width, typed(planes, packed, count)) }
+    let (packed, planes, count) =
+        unsafe { rest(set, Direction::ToPacked, [size, width], (packed, planes), count) };
+    if count > 0 {
+        // SAFETY: as the module asks.
+        unsafe { for_packing!(set, size, width, typed(planes, packed, count)) }
+    }
+}
+
+/// Moves the pixels that [`transpose`] can, and tells where the others are and how many.
+#[cfg(target_arch = "x86_64")]
+#[inline(always)]
+unsafe fn rest(
+    set: InstructionSet,
+    direction: Direction,
+    [size, width]: [usize; 2],
+    (packed, planes): (*mut u8, [*mut u8; WIDEST]),
+    count: usize,
+) -> (*mut u8, [*mut u8; WIDEST], usize) {
+    // SAFETY: as the module asks.
+    let done = unsafe { transpose(set, direction, [size, width], (packed, planes), count) };
+    let planes = planes.map(|plane| plane.wrapping_add(done * size));
+    (packed.wrapping_add(done * size * width), planes, count - done)
 }
 
 /// Copies `count` values of `size` bytes. The steps are in values.
@@ -191,6 +222,41 @@ pub unsafe fn convert(
                     convert(set, (wide, F64), (to.add(at * to_type.size()), to_type), count);
                 }
             }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_set_unpacks_and_packs_every_kind_of_pixel() {
+        const COUNT: usize = 150;
+        let kinds =
+            [1, 2, 4].into_iter().flat_map(|size| (2..=WIDEST).map(move |width| [size, width]));
+        for (set, [size, width]) in
+            kinds.flat_map(|kind| InstructionSet::available().map(move |set| (set, kind)))
+        {
+            let words: Vec<_> =
+                (1..=(WIDEST * COUNT) as u32).map(|k| k.wrapping_mul(0x9e37_79b9)).collect();
+            let (mut planes, mut again) = ([[0_u32; COUNT]; WIDEST], [0_u32; WIDEST * COUNT]);
+            let starts = planes.each_mut().map(|plane| plane.as_mut_ptr().cast());
+            // SAFETY: all have room for so many pixels of the largest kind.
+            unsafe {
+                unpack(set, [size, width], words.as_ptr().cast(), starts, COUNT);
+                pack(set, [size, width], starts, again.as_mut_ptr().cast(), COUNT);
+            }
+            let packed = &bytemuck::cast_slice::<_, u8>(&words)[..COUNT * width * size];
+            for (at, value) in packed.chunks(size).enumerate() {
+                let plane: &[u8] = bytemuck::cast_slice(&planes[at % width]);
+                assert_eq!(&plane[at / width * size..][..size], value, "{set}, {size}, {width}");
+            }
+            let (again, after) = bytemuck::cast_slice::<_, u8>(&again).split_at(packed.len());
+            assert!(
+                again == packed && after.iter().all(|&byte| byte == 0),
+                "{set}, {size}, {width}"
+            );
         }
     }
 }

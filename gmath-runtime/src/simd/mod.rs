@@ -48,6 +48,8 @@ mod avx512;
 pub(crate) mod bytes;
 #[cfg(all(target_arch = "aarch64", target_feature = "neon"))]
 mod neon;
+#[cfg(target_arch = "x86_64")]
+pub(crate) mod packing;
 mod pair;
 #[cfg(all(target_arch = "wasm32", target_feature = "simd128"))]
 mod simd128;
