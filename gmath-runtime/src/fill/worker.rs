@@ -24,6 +24,8 @@ const SPAN_COST: usize = 1 << 23;
 const SPAN_UNIT: usize = 1 << 9;
 /// The longest span that stays in the cache while its channels take turns, or its rows are converted.
 const CACHED_SPAN: usize = 1 << 11;
+/// The same where all rows are bytes, which take a quarter of the room.
+const CACHED_BYTE_SPAN: usize = 4 * CACHED_SPAN;
 
 /// What the threads of a fill on lanes share.
 #[derive(Clone, Copy)]
@@ -67,7 +69,11 @@ impl<'a> Work<'a> {
             && out.has_runs_of(out.pixel_type().stored_as().pixel_type())
             && read.clone().all(is_loaded);
         let longest = (SPAN_COST / (plan.cost + 1)).next_multiple_of(SPAN_UNIT).max(SPAN_UNIT);
-        let longest = if streams { longest } else { longest.min(CACHED_SPAN) };
+        let longest = match (source_type, out.pixel_type()) {
+            _ if streams => longest,
+            (RowType::U8, PixelType::U8) => longest.min(CACHED_BYTE_SPAN),
+            _ => longest.min(CACHED_SPAN),
+        };
         Self {
             engine,
             set,
