@@ -29,21 +29,12 @@ const LEAST_COST: usize = 4;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Line(usize);
 
-/// How each block of pixels gets a value.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Origin {
-    Computed,
-    Loaded(Line),
-    /// Only the table needs it.
-    Unneeded,
-}
-
 /// The part of a kernel that fills the table.
 pub struct Split<'k> {
     /// The definitions, in the kernel's order.
     pub code: Vec<&'k Stmt>,
-    /// For each value of the kernel.
-    pub origins: Vec<Origin>,
+    /// For each value of the kernel, the line that blocks load it from, if they do.
+    pub lines: Vec<Option<Line>>,
     pub recipe: Recipe,
 }
 
@@ -88,18 +79,15 @@ pub fn split(kernel: &Kernel) -> Split<'_> {
         _ => mark(stmt, &mut in_blocks),
     });
 
-    let (mut origins, mut in_table) =
-        (vec![Origin::Computed; costs.len()], vec![false; costs.len()]);
-    let (mut code, mut lines) = (Vec::new(), 0);
+    let (mut lines, mut in_table) = (vec![None; costs.len()], vec![false; costs.len()]);
+    let (mut code, mut count) = (Vec::new(), 0);
     for (value, stmt) in candidates.into_iter().rev() {
         let at = value.index();
         let repays = matches!(stmt, Stmt::Let(_, Expr::Column)) || costs[at] >= Some(LEAST_COST);
-        if !in_blocks[at] {
-            origins[at] = Origin::Unneeded;
-        } else if repays && lines < MOST_LINES {
-            (origins[at], in_table[at]) = (Origin::Loaded(Line(lines)), true);
-            lines += 1;
-        } else {
+        if in_blocks[at] && repays && count < MOST_LINES {
+            (lines[at], in_table[at]) = (Some(Line(count)), true);
+            count += 1;
+        } else if in_blocks[at] {
             mark(stmt, &mut in_blocks);
         }
         if in_table[at] {
@@ -112,8 +100,9 @@ pub fn split(kernel: &Kernel) -> Split<'_> {
         Stmt::Let(value, _) if in_table[value.index()] => Some(value),
         _ => None,
     });
-    let recipe = Recipe { serial: SERIAL.fetch_add(1, Relaxed), lines, shared: shared.collect() };
-    Split { code, origins, recipe }
+    let recipe =
+        Recipe { serial: SERIAL.fetch_add(1, Relaxed), lines: count, shared: shared.collect() };
+    Split { code, lines, recipe }
 }
 
 /// A cost of 0 for each shared value that does not change with the row or the channel, and else `None`.

@@ -15,7 +15,7 @@ use rustc_hash::FxHashMap;
 
 use super::{
     Content, Index, LaneStep, Reg, Source,
-    columns::{self, Origin, Recipe, Split},
+    columns::{self, Line, Recipe, Split},
     loops::Fusable,
     offsets::Offsets,
 };
@@ -46,24 +46,19 @@ pub fn select(kernel @ Kernel { row, pixels, names, varying }: &Kernel) -> Selec
         varying,
         names,
         definitions: pixels.definitions(names),
-        has_offsets: false,
         values: names.values,
         registers: names.values + names.vars,
         splats: FxHashMap::default(),
     };
-    let Split { code, origins, recipe } = columns::split(kernel);
+    let Split { code, lines, recipe } = columns::split(kernel);
     let mut for_table = vec![LaneStep::Scalar(Step::Mark(table_start))];
-    for_table.extend(selector.table_steps(&code, &origins));
+    for_table.extend(selector.table_steps(&code, &lines));
     let mut selected = Vec::with_capacity(flat.len() + for_table.len());
     for step in flat {
         match step {
-            Step::Do(Stmt::Let(value, _)) => match origins[value.index()] {
-                Origin::Computed => selected.push(selector.step(step)),
-                Origin::Loaded(line) => {
-                    selected.push(LaneStep::Assign(Reg(value.0), Source::Tabulated(line)))
-                }
-                Origin::Unneeded => {}
-            },
+            Step::Do(Stmt::Let(value, _)) if let Some(line) = lines[value.index()] => {
+                selected.push(LaneStep::Assign(Reg(value.0), Source::Tabulated(line)))
+            }
             Step::Mark(label) if label == block_start => {
                 selected.extend(for_table.drain(..).chain([LaneStep::Scalar(step)]))
             }
@@ -92,9 +87,7 @@ pub fn select(kernel @ Kernel { row, pixels, names, varying }: &Kernel) -> Selec
         );
     }
     let vars = names.values..names.values + names.vars;
-    if selector.has_offsets {
-        drop_unused(&mut steps, selector.registers, &vars);
-    }
+    drop_unused(&mut steps, selector.registers, &vars);
     Selection {
         steps,
         registers: selector.registers,
@@ -106,7 +99,8 @@ pub fn select(kernel @ Kernel { row, pixels, names, varying }: &Kernel) -> Selec
     }
 }
 
-/// Removes the assignments of values that no step reads. A value is read only after it is assigned.
+/// Removes the assignments of values that no step reads, as the table and [`Offsets`] leave behind. A value
+/// is read only after it is assigned.
 fn drop_unused(steps: &mut Vec<LaneStep>, registers: u32, vars: &Range<u32>) {
     let mut is_read = vec![false; registers as usize];
     steps.reverse();
@@ -125,8 +119,6 @@ struct Selector<'a> {
     varying: &'a Varying,
     names: &'a Names,
     definitions: Vec<Option<&'a Expr>>,
-    /// Whether a read has become [`Source::Offsets`], which may leave its sums unused.
-    has_offsets: bool,
     values: u32,
     registers: u32,
     splats: FxHashMap<(Operand, Content), Reg>,
@@ -134,7 +126,7 @@ struct Selector<'a> {
 
 impl Selector<'_> {
     /// The steps that fill the table. They share no register with the others, as they seldom run.
-    fn table_steps(&mut self, code: &[&Stmt], origins: &[Origin]) -> Vec<LaneStep> {
+    fn table_steps(&mut self, code: &[&Stmt], lines: &[Option<Line>]) -> Vec<LaneStep> {
         let mut steps: Vec<_> =
             code.iter().map(|&stmt| self.step(Step::Do(stmt.clone()))).collect();
         let (mut renamed, mut ends) = (FxHashMap::default(), Vec::new());
@@ -143,7 +135,7 @@ impl Selector<'_> {
             for reg in step.outputs() {
                 let own = Reg(self.registers);
                 self.registers += 1;
-                if let Origin::Loaded(line) = origins[reg.0 as usize] {
+                if let Some(line) = lines[reg.0 as usize] {
                     ends.push(LaneStep::Tabulate(line, own));
                 }
                 renamed.insert(std::mem::replace(reg, own), own);
@@ -256,7 +248,6 @@ impl Selector<'_> {
             Expr::Read(access)
                 if let Some(offsets) = Offsets::of(&access, &self.definitions, self.varying) =>
             {
-                self.has_offsets = true;
                 Source::Offsets(offsets.into())
             }
             Expr::Read(access) => {
