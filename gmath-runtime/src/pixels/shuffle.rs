@@ -88,7 +88,7 @@ pub unsafe fn unpack(
     #[cfg(target_arch = "x86_64")]
     // SAFETY: as the module asks.
     let (packed, planes, count) =
-        unsafe { rest(set, Direction::ToPlanes, [size, width], (packed, planes), count) };
+        unsafe { transpose(set, Direction::ToPlanes, [size, width], (packed, planes), count) };
     if count > 0 {
         // SAFETY: as the module asks.
         unsafe { for_packing!(set, size, width, typed(packed, planes, count)) }
@@ -127,27 +127,11 @@ pub unsafe fn pack(
     #[cfg(target_arch = "x86_64")]
     // SAFETY: as the module asks.
     let (packed, planes, count) =
-        unsafe { rest(set, Direction::ToPacked, [size, width], (packed, planes), count) };
+        unsafe { transpose(set, Direction::ToPacked, [size, width], (packed, planes), count) };
     if count > 0 {
         // SAFETY: as the module asks.
         unsafe { for_packing!(set, size, width, typed(planes, packed, count)) }
     }
-}
-
-/// Moves the pixels that [`transpose`] can, and tells where the others are and how many.
-#[cfg(target_arch = "x86_64")]
-#[inline(always)]
-unsafe fn rest(
-    set: InstructionSet,
-    direction: Direction,
-    [size, width]: [usize; 2],
-    (packed, planes): (*mut u8, [*mut u8; WIDEST]),
-    count: usize,
-) -> (*mut u8, [*mut u8; WIDEST], usize) {
-    // SAFETY: as the module asks.
-    let done = unsafe { transpose(set, direction, [size, width], (packed, planes), count) };
-    let planes = planes.map(|plane| plane.wrapping_add(done * size));
-    (packed.wrapping_add(done * size * width), planes, count - done)
 }
 
 /// Copies `count` values of `size` bytes. The steps are in values.

@@ -36,8 +36,9 @@ const fn picks(width: usize) -> [Picks; 2] {
     both
 }
 
-/// Moves the first of `count` pixels, each of `width` values of `size` bytes, and tells how many those were.
-/// They are none unless the processor has the instructions, and the values are bytes: wider ones gain nothing.
+/// Moves the first of `count` pixels, each of `width` values of `size` bytes, and tells where the others are
+/// and how many. It moves none unless the processor has the instructions and the values are bytes: wider ones
+/// gain nothing.
 ///
 /// # Safety
 /// The packed pixels and the first `width` planes must be valid for `count` pixels, and not overlap.
@@ -48,18 +49,18 @@ pub unsafe fn transpose(
     [size, width]: [usize; 2],
     (packed, planes): (*mut u8, [*mut u8; WIDEST]),
     count: usize,
-) -> usize {
+) -> (*mut u8, [*mut u8; WIDEST], usize) {
     if size > 1
         || set.min(InstructionSet::best()) != InstructionSet::Avx512
         || !is_x86_feature_detected!("avx512vbmi")
     {
-        return 0;
+        return (packed, planes, count);
     }
     let (picks, rounds) = (&PICKS[width - 2][direction as usize], count / REGISTER);
-    let packed = (std::array::from_fn(|k| packed.wrapping_add(k * REGISTER)), width * REGISTER);
+    let in_packed = (std::array::from_fn(|k| packed.wrapping_add(k * REGISTER)), width * REGISTER);
     let [from, to] = match direction {
-        Direction::ToPlanes => [&packed, &(planes, REGISTER)],
-        Direction::ToPacked => [&(planes, REGISTER), &packed],
+        Direction::ToPlanes => [&in_packed, &(planes, REGISTER)],
+        Direction::ToPacked => [&(planes, REGISTER), &in_packed],
     };
     // SAFETY: the processor has the instructions, and the rounds cover no more than `count` pixels.
     unsafe {
@@ -69,7 +70,8 @@ pub unsafe fn transpose(
             _ => permute::<4>(picks, from, to, rounds),
         }
     }
-    rounds * REGISTER
+    let done = rounds * REGISTER;
+    (packed.wrapping_add(done * width), planes.map(|plane| plane.wrapping_add(done)), count - done)
 }
 
 /// Where the registers of the first round are, and how many bytes further those of each next one.
