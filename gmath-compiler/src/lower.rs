@@ -7,7 +7,10 @@ use gmath_core::{
     plan::{ArraySize, Plan, Prefix, Register, Section, Sweep},
 };
 
-pub use crate::passes::divergence::Varying;
+pub use crate::passes::{
+    divergence::Varying,
+    integers::{Held, IntegerOperation, Integers},
+};
 use crate::{
     Obstacle,
     ir::{

@@ -7,13 +7,16 @@ use gmath_compiler::{
         Access, Argument, Array, Block, Call, Expr, ImageRef, Mode, Operand, Position, Slot, Stmt,
         Value, Var,
     },
-    lower::Kernel,
+    lower::{Held, Integers, Kernel},
 };
 use gmath_core::{impossible, plan::ArraySize};
 use proc_macro2::TokenStream;
 use quote::{ToTokens, quote};
 
-use crate::tokens::{self, Scalar, ident, numbered};
+use crate::{
+    integers::{self, Integer},
+    tokens::{self, Scalar, ident, numbered},
+};
 
 /// What some code mentions.
 #[derive(Default)]
@@ -89,6 +92,7 @@ pub fn shared_arrays(
 pub struct Body<'b> {
     touched: &'b Touched,
     kernel: Option<&'b Kernel>,
+    integers: &'b Integers,
     /// Whether loops look at the clock.
     polls: bool,
     /// The reads whose row and shift are the same for a whole span.
@@ -114,16 +118,16 @@ fn boundary(of: Mode<impl std::fmt::Debug>) -> TokenStream {
     tokens::mode("Boundary", of)
 }
 
-/// What ends each iteration of a loop that looks at the clock. An innermost loop puts its variables aside
+/// What ends each iteration of a loop that looks at the clock. An innermost loop puts its floats aside
 /// for that, or LLVM may keep them in memory on every iteration. Each goes to a place of its own, since
 /// LLVM would compute neighbours together, which makes a counter wait for a sum.
-fn iteration_end(body: &Block) -> TokenStream {
+fn iteration_end(body: &Block, integers: &Integers) -> TokenStream {
     let (mut read, mut carried) = (BTreeSet::new(), Vec::new());
     if !body.has_loops() {
         body.walk(&mut |stmt| stmt.reads(&mut |slot| _ = read.insert(slot)));
-        carried.extend(
-            Touched::by(&[body]).assigned.into_iter().filter(|&var| read.contains(&Slot::Var(var))),
-        );
+        let floats =
+            Touched::by(&[body]).assigned.into_iter().filter(|&var| !integers.has_var(var));
+        carried.extend(floats.filter(|&var| read.contains(&Slot::Var(var))));
     }
     let vars: Vec<_> = carried.iter().copied().map(tokens::var).collect();
     let kept: Vec<_> = carried.iter().map(|var| numbered("k", var.0)).collect();
@@ -138,11 +142,16 @@ fn iteration_end(body: &Block) -> TokenStream {
 }
 
 impl<'b> Body<'b> {
-    pub fn new(touched: &'b Touched, kernel: Option<&'b Kernel>, polls: bool) -> Self {
+    pub fn new(
+        touched: &'b Touched,
+        kernel: Option<&'b Kernel>,
+        integers: &'b Integers,
+        polls: bool,
+    ) -> Self {
         let mut windows = kernel.map(Kernel::windows).unwrap_or_default();
         // A window borrows the images, which a call may not run beside.
         windows.retain(|(_, access)| touched.images.contains(&access.image));
-        Self { touched, kernel, polls, windows }
+        Self { touched, kernel, integers, polls, windows }
     }
 
     /// What opens the windows, before the first block of a span.
@@ -201,7 +210,18 @@ impl<'b> Body<'b> {
         }
     }
 
+    /// A number as an index: its integer if it has one.
+    fn subscript(&self, at: Operand) -> TokenStream {
+        match at {
+            Operand::Value(_) if self.integers.has(at) => Integer(at).into_token_stream(),
+            _ => Scalar(at).into_token_stream(),
+        }
+    }
+
     fn assigned_to(&self, var: Var, value: Operand) -> TokenStream {
+        if self.integers.has_var(var) {
+            return integers::converted(self.integers, value);
+        }
         let is_wide = self.slot_varies(Slot::Var(var));
         if self.holds_flags(var) { self.flag(value, is_wide) } else { self.number(value, is_wide) }
     }
@@ -227,13 +247,7 @@ impl<'b> Body<'b> {
                 let (name, window) = (tokens::value(value), numbered("w", value.0));
                 quote!(let #name = #window.load::<L>(x);)
             }
-            Stmt::Let(value, ref expr) => {
-                let (name, expr) = (
-                    tokens::value(value),
-                    self.expression(expr, self.varies(Operand::Value(value))),
-                );
-                quote!(let #name = #expr;)
-            }
+            Stmt::Let(value, ref expr) => self.definition(value, expr),
             Stmt::LetChannels(ref values, ref access) => self.read_channels(values, access),
             Stmt::Set(var, value) => {
                 let (name, value) = (tokens::var(var), self.assigned_to(var, value));
@@ -242,7 +256,7 @@ impl<'b> Body<'b> {
             Stmt::Store(array, at, value) => {
                 let is_own = self.slot_varies(Slot::Array(array));
                 let (name, index, value) =
-                    (tokens::array(array), Scalar(at), self.number(value, is_own));
+                    (tokens::array(array), self.subscript(at), self.number(value, is_own));
                 match (is_own, self.varies(at)) {
                     (false, _) => quote!(store(#name, #index, #value);),
                     (true, false) => quote!(store_own(#name, #index, #value);),
@@ -269,13 +283,33 @@ impl<'b> Body<'b> {
                 quote!(#label: { #body };)
             }
             Stmt::Loop(label, ref body) => {
-                let end = self.polls.then(|| iteration_end(body));
+                let end = self.polls.then(|| iteration_end(body, self.integers));
                 let (label, body) = (tokens::label(label), self.block(body));
                 quote!(#label: loop { #body #end };)
             }
             Stmt::Exit(label) => {
                 let label = tokens::label(label);
                 quote!(break #label;)
+            }
+        }
+    }
+
+    fn definition(&self, value: Value, expr: &Expr) -> TokenStream {
+        let operand = Operand::Value(value);
+        let (name, whole) = (tokens::value(value), Integer(operand));
+        let number = || self.expression(expr, self.varies(operand));
+        match self.integers.held(operand) {
+            Held::AsItIs => {
+                let number = number();
+                quote!(let #name = #number;)
+            }
+            Held::Converted => {
+                let number = number();
+                quote!(let #name = #number; let #whole = integer(#name);)
+            }
+            Held::Integer => {
+                let computed = integers::expression(expr);
+                quote!(let #whole: i64 = #computed; let #name = #whole as f64;)
             }
         }
     }
@@ -300,7 +334,14 @@ impl<'b> Body<'b> {
             (|operand| self.number(operand, is_wide), |operand| self.flag(operand, is_wide));
         let lanes = ident(if is_wide { "L" } else { "f64" });
         match *expr {
+            Expr::Get(var) if self.integers.has_var(var) => {
+                let var = tokens::var(var);
+                quote!(#var as f64)
+            }
             Expr::Get(var) => tokens::var(var).into_token_stream(),
+            Expr::Compare(comparison, a, b) if self.integers.compares(a, b) => {
+                integers::comparison(comparison, a, b)
+            }
             Expr::Op(op, operands) => {
                 let (name, operands) =
                     (ident(op.name()), operands[..op.arity()].iter().copied().map(number));
@@ -332,7 +373,7 @@ impl<'b> Body<'b> {
                 quote!(select::<#lanes>(#condition, #yes, #no))
             }
             Expr::Load(array, at) => {
-                let (name, index) = (tokens::array(array), Scalar(at));
+                let (name, index) = (tokens::array(array), self.subscript(at));
                 match (self.slot_varies(Slot::Array(array)), self.varies(at)) {
                     (false, false) => quote!(load(#name, #index)),
                     (false, true) => quote!(L::gather(#name, #index)),
@@ -364,6 +405,14 @@ impl<'b> Body<'b> {
                 let (at, interpolation) = (coordinates.map(number), interpolation(mode));
                 quote!(sample::read(#image, [#(#at),*], #interpolation, #boundary))
             }
+            Position::Offset(offset @ Operand::Value(_)) if self.integers.has(offset) => {
+                let offset = Integer(offset);
+                quote!(read_offset(#image, #offset, #boundary))
+            }
+            Position::InRow { start, x: x @ Operand::Value(_) } if self.integers.has(x) => {
+                let (row, x) = (self.row(access.image, start), Integer(x));
+                quote!(read_in_row(#row, #x, #boundary))
+            }
             Position::Offset(offset) => {
                 let offset = number(offset);
                 quote!(sample::read_offset(#image, #offset, #boundary))
@@ -391,7 +440,7 @@ impl<'b> Body<'b> {
                 quote!(write_at(#image, [#(#at),*], #value);)
             }
             Position::Offset(offset) => {
-                let offset = Scalar(offset);
+                let offset = self.subscript(offset);
                 quote!(write_offset(#image, #offset, #value);)
             }
             Position::InChannel { offset, channel } => {
@@ -399,7 +448,7 @@ impl<'b> Body<'b> {
                 quote!(write_in_channel(#image, #offset, #channel, #value);)
             }
             Position::InRow { start, x } => {
-                let (row, x) = (self.row(access.image, start), Scalar(x));
+                let (row, x) = (self.row(access.image, start), self.subscript(x));
                 quote!(write_in_row(#row, #x, #value);)
             }
             Position::Beside { .. } => impossible("a kernel writes a pixel"),

@@ -1,7 +1,7 @@
 //! The module of a formula that is a plain closure.
 
 use gmath_compiler::{
-    ir::{Array, Program},
+    ir::{Array, Block, Program},
     lower,
 };
 use gmath_core::{
@@ -13,7 +13,7 @@ use quote::quote;
 
 use crate::{
     body::{Body, Touched},
-    tokens,
+    integers, tokens,
 };
 
 /// Longer vectors are not kept on the stack.
@@ -27,8 +27,10 @@ pub fn module(mut program: Program) -> Result<(TokenStream, Option<usize>)> {
     }
     gmath_compiler::optimise(&mut program);
     lower::single(&mut program);
-    let sections = program.sections.map(|code| lower::hoisted(code, &program.names));
-    let touched = Touched::by(&sections.each_ref());
+    let joined = Block(program.sections.into_iter().flat_map(Block::into_vec).collect());
+    let joined = lower::hoisted(joined, &program.names);
+    let (touched, integers) =
+        (Touched::by(&[&joined]), integers::in_loops(&joined, &program.names));
     let size = |array: Array| match program.names.arrays[array.index()] {
         ArraySize::Known(size) => Ok(size),
         ArraySize::Bound(_) => Err(Error::new(
@@ -53,16 +55,16 @@ pub fn module(mut program: Program) -> Result<(TokenStream, Option<usize>)> {
     for &var in &touched.vars {
         let start = match var {
             _ if var == Register::Seed.into() => quote!(fresh_seed()),
-            _ if var == Register::Threads.into() => quote!(1.0),
-            _ if var.index() < Register::COUNT => quote!(0.0),
+            _ if var == Register::Threads.into() => quote!(1.0_f64),
+            _ if var.index() < Register::COUNT => quote!(0.0_f64),
             _ => quote!(f64::NAN),
         };
-        let name = tokens::var(var);
-        code.extend(quote!(let mut #name: f64 = #start;));
+        let (name, start) =
+            (tokens::var(var), integers::entering(&integers, &program.names, var, start));
+        code.extend(quote!(let mut #name = #start;));
     }
-    let body = Body::new(&touched, None, false);
-    let sections = sections.iter().map(|section| body.source(section));
-    let code = quote!(-> Result<()> { #code #({ #sections })* Ok(()) });
+    let statements = Body::new(&touched, None, &integers, false).source(&joined);
+    let code = quote!(-> Result<()> { #code #statements Ok(()) });
     let run = if touched.needs_env {
         quote!(standalone(functions, |env| #code))
     } else {

@@ -3,8 +3,8 @@
 use gmath_compiler::{
     Options,
     candidates::{self, Prebuilt, Role},
-    ir::{Array, Block, Program},
-    lower::{self, Kernel, Results},
+    ir::{Array, Block, Names, Program},
+    lower::{self, Integers, Kernel, Results},
     stencil::Stencil,
 };
 use gmath_core::{
@@ -17,6 +17,7 @@ use quote::{ToTokens, quote};
 
 use crate::{
     body::{self, Body, Touched},
+    integers,
     tokens::{self, numbered},
     variants::{self, Variant},
 };
@@ -108,7 +109,7 @@ impl Module {
             Section::Body if built.has_scalar_body => {
                 let lower::Scalar { code, names } =
                     lower::row_loop(program, Results::ByRegister, true);
-                Some(self.function(&code, &names.arrays))
+                Some(self.function(&code, &names))
             }
             Section::Body => None,
             _ => self.section(program, section),
@@ -171,21 +172,25 @@ impl Module {
 
     fn section(&mut self, program: &Program, section: Section) -> Option<TokenStream> {
         let code = lower::hoisted(program.sections[section as usize].clone(), &program.names);
-        (!code.is_empty()).then(|| self.function(&code, &program.names.arrays))
+        (!code.is_empty()).then(|| self.function(&code, &program.names))
     }
 
-    fn function(&mut self, code: &Block, sizes: &[ArraySize]) -> TokenStream {
-        let touched = Touched::by(&[code]);
-        let arrays = body::shared_arrays(&touched, sizes, |_| true);
+    fn function(&mut self, code: &Block, names: &Names) -> TokenStream {
+        let (touched, integers) = (Touched::by(&[code]), integers::in_loops(code, names));
+        let arrays = body::shared_arrays(&touched, &names.arrays, |_| true);
         let loads = touched.vars.iter().map(|&var| {
             let (name, at) = (tokens::var(var), var.index());
-            quote!(let mut #name = frame.vars[#at];)
+            let start = integers::entering(&integers, names, var, quote!(frame.vars[#at]));
+            quote!(let mut #name = #start;)
         });
         let stores = touched.assigned.iter().map(|&var| {
             let (name, at) = (tokens::var(var), var.index());
-            quote!(frame.vars[#at] = #name;)
+            match integers.has_var(var) {
+                true => quote!(if #name != UNASSIGNED { frame.vars[#at] = #name as f64; }),
+                false => quote!(frame.vars[#at] = #name;),
+            }
         });
-        let statements = Body::new(&touched, None, true).source(code);
+        let statements = Body::new(&touched, None, &integers, true).source(code);
         let mut body = quote!(#arrays #(#loads)* #statements #(#stores)* Ok(()));
         if code.has_loops() {
             body = quote!(<f64 as Lanes>::outlined(#[cfg_attr(not(debug_assertions), inline(always))] move || { #body }));
@@ -220,7 +225,8 @@ impl Module {
         let keep_own = take_own.is_some().then(|| quote!(frame.scratch.keep(own);));
         let shared =
             body::shared_arrays(&touched, &kernel.names.arrays, |array| !own.contains(&array.0));
-        let body = Body::new(&touched, Some(kernel), true);
+        let no_integers = Integers::default();
+        let body = Body::new(&touched, Some(kernel), &no_integers, true);
         let vars = touched.vars.iter().map(|&var| {
             let (name, at) = (tokens::var(var), var.index());
             let start = if touched.assigned.contains(&var) {

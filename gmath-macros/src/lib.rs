@@ -8,6 +8,7 @@ mod closure;
 mod expansion;
 mod formula;
 mod input;
+mod integers;
 mod lookahead;
 mod stencil;
 mod tokens;

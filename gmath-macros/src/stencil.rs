@@ -21,7 +21,7 @@ pub fn code(stencil: &Stencil) -> TokenStream {
         let (name, at) = (tokens::var(var), var.index());
         quote!(let #name = frame.vars[#at];)
     });
-    let prologue = Body::new(&touched, None, false).block(&stencil.prologue);
+    let prologue = Body::new(&touched, None, &Default::default(), false).block(&stencil.prologue);
 
     let [uniform, varying] = [true, false].map(|are_uniform| -> TokenStream {
         let nodes = (0..).map(NodeId).zip(&stencil.nodes);

@@ -1,5 +1,5 @@
-//! The names and constants of the IR as Rust tokens. Values are `v1`, variables `x1`, arrays `a1` and
-//! labels `'l1`.
+//! The names and constants of the IR as Rust tokens. Values are `v1` and their integers `n1`, variables `x1`,
+//! arrays `a1` and labels `'l1`.
 
 use std::fmt::Debug;
 

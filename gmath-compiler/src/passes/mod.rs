@@ -7,6 +7,7 @@ pub mod analysis;
 pub mod channels;
 pub mod divergence;
 pub mod hoist;
+pub mod integers;
 pub mod liveness;
 pub mod lookahead;
 pub mod masks;

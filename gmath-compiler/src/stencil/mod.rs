@@ -5,7 +5,7 @@
 //! `results` has the few cases where a rounded value is certain to be stored alike.
 
 mod evaluate;
-mod range;
+pub(crate) mod range;
 mod results;
 #[cfg(test)]
 mod tests;

@@ -2,32 +2,87 @@
 
 use gmath_core::lanes::index;
 
-use super::{Args, Env, POLL_INTERVAL, Pixels, Result, Row, TextSpan, routines::Routine};
+use super::{
+    Args, Boundary, Env, POLL_INTERVAL, Pixels, Result, Row, TextSpan, routines::Routine, sample,
+};
+
+/// A number that serves as an index.
+pub trait Subscript: Copy {
+    /// The index. A number that is too small for any gives one that no slice has.
+    fn index(self) -> usize;
+}
+
+impl Subscript for f64 {
+    #[inline(always)]
+    fn index(self) -> usize {
+        index(self)
+    }
+}
+
+impl Subscript for i64 {
+    #[inline(always)]
+    fn index(self) -> usize {
+        usize::try_from(self.cast_unsigned()).unwrap_or(usize::MAX)
+    }
+}
+
+/// The integer of a number that is known to be one.
+#[inline(always)]
+pub fn integer(whole: f64) -> i64 {
+    if cfg!(all(target_arch = "x86_64", target_pointer_width = "64")) {
+        index(whole) as i64
+    } else {
+        whole as i64
+    }
+}
+
+/// What a variable that is held as an integer has until the code assigns it.
+pub const UNASSIGNED: i64 = i64::MIN;
 
 /// `array[at]`.
 #[inline(always)]
-pub fn load(array: &[f64], at: f64) -> f64 {
-    array.get(index(at)).copied().unwrap_or(f64::NAN)
+pub fn load(array: &[f64], at: impl Subscript) -> f64 {
+    array.get(at.index()).copied().unwrap_or(f64::NAN)
 }
 
 /// `array[at] = value`.
 #[inline(always)]
-pub fn store(array: &mut [f64], at: f64, value: f64) {
-    if let Some(component) = array.get_mut(index(at)) {
+pub fn store(array: &mut [f64], at: impl Subscript, value: f64) {
+    if let Some(component) = array.get_mut(at.index()) {
         *component = value;
     }
 }
 
+/// [`sample::read_in_row`] at an integer.
+#[inline(always)]
+pub fn read_in_row(row: Row<'_>, x: i64, boundary: Boundary) -> f64 {
+    if let Some(sample) = row.plain_at(x.index()) {
+        return sample.get().into();
+    }
+    std::hint::cold_path();
+    sample::PixelLanes::read_row(&{ row }, x as f64, boundary)
+}
+
+/// [`sample::read_offset`] at an integer.
+#[inline(always)]
+pub fn read_offset(image: Pixels<'_>, offset: i64, boundary: Boundary) -> f64 {
+    if let Some(sample) = image.plain().get(offset.index()) {
+        return sample.get().into();
+    }
+    std::hint::cold_path();
+    sample::PixelLanes::read_offset(&{ image }, None, offset as f64, boundary)
+}
+
 /// `row[x] = value`.
 #[inline(always)]
-pub fn write_in_row(row: Row<'_>, x: f64, value: f64) {
-    row.set(index(x), value);
+pub fn write_in_row(row: Row<'_>, x: impl Subscript, value: f64) {
+    row.set(x.index(), value);
 }
 
 /// `i[offset] = value`.
 #[inline(always)]
-pub fn write_offset(image: Pixels<'_>, offset: f64, value: f64) {
-    image.set_value(index(offset), value);
+pub fn write_offset(image: Pixels<'_>, offset: impl Subscript, value: f64) {
+    image.set_value(offset.index(), value);
 }
 
 /// `i(x, y, z, c) = value`.
