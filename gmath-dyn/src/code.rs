@@ -16,6 +16,15 @@ pub enum Step {
     Mark(Label),
 }
 
+#[cfg(jit)]
+impl Step {
+    /// Whether it may change the size or the place of an image.
+    pub fn reallocates(&self) -> bool {
+        use gmath_core::builtins::Effect;
+        matches!(self, Self::Call(_, call) if call.routine.effect == Effect::Reallocates)
+    }
+}
+
 #[derive(Clone, Copy)]
 pub struct Jump {
     pub when: When,
@@ -99,11 +108,16 @@ pub struct Code {
     pub values: usize,
     #[cfg(jit)]
     pub names: Names,
+    /// The code before it was laid out, if it has a loop. The JIT finds its integers there.
+    #[cfg(jit)]
+    pub looping: Option<Block>,
 }
 
 impl Code {
     pub fn new(block: Block, names: &Names) -> Self {
         let (mut steps, mut labels) = (Vec::with_capacity(block.len()), names.labels);
+        #[cfg(jit)]
+        let looping = block.has_loops().then(|| block.clone());
         if !block.is_empty() {
             flatten(block, &mut labels, &mut steps);
             resolve(&mut steps, labels, |step| Some(step));
@@ -111,6 +125,8 @@ impl Code {
         Self {
             #[cfg(jit)]
             names: if steps.is_empty() { Names::NONE } else { names.clone() },
+            #[cfg(jit)]
+            looping,
             steps,
             values: names.values as usize,
         }

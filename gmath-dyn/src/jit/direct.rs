@@ -10,12 +10,16 @@ use gmath_compiler::{
 };
 use gmath_core::plan::{Register, Section};
 
-use super::{LONGEST, native::Native, table::Layout};
+use super::{
+    back_end::COSTS,
+    native::Native,
+    table::{Layout, VARS},
+};
 use crate::code::Code;
 
 pub struct Direct {
     native: Native,
-    vars: Vec<f64>,
+    _vars: Vec<f64>,
     /// The result, and then the inputs.
     numbers: Vec<f64>,
     /// It has the addresses of those.
@@ -47,14 +51,15 @@ impl Direct {
         if body.contains(needs_more) || program.may_skip || program.names.has_bound_sizes() {
             return None;
         }
-        let code =
-            Some(Code::new(body, &program.names)).filter(|code| code.steps.len() <= LONGEST)?;
+        let code = Some(Code::new(body, &program.names))
+            .filter(|code| code.steps.len() <= COSTS.longest)?;
         let native = Native::compile(&code, Layout::of(&code, None), 0)?;
 
         let layout = native.layout();
         let mut vars = vec![0.0; layout.vars.max(Register::COUNT)];
         vars[Register::Threads as usize] = 1.0;
         let (mut numbers, mut table) = ([&[f64::NAN], inputs].concat(), vec![0; layout.words()]);
+        table[VARS] = vars.as_mut_ptr().expose_provenance();
         for (at, &(array, size)) in layout.arrays.iter().enumerate() {
             let (start, length) = if array == Array::RESULT { (0, 1) } else { (1, inputs.len()) };
             size.filter(|&size| size == length)?;
@@ -62,7 +67,7 @@ impl Direct {
                 numbers.as_mut_ptr().wrapping_add(start).expose_provenance();
             table[layout.array(at).length] = length;
         }
-        Some(Self { native, vars, numbers, table })
+        Some(Self { native, _vars: vars, numbers, table })
     }
 
     /// The result, with these numbers in place of the inputs from `first` on.
@@ -78,7 +83,7 @@ impl Direct {
                 // Merged into one wide copy, these would have to wait for the caller's narrow stores.
                 numbers.add(1 + first + at).write_volatile(argument);
             }
-            self.native.run_alone(self.vars.as_mut_ptr(), self.table.as_ptr());
+            self.native.run_alone(self.table.as_mut_ptr());
             numbers.read()
         }
     }

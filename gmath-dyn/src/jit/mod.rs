@@ -1,26 +1,28 @@
-//! Machine code for hot scalar code, through Cranelift.
+//! Machine code for hot scalar code.
+//!
+//! `translate` makes a function in the [`low`] IR, and a back end compiles that: our own on x86-64, and
+//! Cranelift elsewhere.
 //!
 //! Only arithmetic, jumps and accesses that are in range are compiled. For any other step the machine
 //! code calls the interpreter, so each meaning is still written once.
 
-mod arithmetic;
+#[cfg(any(cranelift, test))]
+pub mod cranelift;
 mod direct;
-mod integers;
-mod memory;
-pub mod module;
+mod low;
 mod native;
 mod table;
 pub mod trace;
 mod translate;
-mod views;
+#[cfg(not(cranelift))]
+mod x86;
 
 use std::sync::{
     Arc, Mutex, OnceLock, PoisonError,
     atomic::{AtomicI64, Ordering::Relaxed},
 };
 
-#[cfg(native_lanes)]
-pub use arithmetic::{BITS, condition};
+use back_end::COSTS;
 pub use direct::Direct;
 use gmath_runtime::{
     Result,
@@ -29,15 +31,22 @@ use gmath_runtime::{
 use native::Native;
 use table::Layout;
 
+#[cfg(cranelift)]
+use self::cranelift as back_end;
+#[cfg(not(cranelift))]
+use self::x86 as back_end;
 use crate::{Jit, code::Code};
 
-/// Compiling takes about as long as interpreting this many steps, and this many more for each step.
-const COMPILING_COST: i64 = 60_000;
-const COMPILING_COST_PER_STEP: i64 = 3_000;
-/// About how many bytes Cranelift works in for each step.
-const COMPILING_BYTES_PER_STEP: usize = 8 << 10;
-/// Longer code would take too long to compile, and compiling cannot be cancelled.
-const LONGEST: usize = 4_000;
+/// What it costs a back end to compile.
+pub struct Costs {
+    /// It takes about as long as interpreting this many steps, and this many more for each step.
+    steps: i64,
+    steps_per_step: i64,
+    /// About how many bytes it works in for each step.
+    bytes_per_step: usize,
+    /// Longer code would take too long, since compiling cannot be cancelled.
+    longest: usize,
+}
 
 /// The machine code of one section.
 #[derive(Default)]
@@ -82,14 +91,14 @@ impl Natives {
         env: &mut Env<'_>,
     ) -> Option<Result<()>> {
         let (is_start, cost) =
-            (done == 0, COMPILING_COST + COMPILING_COST_PER_STEP * code.steps.len() as i64);
+            (done == 0, COSTS.steps + COSTS.steps_per_step * code.steps.len() as i64);
         let is_due = match jit {
             Jit::Never => false,
             Jit::Always => true,
             Jit::InLoops => !is_start,
             Jit::WhenHot => cost < if is_start { self.heat() } else { done },
         };
-        if !is_due || code.steps.len() > LONGEST {
+        if !is_due || code.steps.len() > COSTS.longest {
             return None;
         }
         if is_start {
@@ -121,7 +130,6 @@ impl Natives {
 
 /// `None` if this processor has no back end or the memory limit leaves no room. The interpreter goes on then.
 fn compile(code: &Code, at: usize, env: &Env<'_>) -> Option<Native> {
-    let _room =
-        env.limits().reserve(Pool::Code, code.steps.len() * COMPILING_BYTES_PER_STEP).ok()?;
+    let _room = env.limits().reserve(Pool::Code, code.steps.len() * COSTS.bytes_per_step).ok()?;
     Native::compile(code, Layout::of(code, Some(env)), at)
 }

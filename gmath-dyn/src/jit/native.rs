@@ -6,19 +6,16 @@ use std::{
     panic::{self, AssertUnwindSafe},
 };
 
-use cranelift_codegen::settings::OptLevel;
 use gmath_compiler::ir::Array;
-use gmath_core::builtins::Effect;
 use gmath_runtime::{
     Error, Result,
     engine::{Env, Frame, Which},
 };
 
 use super::{
-    module::{self, Finished},
-    table::{FAILED, LIST, LIST_LENGTH, Layout, Listed},
-    translate,
-    views::ImageKind,
+    back_end::Machine,
+    table::{FAILED, ImageKind, LIST, LIST_LENGTH, Layout, Listed, STATE, VALUES, VARS},
+    translate::translate,
 };
 use crate::{
     code::{Code, Step},
@@ -26,25 +23,19 @@ use crate::{
 };
 
 /// A table this short lies on the stack.
-const FEW_WORDS: usize = 48;
-
-/// Takes the state, the variables, the values and the table.
-type Entry = unsafe extern "C" fn(*mut State<'_, '_>, *mut f64, *mut f64, *const usize);
+const FEW_WORDS: usize = 64;
 
 pub struct Native {
-    entry: Entry,
+    machine: Machine,
     layout: Layout,
-    /// Owns the memory that `entry` is in.
-    _owner: Finished,
 }
 
 /// What the interpreter needs when machine code calls it.
-pub struct State<'s, 'a> {
+struct State<'s, 'a> {
     code: &'s Code,
     layout: &'s Layout,
     frame: &'s mut Frame,
     env: &'s mut Env<'a>,
-    table: *mut usize,
     failure: Option<Failure>,
 }
 
@@ -57,12 +48,8 @@ enum Failure {
 impl Native {
     /// Code that starts at step `at`; `None` if this processor has no back end.
     pub fn compile(code: &Code, layout: Layout, at: usize) -> Option<Self> {
-        let (owner, address) = module::build(OptLevel::Speed, |module| {
-            translate::translate(module, code, &layout, at)
-        })?;
-        // SAFETY: `translate` gave the function this signature, in the platform's C convention.
-        let entry = unsafe { std::mem::transmute::<*const u8, Entry>(address) };
-        Some(Self { entry, layout, _owner: owner })
+        let machine = Machine::compile(&translate(code, &layout, at, interpret))?;
+        Some(Self { machine, layout })
     }
 
     pub fn layout(&self) -> &Layout {
@@ -70,11 +57,12 @@ impl Native {
     }
 
     /// # Safety
-    /// The code must have no step for the interpreter, and the two must be as its layout says.
+    /// The code must have no step for the interpreter, and the table must have the variables and arrays
+    /// of its layout.
     #[inline]
-    pub unsafe fn run_alone(&self, vars: *mut f64, table: *const usize) {
+    pub unsafe fn run_alone(&self, table: *mut usize) {
         // SAFETY: as the caller promises. Only the interpreter needs the state and the values.
-        unsafe { (self.entry)(std::ptr::null_mut(), vars, std::ptr::null_mut(), table) }
+        unsafe { self.machine.call(table) }
     }
 
     /// `None` if the frame is not one that the code was made for.
@@ -106,14 +94,14 @@ impl Native {
             listed.map(|at| Listed::of(&env.target(Which::Listed(at as f64)))).collect();
         (table[LIST], table[LIST_LENGTH]) = (list.as_ptr().expose_provenance(), list.len());
 
-        let (vars, values) = (frame.vars.as_mut_ptr(), frame.values.as_mut_ptr());
-        let mut state =
-            State { code, layout, frame, env, table: table.as_mut_ptr(), failure: None };
-        let table_start = state.table;
+        table[VARS] = frame.vars.as_mut_ptr().expose_provenance();
+        table[VALUES] = frame.values.as_mut_ptr().expose_provenance();
+        let mut state = State { code, layout, frame, env, failure: None };
+        table[STATE] = (&raw mut state).expose_provenance();
         // SAFETY: the code touches only variables and values below the counts checked above, and arrays
         // and images at indices that it has compared with the lengths in the table. No step moves an
-        // array, and after one that may move an image, `interpret` and the code renew their addresses.
-        unsafe { (self.entry)(&raw mut state, vars, values, table_start) };
+        // array, and after one that may move an image, `interpret` renews their addresses.
+        unsafe { self.machine.call(table.as_mut_ptr()) };
         many.into_iter().for_each(|many| state.frame.scratch.keep(many));
         Some(match state.failure {
             None => Ok(()),
@@ -139,6 +127,9 @@ fn describe_images(layout: &Layout, env: &Env<'_>, table: &mut [usize]) {
                     .into_iter()
                     .zip(strides)
                     .for_each(|(word, stride)| table[word] = stride.cast_unsigned());
+                for (word, bits) in words.row_bits.into_iter().zip(pixels.row_bits()) {
+                    table[word] = bits as usize;
+                }
                 Listed {
                     address: first.expose_provenance(),
                     length: pixels.count(),
@@ -152,9 +143,10 @@ fn describe_images(layout: &Layout, env: &Env<'_>, table: &mut [usize]) {
 }
 
 /// Does step `at` in the interpreter; for a jump, looks at the clock. A failure sets the word [`FAILED`].
-pub unsafe extern "C" fn interpret(state: *mut State<'_, '_>, at: usize) {
-    // SAFETY: the code passes on the pointer that `Native::run` gave it, and nothing else uses it.
-    let state = unsafe { &mut *state };
+unsafe extern "C" fn interpret(table: *mut usize, at: usize) {
+    // SAFETY: the code passes on the table that `Native::run` gave it, and nothing else uses its state.
+    let state =
+        unsafe { &mut *std::ptr::with_exposed_provenance_mut::<State<'_, '_>>(*table.add(STATE)) };
     // The application's functions and host may panic, which must not unwind through machine code.
     let outcome = panic::catch_unwind(AssertUnwindSafe(|| match &state.code.steps[at] {
         Step::Jump(_) => state.env.poll(),
@@ -165,10 +157,9 @@ pub unsafe extern "C" fn interpret(state: *mut State<'_, '_>, at: usize) {
         Err(panic) => Some(Failure::Panic(panic)),
     };
     // SAFETY: `Native::run` made the table this long, and does not touch it while the code runs.
-    let table = unsafe { std::slice::from_raw_parts_mut(state.table, state.layout.words()) };
+    let table = unsafe { std::slice::from_raw_parts_mut(table, state.layout.words()) };
     table[FAILED] = state.failure.is_some().into();
-    if matches!(state.code.steps.get(at), Some(Step::Call(_, call)) if call.routine.effect == Effect::Reallocates)
-    {
+    if state.code.steps.get(at).is_some_and(Step::reallocates) {
         describe_images(state.layout, state.env, table);
     }
 }

@@ -1,13 +1,13 @@
 //! The table of words through which machine code finds its arrays and images.
 //!
-//! It starts with the words [`FAILED`], [`LIST`] and [`LIST_LENGTH`]. Then come the words of each array, and then those of each image.
-//! `native` writes the table before each run, and the code keeps its words in variables.
+//! It starts with the words from [`FAILED`] to [`LIST_LENGTH`]. Then come the words of each array, and then
+//! those of each image. `native` writes the table before each run.
 
 use gmath_compiler::ir::{Array, Expr, ImageRef, Operand, Stmt};
-use gmath_core::{builtins::Effect, plan::ArraySize};
-use gmath_runtime::engine::{Env, Pixels};
+use gmath_core::plan::ArraySize;
+use gmath_runtime::engine::{Env, PixelType, Pixels};
 
-use super::{translate::statements, views::ImageKind};
+use super::low::Stored;
 use crate::{
     code::{Code, Step},
     scalar,
@@ -15,9 +15,13 @@ use crate::{
 
 /// The word that is not 0 once a step in the interpreter has failed.
 pub const FAILED: usize = 0;
+/// The addresses of what the interpreter needs, of the frame's variables and of its values.
+pub const STATE: usize = FAILED + 1;
+pub const VARS: usize = STATE + 1;
+pub const VALUES: usize = VARS + 1;
 /// The address of a [`Listed`] for each image of the list, and how many there are. It is for accesses
 /// whose `#index` is computed.
-pub const LIST: usize = FAILED + 1;
+pub const LIST: usize = VALUES + 1;
 pub const LIST_LENGTH: usize = LIST + 1;
 /// The first word after those.
 const FIRST_ARRAY: usize = LIST_LENGTH + 1;
@@ -38,6 +42,33 @@ pub struct ImageWords {
     pub shape: [usize; 4],
     /// In bytes. Only code for a view reads them.
     pub strides: [usize; 4],
+    /// How many bits y and z take in the number of a view's row.
+    pub row_bits: [usize; 2],
+}
+
+/// What machine code must know of an image before it is compiled.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ImageKind {
+    /// Planar `f32`, as in an `Image`, or else one that is left to the interpreter.
+    Plain,
+    View {
+        stored: Stored,
+        is_writable: bool,
+    },
+}
+
+impl ImageKind {
+    pub fn of(pixels: &Pixels<'_>) -> Self {
+        let stored = match pixels.pixel_type() {
+            _ if !pixels.plain().is_empty() || pixels.count() == 0 => return Self::Plain,
+            PixelType::U8 => Stored::U8,
+            PixelType::U16 => Stored::U16,
+            PixelType::F32 => Stored::F32,
+            PixelType::F64 => Stored::F64,
+            _ => return Self::Plain,
+        };
+        Self::View { stored, is_writable: pixels.is_writable() }
+    }
 }
 
 /// An image of the list, as machine code finds it. One that is not plain looks empty.
@@ -55,11 +86,6 @@ impl Listed {
         let shape = if samples.is_empty() { [0; 4] } else { pixels.shape() };
         Self { address: samples.as_ptr().expose_provenance(), length: samples.len(), shape }
     }
-}
-
-/// The byte offset of an item in a slice of 8-byte words, as the table, the variables and the values are.
-pub fn byte_offset(index: usize) -> i32 {
-    (index * size_of::<f64>()) as i32
 }
 
 /// What the code expects of its frame and its table.
@@ -90,11 +116,17 @@ impl Layout {
             length: first + 1,
             shape: std::array::from_fn(|axis| first + 2 + axis),
             strides: std::array::from_fn(|axis| first + 6 + axis),
+            row_bits: std::array::from_fn(|axis| first + 10 + axis),
         }
     }
 
+    /// The position of an image in [`Layout::images`], unless its index is computed.
+    pub fn position(&self, image: ImageRef) -> Option<usize> {
+        self.images.iter().position(|&known| known == image)
+    }
+
     /// The first word of the images.
-    pub fn first_image(&self) -> usize {
+    fn first_image(&self) -> usize {
         self.array(self.arrays.len()).address
     }
 
@@ -111,7 +143,8 @@ impl Layout {
     /// The layout of some code, for the images of a run if there is one.
     pub fn of(code: &Code, env: Option<&Env<'_>>) -> Self {
         let mut layout = Self::default();
-        for stmt in statements(code) {
+        for step in &code.steps {
+            let Step::Do(stmt) = step else { continue };
             let image = match stmt {
                 Stmt::Let(_, Expr::Get(var)) | Stmt::Set(var, _) => {
                     layout.vars = layout.vars.max(var.index() + 1);
@@ -138,8 +171,7 @@ impl Layout {
             }
         }
         // The list is described once for each run.
-        let reallocates = |step: &Step| matches!(step, Step::Call(_, call) if call.routine.effect == Effect::Reallocates);
-        layout.uses_list &= !code.steps.iter().any(reallocates);
+        layout.uses_list &= !code.steps.iter().any(Step::reallocates);
         layout
     }
 }
@@ -163,10 +195,14 @@ mod tests {
             (0..3).map(|at| layout.array(at)).flat_map(|words| [words.address, words.length]);
         let of_images = (0..2).map(|at| layout.image(at));
         let of_images = of_images.flat_map(|words| {
-            [words.address, words.length].into_iter().chain(words.shape).chain(words.strides)
+            [words.address, words.length]
+                .into_iter()
+                .chain(words.shape)
+                .chain(words.strides)
+                .chain(words.row_bits)
         });
         assert!(
-            [FAILED, LIST, LIST_LENGTH]
+            [FAILED, STATE, VARS, VALUES, LIST, LIST_LENGTH]
                 .into_iter()
                 .chain(of_arrays)
                 .chain(of_images)

@@ -107,6 +107,12 @@ impl<'a> Pixels<'a> {
         ((c as u64) << bits(depth) | z as u64) << bits(height) | y as u64
     }
 
+    /// How many bits y and z take in a [`Pixels::row_number`] that is no offset.
+    #[inline]
+    pub fn row_bits(&self) -> [u32; 2] {
+        [self.shape[1], self.shape[2]].map(bits)
+    }
+
     /// The row that [`Pixels::row_number`] gave a number; an empty one for a number beyond those.
     #[inline(always)]
     pub fn numbered_row(&self, number: u64) -> Row<'a> {

@@ -24,12 +24,13 @@ use super::{
     tape::{Id, Node},
 };
 use crate::{
-    jit::{BITS, condition, module},
+    jit::cranelift::{condition, module},
     lanes::Reg,
 };
 
 /// How many pixels an iteration covers.
 const LANES: usize = 4;
+const BITS: MemFlagsData = MemFlagsData::new().with_endianness(ir::Endianness::Little);
 /// A larger kernel stays with the VM, as no time limit can interrupt Cranelift.
 const MOST_NODES: usize = 1 << 14;
 const UNALIGNED: MemFlagsData = MemFlagsData::new().with_notrap();

@@ -10,7 +10,7 @@ use super::{
     Emitted, Layout, MOST_ROWS, Segment, Stream,
     streams::{Found, Surroundings},
 };
-use crate::{jit::module::Finished, lanes::columns::Table};
+use crate::lanes::columns::Table;
 
 /// Takes the VM's registers, the shared values, the addresses of the rows, the first pixel and the count
 /// of pixels. It gives 0 unless a lane has the flag that the segment looks for.
@@ -24,7 +24,8 @@ pub enum Memory {
     /// Functions lie at offsets from its start.
     Encoded(Mmap),
     /// Functions lie at addresses.
-    Compiled { _owner: Box<Finished> },
+    #[cfg(any(cranelift, test))]
+    Compiled { _owner: Box<crate::jit::cranelift::module::Finished> },
 }
 
 impl Memory {
@@ -34,6 +35,7 @@ impl Memory {
     pub unsafe fn entry(&self, emitted: &Emitted) -> Entry {
         let address = match self {
             Self::Encoded(code) => code.as_ptr().wrapping_add(emitted.entry),
+            #[cfg(any(cranelift, test))]
             Self::Compiled { .. } => std::ptr::with_exposed_provenance(emitted.entry),
         };
         // SAFETY: both generators write functions of this signature.

@@ -4,6 +4,7 @@
 //! Cranelift compiles the loops for NEON. It stops at 128 bits, so AVX2 and AVX-512 have an encoder of
 //! their own, which is also much quicker.
 
+#[cfg(any(cranelift, test))]
 mod cranelift;
 mod emit;
 mod enter;
@@ -108,8 +109,7 @@ pub struct Emitted {
 
 /// `None` if an x86-64 processor lacks AVX2, or the system gives no memory for code.
 pub(super) fn compile(kernel: &Kernel, target: SpanKind) -> Option<LaneCode> {
-    let family =
-        if cfg!(target_arch = "aarch64") { None } else { Some(x86::Family::of(target.set)?) };
+    let family = if cfg!(cranelift) { None } else { Some(x86::Family::of(target.set)?) };
     let mut selection = select::select(kernel);
     registers::coalesce(&mut selection);
     rotate::rotate_loops(&mut selection);
@@ -125,7 +125,10 @@ pub(super) fn compile(kernel: &Kernel, target: SpanKind) -> Option<LaneCode> {
     let all: Vec<&Segment> = segments.iter().map(|segment| &***segment).collect();
     let (memory, emitted) = match family {
         Some(family) => encode(family, &all, layout)?,
+        #[cfg(cranelift)]
         None => cranelift::compile(&all, layout)?,
+        #[cfg(not(cranelift))]
+        None => return None,
     };
     let (memory, for_row) = (Arc::new(memory), kernel.row.definitions(&kernel.names));
     for (segment, emitted) in segments.into_iter().zip(emitted) {
