@@ -5,7 +5,8 @@ use std::{hint::black_box, thread};
 use gmath::Context;
 use gmath_dyn::{Jit, Options, Tuning};
 
-const VALUES: usize = 1500;
+/// Cranelift gives each value twice as much of the stack as our own back end does.
+const VALUES: usize = if cfg!(target_arch = "x86_64") { 3000 } else { 1500 };
 
 /// Evaluates, on a new thread, a formula that calls `depth` while `count` values are alive. Gives their
 /// sum, and how far down the stack that call was.

@@ -73,9 +73,14 @@ impl Bounds {
         .kept()
     }
 
-    /// The bounds after adding a constant.
+    /// The bounds of a counter after adding one or taking it away.
     fn stepped(self, step: f64) -> Option<Self> {
-        ((step == 1.0 && self.rises) || (step == -1.0 && self.falls)).then_some(self)
+        let Range { low, high, .. } = self.start;
+        let is_counted =
+            (self.falls || self.rises) && step.abs() == 1.0 && is_integer(self.range());
+        let low = if self.falls && step < 0.0 { low } else { low + step };
+        let high = if self.rises && step > 0.0 { high } else { high + step };
+        is_counted.then(|| Self { start: Range::whole(low.min(high), high.max(low)), ..self })
     }
 
     /// The part from `low` to `high` of whole numbers, unless there is none.

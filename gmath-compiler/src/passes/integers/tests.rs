@@ -21,6 +21,7 @@ fn counters_and_bounded_sums_are_integers() {
     for code in [
         "for (k = 0, k < a, ++k, V[k] = 1)",
         "k = 50; while (V[k], V[k] > 1 ? ++k : --k; V[k] = 0)",
+        "k = 0; while (k >= 0, V[k] > 1 ? ++k : --k; V[k] = 0)",
         "for (k = 3, k < 500, k += 7, V[k] = 1)",
         "for (k = 500, k >= 0, k -= 7, V[k] = 1)",
         "for (k = 1, k < 1e15, k *= 2, V[k] = 1)",

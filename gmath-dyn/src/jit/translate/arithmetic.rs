@@ -12,12 +12,12 @@ use gmath_core::{
 
 use super::Translator;
 use crate::jit::{
-    low::{Input, Instruction, Operation, Relation, Test},
+    low::{Input, Instruction, Label, Operation, Relation, Test},
     trace,
 };
 
 /// How far back to look for how a truth value was made.
-const LOOK_BACK: usize = 3;
+pub(super) const LOOK_BACK: usize = 3;
 
 impl Translator<'_> {
     pub(super) fn number(&self, operand: Operand) -> Input {
@@ -63,6 +63,31 @@ impl Translator<'_> {
             }
             _ => !Test::equals(self.integer(flag), 0),
         }
+    }
+
+    /// Goes to `target` if a truth value is as `wanted`, with one branch for each comparison.
+    pub(super) fn jump_on(&mut self, flag: Operand, wanted: bool, target: Label, look_back: usize) {
+        // Either part settles the whole if it is as `settling` says.
+        let (first, second, settling) = match self.expression(flag).filter(|_| look_back > 0) {
+            Some(&Expr::Not(opposite)) => {
+                return self.jump_on(opposite, !wanted, target, look_back - 1);
+            }
+            Some(&Expr::And(a, b)) => (a, b, false),
+            Some(&Expr::Or(a, b)) => (a, b, true),
+            _ => {
+                return self
+                    .jump_if(if wanted { self.test(flag) } else { !self.test(flag) }, target);
+            }
+        };
+        let after = self.function.label();
+        self.jump_on(
+            first,
+            settling,
+            if settling == wanted { target } else { after },
+            look_back - 1,
+        );
+        self.jump_on(second, wanted, target, look_back - 1);
+        self.function.push(Instruction::Label(after));
     }
 
     /// Defines the value of an expression of numbers and truth values. Tells whether it is one.

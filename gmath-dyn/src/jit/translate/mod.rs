@@ -44,7 +44,7 @@ pub fn translate(code: &Code, layout: &Layout, entry: usize, callback: Callback)
         at: 0,
     };
     translator.steps(entry);
-    translator.function.prune();
+    translator.function.tidy();
     translator.function
 }
 
@@ -189,10 +189,7 @@ impl Translator<'_> {
     fn branch(&mut self, when: When, target: Label) {
         match when {
             When::Always => self.function.push(Instruction::Jump(target)),
-            When::Flag(flag, wanted) => {
-                let test = self.test(flag);
-                self.jump_if(if wanted { test } else { !test }, target);
-            }
+            When::Flag(flag, wanted) => self.jump_on(flag, wanted, target, arithmetic::LOOK_BACK),
             When::Repeating(length) => {
                 let (fuel, poll) = (self.fuel, self.function.label());
                 let less =

@@ -252,7 +252,14 @@ impl Emitter<'_> {
         }
     }
 
-    fn assign(&mut self, place: Place, class: Class, operation: Operation) {
+    fn assign(&mut self, place: Place, class: Class, mut operation: Operation) {
+        use IntegerOperation::{Add, And, Mul, Or, Xor};
+        if let Operation::Integer(Add | Mul | And | Or | Xor, a, b)
+        | Operation::Float(Primitive::Add | Primitive::Mul, a, b) = &mut operation
+            && self.place(*b) == Some(place)
+        {
+            std::mem::swap(a, b);
+        }
         let read_last = match operation {
             Operation::Integer(_, _, last) | Operation::Float(_, _, last) => self.place(last),
             Operation::Select(_, last, _) => self.place(last),

@@ -126,25 +126,8 @@ impl Allocation {
     }
 }
 
-/// For each label that heads a loop, the position of the last jump back to it.
-fn loop_ends(function: &Function) -> Vec<Option<usize>> {
-    let (mut is_passed, mut ends) = (vec![false; function.labels], vec![None; function.labels]);
-    for (position, (instruction, _)) in function.instructions.iter().enumerate() {
-        match *instruction {
-            Instruction::Label(Label(label)) => is_passed[label] = true,
-            Instruction::Jump(Label(label)) | Instruction::Branch(_, Label(label))
-                if is_passed[label] =>
-            {
-                ends[label] = Some(position)
-            }
-            _ => {}
-        }
-    }
-    ends
-}
-
 fn lives(function: &Function) -> Vec<Life> {
-    let ends = loop_ends(function);
+    let ends = function.loop_ends();
     let unborn = Life { moments: Moments { start: usize::MAX, end: 0 }, ..Life::default() };
     let (mut lives, mut loops) = (vec![unborn; function.classes.len()], Vec::<Moments>::new());
     for (position, (instruction, frequency)) in function.instructions.iter().enumerate() {

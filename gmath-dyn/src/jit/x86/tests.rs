@@ -199,7 +199,7 @@ fn generated(seed: u64, length: usize) -> Function {
 
 fn assert_agreement(mut function: Function, name: impl std::fmt::Display) {
     let oracle = cranelift::Machine::compile(&function).unwrap();
-    function.prune();
+    function.tidy();
     let machine = super::Machine::compile(&function).unwrap();
     // SAFETY: the function touches only the words of this table, and items within its arrays.
     let [found, wanted] =

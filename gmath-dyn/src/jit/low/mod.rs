@@ -8,6 +8,8 @@
 //!   iteration of that loop to the next.
 //! - A rare stretch starts at a label and ends with a jump. The code before it goes on after it.
 
+mod tidy;
+
 use gmath_compiler::lower::IntegerOperation;
 use gmath_core::ops::{Comparison, Op, Primitive};
 
@@ -145,27 +147,37 @@ pub enum Instruction {
 }
 
 impl Instruction {
-    /// Visits each local that it reads.
-    pub fn reads(&self, mut visit: impl FnMut(Local)) {
-        let mut all = |inputs: &[Input]| {
-            for input in inputs {
-                if let Input::Local(local) = *input {
-                    visit(local);
-                }
-            }
-        };
-        match *self {
+    fn inputs_mut(&mut self, visit: impl FnMut(&mut Input)) {
+        match self {
             Self::Assign(_, operation) => match operation {
-                Operation::Copy(a) | Operation::Truncate(a) | Operation::Convert(a) => all(&[a]),
-                Operation::Integer(_, a, b) | Operation::Float(_, a, b) => all(&[a, b]),
-                Operation::Apply(_, inputs) => all(&inputs),
-                Operation::Select(Test { inputs: [a, b], .. }, yes, no) => all(&[a, b, yes, no]),
-                Operation::Load(item) => all(&[item.start, item.index]),
+                Operation::Copy(a) | Operation::Truncate(a) | Operation::Convert(a) => {
+                    [a].into_iter().for_each(visit)
+                }
+                Operation::Integer(_, a, b)
+                | Operation::Float(_, a, b)
+                | Operation::Load(Item { start: a, index: b, .. }) => {
+                    [a, b].into_iter().for_each(visit)
+                }
+                Operation::Apply(_, inputs) => inputs.iter_mut().for_each(visit),
+                Operation::Select(Test { inputs: [a, b], .. }, yes, no) => {
+                    [a, b, yes, no].into_iter().for_each(visit)
+                }
             },
-            Self::Store(item, value) => all(&[item.start, item.index, value]),
-            Self::Branch(test, _) => all(&test.inputs),
+            Self::Store(Item { start, index, .. }, value) => {
+                [start, index, value].into_iter().for_each(visit)
+            }
+            Self::Branch(test, _) => test.inputs.iter_mut().for_each(visit),
             Self::CallBack(_) | Self::Label(_) | Self::Jump(_) | Self::Return => {}
         }
+    }
+
+    /// Visits each local that it reads.
+    pub fn reads(mut self, mut visit: impl FnMut(Local)) {
+        self.inputs_mut(|input| {
+            if let Input::Local(local) = *input {
+                visit(local);
+            }
+        });
     }
 }
 
@@ -250,18 +262,20 @@ impl Function {
         })
     }
 
-    /// Removes the assignments that nothing reads.
-    pub fn prune(&mut self) {
-        let mut reads = vec![0_usize; self.classes.len()];
-        for (instruction, _) in &self.instructions {
-            instruction.reads(|Local(local)| reads[local] += 1);
-        }
-        let is_dead = |instruction: &Instruction, reads: &[usize]| matches!(*instruction, Instruction::Assign(Local(local), _) if reads[local] == 0);
-        for (instruction, _) in self.instructions.iter().rev() {
-            if is_dead(instruction, &reads) {
-                instruction.reads(|Local(local)| reads[local] -= 1);
+    /// For each label that heads a loop, the position of the last jump back to it.
+    pub fn loop_ends(&self) -> Vec<Option<usize>> {
+        let (mut is_passed, mut ends) = (vec![false; self.labels], vec![None; self.labels]);
+        for (position, (instruction, _)) in self.instructions.iter().enumerate() {
+            match *instruction {
+                Instruction::Label(Label(label)) => is_passed[label] = true,
+                Instruction::Jump(Label(label)) | Instruction::Branch(_, Label(label))
+                    if is_passed[label] =>
+                {
+                    ends[label] = Some(position)
+                }
+                _ => {}
             }
         }
-        self.instructions.retain(|(instruction, _)| !is_dead(instruction, &reads));
+        ends
     }
 }
