@@ -8,10 +8,11 @@ mod programs;
 
 use std::{env, error::Error, fs, path::PathBuf};
 
-use invocations::{generated, invocation, stencils};
+use invocations::{counting, generated, invocation, stencils};
 use serde_json::Value;
 
 const GENERATED_PROGRAMS: u32 = 40;
+const GENERATED_COUNTERS: u32 = 24;
 const GENERATED_STENCILS: u32 = 16;
 
 /// Every other case, from the one at `first` on.
@@ -40,5 +41,6 @@ fn main() -> Result<(), Box<dyn Error>> {
         fs::write(folder.join(program), corpus(first)?)?;
     }
     fs::write(folder.join("stencils.rs"), stencils(GENERATED_STENCILS))?;
+    fs::write(folder.join("counting.rs"), counting(GENERATED_COUNTERS))?;
     Ok(fs::write(folder.join("generated.rs"), generated(GENERATED_PROGRAMS))?)
 }

@@ -170,6 +170,8 @@ pub struct Wavefront {
     pub distance: usize,
     /// The `#index` of each image that it may read further away as that changes; `None` stands for any.
     pub far_reads: Cow<'static, [Option<i64>]>,
+    /// If there is code for two rows at once, how many columns the second is behind the first.
+    pub skew: Option<usize>,
 }
 
 /// What the driver needs to know to run a program.

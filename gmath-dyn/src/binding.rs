@@ -317,6 +317,7 @@ pub struct Fill {
     head: OnceLock<Option<Box<(Fill, Effects)>>>,
     /// The body is made only if lanes cannot be used.
     sections: [OnceLock<Tiered>; 6],
+    pair: OnceLock<Option<Box<Tiered>>>,
     results: Results,
     tuning: Tuning,
 }
@@ -329,8 +330,8 @@ impl Fill {
             _ => section(program.sections[which as usize].clone(), &program.names, tuning).into(),
         });
         let results = if stores { Results::Stored } else { Results::Kept };
-        let (lanes, stencils, head) = Default::default();
-        Self { candidate, plan, kernel, lanes, stencils, head, sections, results, tuning }
+        let (lanes, stencils, head, pair) = Default::default();
+        Self { candidate, plan, kernel, lanes, stencils, head, sections, pair, results, tuning }
     }
 
     fn section(&self, section: Section) -> &Tiered {
@@ -339,6 +340,20 @@ impl Fill {
                 lower::row_loop(&self.candidate.program, self.results, self.tuning.optimises);
             Tiered::new(code, &names, self.tuning.jit)
         })
+    }
+
+    fn pair(&self) -> Option<&Tiered> {
+        let make = || {
+            let skew = self.plan.wavefront.as_ref()?.skew?;
+            let lower::Scalar { code, names } = lower::pair_loop(
+                &self.candidate.program,
+                self.results,
+                skew,
+                self.tuning.optimises,
+            );
+            Some(Tiered::new(code, &names, self.tuning.jit).into())
+        };
+        self.pair.get_or_init(make).as_deref()
     }
 
     fn lane_code(&self, kind: SpanKind, env: &Env<'_>) -> Option<&LaneCode> {
@@ -367,6 +382,16 @@ impl Engine for Fill {
 
     fn run(&self, section: Section, frame: &mut Frame, env: &mut Env<'_>) -> Result<()> {
         self.section(section).run(frame, env)
+    }
+
+    fn run_pair(&self, frame: &mut Frame, env: &mut Env<'_>) -> Result<()> {
+        self.pair()
+            .ok_or_else(|| Error::internal("the body has no code for two rows"))?
+            .run(frame, env)
+    }
+
+    fn expect_pairs(&self, count: usize) {
+        self.pair().into_iter().for_each(|pair| pair.expect(count));
     }
 
     fn expect_pixels(&self, count: usize) {

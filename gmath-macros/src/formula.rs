@@ -66,6 +66,7 @@ pub fn module(text: &str, options: &Options, channels: &[usize], program: &Progr
 /// What a variant may have beside its scalar code.
 #[derive(Default)]
 struct Extras {
+    pair: Option<TokenStream>,
     lanes: Option<TokenStream>,
     stencils: Vec<Stencil>,
     head: Option<TokenStream>,
@@ -114,11 +115,17 @@ impl Module {
             Section::Body => None,
             _ => self.section(program, section),
         });
+        let skew = built.plan.wavefront.as_ref().and_then(|wavefront| wavefront.skew);
+        let pair = skew.filter(|_| built.has_scalar_body).map(|skew| {
+            let lower::Scalar { code, names } =
+                lower::pair_loop(program, Results::ByRegister, skew, true);
+            self.function(&code, &names)
+        });
         let lanes = built.kernel.as_ref().map(|kernel| self.kernel(kernel));
         let stencil = |sources| built.stencil(sources);
         let stencils: Vec<_> = Sources::ALL.into_iter().filter_map(stencil).collect();
         let head = built.head().map(|(head, effects)| self.head(&head, &effects));
-        self.variant(assumptions, &built.plan, sections, Extras { lanes, stencils, head })
+        self.variant(assumptions, &built.plan, sections, Extras { pair, lanes, stencils, head })
     }
 
     /// An expression for a head and its effects.
@@ -140,7 +147,7 @@ impl Module {
         assumptions: &[variants::Assumption],
         plan: &Plan,
         sections: [Option<TokenStream>; 6],
-        Extras { lanes, stencils, head }: Extras,
+        Extras { pair, lanes, stencils, head }: Extras,
     ) -> TokenStream {
         let assumptions = assumptions.iter().map(|&(image, measure, size)| {
             let measure = tokens::variant(measure);
@@ -149,12 +156,14 @@ impl Module {
         let (name, plan) = (self.name("PLAN"), plan_of(plan));
         self.items.extend(quote!(static #name: Plan = #plan;));
         let (stencils, head) = (self.stencils(&stencils), tokens::option(head));
-        let (sections, lanes) = (sections.map(tokens::option), tokens::option(lanes));
+        let (sections, [pair, lanes]) =
+            (sections.map(tokens::option), [pair, lanes].map(tokens::option));
         quote! {
             Variant {
                 assumptions: &[#(#assumptions),*],
                 plan: &#name,
                 sections: [#(#sections),*],
+                pair: #pair,
                 lanes: #lanes,
                 stencils: #stencils,
                 head: #head,
@@ -307,9 +316,10 @@ fn plan_of(plan: &Plan) -> TokenStream {
     });
     let (prefix, sweep, source_reach) =
         (tokens::variant(prefix), tokens::variant(sweep), reach(*source_reach));
-    let wavefront = tokens::option(wavefront.as_ref().map(|Wavefront { distance, far_reads }| {
+    let wavefront = tokens::option(wavefront.as_ref().map(|Wavefront { distance, far_reads, skew }| {
         let far_reads = far_reads.iter().copied().map(tokens::option);
-        quote!(Wavefront { distance: #distance, far_reads: Cow::Borrowed(&[#(#far_reads),*]) })
+        let skew = tokens::option(*skew);
+        quote!(Wavefront { distance: #distance, far_reads: Cow::Borrowed(&[#(#far_reads),*]), skew: #skew })
     }));
     // The target's `usize` may be narrower than ours.
     let most = if *most == usize::MAX { quote!(usize::MAX) } else { quote!(#most) };

@@ -68,6 +68,7 @@ pub struct Variant {
     pub assumptions: &'static [(i64, Measure, usize)],
     pub plan: &'static Plan,
     pub sections: [Option<SectionCode>; 6],
+    pub pair: Option<SectionCode>,
     pub lanes: Option<LaneCode>,
     pub stencils: &'static [StencilCode],
     pub head: Option<(&'static Variant, &'static Effects)>,
@@ -80,6 +81,12 @@ impl Engine for Variant {
 
     fn run(&self, section: Section, frame: &mut Frame, env: &mut Env<'_>) -> Result<()> {
         self.sections[section as usize].map_or(Ok(()), |code| code(frame, env))
+    }
+
+    fn run_pair(&self, frame: &mut Frame, env: &mut Env<'_>) -> Result<()> {
+        self.pair.ok_or_else(|| Error::internal("the variant has no code for two rows"))?(
+            frame, env,
+        )
     }
 
     fn assumptions_hold(&self, env: &Env<'_>) -> bool {

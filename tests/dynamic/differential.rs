@@ -4,7 +4,7 @@
 use gmath::Dialect;
 use gmath_tests::{
     engines::{Engine, Mode, NARROW, WIDE, disagreement, sample_images},
-    programs::program,
+    programs::{counting, program},
 };
 use proptest::{
     collection::vec,
@@ -55,6 +55,11 @@ proptest! {
     #[test]
     fn evaluations_agree(program in programs()) {
         compare(Mode::Eval, program, |_, text| text.into())?;
+    }
+
+    #[test]
+    fn counters_agree(choices in vec(any::<u8>(), 0..200)) {
+        compare(Mode::Eval, (counting(&choices), WIDE, 2), |_, text| text.into())?;
     }
 }
 

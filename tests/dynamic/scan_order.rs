@@ -113,19 +113,48 @@ fn rows_that_overlap_in_time_agree() {
 
 /// The small images above are done before a second thread wakes.
 #[test]
-fn many_threads_diffuse_errors_as_one_does() {
+fn any_number_of_threads_diffuses_errors_as_a_plain_loop_does() {
+    // With an odd height, some pairs of rows lie in two channels.
+    const SIZE: [usize; 2] = [700, 151];
     let text =
         ">v = i > 127 ? 255 : 0; r = (i - v)/8; j(1) += 3*r; j(-2, 1) += r; j(2, 1) += 3*r; v";
     let formula = gmath_dyn::compile(text).unwrap();
     let dithered = |threads| {
         let mut context = Context::new();
-        context.push(sample_images([700, 150], 2).swap_remove(1));
+        context.push(sample_images(SIZE, 2).swap_remove(1));
         context.set_threads(threads);
         context.fill(&formula).unwrap();
         context.into_images().swap_remove(0)
     };
-    let alone = dithered(1);
-    assert!([2, 5].into_iter().all(|threads| dithered(threads).data() == alone.data()));
+    let mut wanted = sample_images(SIZE, 2).swap_remove(1).data().to_vec();
+    for plane in wanted.chunks_mut(SIZE[0] * SIZE[1]) {
+        for at in 0..plane.len() {
+            let value = if plane[at] > 127.0 { 255.0 } else { 0.0 };
+            let error = (f64::from(plane[at]) - value) / 8.0;
+            for (right, down, share) in [(1, 0, 3.0), (-2, 1, 1.0), (2, 1, 3.0)] {
+                let (x, y) = ((at % SIZE[0]).wrapping_add_signed(right), at / SIZE[0] + down);
+                if x < SIZE[0] && y < SIZE[1] {
+                    let other = &mut plane[y * SIZE[0] + x];
+                    *other = (f64::from(*other) + share * error) as f32;
+                }
+            }
+            plane[at] = value as f32;
+        }
+    }
+    assert!([1, 2, 5].into_iter().all(|threads| dithered(threads).data() == wanted));
+}
+
+/// Machine code holds `k` as an integer, and may take over before or after the body first assigns it.
+#[test]
+fn a_counter_keeps_its_earlier_value_until_it_is_assigned() {
+    for (start, condition) in [("0.5", "i < 0"), ("-0", "i < 0"), ("nan", "x == 9"), ("0.5", "!x")]
+    {
+        let text = format!(
+            "begin(k = {start}*ia; V = vector9()); {condition} ? for (k = 0, k < x, ++k, V[k] += 1); \
+             end(i[#0, 0] = 1/k; i[#0, 1] = sum(V))"
+        );
+        assert_eq!(difference(&text, Mode::Each, 1), None, "{text}");
+    }
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! A batch of generated programs, which `build.rs` writes, against the unoptimised IR.
 
-use gmath::{Depth, Dialect, Formula, gmath};
+use gmath::{Context, Depth, Dialect, Formula, Value, gmath};
 use gmath_tests::{
     buffers::{Buffer, DEPTHS, Layout},
     engines::{Driver, Engine, Mode, NARROW, WIDE, sample_images},
@@ -66,6 +66,32 @@ fn generated_programs_agree_with_the_interpreter() {
 }
 
 #[test]
+fn generated_counters_agree_with_the_interpreter() {
+    type Evaluate = fn(&mut Context) -> gmath::Result<Value>;
+    let batch: &[(&str, Evaluate)] = include!(concat!(env!("OUT_DIR"), "/counting.rs"));
+    for &(text, evaluate) in batch {
+        let want = Engine::REFERENCE.run(text, Dialect::V2_9, Mode::Eval, sample_images(WIDE, 2));
+        want.result.as_ref().expect(text);
+        let got = Driver::PLAIN.run(sample_images(WIDE, 2), |context| evaluate(context).map(Some));
+        assert_eq!(got.difference(&want), None, "{text}");
+    }
+}
+
+/// Such a variable is an integer in the loop over a row, and keeps what `begin()` gave it until it is assigned.
+#[test]
+fn a_counter_that_is_never_reached_keeps_its_value() {
+    macro_rules! agree {
+        ($($text:literal),*) => {$(
+            assert_agrees($text, &gmath!($text), Mode::Each, WIDE, 1);
+        )*};
+    }
+    agree!(
+        "begin(k = 0.5; V = vector9()); i < 0 ? for (k = 0, k < x, ++k, V[k] += 1); end(i[#0, 0] = k)",
+        "begin(k = 0.5; V = vector9()); !y ? for (k = 0, k < x, ++k, V[k] += 1); end(i[#0, 0] = k)"
+    );
+}
+
+#[test]
 fn short_formulas_agree_on_narrow_images() {
     macro_rules! with_text {
         ($($text:literal),*) => { [$(($text, &gmath!($text) as &dyn Formula)),*] };
@@ -75,6 +101,7 @@ fn short_formulas_agree_on_narrow_images() {
         "y%3 ? continue(); i(#0, x, y%3) + u",
         "i(x, y, z, 2 - c)",
         "<j(0, 1)/2 + i + x",
+        ">j(1) += i/4; j(-1, 1) += i/8; i/2",
         "norm(I) + c",
         "i#0 + 1.5*i"
     ] {

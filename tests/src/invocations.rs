@@ -56,3 +56,12 @@ pub fn generated(count: u32) -> String {
     };
     format!("&[{}]", (0..count).map(entry).collect::<String>())
 }
+
+/// A slice of programs that count, each with a function that evaluates it.
+pub fn counting(count: u32) -> String {
+    let entry = |seed: u32| {
+        let text = programs::counting(&choices(seed));
+        format!("({text:?}, |context| context.eval(&gmath!({text:?}))),\n")
+    };
+    format!("&[{}]", (0..count).map(entry).collect::<String>())
+}

@@ -86,6 +86,21 @@ const TERMS: &[&str] = &[
     "i", "m", "u",
 ];
 
+/// Loops over whole numbers, some of which only look whole. `þ` stands for a number, and `ø` for one of these.
+#[rustfmt::skip]
+const COUNTING: &[&str] = &[
+    "@=þ", "++@", "--@", "W[þ+x]+=þ", "W[þ+x]=1/þ", "@+=þ", "i[#0,þ]=þ", "i(#0,þ,þ)+=1", "þ<þ?(ø;0)", "þ==þ?(ø;0):(ø;0)",
+    "@<20&&@>-9?(ø;ø;0)", "@>=0?(--@;0):(++@;0)", "!(@>=þ)||þ!=þ?(ø;0)", "repeat(x+9,¿,W[¿+þ]+=þ;ø)",
+    "for(¿=¢,¿<60,¿+=7,W[¿]=þ;ø)", "for(¿=40,¿>=-3,--¿,W[¿-þ]+=¿;ø)", "for(¿=1,¿<1e17,¿*=3,@=¿;W[@-¿+1]+=¿&þ)",
+    "¿=0;while(++¿<25&&@<þ,ø;ø)", "¿=0;while(++¿<25,W[@]>þ?break();ø;þ>þ?continue();ø)",
+    "¿=0;do(ø;W[¿]=i(#0,¿-2,þ,0,0,0,¬),++¿<30)", "repeat(30,¿,¿>x+y+9?(m=¿;W[m]=1;0))",
+];
+#[rustfmt::skip]
+const COUNTS: &[&str] = &[
+    "@", "¢", "x", "7", "@", "(-0)", "(2^53-9)", "2^31", "(þ+þ)", "(þ-þ)", "(þ*þ)", "(-þ)", "(þ&15)", "(þ|þ)", "xor(þ,þ)",
+    "(þ<<3)", "(þ>>¢)", "(þ%5)", "int(þ/2)", "floor(W[þ+x])", "(þ<þ?þ:þ)", "(þ<=þ)", "min(þ,9)", "abs(þ)", "i[#0,þ,¬]",
+];
+
 const DEEPEST: usize = 4;
 
 struct Writer<'b> {
@@ -123,6 +138,8 @@ impl Writer<'_> {
                 '£' => self.one_of(&SMALL[..6], 0),
                 'µ' => self.one_of(TERMS, 0),
                 '¦' => self.one_of(if depth == 0 { &EFFECTS[..20] } else { EFFECTS }, inner),
+                'þ' => self.one_of(if depth == 0 { &COUNTS[..8] } else { COUNTS }, inner.min(1)),
+                'ø' => self.one_of(if depth == 0 { &COUNTING[..8] } else { COUNTING }, inner),
                 '@' => self.one_of(VARIABLES, 0),
                 '¢' => self.one_of(SMALL, 0),
                 '¬' => self.one_of(BOUNDARIES, 0),
@@ -157,6 +174,18 @@ pub fn stencil(choices: &[u8]) -> String {
     let mut writer =
         Writer { choices: choices.iter(), counters: 0, is_ordered: false, text: String::new() };
     writer.one_of(RESULTS, DEEPEST - 1);
+    writer.text
+}
+
+/// A formula for one evaluation, whose loops count and index with numbers that are mostly whole.
+pub fn counting(choices: &[u8]) -> String {
+    let mut writer =
+        Writer { choices: choices.iter(), counters: 0, is_ordered: false, text: String::new() };
+    writer.one_of(&["m=3;", "m=ia;", "m=-0*ia;"], 0);
+    writer.expand(
+        "a=0;b=1;f=x;W=vector40(1,2,3);repeat(x+19,ø;ø);ø;[a,b,f,m,1/a,1/b,1/m,W]",
+        DEEPEST - 1,
+    );
     writer.text
 }
 

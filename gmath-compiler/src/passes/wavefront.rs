@@ -12,12 +12,17 @@ use gmath_core::{
 };
 
 use super::{analysis::shift, liveness::Slots};
-use crate::ir::{Access, Expr, ImageRef, Position, Program, Stmt};
+use crate::ir::{Access, Block, Expr, ImageRef, Position, Program, Stmt};
 
 /// With accesses further away than this, rows would have to stay too far apart.
 const FURTHEST: f64 = 64.0;
 /// How many columns from its coordinate an interpolation may look.
 const INTERPOLATED: f64 = 2.0;
+/// The most statements of a body that is also compiled for two rows at once.
+const LARGEST_PAIRED: usize = 64;
+/// How many columns further behind than it must the second of those rows stays, so that it never waits for
+/// the first one's stores.
+const SLACK: usize = 8;
 /// The routines that a body may call. They look at no pixel and never wait for rayon, one of whose threads
 /// might take up a later row meanwhile, and then wait for this one.
 const SELF_CONTAINED: [&Routine; 7] = {
@@ -40,7 +45,8 @@ pub fn find(
         (columns <= FURTHEST).then_some(columns as usize)
     };
     let (mut distance, mut far_reads, mut is_possible) = (0, BTreeSet::new(), true);
-    program.sections[Section::Body as usize].walk(&mut |stmt| match stmt {
+    let body = &program.sections[Section::Body as usize];
+    body.walk(&mut |stmt| match stmt {
         // Such reads see the image as it was.
         Stmt::Let(_, Expr::Read(access))
             if access.image == ImageRef::Source && !program.prefix.is_in_place() => {}
@@ -57,5 +63,15 @@ pub fn find(
                 && !stmt.written().is_some_and(|slot| carried.contains(slot))
         }
     });
-    is_possible.then(|| Wavefront { distance, far_reads: far_reads.into_iter().collect() })
+    let skew = gains_from_pairs(body).then_some(2 * distance + SLACK);
+    is_possible.then(|| Wavefront { distance, far_reads: far_reads.into_iter().collect(), skew })
+}
+
+/// Whether a body is so short and straight that the processor mostly waits for the pixel before.
+fn gains_from_pairs(body: &Block) -> bool {
+    let is_busy = |stmt: &Stmt| match stmt {
+        Stmt::Let(_, Expr::Read(access)) => access.interpolates(),
+        _ => matches!(stmt, Stmt::Loop(..) | Stmt::Call(_)),
+    };
+    body.size() <= LARGEST_PAIRED && !body.contains(is_busy)
 }

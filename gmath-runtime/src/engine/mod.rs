@@ -69,8 +69,16 @@ pub trait Engine: Sync {
         None
     }
 
+    /// Runs the body on the row that the registers give and on the next, as [`Wavefront::skew`] says.
+    fn run_pair(&self, _frame: &mut Frame, _env: &mut Env<'_>) -> Result<()> {
+        Err(Error::internal("the body has no code for two rows"))
+    }
+
     /// Learns that the scalar body is about to run on so many pixels.
     fn expect_pixels(&self, _count: usize) {}
+
+    /// Learns that [`Engine::run_pair`] is about to run on so many columns.
+    fn expect_pairs(&self, _count: usize) {}
 
     /// Learns that the kernel is about to run on such spans. Code is best made now: mapping it while other
     /// threads run would interrupt them.

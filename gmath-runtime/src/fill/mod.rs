@@ -127,7 +127,10 @@ impl Run<'_, '_> {
         }
         let (lanes, threads) = match lookahead::Outlook::new(self, engine, schedule.threads) {
             Some(outlook) => (Some(outlook.set), outlook.threads),
-            None => (None, wavefront::Wave::new(self, engine.plan())?.threads),
+            None => {
+                let wave = wavefront::Wave::new(self, engine.plan());
+                (None, wave.filter(|wave| wave.threads > 1)?.threads)
+            }
         };
         Some(Schedule { lanes, threads, ..schedule })
     }

@@ -22,13 +22,13 @@ fn counters_and_bounded_sums_are_integers() {
         "for (k = 0, k < a, ++k, V[k] = 1)",
         "k = 50; while (V[k], V[k] > 1 ? ++k : --k; V[k] = 0)",
         "k = 0; while (k >= 0, V[k] > 1 ? ++k : --k; V[k] = 0)",
-        "for (k = 3, k < 500, k += 7, V[k] = 1)",
-        "for (k = 500, k >= 0, k -= 7, V[k] = 1)",
-        "for (k = 1, k < 1e15, k *= 2, V[k] = 1)",
+        "for (k = 3, k < 5000, k += 7, V[k] = 1)",
+        "for (k = 5000, k >= 0, k -= 7, V[k] = 1)",
+        "for (k = 1, k < 1e15 && k < a, k *= 2, V[k] = 1)",
         "for (p = 2, p*p < 900, ++p, for (q = p*p, q < 900, q += p, V[q] = 1))",
         "repeat (300, p, repeat (300, q, V[300*p + q] = 1))",
         "repeat (300, p, V[(p >> 1) | 4] = 1)",
-        "repeat (a, p, repeat (p, q, V[p - q + x] = 1))",
+        "repeat (a, p, repeat (p, q, V[p - q + y] = 1))",
     ] {
         assert!(has_integer_index(code), "{code}");
     }

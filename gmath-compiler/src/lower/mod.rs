@@ -1,12 +1,15 @@
 //! From a program's body to what a back end runs: one evaluation, a loop over a row, or a kernel for
 //! lanes.
 
+mod rows;
+
 use gmath_core::{
     builtins::internal,
     ops::{Comparison, Op},
-    plan::{ArraySize, Plan, Prefix, Register, Section, Sweep},
+    plan::{ArraySize, Plan, Register, Section, Sweep},
 };
 
+pub use self::rows::{Results, pair_loop, row_loop};
 pub use crate::passes::{
     divergence::Varying,
     integers::{Held, IntegerOperation, Integers},
@@ -14,8 +17,8 @@ pub use crate::passes::{
 use crate::{
     Obstacle,
     ir::{
-        Access, Argument, Array, Block, Call, Expr, ImageRef, Mode, Names, Operand, Position,
-        Program, RowAccess, Slot, Stmt, Type, Value,
+        Access, Argument, Array, Block, Call, Expr, Mode, Names, Operand, Position, Program,
+        RowAccess, Slot, Stmt, Type, Value,
         verify::{self, Stage},
     },
     passes::{
@@ -87,17 +90,6 @@ impl Kernel {
     }
 }
 
-/// What becomes of a row's results.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Results {
-    /// They go to the image.
-    Stored,
-    /// They go to the result array.
-    Kept,
-    /// As [`Register::Storing`] says.
-    ByRegister,
-}
-
 /// A section's code, with its loops relieved of what does not change in them.
 pub fn hoisted(mut code: Block, names: &Names) -> Block {
     if code.has_loops() && crate::passes::weight(&code, 0) <= crate::passes::LARGEST_OPTIMISED {
@@ -126,78 +118,6 @@ pub fn single(program: &mut Program) {
         });
     });
     verify::program_after("single", program, Stage::Scalar);
-}
-
-/// The body in a loop over the columns of some rows.
-pub fn row_loop(program: &Program, results: Results, optimised: bool) -> Scalar {
-    let mut names = program.names.clone();
-    let mut iteration = Vec::new();
-    let [column, end] = [Register::Column, Register::EndColumn]
-        .map(|register| get(&mut names, &mut iteration, register));
-    let (label, is_done) = (
-        names.label(),
-        names.define(&mut iteration, Expr::Compare(Comparison::Equal, column, end)),
-    );
-    iteration.push(Stmt::If(is_done, Block(vec![Stmt::Exit(label)]), Block::default()));
-
-    let mut body = program.sections[Section::Body as usize].clone();
-    body.rewrite(&mut |stmt, out| match stmt {
-        Stmt::Let(value, Expr::Column) => {
-            out.push(Stmt::Let(value, Expr::Get(Register::Column.into())))
-        }
-        Stmt::Output(channel, value) => {
-            let (kept, mut stored) = (Stmt::Store(Array::RESULT, channel, value), Vec::new());
-            let [y, z, c] = [Register::Y, Register::Z, Register::C]
-                .map(|register| get(&mut names, &mut stored, register));
-            let coordinates =
-                [column, y, z, names.define(&mut stored, Expr::op(Op::Add, &[c, channel]))];
-            let position = Position::At { coordinates, interpolation: Mode::NEAREST };
-            stored.push(Stmt::Write(
-                Box::new(Access { image: ImageRef::Filled, position, boundary: Mode::DIRICHLET }),
-                value,
-            ));
-            match results {
-                Results::Stored => out.extend(stored),
-                Results::Kept => out.push(kept),
-                Results::ByRegister => {
-                    let storing = get(&mut names, out, Register::Storing);
-                    let storing = names
-                        .define(out, Expr::Compare(Comparison::NotEqual, storing, Operand::ZERO));
-                    out.push(Stmt::If(storing, Block(stored), Block(vec![kept])));
-                }
-            }
-        }
-        _ => out.push(stmt),
-    });
-    iteration.extend(body.into_vec());
-    let step = Operand::Const(if program.prefix == Prefix::Backward { -1.0 } else { 1.0 });
-    let next = names.define(&mut iteration, Expr::op(Op::Add, &[column, step]));
-    iteration.push(Stmt::Set(Register::Column.into(), next));
-
-    let mut code = over_rows(Stmt::Loop(label, Block(iteration)), step, &mut names);
-    verify::after("row loop", &[&code], &names, Stage::Scalar);
-    if optimised && !crate::passes::is_too_large(program) {
-        split_rows(&mut code, &mut names, |_| true, |_| None);
-        tidy(&mut code, &mut names, Tuning::NO_TRADES, Slots::all);
-        hoist::hoist(&mut code, &names);
-        verify::after("hoist", &[&code], &names, Stage::Scalar);
-    }
-    Scalar { code, names }
-}
-
-/// Repeats the loop over a row until [`Register::LastRow`], since a short row costs less than a call.
-fn over_rows(row: Stmt, step: Operand, names: &mut Names) -> Block {
-    let (mut code, mut iteration, label) = (Vec::new(), vec![row], names.label());
-    let first = get(names, &mut code, Register::Column);
-    let [y, last] =
-        [Register::Y, Register::LastRow].map(|register| get(names, &mut iteration, register));
-    let is_done = names.define(&mut iteration, Expr::Compare(Comparison::Equal, y, last));
-    iteration.push(Stmt::If(is_done, Block(vec![Stmt::Exit(label)]), Block::default()));
-    let next = names.define(&mut iteration, Expr::op(Op::Add, &[y, step]));
-    iteration
-        .extend([Stmt::Set(Register::Y.into(), next), Stmt::Set(Register::Column.into(), first)]);
-    code.push(Stmt::Loop(label, Block(iteration)));
-    Block(code)
 }
 
 /// The body on lanes. The program must be optimised, and its pixels independent.
@@ -243,10 +163,6 @@ pub(crate) fn kernel(program: &Program, sweep: Sweep) -> Result<Kernel, Obstacle
     group_channels(&mut pixels, &varying);
     verify::after("group channels", &[&row, &pixels], &names, Stage::Kernel(&varying));
     Ok(Kernel { row, pixels, names, varying })
-}
-
-fn get(names: &mut Names, block: &mut Vec<Stmt>, register: Register) -> Operand {
-    names.define(block, Expr::Get(register.into()))
 }
 
 /// Simplifies and prunes. `live` gives the variables and arrays that are read after the code.
