@@ -84,7 +84,12 @@ impl Tiered {
 
     fn interpret(&self, frame: &mut Frame, env: &mut Env<'_>) -> Result<()> {
         let (mut at, mut done) = (0, 0);
-        let mut next_poll = if self.jit == Jit::InLoops { 0 } else { POLL_INTERVAL };
+        let mut next_poll = match self.jit {
+            Jit::InLoops => 0,
+            #[cfg(jit)]
+            Jit::WhenHot => crate::jit::cost(&self.code).min(POLL_INTERVAL),
+            _ => POLL_INTERVAL,
+        };
         while let Some(step) = self.code.steps.get(at) {
             at += 1;
             let Step::Jump(jump) = step else {

@@ -90,8 +90,7 @@ impl Natives {
         frame: &mut Frame,
         env: &mut Env<'_>,
     ) -> Option<Result<()>> {
-        let (is_start, cost) =
-            (done == 0, COSTS.steps + COSTS.steps_per_step * code.steps.len() as i64);
+        let (is_start, cost) = (done == 0, cost(code));
         let is_due = match jit {
             Jit::Never => false,
             Jit::Always => true,
@@ -126,6 +125,11 @@ impl Natives {
         natives.push((at, native.clone()));
         native
     }
+}
+
+/// How many interpreted steps take as long as compiling.
+pub fn cost(code: &Code) -> i64 {
+    COSTS.steps + COSTS.steps_per_step * code.steps.len() as i64
 }
 
 /// `None` if this processor has no back end or the memory limit leaves no room. The interpreter goes on then.

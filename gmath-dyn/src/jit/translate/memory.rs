@@ -129,13 +129,12 @@ impl Translator<'_> {
     fn component(&mut self, array: Array, at: Operand, outside: Label) -> Item {
         let listed = self.layout.arrays.iter().position(|&(known, _)| known == array);
         let listed = listed.unwrap_or_else(|| impossible("an array is not in the table"));
-        let words = self.layout.array(listed);
         let length = match self.layout.arrays[listed].1 {
             Some(size) => Input::Integer(size as i64),
-            None => Input::Word(words.length),
+            None => Input::Word(self.layout.array(listed).length),
         };
         let index = self.below(at, length, Mode::DIRICHLET, outside);
-        Item { stored: Stored::F64, start: Input::Word(words.address), index }
+        Item { stored: Stored::F64, start: self.arrays[listed], index }
     }
 
     fn float(&mut self, primitive: Primitive, number: Input, constant: f64) -> Input {

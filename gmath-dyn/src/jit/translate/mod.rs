@@ -27,7 +27,9 @@ use crate::code::{Code, Step, When};
 /// The function for `code` that starts at step `entry`, and has `callback` interpret a step.
 pub fn translate(code: &Code, layout: &Layout, entry: usize, callback: Callback) -> Function {
     let mut function = Function::new(callback);
+    let first = |at| function.compute(Operation::Copy(Input::Word(layout.array(at).address)));
     let mut translator = Translator {
+        arrays: (0..layout.arrays.len()).map(first).collect(),
         integers: code
             .looping
             .as_ref()
@@ -70,6 +72,8 @@ struct Translator<'t> {
     fuel: Local,
     values: Vec<Option<Definition>>,
     vars: FxHashMap<Var, Local>,
+    /// The address of each of the layout's arrays, which no step moves.
+    arrays: Vec<Input>,
     /// Where the row of each [`Expr::RowStart`] lies, as long as the images stay.
     rows: FxHashMap<Value, images::Row>,
     /// The step being translated.

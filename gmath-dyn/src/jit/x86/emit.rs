@@ -47,6 +47,7 @@ pub fn emit(function: &Function) -> Option<Vec<u8>> {
     let code = Assembler::new(function.labels);
     let mut emitter = Emitter { allocation: &allocation, code, position: 0 };
     emitter.enter(&pushed, frame);
+    let mut previous = None;
     for (position, instruction, _) in function.laid_out() {
         emitter.position = position;
         match *instruction {
@@ -64,7 +65,10 @@ pub fn emit(function: &Function) -> Option<Vec<u8>> {
             Instruction::Label(label) => emitter.code.label(label),
             Instruction::Jump(label) => emitter.code.jump(None, label),
             Instruction::Branch(test, label) => {
-                let condition = emitter.test(test);
+                let condition = match is_sign_of(previous, test) {
+                    true => Condition::NEGATIVE.is(test.wanted),
+                    false => emitter.test(test),
+                };
                 emitter.code.jump(Some(condition), label);
             }
             Instruction::Return => {
@@ -73,8 +77,21 @@ pub fn emit(function: &Function) -> Option<Vec<u8>> {
                 emitter.code.leave();
             }
         }
+        previous = Some(instruction);
     }
     Some(emitter.code.finish())
+}
+
+/// Whether a test asks for the sign of the difference just before it, which the flags have already.
+fn is_sign_of(previous: Option<&Instruction>, test: Test) -> bool {
+    matches!(
+        (previous, test.relation, test.inputs),
+        (
+            Some(&Instruction::Assign(difference, Operation::Integer(IntegerOperation::Sub, ..))),
+            Relation::Integers(Comparison::Less),
+            [Input::Local(tested), Input::Integer(0)],
+        ) if tested == difference
+    )
 }
 
 fn frame_word(word: usize) -> Location {

@@ -44,6 +44,7 @@ impl Condition {
     pub const ZERO: Self = Self(0x4);
     pub const NOT_ZERO: Self = Self(0x5);
     pub const ABOVE: Self = Self(0x7);
+    pub const NEGATIVE: Self = Self(0x8);
     pub const LESS: Self = Self(0xc);
     pub const AT_MOST: Self = Self(0xe);
 

@@ -138,13 +138,15 @@ impl Generator {
             }
             2 if depth > 0 => {
                 let count = self.function.local(Class::Integer);
-                self.function.assign(count, Operation::Copy(Input::Integer(3)));
+                self.function.assign(count, Operation::Copy(Input::Integer(2)));
                 self.function.push(Instruction::Label(first));
                 self.block(length, depth - 1);
                 let less =
                     Operation::Integer(IntegerOperation::Sub, count.into(), Input::Integer(1));
                 self.function.assign(count, less);
-                self.function.push(Instruction::Branch(!Test::equals(count, 0), first));
+                let is_done =
+                    Test::new(Relation::Integers(Comparison::Less), count, Input::Integer(0));
+                self.function.push(Instruction::Branch(!is_done, first));
             }
             3 => self.function.push(Instruction::CallBack(length)),
             4..=6 => {
