@@ -4,9 +4,9 @@
 //! and that method's body for every lane type. All columns of a row must give the same bits, except
 //! that `single` and `whole` work in the `f32` and the integers of a stencil.
 //!
-//! The two generators of machine code match on [`Primitive`](crate::ops::Primitive) without a wildcard,
-//! so a new row does not compile until `jit/arithmetic.rs` and `lanes/native/operation.rs` in `gmath-dyn`
-//! have an arm for it.
+//! The generators of machine code match on [`Primitive`](crate::ops::Primitive) without a wildcard,
+//! so a new row does not compile until the back ends in `jit/` and `lanes/native/operation.rs` in
+//! `gmath-dyn` have an arm for it.
 
 /// Calls the macro `$then` with the tokens in braces, followed by one column of the table. Each row
 /// arrives as `/** docs */ Variant method(a, b) { expression }`.

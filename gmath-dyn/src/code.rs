@@ -108,7 +108,7 @@ pub struct Code {
     pub values: usize,
     #[cfg(jit)]
     pub names: Names,
-    /// The code before it was laid out, if it has a loop. The JIT finds its integers there.
+    /// The code before it was laid out, if it has a loop and may be compiled. The JIT finds its integers there.
     #[cfg(jit)]
     pub looping: Option<Block>,
 }
@@ -117,7 +117,8 @@ impl Code {
     pub fn new(block: Block, names: &Names) -> Self {
         let (mut steps, mut labels) = (Vec::with_capacity(block.len()), names.labels);
         #[cfg(jit)]
-        let looping = block.has_loops().then(|| block.clone());
+        let looping =
+            (block.has_loops() && block.size() <= crate::jit::LONGEST).then(|| block.clone());
         if !block.is_empty() {
             flatten(block, &mut labels, &mut steps);
             resolve(&mut steps, labels, |step| Some(step));

@@ -110,7 +110,11 @@ struct Writer<'b> {
     text: String,
 }
 
-impl Writer<'_> {
+impl<'b> Writer<'b> {
+    fn new(choices: &'b [u8]) -> Self {
+        Self { choices: choices.iter(), counters: 0, is_ordered: false, text: String::new() }
+    }
+
     fn choice(&mut self, count: usize) -> usize {
         self.choices.next().map_or(0, |&choice| usize::from(choice) % count)
     }
@@ -152,8 +156,7 @@ impl Writer<'_> {
 
 /// The formula that `choices` stand for.
 pub fn program(choices: &[u8]) -> String {
-    let mut writer =
-        Writer { choices: choices.iter(), counters: 0, is_ordered: false, text: String::new() };
+    let mut writer = Writer::new(choices);
     writer.is_ordered = writer.choice(4) == 3;
     if writer.is_ordered {
         writer.one_of(&["", ">", "<", "+"], 0);
@@ -171,16 +174,14 @@ pub fn program(choices: &[u8]) -> String {
 
 /// A formula of whole numbers and nearby pixels, which is likely to have a stencil.
 pub fn stencil(choices: &[u8]) -> String {
-    let mut writer =
-        Writer { choices: choices.iter(), counters: 0, is_ordered: false, text: String::new() };
+    let mut writer = Writer::new(choices);
     writer.one_of(RESULTS, DEEPEST - 1);
     writer.text
 }
 
 /// A formula for one evaluation, whose loops count and index with numbers that are mostly whole.
 pub fn counting(choices: &[u8]) -> String {
-    let mut writer =
-        Writer { choices: choices.iter(), counters: 0, is_ordered: false, text: String::new() };
+    let mut writer = Writer::new(choices);
     writer.one_of(&["m=3;", "m=ia;", "m=-0*ia;"], 0);
     writer.expand(
         "a=0;b=1;f=x;W=vector40(1,2,3);repeat(x+19,ø;ø);ø;[a,b,f,m,1/a,1/b,1/m,W]",
@@ -192,8 +193,7 @@ pub fn counting(choices: &[u8]) -> String {
 /// A formula for three images that reduces, writes, or carries a variable, and leaves in the first image
 /// what it has found.
 pub fn effects(choices: &[u8]) -> String {
-    let mut writer =
-        Writer { choices: choices.iter(), counters: 0, is_ordered: false, text: String::new() };
+    let mut writer = Writer::new(choices);
     writer.one_of(&["", "", ">", "<"], 0);
     writer.expand(
         "begin(a=1;b=0;f=0;m=3;H=vector40());end(copy(i[#0,0],[a,(a*2^30)%1,1/b,f,m,H]));",

@@ -11,7 +11,7 @@ use gmath_compiler::{
 use gmath_core::plan::{Register, Section};
 
 use super::{
-    back_end::COSTS,
+    LONGEST,
     native::Native,
     table::{Layout, VARS},
 };
@@ -51,8 +51,8 @@ impl Direct {
         if body.contains(needs_more) || program.may_skip || program.names.has_bound_sizes() {
             return None;
         }
-        let code = Some(Code::new(body, &program.names))
-            .filter(|code| code.steps.len() <= COSTS.longest)?;
+        let code =
+            Some(Code::new(body, &program.names)).filter(|code| code.steps.len() <= LONGEST)?;
         let native = Native::compile(&code, Layout::of(&code, None), 0)?;
 
         let layout = native.layout();

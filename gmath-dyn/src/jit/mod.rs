@@ -48,6 +48,9 @@ pub struct Costs {
     longest: usize,
 }
 
+/// The most steps that are compiled.
+pub const LONGEST: usize = COSTS.longest;
+
 /// The machine code of one section.
 #[derive(Default)]
 pub struct Natives {
@@ -97,7 +100,7 @@ impl Natives {
             Jit::InLoops => !is_start,
             Jit::WhenHot => cost < if is_start { self.heat() } else { done },
         };
-        if !is_due || code.steps.len() > COSTS.longest {
+        if !is_due || code.steps.len() > LONGEST {
             return None;
         }
         if is_start {

@@ -16,7 +16,7 @@ use super::{Costs, low::Function};
 use crate::lanes::native::executable;
 
 pub const COSTS: Costs =
-    Costs { steps: 12_000, steps_per_step: 150, bytes_per_step: 2 << 10, longest: 16_000 };
+    Costs { steps: 12_000, steps_per_step: 150, bytes_per_step: 2 << 10, longest: 8_000 };
 
 /// A function's machine code.
 pub struct Machine(Mmap);

@@ -237,3 +237,22 @@ fn a_frame_may_have_several_pages_but_not_any_number() {
     assert_agreement(crowded(1500), "three pages");
     assert!(super::Machine::compile(&crowded(9000)).is_none());
 }
+
+/// Windows commits a stack only one page after another.
+#[test]
+fn each_page_of_a_frame_is_touched_in_turn() {
+    use iced_x86::{Decoder, DecoderOptions, Mnemonic, Register};
+    let code = super::emit::emit(&crowded(1500)).unwrap();
+    let all: Vec<_> = Decoder::new(64, &code, DecoderOptions::NONE).into_iter().take(30).collect();
+    let steps: Vec<_> = all
+        .windows(2)
+        .filter(|pair| {
+            pair[0].mnemonic() == Mnemonic::Sub && pair[0].op0_register() == Register::RSP
+        })
+        .collect();
+    assert_eq!(steps.len(), 3);
+    for pair in steps {
+        assert!(pair[0].immediate(1) <= 4096);
+        assert_eq!((pair[1].memory_base(), pair[1].memory_displacement64()), (Register::RSP, 0));
+    }
+}
