@@ -103,9 +103,12 @@ fn read(access: &Access, values: &[f64], env: &Env<'_>) -> f64 {
     let (image, boundary) =
         (env.source(which(values, access.image)), member(values, access.boundary));
     match access.position {
-        Position::At { coordinates, interpolation } => {
-            sample::read(image, coordinates.map(of), member(values, interpolation), boundary)
-        }
+        Position::At { coordinates: [x, y, z, c], interpolation } => sample::read(
+            image,
+            [of(x), of(y), of(z), of(c)],
+            member(values, interpolation),
+            boundary,
+        ),
         Position::Offset(offset) => sample::read_offset(image, of(offset), boundary),
         Position::InChannel { offset, channel } => {
             sample::read_channel_offset(image, of(offset), of(channel), boundary)

@@ -86,6 +86,6 @@ fn with_taps<L: Registers, const N: usize>(
 /// The coordinates. The caller has just stored them one by one, so a processor would stall if the
 /// compiler loaded single lanes together.
 #[inline(always)]
-fn fetched<L: Lanes>([x, y, z, c]: &[L; 4]) -> [L; 4] {
+pub(super) fn fetched<L: Lanes>([x, y, z, c]: &[L; 4]) -> [L; 4] {
     if L::COUNT == 1 { [*x, *black_box(y), *z, *black_box(c)] } else { [*x, *y, *z, *c] }
 }

@@ -15,6 +15,7 @@ mod interior;
 mod interpolation;
 mod lanes;
 mod runs;
+mod single;
 #[cfg(test)]
 mod tests;
 
@@ -28,12 +29,19 @@ pub(crate) use lanes::{bodies, pixel_lanes};
 
 use crate::pixels::{Pixels, Row};
 
+/// The number of a type that has one lane.
+#[inline(always)]
+fn only_lane<L: Lanes>(lanes: L) -> f64 {
+    let mut value = [0.0];
+    lanes.store(&mut value);
+    value[0]
+}
+
 /// The index of a single lane, unless the boundary has a say in how it is rounded.
 #[inline(always)]
 fn single_index<L: Lanes>(coordinate: L, boundary: Boundary) -> usize {
-    let mut value = [0.0];
-    coordinate.store(&mut value);
-    if boundary == Boundary::Periodic && value[0] < 0.0 { usize::MAX } else { index(value[0]) }
+    let value = only_lane(coordinate);
+    if boundary == Boundary::Periodic && value < 0.0 { usize::MAX } else { index(value) }
 }
 
 /// `i(x,y,z,c)`.
@@ -49,6 +57,12 @@ pub fn read<L: PixelLanes>(
             Some(sample) => return L::splat(sample.get().into()),
             None => std::hint::cold_path(),
         }
+    } else if L::COUNT == 1
+        && let [x, y, z, c] = at
+        && let at = [only_lane(x), only_lane(y), only_lane(z), only_lane(c)]
+        && let Some(value) = single::read(&{ image }, &at, interpolation)
+    {
+        return L::splat(value);
     }
     let mut out = [L::splat(0.0)];
     L::read_grid(&{ image }, &at, interpolation, boundary, &mut out);
