@@ -4,10 +4,11 @@
 use std::{cell::Cell, mem::MaybeUninit, sync::Arc};
 
 use gmath_runtime::engine::{Env, PixelLanes, Span};
-use memmap2::{Mmap, MmapMut};
 
+pub use super::pages::executable;
 use super::{
     Emitted, Layout, MOST_ROWS, Segment, Stream,
+    pages::Pages,
     streams::{Found, Surroundings},
 };
 use crate::lanes::columns::Table;
@@ -22,7 +23,7 @@ type Entry = unsafe extern "C" fn(*mut f64, *const f64, *const *mut u8, usize, u
 /// What owns the code of a kernel's segments.
 pub enum Memory {
     /// Functions lie at offsets from its start.
-    Encoded(Mmap),
+    Encoded(Pages),
     /// Functions lie at addresses.
     #[cfg(any(cranelift, test))]
     Compiled { _owner: Box<crate::jit::cranelift::module::Finished> },
@@ -62,12 +63,6 @@ pub struct Block<'b, L> {
     /// The streams that earlier blocks of this span have found.
     pub found: &'b mut [Option<Found>],
     pub table: &'b mut Table<L>,
-}
-
-pub fn executable(code: &[u8]) -> Option<Mmap> {
-    let mut memory = MmapMut::map_anon(code.len().max(1)).ok()?;
-    memory[..code.len()].copy_from_slice(code);
-    memory.make_exec().ok()
 }
 
 impl Segment {

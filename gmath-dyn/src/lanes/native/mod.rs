@@ -9,6 +9,7 @@ mod cranelift;
 mod emit;
 mod enter;
 mod operation;
+mod pages;
 mod rotate;
 mod streams;
 mod tape;
@@ -154,5 +155,5 @@ fn encode(
         .iter()
         .map(|segment| emit::emit(&mut assembler, segment, layout))
         .collect::<Option<_>>()?;
-    Some((Memory::Encoded(executable(&assembler.bytes)?), emitted))
+    Some((Memory::Encoded(executable(&assembler.bytes)?.into()), emitted))
 }
