@@ -157,7 +157,9 @@ pub struct Binding {
     pub definitions: Vec<(String, Defined)>,
     tuning: Tuning,
     evaluation: OnceLock<Evaluation>,
-    /// Without and with storing, by the rank of their strategy.
+    /// By the rank of their strategy. Many serve only as the base of another, and never become a fill.
+    candidates: [OnceLock<Option<Box<Candidate>>>; Strategy::COUNT],
+    /// The same, without and with storing.
     fills: [[OnceLock<Option<Box<Fill>>>; Strategy::COUNT]; 2],
 }
 
@@ -174,6 +176,7 @@ impl Binding {
             definitions,
             tuning,
             evaluation: OnceLock::new(),
+            candidates: Default::default(),
             fills: Default::default(),
         }
     }
@@ -231,7 +234,7 @@ impl Binding {
     }
 
     /// `None` if the strategy does not apply to this formula.
-    fn fill(&self, strategy: Strategy, stores: bool, limits: &Limits<'_>) -> Result<Option<&Fill>> {
+    fn candidate(&self, strategy: Strategy, limits: &Limits<'_>) -> Result<Option<&Candidate>> {
         let make = || {
             let candidate = match strategy.base() {
                 None if self.tuning.optimises => {
@@ -239,12 +242,19 @@ impl Binding {
                 }
                 None => Some(Candidate::unoptimised(Program::clone(&self.program))),
                 Some(base) => self
-                    .fill(base, stores, limits)?
-                    .and_then(|base| base.candidate.refined(strategy, &self.program)),
+                    .candidate(base, limits)?
+                    .and_then(|base| base.refined(strategy, &self.program)),
             };
-            let Some(candidate) = candidate else { return Ok(None) };
-            limits.poll()?;
-            Ok(Some(Box::new(Fill::new(candidate, stores, self.tuning))))
+            Ok(candidate.map(Box::new))
+        };
+        made(&self.candidates[strategy.rank()], limits, make).map(Option::as_deref)
+    }
+
+    fn fill(&self, strategy: Strategy, stores: bool, limits: &Limits<'_>) -> Result<Option<&Fill>> {
+        let make = || {
+            let fill =
+                |candidate: &Candidate| Fill::new(candidate.clone(), stores, self.tuning).into();
+            Ok(self.candidate(strategy, limits)?.map(fill))
         };
         made(&self.fills[usize::from(stores)][strategy.rank()], limits, make).map(Option::as_deref)
     }
