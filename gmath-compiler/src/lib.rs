@@ -23,6 +23,9 @@ pub use passes::{
     tiles::{Cuts, Tiled, not_tileable},
 };
 
+/// A list that is nearly always short enough to need no allocation.
+type Few<T> = smallvec::SmallVec<[T; 4]>;
+
 /// How to read a formula.
 #[derive(Clone, Debug, Default)]
 pub struct Options {

@@ -5,7 +5,7 @@
 
 use gmath_core::{
     Error, ErrorKind, Result,
-    builtins::{Body, Builtin, Effect, Form, Kind, Presence, Returns, Routine, Special},
+    builtins::{Body, Builtin, Effect, Form, Kind, Param, Presence, Returns, Routine, Special},
     ops::Comparison,
 };
 
@@ -14,7 +14,7 @@ use super::{
     builder::Emit,
     scope::{Origin, Scope},
 };
-use crate::{ir::Argument, syntax::Source};
+use crate::{Few, ir::Argument, syntax::Source};
 
 /// The loops over a list this short are unrolled, copies and all.
 const SHORT_LIST: usize = 4;
@@ -25,43 +25,48 @@ fn has_loop(body: &Source<'_>) -> bool {
     (0..text.len()).any(|at| matches!(name(at), Some("repeat" | "fill" | "for" | "while" | "do")))
 }
 
+/// The values of the arguments that are not left out.
+pub(super) fn given(values: &[Option<Term>]) -> Few<Term> {
+    let mut terms = Few::new();
+    values.iter().flatten().for_each(|term| terms.push(term.clone()));
+    terms
+}
+
 impl Checker<'_> {
     /// `values` has one entry for each parameter, then the rest; `size` is what the rule gave.
     pub(super) fn apply(
         &mut self,
         builtin: &Builtin,
         form: &Form,
-        values: Vec<Option<Term>>,
+        values: &[Option<Term>],
         size: Option<Scalar>,
     ) -> Result<Term> {
-        let given = |values: Vec<Option<Term>>| values.into_iter().flatten().collect::<Vec<_>>();
         match form.body {
             Body::Op(op) => self.builder.map_op(op, &given(values)),
             Body::Each(body) => self.inline_each(body, form, &given(values)),
             Body::Formula(body) => {
-                let mut values = values;
-                if let Some(rest) =
-                    form.params.iter().position(|param| param.presence == Presence::Rest)
-                {
-                    let parts = given(values.split_off(rest));
-                    values.push(Some(if parts.is_empty() {
-                        0.0.into()
-                    } else {
-                        self.builder.concatenate(&parts)
-                    }));
-                }
-                self.inline(&self.body_source(body)?, form, values)
+                let is_rest = |param: &Param| param.presence == Presence::Rest;
+                let Some(rest) = form.params.iter().position(is_rest) else {
+                    return self.inline(&self.body_source(body)?, form, values);
+                };
+                let (mut values, parts) = (values[..rest].to_vec(), given(&values[rest..]));
+                values.push(Some(if parts.is_empty() {
+                    0.0.into()
+                } else {
+                    self.builder.concatenate(&parts)
+                }));
+                self.inline(&self.body_source(body)?, form, &values)
             }
             Body::Routine(routine) => self.call_routine(builtin, form, routine, values, size),
             Body::Split { is_small, small, large } => {
-                let is_small = self.inline(&self.body_source(is_small)?, form, values.clone())?;
+                let is_small = self.inline(&self.body_source(is_small)?, form, values)?;
                 self.either(
                     is_small
                         .scalar()
                         .ok_or_else(|| Error::internal("a test of size gives a vector"))?,
                     |cx, is_small| match is_small {
-                        true => cx.inline(&cx.body_source(small)?, form, values.clone()),
-                        false => cx.call_routine(builtin, form, large, values.clone(), size),
+                        true => cx.inline(&cx.body_source(small)?, form, values),
+                        false => cx.call_routine(builtin, form, large, values, size),
                     },
                 )
             }
@@ -88,22 +93,17 @@ impl Checker<'_> {
             let value = cx.inline(
                 &source,
                 form,
-                scalars.iter().map(|&scalar| Some(scalar.into())).collect(),
+                &scalars.iter().map(|&scalar| Some(scalar.into())).collect::<Few<_>>(),
             )?;
             value.scalar().ok_or_else(|| Error::internal("a formula of scalars gives a vector"))
         })
     }
 
-    fn inline(
-        &mut self,
-        body: &Source<'_>,
-        form: &Form,
-        values: Vec<Option<Term>>,
-    ) -> Result<Term> {
+    fn inline(&mut self, body: &Source<'_>, form: &Form, values: &[Option<Term>]) -> Result<Term> {
         let mut scope = Scope::new(Origin::Builtin);
         for (param, value) in form.params.iter().zip(values) {
             let Some(term) = value else { continue };
-            let term = match &term {
+            let term = match term {
                 Term::Scalar(scalar) => self.builder.snapshot(*scalar).into(),
                 // A list would be copied to memory at each computed index.
                 Term::Vector(Vector::List(list))
@@ -111,9 +111,9 @@ impl Checker<'_> {
                         && has_loop(body)
                         && term.known_components().is_none() =>
                 {
-                    Term::memory(self.builder.copy_of(&term))
+                    Term::memory(self.builder.copy_of(term))
                 }
-                Term::Vector(_) => term,
+                Term::Vector(_) => term.clone(),
             };
             if let Term::Vector(Vector::Memory(array)) = term {
                 self.builder.shared.insert(array);
@@ -142,7 +142,7 @@ impl Checker<'_> {
         builtin: &Builtin,
         form: &Form,
         routine: &'static Routine,
-        values: Vec<Option<Term>>,
+        values: &[Option<Term>],
         size: Option<Scalar>,
     ) -> Result<Term> {
         let kind = |at: usize| {
@@ -178,7 +178,7 @@ impl Checker<'_> {
                 })
             }
             _ => {
-                let size = self.result_size(routine.returns, size, image.flatten(), &values)?;
+                let size = self.result_size(routine.returns, size, image.flatten(), values)?;
                 Some(self.builder.new_array(size.unwrap_or(Scalar::ONE)))
             }
         };
@@ -199,7 +199,7 @@ impl Checker<'_> {
         let Some(out) = out else { return Ok(Term::NAN) };
         if routine.returns != Returns::Updates {
             let is_vector =
-                self.result_size(routine.returns, size, image.flatten(), &values)?.is_some();
+                self.result_size(routine.returns, size, image.flatten(), values)?.is_some();
             return Ok(if is_vector {
                 Term::memory(out)
             } else {

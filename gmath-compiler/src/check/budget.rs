@@ -55,7 +55,7 @@ impl<'a> Budget<'a> {
     pub fn new(world: &'a mut dyn World, limits: SizeLimits) -> Self {
         Self {
             world,
-            limits,
+            limits: SizeLimits { operations: limits.operations.min(MOST_OPERATIONS), ..limits },
             steps: 0,
             statements: 0,
             expanded: 0,
@@ -66,6 +66,7 @@ impl<'a> Budget<'a> {
         }
     }
 
+    #[inline]
     fn code_bytes(&self) -> usize {
         let optimised = self.statements.min(LARGEST_OPTIMISED) * BYTES_PER_OPTIMISED;
         let statements = self.statements.saturating_mul(BYTES_PER_STATEMENT);
@@ -73,8 +74,14 @@ impl<'a> Budget<'a> {
     }
 
     /// Fails unless all that is accounted for may be taken.
+    #[inline]
     fn afford(&mut self) -> Result<()> {
         let needed = self.code_bytes().saturating_add(self.held);
+        if needed > self.granted || self.is_spent { self.ask_for(needed) } else { Ok(()) }
+    }
+
+    #[cold]
+    fn ask_for(&mut self, needed: usize) -> Result<()> {
         if needed > self.granted {
             let wanted = needed.saturating_add(SLACK);
             self.world.reserve(wanted)?;
@@ -90,6 +97,7 @@ impl<'a> Budget<'a> {
     }
 
     /// Accounts for memory that the expression being checked is about to take.
+    #[inline]
     pub fn hold(&mut self, bytes: usize) -> Result<()> {
         self.held = self.held.saturating_add(bytes);
         self.afford()
@@ -102,6 +110,7 @@ impl<'a> Budget<'a> {
     }
 
     /// Accounts for a term, in place of all that was held since the count stood at `mark`.
+    #[inline]
     pub fn hold_only(&mut self, mark: usize, term: &Term) {
         let components = if let Term::Vector(Vector::List(list)) = term { list.len() } else { 0 };
         self.held = mark.saturating_add(components * BYTES_PER_COMPONENT);
@@ -135,15 +144,18 @@ impl<'a> Budget<'a> {
 
     /// Fails if the expression at `span` has passed a limit. `before` is the count of steps at its start.
     pub fn within_limits(&mut self, before: usize, span: Span) -> Result<()> {
-        let limit = self.limits.operations.min(MOST_OPERATIONS);
+        let limit = self.limits.operations;
         if self.statements.max(self.steps / STEPS_PER_OPERATION) > limit {
-            let message = format!("the formula passes the limit of {limit} operations");
-            return Err(Error::new(ErrorKind::TooLarge, message).at(span));
+            return Err(too_many_operations(limit).at(span));
         }
         self.afford().map_err(|error| error.at(span))?;
-        if before >> 10 != self.steps >> 10 {
-            self.world.poll()?;
-        }
+        if before >> 10 == self.steps >> 10 { Ok(()) } else { self.look_around(before, span) }
+    }
+
+    /// The tests that are too slow for every expression.
+    #[cold]
+    fn look_around(&mut self, before: usize, span: Span) -> Result<()> {
+        self.world.poll()?;
         if before >> 18 != self.steps >> 18 {
             self.probe_memory().map_err(|error| error.at(span))?;
         }
@@ -166,6 +178,11 @@ impl<'a> Budget<'a> {
         self.keep(if is_too_large(program) { 0 } else { liveness_bytes(program) })?;
         Ok(self.code_bytes())
     }
+}
+
+#[cold]
+fn too_many_operations(limit: usize) -> Error {
+    Error::new(ErrorKind::TooLarge, format!("the formula passes the limit of {limit} operations"))
 }
 
 fn call_bytes(call: &Call) -> usize {

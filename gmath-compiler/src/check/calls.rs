@@ -11,10 +11,10 @@ use gmath_core::{
 use super::{
     Checker, Scalar, Term,
     builder::{self, Emit},
-    operators,
+    operators, try_each,
 };
 use crate::{
-    limits,
+    Few, limits,
     syntax::{Node, Text, macros::Macro},
 };
 
@@ -34,11 +34,11 @@ pub(super) fn find_builtin(name: &str) -> Option<(&'static Builtin, Option<f64>)
 }
 
 /// For each parameter of a form, and each argument of its rest, which argument stands there.
-type Matching = Vec<(&'static Param, Option<usize>)>;
+type Matching = Few<(&'static Param, Option<usize>)>;
 
 /// Matches arguments to parameters by their count and their `#` marks.
 pub(super) fn matching(form: &'static Form, arguments: &[Text<'_>]) -> Option<Matching> {
-    let (mut matched, mut next) = (Vec::with_capacity(form.params.len()), 0);
+    let (mut matched, mut next) = (Few::new(), 0);
     for param in form.params {
         let wants_hash = matches!(param.kind, Kind::Image | Kind::Size);
         let fits = |at: usize| {
@@ -161,40 +161,37 @@ impl Checker<'_> {
         let Some((builtin, suffix)) = self.builtin_named(name)? else {
             return Err(self.unknown_function(name, arguments.len()));
         };
-        let candidates: Vec<_> = self
-            .forms(builtin)
-            .filter_map(|form| Some((form, matching(form, &arguments)?)))
-            .collect();
-        match candidates.first() {
+        let mut candidates =
+            self.forms(builtin).filter_map(|form| Some((form, matching(form, &arguments)?)));
+        let mut candidate = candidates.next();
+        match &candidate {
             None => return Err(self.wrong_count(name, builtin, &arguments)),
             Some((form @ Form { body: Body::Special(Special::Lazy(what)), .. }, _)) => {
                 return self.lazy(*what, form, &arguments);
             }
             Some(_) => {}
         }
-        let terms = arguments
-            .iter()
-            .map(|text| self.text(text.after_hash().unwrap_or(*text)))
-            .collect::<Result<Vec<_>>>()?;
+        let terms = try_each(&arguments, |text| self.text(text.after_hash().unwrap_or(*text)))?;
 
         // The error to report is that of the first form whose kinds fit, or else of the first.
         let mut refusal: Option<(bool, gmath_core::Error)> = None;
-        for (form, matched) in &candidates {
+        while let Some((form, matched)) = &candidate {
+            let error = match &self.prepare(matched, &terms, &arguments) {
+                Ok(values) => match (self.rule(builtin, form, matched, values), &form.body) {
+                    (Ok(_), &Body::Special(Special::Eager(what))) => {
+                        return self.eager(what, values, suffix, arguments.first().copied());
+                    }
+                    (Ok(size), _) => return self.apply(builtin, form, values, size),
+                    (Err(error), _) => error,
+                },
+                Err(error) => error.clone(),
+            };
             let kinds_fit =
                 matched.iter().all(|&(param, at)| at.is_none_or(|at| suits(param, &terms[at])));
-            let prepared = self.prepare(matched, &terms, &arguments);
-            match prepared
-                .and_then(|values| Ok((self.rule(builtin, form, matched, &values)?, values)))
-            {
-                Ok((_, values)) if let Body::Special(Special::Eager(what)) = form.body => {
-                    return self.eager(what, values, suffix, arguments.first().copied());
-                }
-                Ok((size, values)) => return self.apply(builtin, form, values, size),
-                Err(error) if refusal.as_ref().is_none_or(|&(fit, _)| kinds_fit && !fit) => {
-                    refusal = Some((kinds_fit, error))
-                }
-                Err(_) => {}
+            if refusal.as_ref().is_none_or(|&(fit, _)| kinds_fit && !fit) {
+                refusal = Some((kinds_fit, error));
             }
+            candidate = candidates.next();
         }
         let error =
             refusal.map_or_else(|| self.wrong_count(name, builtin, &arguments), |(_, error)| error);
@@ -220,7 +217,7 @@ impl Checker<'_> {
         matched: &Matching,
         terms: &[Term],
         texts: &[Text<'_>],
-    ) -> Result<Vec<Option<Term>>> {
+    ) -> Result<Few<Option<Term>>> {
         if let Some((param, at)) = matched.iter().find_map(|&(param, at)| {
             at.filter(|&at| !suits(param, &terms[at])).map(|at| (param, at))
         }) {
@@ -239,7 +236,7 @@ impl Checker<'_> {
                 });
             };
             let term = terms[at].clone();
-            self.at(texts[at], |cx| {
+            self.at_leaf(texts[at], |cx| {
                 match (param.kind, term.scalar()) {
                     (Kind::Constant | Kind::Size, Some(scalar)) => {
                         _ = cx.expect_constant(scalar, texts[at])?
@@ -257,7 +254,7 @@ impl Checker<'_> {
                 Ok(Some(term))
             })
         };
-        matched.iter().map(value).collect()
+        try_each(matched, value)
     }
 
     /// Applies the form's size rule, now or on binding.
@@ -282,8 +279,8 @@ impl Checker<'_> {
             Some(Term::Scalar(_)) => (builtins::Known::Scalar, Scalar::ZERO),
             Some(vector) => (builtins::Known::Vector(0), self.builder.size(vector)),
         };
-        let described: Vec<_> = matched.iter().zip(values).map(describe).collect();
-        let known: Option<Vec<_>> = described
+        let described: Few<_> = matched.iter().zip(values).map(describe).collect();
+        let known: Option<Few<_>> = described
             .iter()
             .map(|(kind, number)| Some(builtins::Known::decode(kind.tag(), number.known()?)))
             .collect();
@@ -320,7 +317,7 @@ impl Checker<'_> {
             return Err(self.builder.error(ErrorKind::ArgumentCount, message));
         }
         self.report.functions_used[index] = true;
-        let terms = arguments.iter().map(|&text| self.text(text)).collect::<Result<Vec<_>>>()?;
+        let terms = try_each(arguments, |&text| self.text(text))?;
         self.map(&terms, |cx, values| {
             let arguments = [builder::number(index)]
                 .into_iter()

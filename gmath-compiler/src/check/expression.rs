@@ -10,9 +10,9 @@ use gmath_core::{
     requirement::Requirement,
 };
 
-use super::{Checker, Scalar, Term, budget::BYTES_PER_COMPONENT, operators};
+use super::{Checker, Scalar, Term, budget::BYTES_PER_COMPONENT, operators, try_each};
 use crate::{
-    limits,
+    Few, limits,
     syntax::{Kind, Node, Text, Token, parse, tree_bytes},
 };
 
@@ -75,17 +75,33 @@ impl Checker<'_> {
         text: Text<'_>,
         check: impl FnOnce(&mut Self) -> Result<R>,
     ) -> Result<R> {
+        self.at_leaf(text, |cx| crate::with_stack(|| check(cx)))
+    }
+
+    /// As `at`, for a check that cannot recurse.
+    #[inline]
+    pub(super) fn at_leaf<R>(
+        &mut self,
+        text: Text<'_>,
+        check: impl FnOnce(&mut Self) -> Result<R>,
+    ) -> Result<R> {
         let outer = std::mem::replace(&mut self.builder.span, text.span());
         let before = self.builder.budget.steps;
         self.builder.budget.steps += 1;
-        let result = crate::with_stack(|| check(self)).and_then(|result| {
-            self.builder.budget.within_limits(before, self.builder.span).map(|()| result)
-        });
+        let mut result = check(self);
+        if result.is_ok()
+            && let Err(error) = self.builder.budget.within_limits(before, self.builder.span)
+        {
+            result = Err(error);
+        }
         self.builder.span = outer;
         result
     }
 
     pub(super) fn node(&mut self, node: &Node<'_>) -> Result<Term> {
+        if let Kind::Number(value) = node.kind {
+            return self.at_leaf(node.text, |_| Ok(value.into()));
+        }
         let mark = self.builder.budget.held;
         let term = self.at(node.text, |cx| {
             cx.builder.hold(match &node.kind {
@@ -132,7 +148,7 @@ impl Checker<'_> {
             }
             Kind::Chain(operator, operands) => self.chain(*operator, operands),
             Kind::Choice(arms, otherwise) => {
-                let arms: Vec<_> = arms
+                let arms: Few<_> = arms
                     .iter()
                     .map(|(condition, branch)| (condition.into(), branch.into()))
                     .collect();
@@ -164,8 +180,7 @@ impl Checker<'_> {
         if text.is_empty() || (text.token(0) == Some(Token::String) && text.as_str() == "''") {
             return Ok(0.0.into());
         }
-        let parts =
-            text.arguments().into_iter().map(|part| self.text(part)).collect::<Result<Vec<_>>>()?;
+        let parts = try_each(&text.arguments(), |&part| self.text(part))?;
         Ok(self.builder.concatenate(&parts))
     }
 

@@ -15,7 +15,7 @@ use super::{
     scope::Scope,
 };
 use crate::{
-    Checked, Defined, Input, Options, Refusal, UsedInput, World,
+    Checked, Defined, Few, Input, Options, Refusal, UsedInput, World,
     ir::{Array, Block, Expr, Program, Slot, Stmt},
     limits,
     syntax::{Binary, Source, Text, Token, macros::Macro},
@@ -90,8 +90,8 @@ pub(super) fn split_prefix(text: Text<'_>) -> (Prefix, Text<'_>) {
 }
 
 /// The numbers of a formula such as `1,2,3`.
-fn number_list(text: Text<'_>) -> Option<Vec<Scalar>> {
-    let (mut numbers, mut sign, mut has_comma, mut wants_number) = (Vec::new(), 1.0, false, true);
+fn number_list(text: Text<'_>) -> Option<Few<Scalar>> {
+    let (mut numbers, mut sign, mut has_comma, mut wants_number) = (Few::new(), 1.0, false, true);
     for token in (0..text.len()).filter_map(|at| text.token(at)) {
         match (token, wants_number) {
             (Token::Binary(Binary::Sub), true) => sign = -sign,
@@ -220,20 +220,20 @@ impl Checker<'_> {
             self.list_definitions();
         }
         self.builder.sections[Section::Body as usize] = std::mem::take(&mut self.builder.block);
-        self.builder.sections[Section::End as usize].splice(..0, std::mem::take(&mut self.merges));
+        if !self.merges.is_empty() {
+            self.builder.sections[Section::End as usize].splice(..0, self.merges.drain(..));
+        }
 
-        let sections = Section::ALL.map(|section| {
-            let code = std::mem::take(&mut self.builder.sections[section as usize]);
-            if code.is_empty() || section == Section::Bind {
-                return Block(code);
+        let mut sections: [Block; 6] = Default::default();
+        for (section, block) in Section::ALL.into_iter().zip(&mut sections) {
+            block.0 = std::mem::take(&mut self.builder.sections[section as usize]);
+            if !block.is_empty() && section != Section::Bind {
+                let end = block.len();
+                self.resume(block, |cx| cx.prelude(section));
+                let added = block.len() - end;
+                block.rotate_right(added);
             }
-            let (mut block, ()) = self.collect(|cx| cx.prelude(section));
-            if block.is_empty() {
-                return Block(code);
-            }
-            block.extend(code);
-            block
-        });
+        }
         Ok(Program {
             sections,
             names: std::mem::take(&mut self.builder.names),

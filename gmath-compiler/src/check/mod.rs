@@ -43,13 +43,13 @@ mod variables;
 
 use builder::{Builder, Emit};
 pub(crate) use formula::check;
-use gmath_core::plan::Prefix;
+use gmath_core::{Result, plan::Prefix};
 use images::{Images, Sizes};
 use random::Random;
 use scope::Scope;
 use term::{Scalar, Term, Vector};
 
-use crate::{Options, ir::Stmt};
+use crate::{Few, Options, ir::Stmt};
 
 struct Checker<'a> {
     options: &'a Options,
@@ -76,4 +76,14 @@ impl<'a> Emit<'a> for Checker<'a> {
     fn builder(&mut self) -> &mut Builder<'a> {
         &mut self.builder
     }
+}
+
+/// What `work` gives for each item, unless it fails on one. This is much less code than collecting results.
+#[inline]
+fn try_each<T, R>(items: &[T], mut work: impl FnMut(&T) -> Result<R>) -> Result<Few<R>> {
+    let mut results = Few::with_capacity(items.len());
+    for item in items {
+        results.push(work(item)?);
+    }
+    Ok(results)
 }

@@ -25,7 +25,7 @@ impl Checker<'_> {
         let mut result = self.node(&operands[0])?;
         for operand in &operands[1..] {
             let right = self.node(operand)?;
-            result = self.at(operands[0].text.through(operand.text), |cx| {
+            result = self.at_leaf(operands[0].text.through(operand.text), |cx| {
                 cx.binary(operator, result, right)
             })?;
         }
@@ -86,8 +86,8 @@ impl Checker<'_> {
 
     fn complex(&mut self, operator: &'static Builtin, a: Term, b: Term) -> Result<Term> {
         let arguments =
-            vec![Some(as_complex(&mut self.builder, a)?), Some(as_complex(&mut self.builder, b)?)];
-        self.apply(operator, &operator.forms[0], arguments, None)
+            [Some(as_complex(&mut self.builder, a)?), Some(as_complex(&mut self.builder, b)?)];
+        self.apply(operator, &operator.forms[0], &arguments, None)
     }
 }
 

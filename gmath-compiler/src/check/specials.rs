@@ -8,8 +8,8 @@ use gmath_core::{
 };
 
 use super::{
-    Checker, Scalar, Term, Vector, branches::Pending, builder::Emit, inspection::is_number,
-    reductions, scope::Origin,
+    Checker, Scalar, Term, Vector, bodies::given, branches::Pending, builder::Emit,
+    inspection::is_number, reductions, scope::Origin,
 };
 use crate::syntax::{Binary, Text, Token};
 
@@ -132,12 +132,12 @@ impl Checker<'_> {
     pub(super) fn eager(
         &mut self,
         what: Eager,
-        arguments: Vec<Option<Term>>,
+        arguments: &[Option<Term>],
         suffix: Option<Scalar>,
         first: Option<Text<'_>>,
     ) -> Result<Term> {
         let scalar = |at: usize| arguments.get(at).and_then(|term| term.as_ref()?.scalar());
-        let from = |at: usize| arguments.iter().skip(at).flatten().cloned().collect::<Vec<_>>();
+        let from = |at: usize| given(arguments.get(at..).unwrap_or_default());
         let terms = from(0);
         Ok(match what {
             Eager::Vector => match (scalar(0), suffix) {

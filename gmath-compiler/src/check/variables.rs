@@ -164,7 +164,7 @@ impl Checker<'_> {
         }
         let Some(symbol) = self.scope.symbols.get_mut(name) else {
             let variable = self.builder.owned(value);
-            self.at(target, |cx| {
+            self.at_leaf(target, |cx| {
                 cx.bind_name(name, variable.clone());
                 Ok(())
             })?;

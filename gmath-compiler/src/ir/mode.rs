@@ -87,12 +87,12 @@ impl<T: FromNumber> Mode<T> {
         }
     }
 
-    pub(super) fn operands(&self, visit: &mut impl FnMut(&Operand)) {
+    pub(super) fn operands(&self, visit: &mut dyn FnMut(&Operand)) {
         self.operand().iter().for_each(visit);
     }
 
     /// A number that `visit` replaces by a constant makes the mode fixed.
-    pub(super) fn operands_mut(&mut self, visit: &mut impl FnMut(&mut Operand)) {
+    pub(super) fn operands_mut(&mut self, visit: &mut dyn FnMut(&mut Operand)) {
         if let Some(mut number) = self.operand() {
             visit(&mut number);
             *self = Self::of(number);

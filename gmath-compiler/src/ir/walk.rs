@@ -1,6 +1,7 @@
 //! Ways through the IR that every pass shares.
 //!
-//! A formula may nest deeply, so every recursive walk goes through [`crate::with_stack`].
+//! A formula may nest deeply, so every recursive walk goes through [`crate::with_stack`]. The visitors are
+//! not generic: a small formula takes longer to fetch the compiler's code from memory than to run it.
 
 use gmath_core::builtins::{Effect, Returns, Statistic, internal};
 
@@ -18,7 +19,7 @@ pub enum Slot {
 macro_rules! operand_visitors {
     ($name:ident $(, $mutable:tt)?) => {
         impl ImageRef {
-            fn $name(&$($mutable)? self, visit: &mut impl FnMut(&$($mutable)? Operand)) {
+            fn $name(&$($mutable)? self, visit: &mut dyn FnMut(&$($mutable)? Operand)) {
                 if let ImageRef::Listed(index) = self {
                     visit(index);
                 }
@@ -27,7 +28,7 @@ macro_rules! operand_visitors {
 
         impl Access {
             /// Visits each operand.
-            pub fn $name(&$($mutable)? self, visit: &mut impl FnMut(&$($mutable)? Operand)) {
+            pub fn $name(&$($mutable)? self, visit: &mut dyn FnMut(&$($mutable)? Operand)) {
                 self.image.$name(visit);
                 self.boundary.$name(visit);
                 match &$($mutable)? self.position {
@@ -45,7 +46,7 @@ macro_rules! operand_visitors {
 
         impl Expr {
             /// Visits each operand.
-            pub fn $name(&$($mutable)? self, visit: &mut impl FnMut(&$($mutable)? Operand)) {
+            pub fn $name(&$($mutable)? self, visit: &mut dyn FnMut(&$($mutable)? Operand)) {
                 match self {
                     Expr::Get(_) | Expr::Column => {}
                     Expr::Not(a) | Expr::Any(a) | Expr::Load(_, a) => visit(a),
@@ -64,7 +65,7 @@ macro_rules! operand_visitors {
 
         impl Stmt {
             /// Visits each operand, but not those of nested statements.
-            pub fn $name(&$($mutable)? self, visit: &mut impl FnMut(&$($mutable)? Operand)) {
+            pub fn $name(&$($mutable)? self, visit: &mut dyn FnMut(&$($mutable)? Operand)) {
                 match self {
                     Stmt::Let(_, expr) => expr.$name(visit),
                     Stmt::LetChannels(_, access) => access.$name(visit),
@@ -116,25 +117,28 @@ impl Call {
     }
 }
 
+/// Up to two items, in much less code than a flattened array.
+fn in_turn<T>((mut first, mut second): (Option<T>, Option<T>)) -> impl Iterator<Item = T> {
+    std::iter::from_fn(move || std::mem::replace(&mut first, second.take()))
+}
+
 impl Stmt {
     /// The blocks directly inside.
     pub fn blocks(&self) -> impl Iterator<Item = &Block> {
-        let blocks = match self {
-            Stmt::If(_, yes, no) => [Some(yes), Some(no)],
-            Stmt::Block(_, body) | Stmt::Loop(_, body) => [Some(body), None],
-            _ => [None, None],
-        };
-        blocks.into_iter().flatten()
+        in_turn(match self {
+            Stmt::If(_, yes, no) => (Some(yes), Some(no)),
+            Stmt::Block(_, body) | Stmt::Loop(_, body) => (Some(body), None),
+            _ => (None, None),
+        })
     }
 
     /// The blocks directly inside.
     pub fn blocks_mut(&mut self) -> impl Iterator<Item = &mut Block> {
-        let blocks = match self {
-            Stmt::If(_, yes, no) => [Some(yes), Some(no)],
-            Stmt::Block(_, body) | Stmt::Loop(_, body) => [Some(body), None],
-            _ => [None, None],
-        };
-        blocks.into_iter().flatten()
+        in_turn(match self {
+            Stmt::If(_, yes, no) => (Some(yes), Some(no)),
+            Stmt::Block(_, body) | Stmt::Loop(_, body) => (Some(body), None),
+            _ => (None, None),
+        })
     }
 
     /// What the statement itself assigns, in whole or in part.
@@ -168,7 +172,7 @@ impl Stmt {
     }
 
     /// Visits what the statement itself reads, its own output aside.
-    pub fn reads(&self, visit: &mut impl FnMut(Slot)) {
+    pub fn reads(&self, visit: &mut dyn FnMut(Slot)) {
         match self {
             Stmt::Let(_, Expr::Get(var)) => visit(Slot::Var(*var)),
             Stmt::Let(_, Expr::Load(array, _)) => visit(Slot::Array(*array)),
@@ -178,16 +182,30 @@ impl Stmt {
     }
 
     /// Visits this statement and all inside it, in order.
-    pub fn walk<'a>(&'a self, visit: &mut impl FnMut(&'a Stmt)) {
+    pub fn walk<'a>(&'a self, visit: &mut dyn FnMut(&'a Stmt)) {
         visit(self);
-        self.blocks().for_each(|block| block.walk(visit));
+        match self {
+            Stmt::If(_, yes, no) => {
+                crate::with_stack(|| [yes, no].iter().for_each(|side| side.walk(visit)))
+            }
+            Stmt::Block(_, body) | Stmt::Loop(_, body) => crate::with_stack(|| body.walk(visit)),
+            _ => {}
+        }
     }
 }
 
 impl Block {
     /// Visits every statement, nested ones too, in order.
-    pub fn walk<'a>(&'a self, visit: &mut impl FnMut(&'a Stmt)) {
-        crate::with_stack(|| self.iter().for_each(|stmt| stmt.walk(visit)));
+    pub fn walk<'a>(&'a self, visit: &mut dyn FnMut(&'a Stmt)) {
+        self.iter().for_each(|stmt| stmt.walk(visit));
+    }
+
+    /// As [`Block::walk`], for changing statements where they stand.
+    pub fn walk_mut(&mut self, visit: &mut dyn FnMut(&mut Stmt)) {
+        for stmt in self.iter_mut() {
+            visit(stmt);
+            stmt.blocks_mut().for_each(|inner| crate::with_stack(|| inner.walk_mut(visit)));
+        }
     }
 
     /// Whether any statement, nested or not, passes the test.
@@ -221,7 +239,7 @@ impl Block {
     }
 
     /// Replaces every statement by what `rewrite` appends for it, inner statements first.
-    pub fn rewrite(&mut self, rewrite: &mut impl FnMut(Stmt, &mut Vec<Stmt>)) {
+    pub fn rewrite(&mut self, rewrite: &mut dyn FnMut(Stmt, &mut Vec<Stmt>)) {
         crate::with_stack(|| {
             let room = Vec::with_capacity(self.len());
             for mut stmt in std::mem::replace(&mut self.0, room) {

@@ -110,12 +110,10 @@ pub fn join_sections(program: &mut Program) {
 
 /// Makes the body that of one evaluation, in place.
 pub fn single(program: &mut Program) {
-    program.sections[Section::Body as usize].rewrite(&mut |stmt, out| {
-        out.push(match stmt {
-            Stmt::Let(value, Expr::Column) => Stmt::Let(value, Expr::Get(Register::Column.into())),
-            Stmt::Output(channel, value) => Stmt::Store(Array::RESULT, channel, value),
-            _ => stmt,
-        });
+    program.sections[Section::Body as usize].walk_mut(&mut |stmt| match stmt {
+        Stmt::Let(_, expr @ Expr::Column) => *expr = Expr::Get(Register::Column.into()),
+        Stmt::Output(channel, value) => *stmt = Stmt::Store(Array::RESULT, *channel, *value),
+        _ => {}
     });
     verify::program_after("single", program, Stage::Scalar);
 }

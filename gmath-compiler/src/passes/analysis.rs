@@ -3,7 +3,7 @@
 //! Every answer errs on the safe side: a read that is not understood may go anywhere, and a program
 //! that is too large has dependent pixels. The driver's unsafe code relies on that.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use gmath_core::{
     Span,
@@ -51,7 +51,21 @@ pub enum Obstacle {
 
 /// The plan that assumes the worst, which is all that one evaluation needs.
 pub fn unanalysed(program: &Program) -> Plan {
-    let body = &program.sections[Section::Body as usize];
+    let (mut written_images, mut assigns_pixels, mut reallocates) = (Vec::new(), false, false);
+    for (section, code) in program.sections.iter().enumerate().filter(|(_, code)| !code.is_empty())
+    {
+        code.walk(&mut |stmt| {
+            let effect = stmt.effect();
+            assigns_pixels |= effect == Effect::WritesImage;
+            if section == Section::Body as usize && effect >= Effect::WritesImage {
+                let index = stmt.image().and_then(|image| image.index()?.constant());
+                written_images.push(index.map(|index| index as i64));
+                reallocates |= effect == Effect::Reallocates;
+            }
+        });
+    }
+    written_images.sort_unstable();
+    written_images.dedup();
     Plan {
         prefix: program.prefix,
         vars: program.names.vars as usize,
@@ -62,13 +76,10 @@ pub fn unanalysed(program: &Program) -> Plan {
         may_skip: program.may_skip,
         is_tentative: program.is_tentative,
         independent: false,
-        written_images: written_images(body).into(),
-        assigns_pixels: program
-            .sections
-            .iter()
-            .any(|section| section.contains(|stmt| stmt.effect() == Effect::WritesImage)),
+        written_images: written_images.into(),
+        assigns_pixels,
         target_channels: [0, usize::MAX],
-        reallocates: body.contains(|stmt| stmt.effect() == Effect::Reallocates),
+        reallocates,
         is_point_function: false,
         scatters_reads: false,
         sweep: Sweep::Rows,
@@ -77,18 +88,6 @@ pub fn unanalysed(program: &Program) -> Plan {
         wavefront: None,
         cost: 0,
     }
-}
-
-fn written_images(body: &Block) -> Vec<Option<i64>> {
-    let mut indices = BTreeSet::new();
-    body.walk(&mut |stmt| {
-        if stmt.effect() >= Effect::WritesImage {
-            indices.insert(
-                stmt.image().and_then(|image| image.index()?.constant()).map(|index| index as i64),
-            );
-        }
-    });
-    indices.into_iter().collect()
 }
 
 /// Finds what a body reads, writes and carries from pixel to pixel.

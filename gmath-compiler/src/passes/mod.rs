@@ -27,7 +27,7 @@ use gmath_core::{Result, plan::Section};
 use simplify::{Tuning, simplify};
 
 use crate::ir::{
-    Block, Program, Slot, Stmt,
+    Block, Program, Slot,
     verify::{self, Stage},
 };
 
@@ -43,9 +43,9 @@ pub fn is_too_large(program: &Program) -> bool {
 
 /// How many statements there are. Deep ones count more, since some passes visit them once a level.
 pub fn weight(block: &Block, depth: usize) -> usize {
-    let inner =
-        || block.iter().flat_map(Stmt::blocks).map(|inner| weight(inner, depth + 1)).sum::<usize>();
-    block.len() * (1 + depth * depth / 256) + crate::with_stack(inner)
+    let of_inner = |inner| crate::with_stack(|| weight(inner, depth + 1));
+    let inner = block.iter().map(|stmt| stmt.blocks().map(of_inner).sum::<usize>());
+    block.len() * (1 + depth * depth / 256) + inner.sum::<usize>()
 }
 
 /// A rewriting of a whole program.

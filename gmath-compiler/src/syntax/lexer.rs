@@ -9,6 +9,10 @@ use std::borrow::Cow;
 use gmath_core::{Error, ErrorKind, Result, Span};
 
 use super::{Binary, Text, literals};
+use crate::Few;
+
+/// How many tokens there is room for at first. Allocators are quickest up to a kilobyte.
+const FIRST_TOKENS: usize = 32;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Bracket {
@@ -63,6 +67,11 @@ pub struct Source<'t> {
 impl<'t> Source<'t> {
     /// The most memory that [`Source::new`] takes.
     pub fn most_bytes(text: &str) -> usize {
+        /// The tokens of so short a text are not worth counting.
+        const SHORT: usize = 64;
+        if text.len() <= SHORT {
+            return text.len() * (size_of::<Lexeme>() + 1);
+        }
         // A run of letters and digits is at most three tokens, and their list may be half empty.
         let separators = text.bytes().filter(|&byte| !byte.is_ascii_alphanumeric()).count();
         let tokens = separators.saturating_add(8).saturating_mul(8).min(text.len());
@@ -82,13 +91,16 @@ impl<'t> Source<'t> {
     ) -> Result<Self> {
         let text = text.into();
         let start = origin(Span::default());
-        let mut lexemes: Vec<Lexeme> = Vec::with_capacity(text.len().min(64));
-        let mut open = Vec::new();
+        let mut lexemes: Vec<Lexeme> = Vec::with_capacity(text.len().min(FIRST_TOKENS));
+        let mut open = Few::new();
         let mut at = 0;
         loop {
-            at = skip_blanks(&text, at);
             let rest = &text[at..];
             let Some(first) = rest.chars().next() else { break };
+            if let Some(length) = blank_length(first, rest, &text[..at]) {
+                at += length;
+                continue;
+            }
             let found = token(first, rest);
             let length = found.map_or(1, |(_, length)| length);
             let place = Span { start: at as u32, end: (at + length) as u32 };
@@ -136,6 +148,7 @@ impl<'t> Source<'t> {
         Ok(Self { text, lexemes, origin: start })
     }
 
+    #[inline]
     pub fn all(&self) -> Text<'_> {
         Text { source: self, start: 0, end: self.lexemes.len() }
     }
@@ -145,6 +158,7 @@ pub(super) fn syntax(message: impl Into<String>, span: Span) -> Error {
     Error::new(ErrorKind::Syntax, message).at(span)
 }
 
+#[inline]
 pub(super) fn name_length(text: &str) -> usize {
     text.bytes().take_while(|&byte| byte.is_ascii_alphanumeric() || byte == b'_').count()
 }
@@ -153,41 +167,34 @@ fn is_blank(c: char) -> bool {
     c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}')
 }
 
-/// Passes white space and both kinds of comment.
-fn skip_blanks(text: &str, mut at: usize) -> usize {
-    loop {
-        let rest = text[at..].trim_start_matches(is_blank);
-        at = text.len() - rest.len();
-        let blank = |c: Option<char>| c.is_none_or(is_blank);
-        if rest.starts_with('#')
-            && blank(text[..at].chars().next_back())
-            && blank(rest[1..].chars().next())
-        {
-            at += rest.find(['\n', '\r']).unwrap_or(rest.len());
-        } else if rest.starts_with("_(") {
+/// The length of the white space or the comment that `text` starts with, if it starts with either.
+#[inline(always)]
+fn blank_length(first: char, text: &str, before: &str) -> Option<usize> {
+    let blank = |c: Option<char>| c.is_none_or(is_blank);
+    match first {
+        '#' if blank(before.chars().next_back()) && blank(text[1..].chars().next()) => {
+            Some(text.find(['\n', '\r']).unwrap_or(text.len()))
+        }
+        '_' if text.starts_with("_(") => {
             let mut depth = 0_usize;
             let closes = |byte| {
                 depth = depth + usize::from(byte == b'(') - usize::from(byte == b')');
                 depth == 0
             };
-            match rest.bytes().skip(1).position(closes) {
-                Some(end) => at += end + 2,
-                None => return at,
-            }
-        } else {
-            return at;
+            text.bytes().skip(1).position(closes).map(|end| end + 2)
         }
+        '!'..='~' => None,
+        _ => is_blank(first).then(|| first.len_utf8()),
     }
 }
 
 /// The token that `text` starts with, and its length; `None` for a string without an end.
+#[inline(always)]
 fn token(first: char, text: &str) -> Option<(Token, usize)> {
-    if let Some((value, length)) =
-        (first.is_ascii_digit() || first == '.').then(|| literals::number(text)).flatten()
-    {
-        return Some((Token::Number(value), length));
-    }
     let single = match first {
+        '0'..='9' | '.' if let Some((value, length)) = literals::number(text) => {
+            return Some((Token::Number(value), length));
+        }
         '\'' => return Some((Token::String, literals::string_length(text)?)),
         '_' if text.starts_with("_'") => {
             return Some((Token::Character, 1 + literals::string_length(&text[1..])?));
@@ -222,6 +229,7 @@ fn token(first: char, text: &str) -> Option<(Token, usize)> {
     Some((single, first.len_utf8()))
 }
 
+#[inline(always)]
 fn operator(text: &str) -> Option<(Token, usize)> {
     use Binary::*;
     let plain = |operator, length| Some((Token::Binary(operator), length));

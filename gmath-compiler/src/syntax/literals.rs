@@ -1,7 +1,33 @@
 //! Numbers and strings as they are written.
 
 /// The number that `text` starts with, and its length in bytes.
+#[inline]
 pub(super) fn number(text: &str) -> Option<(f64, usize)> {
+    short_decimal(text.as_bytes()).or_else(|| any_number(text))
+}
+
+/// A number of few digits that no letter follows. Its digits and their power of ten are exact, so their
+/// quotient is rounded correctly.
+#[inline]
+fn short_decimal(bytes: &[u8]) -> Option<(f64, usize)> {
+    const MOST_BYTES: usize = 15;
+    let (mut digits, mut scale, mut has_point, mut length) = (0_i64, 1_i64, false, 0);
+    for &byte in bytes {
+        match byte {
+            _ if length == MOST_BYTES || byte.is_ascii_alphabetic() => return None,
+            b'0'..=b'9' => {
+                digits = 10 * digits + i64::from(byte - b'0');
+                scale *= if has_point { 10 } else { 1 };
+            }
+            b'.' if !has_point => has_point = true,
+            _ => break,
+        }
+        length += 1;
+    }
+    (length > usize::from(has_point)).then(|| (digits as f64 / scale as f64, length))
+}
+
+fn any_number(text: &str) -> Option<(f64, usize)> {
     let bytes = text.as_bytes();
     let digits = |from: usize, radix| {
         bytes[from..].iter().take_while(|&&b| char::from(b).is_digit(radix)).count()
@@ -91,4 +117,27 @@ pub fn unescape(text: &str) -> Vec<u8> {
     }
     bytes.extend(rest.bytes());
     bytes
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn short_decimals_have_the_bits_and_the_length_of_any_number() {
+        let digits = "7390851332151606416553";
+        let mut found = 0;
+        for length in 0..digits.len() {
+            for point in 0..=length {
+                let (whole, fraction) = digits[..length].split_at(point);
+                for end in ["", "+1", "e2", "e", ".5", "x1"] {
+                    for text in [format!("{whole}.{fraction}{end}"), format!("0{fraction}{end}")] {
+                        found += usize::from(short_decimal(text.as_bytes()).is_some());
+                        assert_eq!(number(&text), any_number(&text), "{text}");
+                    }
+                }
+            }
+        }
+        assert!(found > 500);
+    }
 }

@@ -15,11 +15,17 @@ use super::{
 const FOREIGN_MODULES: [&str; 4] = ["np", "numpy", "math", "Math"];
 
 /// Parses `text`, which stands `depth` levels deep where `limit` are allowed.
+#[inline]
 pub fn parse(text: Text<'_>, depth: usize, limit: usize) -> Result<Node<'_>> {
-    Parser { text, at: 0, depth, limit, colons: Colons::default() }.sequence()
+    let mut parser = Parser { text, at: 0, depth, limit, colons: Colons::default() };
+    match parser.atom() {
+        Some(atom) if parser.peek().is_none() => Ok(atom),
+        _ => Parser { at: 0, ..parser }.sequence(),
+    }
 }
 
 /// The most memory that the tree of `text` takes: a node for each token outside brackets.
+#[inline]
 pub fn tree_bytes(text: Text<'_>) -> usize {
     /// In a shorter text, the tokens inside brackets are not worth leaving out.
     const SHORT: usize = 64;
@@ -51,10 +57,12 @@ struct Colons {
 }
 
 impl<'s> Parser<'s> {
+    #[inline(always)]
     fn peek(&self) -> Option<Token> {
         self.text.token(self.at)
     }
 
+    #[inline(always)]
     fn eat(&mut self, token: Token) -> bool {
         let found = self.peek() == Some(token);
         self.at += usize::from(found);
@@ -62,17 +70,20 @@ impl<'s> Parser<'s> {
     }
 
     /// Passes one token, or one pair of brackets.
+    #[inline(always)]
     fn take(&mut self) -> Text<'s> {
         let start = self.at;
         self.at = self.text.after(start);
         self.text.slice(start, self.at)
     }
 
+    #[inline(always)]
     fn take_inside(&mut self) -> Text<'s> {
         let bracketed = self.take();
         bracketed.slice(1, bracketed.len() - 1)
     }
 
+    #[inline(always)]
     fn node(&self, start: usize, kind: Kind<'s>) -> Node<'s> {
         Node { text: self.text.slice(start, self.at), kind }
     }
@@ -224,10 +235,17 @@ impl<'s> Parser<'s> {
 
     fn assignment(&mut self) -> Result<Node<'s>> {
         let start = self.at;
-        if let Some(definition) = self.definition()? {
+        if self.peek() == Some(Token::Name)
+            && matches!(self.text.token(start + 1), Some(Token::Name | Token::Open(..)))
+            && let Some(definition) = self.definition()?
+        {
             return Ok(self.node(start, definition));
         }
-        let target = self.choice()?;
+        let target = self.choice();
+        if !matches!(self.peek(), Some(Token::InPlace(_) | Token::Assign)) {
+            return target;
+        }
+        let target = target?;
         let mut updates = Vec::new();
         while let Some(Token::InPlace(operator)) = self.peek() {
             self.at += 1;
@@ -243,6 +261,7 @@ impl<'s> Parser<'s> {
     }
 
     /// `target`, or an assignment to it if `=` follows.
+    #[inline(always)]
     fn assigned(&mut self, start: usize, target: Node<'s>) -> Result<Node<'s>> {
         if !self.eat(Token::Assign) {
             return Ok(target);
@@ -310,12 +329,14 @@ impl<'s> Parser<'s> {
         self.colons = Colons { known_to: at, nest, is_claimed: false };
     }
 
+    #[inline(always)]
     fn choice(&mut self) -> Result<Node<'s>> {
-        let start = self.at;
-        let mut condition = self.binary(None)?;
-        if self.peek() != Some(Token::Question) {
-            return Ok(condition);
-        }
+        let (start, condition) = (self.at, self.binary(None));
+        if self.peek() == Some(Token::Question) { self.arms(start, condition?) } else { condition }
+    }
+
+    /// The rest of a choice, from the `?` after its first condition on.
+    fn arms(&mut self, start: usize, mut condition: Node<'s>) -> Result<Node<'s>> {
         self.survey_colons();
         let (mut arms, is_claimed) = (Vec::with_capacity(1), self.colons.is_claimed);
         let otherwise = loop {
@@ -344,7 +365,10 @@ impl<'s> Parser<'s> {
     /// An expression whose operators are all tighter than `floor`.
     fn binary(&mut self, floor: Option<Binary>) -> Result<Node<'s>> {
         let start = self.at;
-        let mut left = self.prefixed(floor.max(Some(Binary::Mod)))?;
+        let mut left = match self.atom() {
+            Some(atom) => atom,
+            None => self.prefixed(floor.max(Some(Binary::Mod)))?,
+        };
         while let Some(Token::Binary(operator)) = self.peek()
             && Some(operator) > floor
         {
@@ -361,7 +385,36 @@ impl<'s> Parser<'s> {
         Ok(left)
     }
 
+    /// A number or a name that plainly has no suffix. Most operands are such, and this is their short way.
+    #[inline(always)]
+    fn atom(&mut self) -> Option<Node<'s>> {
+        let text = self.text.slice(self.at, self.at + 1);
+        let is_bare = || !self.may_start_suffix(self.at + 1);
+        let kind = match self.peek()? {
+            Token::Number(value) if is_bare() => Kind::Number(value),
+            Token::Name if is_bare() => Kind::Name(text.as_str()),
+            _ => return None,
+        };
+        self.at += 1;
+        Some(Node { text, kind })
+    }
+
+    /// Whether the token at `at` may belong to the operand before it.
+    #[inline(always)]
+    fn may_start_suffix(&self, at: usize) -> bool {
+        match self.text.token(at) {
+            Some(Token::Open(..) | Token::Hash | Token::Degrees | Token::Binary(Binary::Mod)) => {
+                true
+            }
+            sign @ Some(Token::Binary(Binary::Add | Binary::Sub)) => {
+                self.text.token(at + 1) == sign
+            }
+            _ => false,
+        }
+    }
+
     /// `++` or `--`, if one stands here.
+    #[inline(always)]
     fn step(&self) -> Option<Binary> {
         let Some(Token::Binary(operator @ (Binary::Add | Binary::Sub))) = self.peek() else {
             return None;
@@ -386,8 +439,11 @@ impl<'s> Parser<'s> {
             Some(Token::Not) => Unary::Not,
             Some(Token::Tilde) => Unary::BitNot,
             _ => {
-                let operand = self.indexed()?;
-                return self.postfixed(start, operand);
+                let operand = self.indexed();
+                return match self.may_start_suffix(self.at) {
+                    true => self.postfixed(start, operand?),
+                    false => operand,
+                };
             }
         };
         self.at += 1;
@@ -395,6 +451,7 @@ impl<'s> Parser<'s> {
         Ok(self.node(start, Kind::Unary(operator, Box::new(operand))))
     }
 
+    #[inline(always)]
     fn starts_operand(&self, at: usize) -> bool {
         use Token::*;
         match self.text.token(at) {
@@ -429,6 +486,7 @@ impl<'s> Parser<'s> {
         Ok(node)
     }
 
+    #[inline(always)]
     fn indexed(&mut self) -> Result<Node<'s>> {
         let (start, depth) = (self.at, self.depth);
         let mut node = self.primary()?;
@@ -441,6 +499,7 @@ impl<'s> Parser<'s> {
         Ok(node)
     }
 
+    #[inline(always)]
     fn primary(&mut self) -> Result<Node<'s>> {
         let start = self.at;
         let quoted = |text: &str, from: usize| unescape(&text[from..text.len() - 1]);

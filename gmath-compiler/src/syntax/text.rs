@@ -3,6 +3,7 @@
 use gmath_core::Span;
 
 use super::{Source, Token};
+use crate::Few;
 
 /// Consecutive tokens of a source, with their brackets balanced.
 #[derive(Clone, Copy)]
@@ -13,18 +14,22 @@ pub struct Text<'s> {
 }
 
 impl<'s> Text<'s> {
+    #[inline]
     pub fn len(self) -> usize {
         self.end - self.start
     }
 
+    #[inline]
     pub fn is_empty(self) -> bool {
         self.start == self.end
     }
 
+    #[inline]
     pub fn token(self, at: usize) -> Option<Token> {
         (at < self.len()).then(|| self.source.lexemes[self.start + at].token)
     }
 
+    #[inline]
     pub fn slice(self, start: usize, end: usize) -> Self {
         Self {
             start: self.start + start.min(self.len()),
@@ -33,16 +38,19 @@ impl<'s> Text<'s> {
         }
     }
 
+    #[inline]
     pub fn skip(self, count: usize) -> Self {
         self.slice(count, self.len())
     }
 
     /// From the start of this text to the end of a later one of the same source.
+    #[inline]
     pub fn through(self, last: Self) -> Self {
         Self { end: last.end, ..self }
     }
 
     /// The position just after the token at `at`, or after its closing bracket.
+    #[inline]
     pub fn after(self, at: usize) -> usize {
         match self.token(at) {
             Some(Token::Open(_, length)) => at + length as usize + 1,
@@ -51,12 +59,14 @@ impl<'s> Text<'s> {
     }
 
     /// Whether nothing stands between the token at `at` and the next.
+    #[inline]
     pub(super) fn is_joined(self, at: usize) -> bool {
         let lexemes = &self.source.lexemes[self.start..self.end];
         matches!(lexemes.get(at..at + 2), Some([first, second]) if first.place.end == second.place.start)
     }
 
     /// The tokens as they are written.
+    #[inline]
     pub fn as_str(self) -> &'s str {
         match &self.source.lexemes[self.start..self.end] {
             [] => "",
@@ -67,11 +77,13 @@ impl<'s> Text<'s> {
     }
 
     /// The name, if the text is nothing but one.
+    #[inline]
     pub fn name(self) -> Option<&'s str> {
         (self.len() == 1 && self.token(0) == Some(Token::Name)).then(|| self.as_str())
     }
 
     /// The text without any parentheses that enclose all of it.
+    #[inline]
     pub fn unwrapped(mut self) -> Self {
         while matches!(self.token(0), Some(Token::Open(super::Bracket::Round, _)))
             && self.after(0) == self.len()
@@ -82,11 +94,13 @@ impl<'s> Text<'s> {
     }
 
     /// What follows a leading `#`, if there is one.
+    #[inline]
     pub fn after_hash(self) -> Option<Self> {
         (self.token(0) == Some(Token::Hash)).then(|| self.skip(1))
     }
 
     /// Where the text stands in the user's formula. An empty text is marked where it would be.
+    #[inline]
     pub fn span(self) -> Span {
         let lexemes = &self.source.lexemes;
         if !self.is_empty() {
@@ -97,8 +111,8 @@ impl<'s> Text<'s> {
     }
 
     /// The parts between commas that are outside brackets. An empty text has none.
-    pub fn arguments(self) -> Vec<Self> {
-        let mut arguments = Vec::new();
+    pub fn arguments(self) -> Few<Self> {
+        let mut arguments = Few::new();
         let (mut start, mut at) = (0, 0);
         while at < self.len() {
             if self.token(at) == Some(Token::Comma) {

@@ -20,11 +20,12 @@ mod statistic;
 mod strings;
 mod vectors;
 
-use std::{collections::HashMap, sync::LazyLock};
+use std::sync::LazyLock;
 
 pub use complex::{COMPLEX_POWER, COMPLEX_PRODUCT, COMPLEX_QUOTIENT};
 pub use entry::*;
 pub use predefined::*;
+use rustc_hash::FxHashMap;
 pub use special::*;
 pub use statistic::Statistic;
 
@@ -61,7 +62,7 @@ pub fn all() -> impl Iterator<Item = &'static Builtin> {
 
 /// The built-in of this name.
 pub fn find(name: &str) -> Option<&'static Builtin> {
-    static BY_NAME: LazyLock<HashMap<&str, &Builtin>> =
+    static BY_NAME: LazyLock<FxHashMap<&str, &Builtin>> =
         LazyLock::new(|| all().map(|builtin| (builtin.name, builtin)).collect());
     BY_NAME.get(name).copied()
 }

@@ -1,5 +1,9 @@
 //! The predefined variables, but for those that describe an image, which are functions too.
 
+use std::sync::LazyLock;
+
+use rustc_hash::FxHashMap;
+
 /// A predefined variable.
 #[derive(Debug)]
 pub struct Predefined {
@@ -96,5 +100,7 @@ variables! {
 
 /// The predefined variable of this name.
 pub fn predefined(name: &str) -> Option<&'static Predefined> {
-    PREDEFINED.iter().find(|variable| variable.name == name)
+    static BY_NAME: LazyLock<FxHashMap<&str, &Predefined>> =
+        LazyLock::new(|| PREDEFINED.iter().map(|variable| (variable.name, variable)).collect());
+    BY_NAME.get(name).copied()
 }

@@ -18,11 +18,13 @@ pub struct Span {
 
 impl Span {
     /// The span from the start of this one to the end of `last`.
+    #[inline]
     pub fn to(self, last: Span) -> Span {
         Span { start: self.start, end: last.end.max(self.start) }
     }
 
     /// The span as a range, for slicing.
+    #[inline]
     pub fn range(self) -> Range<usize> {
         self.start as usize..self.end as usize
     }

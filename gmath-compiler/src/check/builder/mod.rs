@@ -83,7 +83,7 @@ impl<'a> Builder<'a> {
             span: Span::default(),
             names: Names::default(),
             sections: Default::default(),
-            block: Vec::with_capacity(32),
+            block: Vec::with_capacity(16),
             section: Section::Body,
             bound: FxHashMap::default(),
             shared: FxHashSet::default(),
@@ -93,6 +93,7 @@ impl<'a> Builder<'a> {
     }
 
     /// [`Budget::hold`], with the error in its place.
+    #[inline]
     pub fn hold(&mut self, bytes: usize) -> Result<()> {
         self.budget.hold(bytes).map_err(|error| error.at(self.span))
     }
@@ -165,10 +166,8 @@ impl<'a> Builder<'a> {
     }
 
     pub fn op(&mut self, op: Op, operands: &[Scalar]) -> Scalar {
-        self.compute(
-            Function::Op(op),
-            std::array::from_fn(|k| operands.get(k).copied().unwrap_or(Scalar::ZERO)),
-        )
+        let operand = |k: usize| operands.get(k).copied().unwrap_or(Scalar::ZERO);
+        self.compute(Function::Op(op), [operand(0), operand(1), operand(2)])
     }
 
     pub fn add(&mut self, a: Scalar, b: Scalar) -> Scalar {
@@ -208,7 +207,7 @@ impl<'a> Builder<'a> {
     }
 
     fn compute(&mut self, function: Function, operands: [Scalar; 3]) -> Scalar {
-        if let [Some(a), Some(b), Some(c)] = operands.map(Scalar::known) {
+        if let [Scalar::Const(a), Scalar::Const(b), Scalar::Const(c)] = operands {
             self.budget.steps += 1;
             return Scalar::Const(match function {
                 Function::Op(op) => op.apply([a, b, c]),

@@ -7,7 +7,8 @@ use gmath_core::{Result, ops::Comparison, plan::Section};
 
 use super::Builder;
 use crate::{
-    check::{Scalar, Term},
+    Few,
+    check::{Scalar, Term, Vector},
     ir::{Block, Stmt},
 };
 
@@ -39,9 +40,12 @@ pub trait Emit<'a>: Sized {
     /// Appends what `build` appends to another section.
     fn in_section<R>(&mut self, section: Section, build: impl FnOnce(&mut Self) -> R) -> R {
         let outer = std::mem::replace(&mut self.builder().section, section);
-        let (block, result) = self.collect(build);
-        self.builder().section = outer;
-        self.builder().sections[section as usize].extend(block.into_vec());
+        // The code is built at the end of the present block, from which it must take nothing back.
+        self.builder().last_crop = None;
+        let (start, result) = (self.builder().block.len(), build(self));
+        let builder = self.builder();
+        builder.section = outer;
+        builder.sections[section as usize].extend(builder.block.drain(start..));
         result
     }
 
@@ -76,10 +80,12 @@ pub trait Emit<'a>: Sized {
         mut component: impl FnMut(&mut Self, Scalar) -> Result<Scalar>,
     ) -> Result<Term> {
         if let Some(size) = self.builder().unrolled(size) {
-            let list = (0..size).map(|k| {
-                component(self, Scalar::count(k)).map(|value| self.builder().snapshot(value))
-            });
-            return Ok(Term::list(list.collect::<Result<Vec<_>>>()?));
+            let mut list = Few::with_capacity(size);
+            for k in 0..size {
+                let value = component(self, Scalar::count(k))?;
+                list.push(self.builder().snapshot(value));
+            }
+            return Ok(Term::Vector(Vector::List(list[..].into())));
         }
         let array = self.builder().new_array(size);
         self.builder().push(Stmt::Discard(array));
@@ -96,12 +102,12 @@ pub trait Emit<'a>: Sized {
         mut function: impl FnMut(&mut Self, &[Scalar]) -> Result<Scalar>,
     ) -> Result<Term> {
         let Some(size) = self.builder().common_size(terms)? else {
-            let scalars: Vec<_> = terms.iter().filter_map(Term::scalar).collect();
+            let scalars: Few<_> = terms.iter().filter_map(Term::scalar).collect();
             return function(self, &scalars).map(Term::from);
         };
-        let terms: Vec<_> = terms.iter().map(|term| self.builder().ready_for(term, size)).collect();
+        let terms: Few<_> = terms.iter().map(|term| self.builder().ready_for(term, size)).collect();
         self.generate(size, |cx, k| {
-            let components: Vec<_> =
+            let components: Few<_> =
                 terms.iter().map(|term| cx.builder().component(term, k)).collect();
             function(cx, &components)
         })

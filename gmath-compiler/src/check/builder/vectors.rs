@@ -14,6 +14,7 @@ use gmath_core::{
 };
 
 use super::{Builder, Emit, number};
+use crate::Few;
 use crate::check::{Scalar, Term, Vector};
 use crate::ir::{Argument, Array, Block, Expr, Stmt};
 
@@ -257,8 +258,10 @@ impl Builder<'_> {
     }
 
     pub fn map_op(&mut self, op: Op, terms: &[Term]) -> Result<Term> {
-        if let [Term::Scalar(a), Term::Scalar(b)] = terms {
-            return Ok(self.op(op, &[*a, *b]).into());
+        match *terms {
+            [Term::Scalar(a)] => return Ok(self.op(op, &[a]).into()),
+            [Term::Scalar(a), Term::Scalar(b)] => return Ok(self.op(op, &[a, b]).into()),
+            _ => {}
         }
         let Some(size) = terms.iter().map(|term| self.size(term)).find(|&size| is_bulk(size))
         else {
@@ -313,12 +316,12 @@ impl Builder<'_> {
                 && self.unrolled(self.size(term)).is_none()
         };
         if !terms.iter().any(is_long) {
-            let mut list = Vec::with_capacity(terms.len());
+            let mut list = Few::with_capacity(terms.len());
             self.fold(terms, [], |_, [], component| {
                 list.push(component);
                 []
             });
-            return Term::list(list);
+            return Term::Vector(Vector::List(list[..].into()));
         }
         let total = self.total_count(terms);
         let array = self.new_array(total);
