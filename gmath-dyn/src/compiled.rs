@@ -17,8 +17,9 @@ use gmath_runtime::engine::{
 };
 
 use crate::{
-    Error, ErrorKind, Formula, Options, Result, Tuning,
-    binding::{self, Binding, Evaluation},
+    Error, ErrorKind, Formula, Options, Result,
+    binding::{self, Binding},
+    one_shot,
 };
 
 /// How many specialisations a formula keeps.
@@ -307,7 +308,7 @@ impl Callbacks for Options {
         let outer = std::mem::replace(&mut env.nesting, depth);
         let result = gmath_compiler::with_stack(|| {
             let checked = binding::Bound::new(env).check(request.text, &options)?;
-            let (evaluation, _code) = one_shot(checked, self.tuning, env.limits())?;
+            let (evaluation, _code) = one_shot::evaluation(checked, self.tuning, env.limits())?;
             let mut frame = Frame::default();
             Run::nested(env, &mut frame, request.seed).evaluate(&evaluation, request.values)?;
             env.limits().release(frame.weight(&evaluation.plan));
@@ -322,46 +323,4 @@ impl Callbacks for Options {
         env.nesting = outer;
         result.map_err(|error: Error| error.in_formula(request.text))
     }
-}
-
-/// Code that runs once is not worth optimising unless it loops.
-fn one_shot<'w>(
-    checked: Checked,
-    tuning: Tuning,
-    limits: &'w Limits<'_>,
-) -> Result<(Evaluation, Reservation<'w>)> {
-    let memory = limits.reserve(Pool::Code, checked.footprint)?;
-    let optimises =
-        tuning.optimises && checked.program.sections.iter().any(|section| section.has_loops());
-    Ok((Evaluation::new(checked.program, Tuning { optimises, ..tuning }, limits)?, memory))
-}
-
-/// A formula that is checked only once its images are known, and not kept.
-pub(crate) struct OneShot<'t>(pub &'t str);
-
-impl Formula for OneShot<'_> {
-    fn callbacks(&self) -> &dyn Callbacks {
-        default_options()
-    }
-
-    fn run_once(&self, run: &mut Run<'_, '_>) -> Result<bool> {
-        let checked = binding::Bound::new(run.env).check(self.0, &default_options().compiler);
-        checked
-            .and_then(|checked| {
-                let longest = checked.program.longest_vector;
-                let (evaluation, _code) = one_shot(checked, Tuning::default(), run.env.limits())?;
-                let result = run.evaluate(&evaluation, &[]);
-                result.map_err(|error| binding::placed(error, longest))
-            })
-            .map_err(|error| error.in_formula(self.0))
-    }
-
-    fn run_pixels(&self, run: &mut Run<'_, '_>) -> Result<()> {
-        Compiled::new(self.0, default_options(), Some(run.env.limits()))?.run_pixels(run)
-    }
-}
-
-fn default_options() -> &'static Options {
-    static OPTIONS: OnceLock<Options> = OnceLock::new();
-    OPTIONS.get_or_init(Options::new)
 }

@@ -16,6 +16,7 @@
 //! file formats other than `.cimg`, as depending on `gmath-expr` does.
 
 mod binding;
+mod brief;
 mod code;
 mod compiled;
 mod effects;
@@ -23,6 +24,7 @@ mod explain;
 #[cfg(jit)]
 mod jit;
 mod lanes;
+mod one_shot;
 mod options;
 mod scalar;
 mod scalar_fn;
@@ -68,5 +70,5 @@ pub fn compile(formula: &str) -> Result<Compiled> {
 /// # Errors
 /// If the formula is wrong, fails as it runs, or passes a limit.
 pub fn eval(formula: &str) -> Result<Value> {
-    Context::sandboxed().eval(&compiled::OneShot(formula))
+    one_shot::eval(formula)
 }

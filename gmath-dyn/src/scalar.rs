@@ -53,20 +53,27 @@ pub fn is_taken(when: When, values: &[f64]) -> bool {
 /// Does a step other than a jump.
 #[inline(always)]
 pub fn perform(step: &Step, frame: &mut Frame, env: &mut Env<'_>) -> Result<()> {
-    let of = |operand: &Operand| number(&frame.values, *operand);
     match step {
-        Step::Do(Stmt::Let(value, expr)) => {
-            frame.values[value.index()] = evaluate(expr, frame, env)
+        Step::Do(stmt) => assign(stmt, frame, env),
+        Step::Call(routine, call) => invoke(*routine, call, frame, env),
+        Step::Jump(_) | Step::Mark(_) => {
+            Err(Error::internal("the interpreter cannot do this step"))
         }
-        Step::Do(Stmt::Set(var, value)) => frame.vars[var.index()] = of(value),
-        Step::Do(Stmt::Store(array, at, value)) => {
+    }
+}
+
+/// Does a statement that assigns a value, a variable, a component or a pixel.
+#[inline(always)]
+pub fn assign(stmt: &Stmt, frame: &mut Frame, env: &Env<'_>) -> Result<()> {
+    let of = |operand: &Operand| number(&frame.values, *operand);
+    match stmt {
+        Stmt::Let(value, expr) => frame.values[value.index()] = evaluate(expr, frame, env),
+        Stmt::Set(var, value) => frame.vars[var.index()] = of(value),
+        Stmt::Store(array, at, value) => {
             engine::store(&mut frame.arrays[array.index()], of(at), of(value))
         }
-        Step::Do(Stmt::Write(access, value)) => write(access, of(value), &frame.values, env),
-        Step::Call(routine, call) => return invoke(*routine, call, frame, env),
-        Step::Do(_) | Step::Jump(_) | Step::Mark(_) => {
-            return Err(Error::internal("the interpreter cannot do this step"));
-        }
+        Stmt::Write(access, value) => write(access, of(value), &frame.values, env),
+        _ => return Err(Error::internal("the interpreter cannot do this statement")),
     }
     Ok(())
 }
@@ -152,7 +159,7 @@ pub fn argument<'a>(argument: &'a Argument, frame: &'a Frame) -> Arg<'a> {
 }
 
 #[inline(never)]
-fn invoke(routine: Routine, call: &Call, frame: &mut Frame, env: &mut Env<'_>) -> Result<()> {
+pub fn invoke(routine: Routine, call: &Call, frame: &mut Frame, env: &mut Env<'_>) -> Result<()> {
     let mut out =
         call.out.map(|out| std::mem::take(&mut frame.arrays[out.index()])).unwrap_or_default();
     let arguments = call.arguments.iter().map(|given| argument(given, frame));

@@ -55,15 +55,15 @@ impl Frame {
 
     /// Readies the frame for one evaluation at (0, 0, 0, 0), but for arrays of bound size.
     #[inline]
-    pub(crate) fn start(&mut self, plan: &Plan, env: &Env<'_>) -> Result<()> {
-        self.vars.grow(plan.vars.max(Register::COUNT));
+    pub(crate) fn start(&mut self, vars: usize, arrays: &[ArraySize], env: &Env<'_>) -> Result<()> {
+        self.vars.grow(vars.max(Register::COUNT));
         self.vars[..Register::COUNT].fill(0.0);
-        self.vars[Register::COUNT..plan.vars.max(Register::COUNT)].fill(f64::NAN);
+        self.vars[Register::COUNT..vars.max(Register::COUNT)].fill(f64::NAN);
         self.set(Register::EndColumn, 1.0);
-        if self.arrays.len() < plan.arrays.len() {
-            self.arrays.resize_with(plan.arrays.len(), Vec::new);
+        if self.arrays.len() < arrays.len() {
+            self.arrays.resize_with(arrays.len(), Vec::new);
         }
-        for (array, size) in self.arrays.iter_mut().zip(plan.arrays.iter()) {
+        for (array, size) in self.arrays.iter_mut().zip(arrays) {
             allocate(array, if let ArraySize::Known(size) = *size { size } else { 0 }, env)?;
         }
         Ok(())
@@ -81,7 +81,11 @@ impl Frame {
 
     /// The bytes that the plan's arrays take.
     pub fn weight(&self, plan: &Plan) -> usize {
-        self.arrays.iter().take(plan.arrays.len()).map(|array| size_of_val(&array[..])).sum()
+        self.weight_of_first(plan.arrays.len())
+    }
+
+    pub(crate) fn weight_of_first(&self, arrays: usize) -> usize {
+        self.arrays.iter().take(arrays).map(|array| size_of_val(&array[..])).sum()
     }
 
     /// A copy for another thread.

@@ -136,6 +136,20 @@ impl<'r, 'a> Run<'r, 'a> {
         self.stores
     }
 
+    /// Readies the frame for one evaluation on one thread, but for inputs and arrays of bound size.
+    #[inline]
+    pub fn start(&mut self, vars: usize, arrays: &[ArraySize]) -> Result<()> {
+        self.frame.start(vars, arrays, self.env)?;
+        self.frame.set(Register::Seed, self.seed);
+        self.frame.set(Register::Threads, 1.0);
+        Ok(())
+    }
+
+    /// Stops counting the memory of a frame that was started with so many arrays, and will be again.
+    pub fn abandon(&mut self, arrays: usize) {
+        self.env.limits().release(self.frame.weight_of_first(arrays));
+    }
+
     /// Sets up the frame and runs the binding section. `threads` is what the formula sees as `n`.
     #[inline]
     pub(crate) fn bind(
@@ -148,12 +162,11 @@ impl<'r, 'a> Run<'r, 'a> {
         if plan.assigns_pixels {
             self.env.require_writable()?;
         }
-        self.frame.start(plan, self.env)?;
+        self.start(plan.vars, &plan.arrays)?;
         self.frame.arrays[INPUT_ARRAY]
             .iter_mut()
             .zip(inputs)
             .for_each(|(slot, &input)| *slot = input);
-        self.frame.set(Register::Seed, self.seed);
         self.frame.set(Register::Threads, threads as f64);
         engine.run(Section::Bind, self.frame, self.env)?;
         self.frame.allocate_bound(plan, self.env)
