@@ -179,14 +179,11 @@ impl<'a> Env<'a> {
     /// may be running.
     pub(crate) fn take_snapshot(&mut self) -> Result<()> {
         self.drop_snapshot();
-        let live = self.target(Which::Associated);
-        let values = Buffer::new(live.pixel_type(), live.shape())?;
-        // SAFETY: the buffer is new, and this is the only thread. The view is only lent for as long as
-        // `self` is borrowed, and the buffer stays until `drop_snapshot` has removed the view.
-        unsafe {
-            pixels::copy(live, values.pixels());
-            self.snapshot = Some(values.pixels().unbound());
-        }
+        // SAFETY: this is the only thread.
+        let values = unsafe { Buffer::copy_of(self.target(Which::Associated))? };
+        // SAFETY: the view is only lent for as long as `self` is borrowed, and the buffer stays until
+        // `drop_snapshot` has removed the view.
+        self.snapshot = Some(unsafe { values.pixels().unbound() });
         self.snapshot_values = Some(values);
         Ok(())
     }

@@ -8,6 +8,7 @@
 
 use std::{
     ops::Range,
+    ptr::slice_from_raw_parts_mut,
     sync::{Mutex, PoisonError},
 };
 
@@ -37,7 +38,7 @@ struct Waiting {
 
 /// Where the results of a fill that reads its target anywhere go first.
 enum Second {
-    /// It takes the place of an [`Image`]'s values.
+    /// It takes the place of an [`Image`]'s values, and is mere room until the fill has ended.
     Values(Vec<f32>),
     /// It is copied to a view.
     Buffer(Buffer),
@@ -64,13 +65,16 @@ pub fn run(
 
     let mut second = match tiles.delay {
         Delay::Whole if run.env.owns_images() => {
-            Some(Second::Values(buffers::fresh(target.count())?))
+            Some(Second::Values(buffers::room(target.count())?))
         }
         Delay::Whole => Some(Second::Buffer(Buffer::new(target.pixel_type(), shape)?)),
         _ => None,
     };
     let out = match &mut second {
-        Some(Second::Values(values)) => Pixels::of_slice(shape, values),
+        // SAFETY: the room is ours, and results are only written.
+        Some(Second::Values(values)) => unsafe {
+            Pixels::of_room(shape, slice_from_raw_parts_mut(values.as_mut_ptr(), target.count()))
+        },
         Some(Second::Buffer(buffer)) => buffer.pixels(),
         None => images.out,
     };
@@ -116,8 +120,11 @@ pub fn run(
     let edges = edges.into_inner().unwrap_or_else(PoisonError::into_inner);
     // SAFETY: the threads have ended.
     edges.iter().for_each(|waiting| unsafe { commit(&work, waiting, out) });
+    let written = out.count();
     match second {
-        Some(Second::Values(values)) => {
+        Some(Second::Values(mut values)) => {
+            // SAFETY: the tiles cover every pixel, and each of its channels was either kept or stored.
+            unsafe { values.set_len(written) };
             let filled = Image::from_planar(target.shape(), values)?;
             run.env.with_list(|list| {
                 list.last_mut()

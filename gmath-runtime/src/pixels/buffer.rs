@@ -6,7 +6,7 @@ use crate::{Result, buffers};
 /// The size of a line of the cache, at which every row of a [`Buffer::for_rows`] starts.
 const LINE: usize = 64;
 
-/// Planar values, which start as zeros.
+/// Planar values, which start as zeros unless they are a copy.
 pub struct Buffer {
     /// Owns what `pixels` points into, and is not touched while it does.
     memory: Vec<u64>,
@@ -19,6 +19,19 @@ impl Buffer {
         let bytes = crate::image::count(shape)?.saturating_mul(pixel_type.size());
         let memory = buffers::fresh(words(bytes))?;
         Ok(Self::in_memory(memory, pixel_type, shape, planar_strides(shape)))
+    }
+
+    /// A copy of some pixels.
+    ///
+    /// # Safety
+    /// No other thread may be writing them.
+    pub unsafe fn copy_of(pixels: Pixels<'_>) -> Result<Self> {
+        let (pixel_type, shape) = (pixels.pixel_type(), pixels.shape());
+        let memory = buffers::room(words(pixels.count().saturating_mul(pixel_type.size())))?;
+        let copy = Self::in_memory(memory, pixel_type, shape, planar_strides(shape));
+        // SAFETY: as the caller promises. The copy is new, and this writes all of its values.
+        unsafe { super::copy(pixels, copy.pixels()) };
+        Ok(copy)
     }
 
     /// One row of so many channels, in the memory of `old` if that is large enough.
@@ -44,7 +57,7 @@ impl Buffer {
         let start = memory.as_mut_ptr().cast::<u8>();
         let first = start.wrapping_add(start.addr().wrapping_neg() % LINE);
         let rights = Rights { writes: true, has_gaps: true };
-        // SAFETY: both callers made room for these values after the first whole line. The memory does
+        // SAFETY: all callers made room for these values after the first whole line. The memory does
         // not move with the vector, and the pixels are lent only for as long as `self` is borrowed.
         let pixels = unsafe { Pixels::from_parts(first, pixel_type, shape, strides, rights) };
         Self { memory, pixels }

@@ -106,20 +106,21 @@ impl<'a> Pixels<'a> {
 
     /// Planar values; no image if they are not as many as the shape says.
     pub fn of_slice<T: Element>(shape: [usize; 4], data: &'a mut [T]) -> Self {
+        // SAFETY: the slice has all of its values, and is borrowed exclusively.
+        unsafe { Self::of_room(shape, std::ptr::from_mut(data)) }
+    }
+
+    /// As [`Pixels::of_slice`].
+    ///
+    /// # Safety
+    /// The memory must be the caller's alone for `'a`, and no value may be read before it is written.
+    pub(crate) unsafe fn of_room<T: Element>(shape: [usize; 4], data: *mut [T]) -> Self {
         if crate::image::count(shape).ok() != Some(data.len()) {
             return Self::EMPTY;
         }
         let rights = Rights { writes: true, has_gaps: true };
-        // SAFETY: the slice is exactly these values, and is borrowed exclusively.
-        unsafe {
-            Self::from_parts(
-                data.as_mut_ptr().cast(),
-                T::TYPE,
-                shape,
-                planar_strides(shape),
-                rights,
-            )
-        }
+        // SAFETY: the memory is exactly these values, and the caller's alone.
+        unsafe { Self::from_parts(data.cast(), T::TYPE, shape, planar_strides(shape), rights) }
     }
 
     /// Planar values for reading; no image if they are fewer than the shape says.
