@@ -232,7 +232,7 @@ impl LaneCode {
 
 impl LaneStep {
     /// Visits the registers that the step reads.
-    fn inputs(&mut self, visit: &mut impl FnMut(&mut Reg)) {
+    fn inputs(&mut self, visit: &mut dyn FnMut(&mut Reg)) {
         use std::slice::from_mut;
         let inputs: &mut [Reg] = match self {
             Self::Scalar(_) => &mut [],

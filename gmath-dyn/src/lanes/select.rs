@@ -37,7 +37,8 @@ pub struct Selection {
 
 pub fn select(kernel @ Kernel { row, pixels, names, varying }: &Kernel) -> Selection {
     let [table_start, block_start] = [0, 1].map(|at| Label(names.labels + at));
-    let (mut flat, mut labels) = (Vec::new(), names.labels + 2);
+    let (mut flat, mut labels) =
+        (Vec::with_capacity(row.len() + pixels.len() + 1), names.labels + 2);
     code::flatten(row.clone(), &mut labels, &mut flat);
     flat.push(Step::Mark(block_start));
     code::flatten(pixels.clone(), &mut labels, &mut flat);
@@ -71,7 +72,8 @@ pub fn select(kernel @ Kernel { row, pixels, names, varying }: &Kernel) -> Selec
         Some(LaneStep::Assign(*selector.splats.get(&key)?, Source::Splat(operand, content)))
     };
     let constants = selector.splats.keys().filter(|(operand, _)| operand.value().is_none());
-    let mut steps: Vec<_> = constants.copied().filter_map(splat).collect();
+    let mut steps = Vec::with_capacity(selected.len() + selector.splats.len());
+    steps.extend(constants.copied().filter_map(splat));
     for step in selected {
         let defined = match step {
             LaneStep::Scalar(Step::Do(Stmt::Let(value, _))) | LaneStep::Any(value, _) => {

@@ -3,6 +3,8 @@
 //! A node that is still needed is always in a register or has a home in memory. Inputs and samples
 //! are loaded late, but before anything can overwrite their source.
 
+use std::ops::Range;
+
 use gmath_compiler::ir::Operand;
 use gmath_core::{impossible, lanes::UNDER_HALF};
 use gmath_runtime::engine::{RowType, SpanKind};
@@ -22,8 +24,7 @@ struct Emitter<'e> {
     assembler: &'e mut Assembler,
     tape: &'e [Node],
     rows: &'e [Stream],
-    /// Where each node is still needed, the nearest last.
-    uses: Vec<Vec<Id>>,
+    uses: Uses,
     /// Where each node is as a whole vector in memory.
     homes: Vec<Option<Location>>,
     /// What each register holds. The one after these collects the flags of the whole block.
@@ -38,6 +39,41 @@ struct Emitter<'e> {
     /// The rows whose addresses stay in registers.
     addresses: Vec<(usize, Address)>,
     numbers: usize,
+}
+
+/// Where each node is still needed.
+struct Uses {
+    users: Vec<Id>,
+    /// Each node's part of them.
+    parts: Vec<Range<usize>>,
+}
+
+impl Uses {
+    fn new(tape: &[Node]) -> Self {
+        let (mut parts, mut count) = (vec![0..0; tape.len()], 0);
+        tape.iter().flat_map(Node::operands).for_each(|&operand| parts[operand].end += 1);
+        for part in &mut parts {
+            (*part, count) = (count..count, count + part.end);
+        }
+        let mut users = vec![0; count];
+        for (at, node) in tape.iter().enumerate().rev() {
+            for &operand in node.operands() {
+                users[parts[operand].end] = at;
+                parts[operand].end += 1;
+            }
+        }
+        Self { users, parts }
+    }
+
+    /// The nearest is last.
+    fn of(&self, id: Id) -> &[Id] {
+        &self.users[self.parts[id].clone()]
+    }
+
+    /// Forgets the nearest.
+    fn pass(&mut self, id: Id) {
+        self.parts[id].end -= 1;
+    }
 }
 
 /// `None` if the registers are too many for 32-bit offsets.
@@ -62,9 +98,8 @@ fn emit_pinning(
     let (lanes, flags) = (assembler.family.lanes(), Vector(assembler.family.registers() as u8 - 1));
     i32::try_from((numbers + lanes * tape.len()) * size_of::<f64>()).ok()?;
     let register = |reg: Reg| Location::Block(offset(reg.0 as usize * layout.block));
-    let (mut uses, mut values) = (vec![Vec::new(); tape.len()], 0);
-    for (at, node) in tape.iter().enumerate().rev() {
-        node.operands().iter().for_each(|&operand| uses[operand].push(at));
+    let mut values = 0;
+    for node in tape {
         if let Node::Shared(Operand::Value(value)) = node {
             values = values.max(value.index() + 1);
         }
@@ -89,7 +124,7 @@ fn emit_pinning(
         assembler,
         tape,
         rows: &segment.rows,
-        uses,
+        uses: Uses::new(tape),
         homes,
         held: vec![None; flags.0.into()],
         masked: Vec::new(),
@@ -144,12 +179,12 @@ impl Emitter<'_> {
     /// A register for `id`. What is needed now is never the farthest, so it stays.
     fn claim(&mut self, id: Id) -> Vector {
         let next_use = |at: usize| {
-            self.held[at].and_then(|held| self.uses[held].last().copied()).unwrap_or(usize::MAX)
+            self.held[at].and_then(|held| self.uses.of(held).last().copied()).unwrap_or(usize::MAX)
         };
         let at = (self.pinned..self.held.len()).rev().max_by_key(|&at| next_use(at));
         let at = at.unwrap_or_else(|| impossible("all registers are pinned"));
         if let Some(old) = self.held[at].replace(id)
-            && !self.uses[old].is_empty()
+            && !self.uses.of(old).is_empty()
             && self.homes[old].is_none()
             && !matches!(self.tape[old], Node::Shared(_))
         {
@@ -255,8 +290,8 @@ impl Emitter<'_> {
         let only_chooses = |&user: &Id| matches!(self.tape[user], Node::Select([_, yes, no]) if yes != id && no != id);
         let takes_mask =
             |node: &&Node| matches!(node, Node::Select(_) | Node::Binary(Binary::Compare(_), _));
-        let last = self.uses[id].first().copied().unwrap_or(id);
-        self.uses[id].iter().all(only_chooses)
+        let last = self.uses.of(id).first().copied().unwrap_or(id);
+        self.uses.of(id).iter().all(only_chooses)
             && self.tape[id..last].iter().filter(takes_mask).count() <= MASKS
     }
 
@@ -268,7 +303,7 @@ impl Emitter<'_> {
 
     /// Makes a node independent of where it was loaded from.
     fn detach(&mut self, id: Id) {
-        if !self.uses[id].is_empty() && !matches!(self.homes[id], Some(Location::Spill(_))) {
+        if !self.uses.of(id).is_empty() && !matches!(self.homes[id], Some(Location::Spill(_))) {
             self.fetch(id);
             self.homes[id] = None;
         }
@@ -281,7 +316,7 @@ impl Emitter<'_> {
     }
 
     fn release(&mut self, at: Id) {
-        self.tape[at].operands().iter().for_each(|&operand| _ = self.uses[operand].pop());
+        self.tape[at].operands().iter().for_each(|&operand| self.uses.pass(operand));
     }
 
     fn node(&mut self, at: Id, output: impl Fn(usize) -> Location) {

@@ -7,7 +7,9 @@
 use std::ops::Range;
 
 use gmath_compiler::ir::{ImageRef, Operand};
-use gmath_runtime::engine::{Env, PixelLanes, Row, RowType, Span, SpanKind, Values, sample};
+use gmath_runtime::engine::{
+    Boundary, Env, PixelLanes, Row, RowType, Span, SpanKind, Values, sample,
+};
 
 use super::Stream;
 use crate::scalar::{member, number, which};
@@ -128,17 +130,27 @@ impl Surroundings<'_, '_> {
         };
         let (first, end) = (columns.start, columns.end.min(self.span.end));
         let inside = first.max(found.start)..end.min(found.end);
-        let is_mostly_inside = !inside.is_empty() && end - first - inside.len() <= FEW_OUTSIDE;
+        let is_level = matches!(boundary, Boundary::Dirichlet | Boundary::Neumann);
+        let is_copied =
+            !inside.is_empty() && (is_level || end - first - inside.len() <= FEW_OUTSIDE);
+        let read = |x: usize| sample::read_in_row(row, x as i64 as f64 + shift, boundary);
         // SAFETY: only the columns' values are written, and `found` vouches for those that are read.
         unsafe {
             if row.is_empty() {
                 spare.write_bytes(0, columns.len() * found.size);
-            } else if let Some(values) = found.run(&inside).filter(|_| is_mostly_inside) {
+            } else if let Some(values) = found.run(&inside).filter(|_| is_copied) {
                 let to = spare.add((inside.start - first) * found.size);
                 to.copy_from_nonoverlapping(values, inside.len() * found.size);
-                for x in (first..inside.start).chain(inside.end..end) {
-                    let value = sample::read_in_row(row, x as i64 as f64 + shift, boundary);
-                    row_type.store(spare, x - first, value);
+                // The column just before the row may be truncated into it, so it is never level.
+                let before = first.max(inside.start.saturating_sub(1));
+                for outside in [first..before, before..inside.start, inside.end..end] {
+                    if is_level && !outside.is_empty() {
+                        let to = spare.add((outside.start - first) * found.size);
+                        row_type.store(to, 0, read(outside.start));
+                        repeat_first(to, found.size, outside.len() * found.size);
+                    } else {
+                        outside.for_each(|x| row_type.store(spare, x - first, read(x)));
+                    }
                 }
                 let last: f64 = row_type.load(spare, end - 1 - first);
                 (end..columns.end).for_each(|x| row_type.store(spare, x - first, last));
@@ -181,6 +193,18 @@ impl Surroundings<'_, '_> {
                 }
             },
         )
+    }
+}
+
+/// Repeats the first `size` bytes until there are `bytes`.
+///
+/// # Safety
+/// There must be room for them.
+unsafe fn repeat_first(start: *mut u8, mut size: usize, bytes: usize) {
+    while size < bytes {
+        // SAFETY: the copy ends within `bytes`, and is no longer than what lies before it.
+        unsafe { start.add(size).copy_from_nonoverlapping(start, size.min(bytes - size)) };
+        size *= 2;
     }
 }
 

@@ -83,8 +83,10 @@ pub fn is_cheap(step: &LaneStep) -> bool {
 }
 
 pub fn form_segments(selection: &mut Selection) {
-    let uses = selection.uses();
-    let (mut splats, mut run, mut steps) = (FxHashMap::default(), Vec::new(), Vec::new());
+    let blank = |uses| Register { uses, ..Register::default() };
+    let mut registers: Vec<_> = selection.uses().into_iter().map(blank).collect();
+    let (mut splats, mut steps) = (FxHashMap::default(), Vec::with_capacity(selection.steps.len()));
+    let mut run = Vec::with_capacity(selection.steps.len().min(LONGEST_RUN));
     let mut rows = 0;
     for step in std::mem::take(&mut selection.steps) {
         // What is shared does not depend on the run so far, and may go before it.
@@ -108,42 +110,60 @@ pub fn form_segments(selection: &mut Selection) {
         let mut step = Some(step);
         run.extend(step.take_if(|_| joins));
         if ends || run.len() == LONGEST_RUN {
-            steps.extend(segment(std::mem::take(&mut run), &splats, &uses));
+            steps.extend(segment(&mut run, &splats, &mut registers));
             rows = 0;
         }
         steps.extend(step);
     }
-    steps.extend(segment(run, &splats, &uses));
+    steps.extend(segment(&mut run, &splats, &mut registers));
     steps.iter_mut().for_each(|step| step.inputs(&mut |reg| _ = splats.remove(reg)));
     steps.retain(|step| !matches!(step, LaneStep::Assign(to, _) if splats.contains_key(to)));
     selection.steps = steps;
 }
 
+/// What is known of a register. All but its uses holds only while one run becomes a segment.
+#[derive(Clone, Copy, Default)]
+struct Register {
+    uses: u32,
+    uses_in_run: u32,
+    last_assignment: usize,
+    /// What it holds so far.
+    held: Option<Id>,
+}
+
+/// Takes the steps of a run.
 fn segment(
-    mut run: Vec<LaneStep>,
+    run: &mut Vec<LaneStep>,
     splats: &FxHashMap<Reg, (Operand, Content)>,
-    uses: &[u32],
+    registers: &mut [Register],
 ) -> Option<LaneStep> {
-    let (mut own_uses, mut last_assignments) = (FxHashMap::default(), FxHashMap::default());
-    for (at, step) in run.iter_mut().enumerate() {
-        step.inputs(&mut |reg| *own_uses.entry(*reg).or_insert(0) += 1);
-        last_assignments.extend(step.outputs().iter().map(|&reg| (reg, at)));
+    if run.is_empty() {
+        return None;
     }
-    let mut builder = Builder {
-        splats,
-        segment: Segment::default(),
-        held: FxHashMap::default(),
-        shared: FxHashMap::default(),
-    };
-    for (at, step) in run.into_iter().enumerate() {
+    for step in run.iter_mut() {
+        let mut forget = |reg: &mut Reg| {
+            let known = &mut registers[reg.0 as usize];
+            *known = Register { uses: known.uses, ..Register::default() }
+        };
+        step.inputs(&mut forget);
+        step.outputs().iter_mut().for_each(forget);
+    }
+    for (at, step) in run.iter_mut().enumerate() {
+        step.inputs(&mut |reg| registers[reg.0 as usize].uses_in_run += 1);
+        step.outputs().iter().for_each(|reg| registers[reg.0 as usize].last_assignment = at);
+    }
+    let segment = Segment { tape: Vec::with_capacity(2 * run.len()), ..Segment::default() };
+    let mut builder = Builder { splats, segment, registers, shared: FxHashMap::default() };
+    for (at, step) in run.drain(..).enumerate() {
         let node = match step {
             LaneStep::Assign(to, source) => {
                 let id = builder.source(source);
-                builder.held.insert(to, id);
+                let known = &mut builder.registers[to.0 as usize];
+                known.held = Some(id);
                 // What is read before it is assigned goes round a loop.
-                let is_needed = uses[to.0 as usize] > own_uses.get(&to).copied().unwrap_or(0)
-                    || builder.segment.inputs.contains(&to);
-                if !is_needed || last_assignments[&to] != at {
+                let is_needed =
+                    known.uses > known.uses_in_run || builder.segment.inputs.contains(&to);
+                if !is_needed || known.last_assignment != at {
                     continue;
                 }
                 builder.segment.outputs.push(to);
@@ -166,8 +186,7 @@ fn segment(
 struct Builder<'b> {
     splats: &'b FxHashMap<Reg, (Operand, Content)>,
     segment: Segment,
-    /// What each register holds so far.
-    held: FxHashMap<Reg, Id>,
+    registers: &'b mut [Register],
     shared: FxHashMap<Operand, Id>,
 }
 
@@ -203,15 +222,15 @@ impl Builder<'_> {
     }
 
     fn register(&mut self, reg: Reg) -> Id {
-        let id = match (self.held.get(&reg), self.splats.get(&reg)) {
-            (Some(&id), _) => id,
+        let id = match (self.registers[reg.0 as usize].held, self.splats.get(&reg)) {
+            (Some(id), _) => id,
             (_, Some(&(operand, content))) => self.splat(operand, content),
             _ => {
                 self.segment.inputs.push(reg);
                 self.push(Node::Input(self.segment.inputs.len() - 1))
             }
         };
-        self.held.insert(reg, id);
+        self.registers[reg.0 as usize].held = Some(id);
         id
     }
 

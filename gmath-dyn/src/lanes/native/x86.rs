@@ -267,7 +267,7 @@ pub struct Assembler {
 
 impl Assembler {
     pub fn new(family: Family) -> Self {
-        Self { family, bytes: Vec::new() }
+        Self { family, bytes: Vec::with_capacity(1 << 10) }
     }
 
     /// Lays down a vector of one number, and gives its position.
