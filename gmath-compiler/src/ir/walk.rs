@@ -215,6 +215,11 @@ impl Block {
         found
     }
 
+    /// Whether it has any branch, block or loop.
+    pub fn has_blocks(&self) -> bool {
+        self.iter().any(|stmt| stmt.blocks().next().is_some())
+    }
+
     /// Whether there is a loop anywhere in it.
     pub fn has_loops(&self) -> bool {
         self.contains(|stmt| matches!(stmt, Stmt::Loop(..)))

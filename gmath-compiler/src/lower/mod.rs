@@ -22,7 +22,7 @@ use crate::{
         verify::{self, Stage},
     },
     passes::{
-        divergence, hoist,
+        divergence, few_images, hoist,
         liveness::{self, Liveness, Slots},
         masks, reread,
         simplify::{Tuning, simplify},
@@ -127,7 +127,7 @@ pub(crate) fn kernel(program: &Program, sweep: Sweep) -> Result<Kernel, Obstacle
         sweep::through_slices(&mut pixels, &mut names);
         verify::after("through slices", &[&pixels], &names, Stage::Lowering);
     }
-    if pixels.iter().any(|stmt| stmt.blocks().next().is_some()) {
+    if pixels.has_blocks() {
         tidy(&mut pixels, &mut names, Tuning::LANES, Slots::none);
         pixels = masks::apply(&pixels, &mut names, sweep)?;
         verify::after("masks", &[&pixels], &names, Stage::Lowering);
@@ -136,6 +136,10 @@ pub(crate) fn kernel(program: &Program, sweep: Sweep) -> Result<Kernel, Obstacle
 
     let mut varying = divergence::analyse(&[&pixels], &names, None)?;
     if pixels.contains(|stmt| has_varying_mode(stmt, &varying)) {
+        if few_images::read_each_image(&mut pixels, &mut names, &varying) {
+            verify::after("few images", &[&pixels], &names, Stage::Lowering);
+            varying = divergence::analyse(&[&pixels], &names, None)?;
+        }
         read_lane_by_lane(&mut pixels, &mut names, &varying)?;
         varying = divergence::analyse(&[&pixels], &names, None)?;
     }

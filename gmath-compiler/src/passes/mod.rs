@@ -6,6 +6,7 @@
 pub mod analysis;
 pub mod channels;
 pub mod divergence;
+pub mod few_images;
 pub mod hoist;
 pub mod integers;
 pub mod liveness;
