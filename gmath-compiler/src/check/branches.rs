@@ -13,7 +13,7 @@ use crate::{
 };
 
 /// Longer chains are laid out flat, so that their length does not become depth.
-const LONGEST_NESTED_CHAIN: usize = 6;
+const LONGEST_NESTED_CHAIN: usize = 12;
 /// Deeper down, every chain is laid out flat.
 const DEEPEST_NESTED_CHAIN: usize = 32;
 

@@ -246,12 +246,6 @@ fn norm(builder: &mut Builder<'_>, numbers: &Numbers<'_>, order: f64) -> Scalar 
     }
 }
 
-/// Where `wanted` first is among the components; -1 if nowhere.
-pub(super) fn position(builder: &mut Builder<'_>, wanted: Scalar, terms: &[Term]) -> Scalar {
-    let wanted = builder.snapshot(wanted);
-    first_where(builder, terms, |cx, x| cx.compare(Comparison::Equal, x, wanted))
-}
-
 /// The position of the first component that passes `test`; -1 if none does.
 fn first_where(
     builder: &mut Builder<'_>,
@@ -272,14 +266,34 @@ pub(super) fn position_of_whole(
     wanted: &Term,
     candidates: &[Term],
 ) -> Scalar {
-    let alike = candidates
-        .iter()
-        .enumerate()
-        .filter(|(_, candidate)| candidate.is_vector() == wanted.is_vector());
-    alike.fold(Scalar::Const(-1.0), |position, (index, candidate)| {
+    alike(wanted, candidates).fold(Scalar::Const(-1.0), |position, (index, candidate)| {
         let is_match = operators::equal(builder, wanted, candidate, Nans::Differ);
         first_match(builder, position, is_match, Scalar::count(index))
     })
+}
+
+/// 1 if [`position_of_whole`] would find `wanted`, else 0.
+pub(super) fn has_whole(builder: &mut Builder<'_>, wanted: &Term, candidates: &[Term]) -> Scalar {
+    alike(wanted, candidates).fold(Scalar::ZERO, |is_found, (_, candidate)| {
+        let is_match = operators::equal(builder, wanted, candidate, Nans::Differ);
+        builder.select(is_match, Scalar::ONE, is_found)
+    })
+}
+
+/// The candidates of the same kind as `wanted`, with their positions.
+fn alike<'t>(wanted: &Term, candidates: &'t [Term]) -> impl Iterator<Item = (usize, &'t Term)> {
+    let is_vector = wanted.is_vector();
+    candidates.iter().enumerate().filter(move |(_, candidate)| candidate.is_vector() == is_vector)
+}
+
+/// 1 if any component equals `wanted`, else 0.
+pub(super) fn has_component(builder: &mut Builder<'_>, wanted: Scalar, terms: &[Term]) -> Scalar {
+    let wanted = builder.snapshot(wanted);
+    let [is_found] = builder.fold(terms, [Scalar::ZERO], |cx, [is_found], x| {
+        let is_match = cx.compare(Comparison::Equal, x, wanted);
+        [cx.select(is_match, Scalar::ONE, is_found)]
+    });
+    is_found
 }
 
 fn first_match(

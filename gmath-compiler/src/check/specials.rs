@@ -3,7 +3,6 @@
 use gmath_core::{
     ErrorKind, Result,
     builtins::{Eager, Form, Lazy, Presence, internal},
-    ops::Comparison,
     plan::Section,
 };
 
@@ -161,15 +160,13 @@ impl Checker<'_> {
             Eager::IndexOf => {
                 reductions::position_of_whole(&mut self.builder, &terms[0], &terms[1..]).into()
             }
-            Eager::IsAmongComponents | Eager::IsAmongWholes => {
-                let position = match scalar(0).filter(|_| what == Eager::IsAmongComponents) {
-                    Some(wanted) => reductions::position(&mut self.builder, wanted, &terms[1..]),
-                    None => {
-                        reductions::position_of_whole(&mut self.builder, &terms[0], &terms[1..])
-                    }
-                };
-                self.builder.compare(Comparison::AtMost, Scalar::ZERO, position).into()
+            Eager::IsAmongComponents | Eager::IsAmongWholes => match scalar(0)
+                .filter(|_| what == Eager::IsAmongComponents)
+            {
+                Some(wanted) => reductions::has_component(&mut self.builder, wanted, &terms[1..]),
+                None => reductions::has_whole(&mut self.builder, &terms[0], &terms[1..]),
             }
+            .into(),
             Eager::Reduce(reduction) => {
                 let known = |order: Scalar| {
                     order.known().ok_or_else(|| self.builder.needs_images("the order of this norm"))

@@ -131,7 +131,23 @@ impl Simplifier<'_> {
                 Rewritten::Operand(if holds { Operand::TRUE } else { other })
             }
             Expr::And(a, b) | Expr::Or(a, b) if a == b => Rewritten::Operand(a),
+            Expr::And(a, b) if let (Some(a), Some(b)) = (self.opposite(a), self.opposite(b)) => {
+                let either = self.build(Expr::Or(a, b));
+                Rewritten::Operand(self.not(either))
+            }
             _ => Rewritten::Expr(expr),
+        }
+    }
+
+    fn opposite(&self, flag: Operand) -> Option<Operand> {
+        if let Some(&Expr::Not(inner)) = self.definition(flag) { Some(inner) } else { None }
+    }
+
+    /// The condition and the outcomes of a selection between two constants.
+    fn two_constants(&self, operand: Operand) -> Option<(Operand, [f64; 2])> {
+        match self.definition(operand) {
+            Some(&Expr::Select(flag, Const(yes), Const(no))) => Some((flag, [yes, no])),
+            _ => None,
         }
     }
 
@@ -172,6 +188,17 @@ impl Simplifier<'_> {
                 self.op(op, &[a, Const(-k)])
             }
             (Op::Mul | Op::Pow, _, Const(1.0)) => a,
+            // Truth values that serve as factors.
+            (Op::Mul, _, Const(k)) if let Some((flag, [yes, no])) = self.two_constants(a) => {
+                self.build(Expr::Select(flag, Const(yes * k), Const(no * k)))
+            }
+            (Op::Mul, ..)
+                if let (Some((_, [_, 0.0])), Some((flag, outcomes @ [_, 0.0]))) =
+                    (self.two_constants(a), self.two_constants(b)) =>
+            {
+                let [yes, no] = outcomes.map(|outcome| self.op(op, &[a, Const(outcome)]));
+                self.build(Expr::Select(flag, yes, no))
+            }
             (Op::Mul, _, Const(-1.0)) => self.op(Op::Neg, &[a]),
             (Op::Div, _, Const(k)) if let Some(inverse) = exact_inverse(k) => {
                 self.op(Op::Mul, &[a, Const(inverse)])
