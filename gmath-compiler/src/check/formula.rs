@@ -243,6 +243,7 @@ impl Checker<'_> {
             may_skip,
             is_tentative: false,
             precision: self.options.precision,
+            compiles_at_run_time: self.options.compiles_at_run_time,
             exposed: std::mem::take(&mut self.builder.notes.exposed),
             origins: std::mem::take(&mut self.builder.notes.origins),
             first_write: self.builder.notes.first_write,

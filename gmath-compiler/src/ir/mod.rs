@@ -428,6 +428,8 @@ pub struct Program {
     pub prefix: Prefix,
     /// The arithmetic that a fill may use.
     pub precision: Precision,
+    /// Whether its code is made only when a fill needs it, so that no build waits for that.
+    pub compiles_at_run_time: bool,
     /// Whether the result is a vector, even of one component.
     pub gives_vector: bool,
     /// Whether the formula is a list of numbers, which only a fill accepts.

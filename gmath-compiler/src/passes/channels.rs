@@ -7,19 +7,21 @@
 
 use gmath_core::{
     builtins::Effect,
-    plan::{ArraySize, Plan, Register, Section},
+    plan::{ArraySize, Plan, Reach, Register, Section, Sweep},
 };
-use rustc_hash::FxHashSet;
 
 use super::{
     analysis::{analyse, cost_of},
     divergence,
+    liveness::Slots,
 };
-use crate::ir::{Array, Block, Expr, Operand, Position, Program, Slot, Stmt};
+use crate::ir::{Array, Block, Expr, Names, Operand, Position, Program, Stmt};
 
 /// The least that the common part must cost, and the most times that the rest may cost more.
 const LEAST_COMMON_COST: usize = 8;
 const MOST_OWN_SHARE: usize = 3;
+/// Up to this cost, starting a span for each channel of each row is a good part of the work.
+const MOST_COST_BESIDE_SPANS: usize = 40;
 
 /// The program for images of so many channels, with its plan, if that is faster. It is right only on
 /// lanes. `plan` is that of `program`.
@@ -32,8 +34,11 @@ pub fn join_channels(program: &Program, plan: &Plan, channels: usize) -> Option<
         return None;
     }
     let body = &program.sections[Section::Body as usize];
-    let (is_own, varying) =
-        (own_statements(body)?, divergence::analyse(&[body], &program.names, None).ok()?);
+    let mut reaches = plan.listed_reach.iter().map(|&(_, reach)| reach).chain([plan.source_reach]);
+    let (is_own, varying) = (
+        own_statements(body, &program.names)?,
+        divergence::analyse(&[body], &program.names, None).ok()?,
+    );
     let part = |wanted| {
         body.iter().zip(&is_own).filter(move |(_, own)| **own == wanted).map(|(stmt, _)| stmt)
     };
@@ -44,7 +49,13 @@ pub fn join_channels(program: &Program, plan: &Plan, channels: usize) -> Option<
         matches!(stmt, Stmt::Let(_, Expr::Read(access))
             if matches!(access.position, Position::At { coordinates: [_, y, ..], .. } if varying.operand(y)))
     });
+    // A stencil of neighbours gains nothing by it, and `gmath!` would add it to every build.
+    let saves_spans = program.compiles_at_run_time
+        && plan.sweep == Sweep::Rows
+        && own_cost <= MOST_COST_BESIDE_SPANS
+        && !reaches.any(|reach| matches!(reach, Reach::OtherRows(1..) | Reach::Rows(_)));
     if !shares_coordinates
+        && !saves_spans
         && (common_cost < LEAST_COMMON_COST || own_cost > MOST_OWN_SHARE * common_cost)
     {
         return None;
@@ -93,31 +104,33 @@ fn reads_channel(stmt: &Stmt) -> bool {
 }
 
 /// For each statement, whether it must run for each channel, after those that need not.
-fn own_statements(body: &Block) -> Option<Vec<bool>> {
-    let (mut is_own, mut assigned) = (vec![false; body.len()], FxHashSet::<Slot>::default());
+fn own_statements(body: &Block, names: &Names) -> Option<Vec<bool>> {
+    let (mut is_own, mut assigned) = (vec![false; body.len()], Slots::none(names));
     for _ in 0..super::MOST_WALKS {
-        let (known, mut values, mut read) =
-            (assigned.len(), FxHashSet::default(), FxHashSet::default());
+        let (known, mut read) = (assigned.clone(), Slots::none(names));
+        let mut values = vec![false; names.values as usize];
         for (stmt, is_own) in body.iter().zip(&mut is_own) {
             stmt.walk(&mut |stmt| {
                 *is_own |= reads_channel(stmt) || matches!(stmt, Stmt::Output(..));
                 *is_own |= stmt
                     .written()
-                    .is_some_and(|slot| assigned.contains(&slot) || read.contains(&slot));
-                stmt.operands(&mut |operand| *is_own |= values.contains(operand));
-                stmt.reads(&mut |slot| *is_own |= assigned.contains(&slot));
+                    .is_some_and(|slot| assigned.contains(slot) || read.contains(slot));
+                stmt.operands(&mut |operand| {
+                    *is_own |= operand.value().is_some_and(|value| values[value.index()])
+                });
+                stmt.reads(&mut |slot| *is_own |= assigned.contains(slot));
             });
             if *is_own {
                 stmt.walk(&mut |stmt| {
-                    assigned.extend(stmt.written());
-                    stmt.reads(&mut |slot| _ = read.insert(slot));
+                    stmt.written().into_iter().for_each(|slot| assigned.insert(slot));
+                    stmt.reads(&mut |slot| read.insert(slot));
                     if let Stmt::Let(value, _) = stmt {
-                        values.insert(Operand::Value(*value));
+                        values[value.index()] = true;
                     }
                 });
             }
         }
-        if known == assigned.len() {
+        if known == assigned {
             return Some(is_own);
         }
     }

@@ -5,6 +5,7 @@
 
 use gmath_core::{builtins::internal, plan::Section};
 use rustc_hash::FxHashMap;
+use smallvec::{SmallVec, smallvec};
 
 use crate::ir::{Array, Block, Call, Names, Operand, Program, Slot, Stmt};
 
@@ -12,16 +13,22 @@ use crate::ir::{Array, Block, Call, Names, Operand, Program, Slot, Stmt};
 const MOST_WALKS: usize = 12;
 
 /// A set of variables and arrays.
-#[derive(Clone, PartialEq)]
+#[derive(PartialEq)]
 pub struct Slots {
     vars: usize,
-    bits: Vec<u64>,
+    bits: SmallVec<[u64; 2]>,
+}
+
+impl Clone for Slots {
+    fn clone(&self) -> Self {
+        Self { vars: self.vars, bits: SmallVec::from_slice(&self.bits) }
+    }
 }
 
 impl Slots {
     pub fn none(names: &Names) -> Self {
         let vars = names.vars as usize;
-        Self { vars, bits: vec![0; (vars + names.arrays.len()).div_ceil(64)] }
+        Self { vars, bits: smallvec![0; (vars + names.arrays.len()).div_ceil(64)] }
     }
 
     pub fn all(names: &Names) -> Self {
@@ -92,7 +99,7 @@ impl Liveness {
     fn new(names: &Names, resumptions: Option<FxHashMap<*const Stmt, Slots>>) -> Self {
         Self {
             at_start: Slots::none(names),
-            matters: Vec::new(),
+            matters: Vec::with_capacity(names.values as usize),
             resumptions,
             used: vec![false; names.values as usize],
             after_label: vec![None; names.labels as usize],
@@ -198,7 +205,7 @@ impl Liveness {
             Stmt::Loop(label, body) => {
                 note(live);
                 self.after_label[label.index()] = Some(live.clone());
-                let empty = || Slots { vars: live.vars, bits: vec![0; live.bits.len()] };
+                let empty = || Slots { vars: live.vars, bits: smallvec![0; live.bits.len()] };
                 let mut at_head = self.at_loop_head[label.index()].take().unwrap_or_else(empty);
                 live.clone_from(&at_head);
                 self.block(body, live);
