@@ -67,7 +67,8 @@ impl Hoister {
 
     fn block(&mut self, block: &mut Block) {
         crate::with_stack(|| {
-            for mut stmt in std::mem::take(&mut block.0) {
+            let room = Vec::with_capacity(block.len());
+            for mut stmt in std::mem::replace(&mut block.0, room) {
                 match &mut stmt {
                     Stmt::Let(value, expr) => {
                         let level = self.level(expr);

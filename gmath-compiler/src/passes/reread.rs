@@ -13,6 +13,9 @@ const LEAST_READS: usize = 4;
 
 /// Takes a kernel's code for each block of pixels. Nothing may share subexpressions afterwards.
 pub fn reread_in_skipped_blocks(pixels: &mut Block, names: &mut Names) {
+    if !pixels.has_blocks() {
+        return;
+    }
     let mut last_uses = BTreeMap::new();
     for (at, stmt) in pixels.iter().enumerate() {
         stmt.walk(&mut |stmt| {

@@ -48,7 +48,7 @@ pub fn simplify(
         in_scope: Vec::with_capacity(size),
         shared: FxHashMap::with_capacity_and_hasher(size, Default::default()),
         known,
-        changes: Vec::new(),
+        changes: Vec::with_capacity(size),
         array_versions: vec![0; names.arrays.len()],
         pixel_version: 0,
         shape_version: 0,
@@ -180,13 +180,13 @@ impl Simplifier<'_> {
 
     /// Forgets all that was learnt since `mark`, and gives what was assigned.
     fn undo(&mut self, mark: Mark) -> Vec<(Var, Option<Operand>)> {
-        let changes = self.changes.split_off(mark.changes);
+        let assignments = self.changes[mark.changes..].iter().filter(|change| change.is_assignment);
         let mut assigned: Vec<_> =
-            changes.iter().filter(|change| change.is_assignment).map(|change| change.var).collect();
-        assigned.sort_unstable();
+            assignments.map(|change| (change.var, self.known[change.var.index()])).collect();
+        assigned.sort_unstable_by_key(|&(var, _)| var);
         assigned.dedup();
-        let assigned = assigned.into_iter().map(|var| (var, self.known[var.index()])).collect();
-        changes.into_iter().rev().for_each(|change| self.known[change.var.index()] = change.before);
+        let changes = self.changes.drain(mark.changes..);
+        changes.rev().for_each(|change| self.known[change.var.index()] = change.before);
         self.in_scope
             .drain(mark.in_scope..)
             .for_each(|value| self.definitions[value.index()].is_visible = false);
@@ -260,7 +260,8 @@ impl Simplifier<'_> {
     }
 
     fn scoped(&mut self, block: &Block) -> Branch {
-        let (mark, outer) = (self.mark(), std::mem::take(&mut self.out));
+        let (mark, outer) =
+            (self.mark(), std::mem::replace(&mut self.out, Vec::with_capacity(block.len())));
         let falls_through = self.block(block);
         Branch {
             code: std::mem::replace(&mut self.out, outer),
