@@ -249,3 +249,45 @@ fn a_shape_covers_the_same_pixels_in_any_number_of_channels() {
     assert_eq!((all[6 * 9 + 4], all[6 * 9 + 5], all[4 * 72 + 7 * 9]), (1.0, 0.0, 5.0));
     (1..5).for_each(|channels| assert_eq!(painted(channels), all[..channels * 72]));
 }
+
+#[test]
+fn reads_far_beyond_the_ends_of_a_row_agree() {
+    for boundary in 0..4 {
+        let formula = format!("j(2.75*y - 40, 0, 0, 0, 0, {boundary}) + sin(i)");
+        assert_engines_agree(&formula, [37, 30, 1, 1]);
+    }
+}
+
+#[test]
+fn reads_of_one_of_a_few_images_agree() {
+    for index in [
+        "x%2",
+        "(x - y - 9)%3",
+        "(int(x/3) + floor(i))%4",
+        "floor(1e300*(x - 9)^101)%2",
+        "floor(1e17*x/7)%3",
+        "(x/2)%2",
+        "(x - 5.5)&3",
+        "x&2",
+        "(i > 99)",
+        "(x < 5 ? -1 : i > 99 ? 0.5 : 4)",
+        "(x%2 ? nan : 1)",
+    ] {
+        for read in ["i(#K, x, y, z, c)", "I(#K, x/3, y, 0, 1, 2)", "j[#K, 1]"] {
+            let formula = read.replace('K', &format!("({index})"));
+            let images = || [[7, 3, 1, 1], [40, 4, 1, 3], [37, 3, 1, 2]].map(picture).into();
+            let run = |engine: Engine| engine.run(&formula, Dialect::V2_9, Mode::Fill, images());
+            assert!(run(Engine::REFERENCE).result.is_ok(), "{formula}");
+            assert_eq!(disagreement(Mode::Fill, run), None, "{formula}");
+        }
+    }
+}
+
+#[test]
+fn truth_values_as_factors_agree() {
+    for formula in
+        ["1/((i > 99)*-3*(x < 9))", "(i > 99)*inf*(x < 9) + (x < 5 || y || isin(i, 1, x))"]
+    {
+        assert_engines_agree(formula, [37, 3, 1, 2]);
+    }
+}

@@ -11,6 +11,7 @@ mod fills;
 mod library;
 mod limits;
 mod matrices;
+mod one_shot;
 mod scalar_fn;
 mod scan_order;
 mod spellings;

@@ -111,6 +111,16 @@ fn a_kernel_reads_the_channels_of_a_pixel_together() {
 }
 
 #[test]
+fn a_kernel_selects_among_a_few_images() {
+    assert_snapshot!(kernel("i(#(x + y)%2, x, y)"));
+}
+
+#[test]
+fn truth_values_combine_as_flags() {
+    assert_snapshot!(kernel("(i > 1)*8*(i < 9) + isin(i, 2, 3) + (i < 0 || i > 5)"));
+}
+
+#[test]
 fn a_rare_branch_reads_its_neighbours_again() {
     assert_snapshot!(kernel(
         "p = j(-2); q = j(-1); r = j(1); t = j(2); p + q + r + t > 0 ? 0 : p^q^r^t"
@@ -128,6 +138,16 @@ fn joined_channels_share_their_work() {
     let (formula, program) = ("i*sin(x)", optimised("i*sin(x)"));
     let (joined, _) = channels::join_channels(&program, &analyse(&program).plan, 2).unwrap();
     assert_snapshot!(change(formula, program, joined));
+}
+
+#[test]
+fn cheap_channels_are_joined_only_at_run_time_and_without_neighbours() {
+    let is_joined = |formula, compiles_at_run_time| {
+        let program = Program { compiles_at_run_time, ..optimised(formula) };
+        channels::join_channels(&program, &analyse(&program).plan, 2).is_some()
+    };
+    assert!(is_joined("i + x", true));
+    assert!(!is_joined("i + x", false) && !is_joined("j(1) + x", true) && !is_joined("2*i", true));
 }
 
 #[test]
