@@ -1,6 +1,6 @@
 //! From a tape to a loop of x86-64 code, choosing registers on the way. What is needed last is the first to leave.
 //!
-//! A node that is still needed is always in a register or has a home in memory. Inputs and samples
+//! A node that is still needed is always in a register or a mask, or has a home in memory. Inputs and samples
 //! are loaded late, but before anything can overwrite their source.
 
 use std::ops::Range;
@@ -13,7 +13,7 @@ use super::{
     Emitted, Layout, Segment, Stream,
     operation::Binary,
     tape::{Id, Node},
-    x86::{Address, Assembler, Family, Instruction, Location, Mask, Vector},
+    x86::{Address, Assembler, Family, Instruction, Location, Logic, Mask, Vector},
 };
 use crate::lanes::Reg;
 
@@ -29,8 +29,8 @@ struct Emitter<'e> {
     homes: Vec<Option<Location>>,
     /// What each register holds. The one after these collects the flags of the whole block.
     held: Vec<Option<Id>>,
-    /// The flags that were put in masks so far. The latest [`MASKS`] are still there.
-    masked: Vec<Id>,
+    /// The flags that each mask holds.
+    masked: [Option<Id>; MASKS],
     target: SpanKind,
     /// What rounding to bytes needs: 0, just under a half, and 255.
     byte_constants: [Location; 3],
@@ -68,6 +68,19 @@ impl Uses {
     /// The nearest is last.
     fn of(&self, id: Id) -> &[Id] {
         &self.users[self.parts[id].clone()]
+    }
+
+    /// The first of some places whose node is needed last, or not at all.
+    fn farthest(&self, places: &[Option<Id>]) -> usize {
+        let mut farthest = (0, 0);
+        for (at, held) in places.iter().enumerate() {
+            match held.and_then(|held| self.of(held).last()) {
+                None => return at,
+                Some(&next) if next > farthest.1 => farthest = (at, next),
+                Some(_) => {}
+            }
+        }
+        farthest.0
     }
 
     /// Forgets the nearest.
@@ -127,7 +140,7 @@ fn emit_pinning(
         uses: Uses::new(tape),
         homes,
         held: vec![None; flags.0.into()],
-        masked: Vec::new(),
+        masked: [None; MASKS],
         target: layout.target,
         byte_constants,
         pinned: 0,
@@ -178,11 +191,7 @@ impl Emitter<'_> {
 
     /// A register for `id`. What is needed now is never the farthest, so it stays.
     fn claim(&mut self, id: Id) -> Vector {
-        let next_use = |at: usize| {
-            self.held[at].and_then(|held| self.uses.of(held).last().copied()).unwrap_or(usize::MAX)
-        };
-        let at = (self.pinned..self.held.len()).rev().max_by_key(|&at| next_use(at));
-        let at = at.unwrap_or_else(|| impossible("all registers are pinned"));
+        let at = self.pinned + self.uses.farthest(&self.held[self.pinned..]);
         if let Some(old) = self.held[at].replace(id)
             && !self.uses.of(old).is_empty()
             && self.homes[old].is_none()
@@ -209,6 +218,10 @@ impl Emitter<'_> {
                     );
                 }
                 (None, Node::Samples(row)) => self.read(row, to),
+                (None, _) if let Some(mask) = self.mask_of(id) => {
+                    let mask = Location::Register(mask.as_operand());
+                    self.assembler.unary(Instruction::FromMask, to, mask)
+                }
                 (None, _) => impossible("a node is neither in a register nor in memory"),
             }
             to
@@ -264,35 +277,42 @@ impl Emitter<'_> {
         }
     }
 
-    /// The next mask in turn, which is to hold the flags `id`.
+    fn mask_of(&self, id: Id) -> Option<Mask> {
+        self.masked.iter().position(|&held| held == Some(id)).map(|at| Mask(at as u8 + 1))
+    }
+
+    /// A mask for the flags `id`. Those that it held move to a register if they are nowhere else.
     fn claim_mask(&mut self, id: Id) -> Mask {
-        self.masked.push(id);
-        Mask(((self.masked.len() - 1) % MASKS + 1) as u8)
+        let at = self.uses.farthest(&self.masked);
+        if let Some(old) = self.masked[at]
+            && !self.uses.of(old).is_empty()
+            && self.homes[old].is_none()
+        {
+            self.fetch(old);
+        }
+        self.masked[at] = Some(id);
+        Mask(at as u8 + 1)
     }
 
     fn fetch_mask(&mut self, id: Id) -> Mask {
-        match self.masked.iter().rposition(|&masked| masked == id) {
-            Some(at) if at + MASKS >= self.masked.len() => Mask((at % MASKS + 1) as u8),
-            _ => {
-                let (flags, mask) = (self.fetch(id), self.claim_mask(id));
-                self.assembler.unary(
-                    Instruction::Signs,
-                    mask.as_operand(),
-                    Location::Register(flags),
-                );
-                mask
-            }
-        }
+        self.mask_of(id).unwrap_or_else(|| {
+            let (flags, mask) = (self.fetch(id), self.claim_mask(id));
+            self.assembler.unary(Instruction::Signs, mask.as_operand(), Location::Register(flags));
+            mask
+        })
     }
 
-    /// Whether a comparison serves only for selections, the last of which comes while its mask lasts.
-    fn stays_in_mask(&self, id: Id) -> bool {
-        let only_chooses = |&user: &Id| matches!(self.tape[user], Node::Select([_, yes, no]) if yes != id && no != id);
-        let takes_mask =
-            |node: &&Node| matches!(node, Node::Select(_) | Node::Binary(Binary::Compare(_), _));
-        let last = self.uses.of(id).first().copied().unwrap_or(id);
-        self.uses.of(id).iter().all(only_chooses)
-            && self.tape[id..last].iter().filter(takes_mask).count() <= MASKS
+    /// Whether a node is flags that were computed in a mask, and are still there.
+    fn is_masked(&self, id: Id) -> bool {
+        matches!(self.tape[id], Node::Binary(..)) && self.mask_of(id).is_some()
+    }
+
+    /// Combines flags in their masks, which spares moving them to vectors and back.
+    fn logic(&mut self, at: Id, logic: Logic, [a, b]: [Id; 2]) {
+        let (a, b) = (self.fetch_mask(a), self.fetch_mask(b));
+        self.release(at);
+        let to = self.claim_mask(at);
+        self.assembler.combine_masks(logic, to, [a, b]);
     }
 
     /// An operand that may be in memory.
@@ -332,14 +352,16 @@ impl Emitter<'_> {
                 let (a, b, mask) = (self.fetch(a), self.location(b), self.claim_mask(at));
                 self.assembler.binary(operation.into(), mask.as_operand(), a, b);
                 self.release(at);
-                if !self.stays_in_mask(at) {
-                    let to = self.claim(at);
-                    self.assembler.unary(
-                        Instruction::FromMask,
-                        to,
-                        Location::Register(mask.as_operand()),
-                    );
-                }
+            }
+            Node::Binary(Binary::And, [a, b]) if self.is_masked(a) || self.is_masked(b) => {
+                self.logic(at, Logic::And, [a, b])
+            }
+            Node::Binary(Binary::Or, [a, b]) if self.is_masked(a) || self.is_masked(b) => {
+                self.logic(at, Logic::Or, [a, b])
+            }
+            // Its other operand is the sign bit.
+            Node::Binary(Binary::Xor, [_, flags]) if self.is_masked(flags) => {
+                self.logic(at, Logic::Not, [flags; 2])
             }
             Node::Binary(operation, [a, b]) => {
                 let (a, b, to) = (self.fetch(a), self.location(b), self.result(at));

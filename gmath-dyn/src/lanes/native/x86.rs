@@ -62,6 +62,15 @@ impl Mask {
     }
 }
 
+/// What can be made of masks.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Logic {
+    And,
+    Or,
+    /// The opposite of the second.
+    Not,
+}
+
 /// A general register, by its number.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Address(u8);
@@ -365,6 +374,17 @@ impl Assembler {
     fn distance_to(&mut self, target: usize, rest: usize) {
         let end = self.bytes.len() + size_of::<i32>() + rest;
         self.bytes.extend((target.wrapping_sub(end) as i32).to_le_bytes());
+    }
+
+    /// `kandb`, `korb` or `knotb`
+    pub fn combine_masks(&mut self, logic: Logic, to: Mask, [first, second]: [Mask; 2]) {
+        let of_two = (!first.0 & 15) << 3 | 0x85;
+        let (prefix, opcode) = match logic {
+            Logic::And => (of_two, 0x41),
+            Logic::Or => (of_two, 0x45),
+            Logic::Not => (0xf9, 0x44),
+        };
+        self.bytes.extend([0xc5, prefix, opcode, 0xc0 | to.0 << 3 | second.0]);
     }
 
     /// `mov to, [rdx + 8*row]`

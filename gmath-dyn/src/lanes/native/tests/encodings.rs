@@ -5,7 +5,7 @@ use iced_x86::{Code, Decoder, DecoderOptions, OpKind, Register, RoundingControl}
 
 use crate::lanes::native::{
     operation::Form,
-    x86::{Address, Assembler, Family, Instruction, Location, Mask, Vector},
+    x86::{Address, Assembler, Family, Instruction, Location, Logic, Mask, Vector},
 };
 
 /// Which operands an instruction has, in Intel's order.
@@ -177,6 +177,26 @@ fn avx2_instructions_decode_as_intended() {
 #[test]
 fn avx512_instructions_decode_as_intended() {
     table().into_iter().for_each(|expected| check(Family::Avx512, expected));
+}
+
+#[test]
+fn logic_on_masks_decodes_as_intended() {
+    for (logic, code) in [
+        (Logic::And, Code::VEX_Kandb_kr_kr_kr),
+        (Logic::Or, Code::VEX_Korb_kr_kr_kr),
+        (Logic::Not, Code::VEX_Knotb_kr_kr),
+    ] {
+        for [to, first, second] in (1..8).map(|k| [k, k % 7 + 1, 8 - k]) {
+            let mut assembler = Assembler::new(Family::Avx512);
+            assembler.combine_masks(logic, Mask(to), [Mask(first), Mask(second)]);
+            let found = decoded(&assembler.bytes);
+            let masks: Vec<_> =
+                (0..found.op_count()).map(|at| found.op_register(at).number() as u8).collect();
+            let wanted =
+                if logic == Logic::Not { vec![to, second] } else { vec![to, first, second] };
+            assert_eq!((found.code(), masks), (code, wanted));
+        }
+    }
 }
 
 #[test]
