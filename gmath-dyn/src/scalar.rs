@@ -80,7 +80,10 @@ pub fn assign(stmt: &Stmt, frame: &mut Frame, env: &Env<'_>) -> Result<()> {
 
 #[inline(always)]
 fn evaluate(expr: &Expr, frame: &Frame, env: &Env<'_>) -> f64 {
-    let of = |operand: &Operand| number(&frame.values, *operand);
+    let of = {
+        #[inline(always)]
+        |operand: &Operand| number(&frame.values, *operand)
+    };
     match expr {
         Expr::Get(var) => frame.vars[var.index()],
         Expr::Op(op, [a, b, c]) => op.apply([of(a), of(b), of(c)]),
@@ -93,12 +96,9 @@ fn evaluate(expr: &Expr, frame: &Frame, env: &Env<'_>) -> f64 {
         Expr::Load(array, at) => engine::load(&frame.arrays[array.index()], of(at)),
         Expr::Read(access) => read(access, &frame.values, env),
         Expr::RowStart(row) => {
-            let image = env.source(which(&frame.values, row.image));
-            sample::row_start(
-                image,
-                row.coordinates.each_ref().map(of),
-                member(&frame.values, row.boundary),
-            )
+            let (image, [y, z, c]) =
+                (env.source(which(&frame.values, row.image)), &row.coordinates);
+            sample::row_start(image, [of(y), of(z), of(c)], member(&frame.values, row.boundary))
         }
         Expr::Column => impossible("scalar code asks for the column"),
     }

@@ -117,6 +117,7 @@ impl<'a> Budget<'a> {
     }
 
     /// Counts a statement, and tells whether there is room for it. If not, the check soon fails.
+    #[inline(always)]
     pub fn admits(&mut self, stmt: &Stmt) -> bool {
         self.steps += 1;
         self.statements += 1;
@@ -143,6 +144,7 @@ impl<'a> Budget<'a> {
     }
 
     /// Fails if the expression at `span` has passed a limit. `before` is the count of steps at its start.
+    #[inline(always)]
     pub fn within_limits(&mut self, before: usize, span: Span) -> Result<()> {
         let limit = self.limits.operations;
         if self.statements.max(self.steps / STEPS_PER_OPERATION) > limit {

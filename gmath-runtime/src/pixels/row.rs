@@ -122,8 +122,8 @@ impl<'a> Pixels<'a> {
             return Row::of_samples(row.and_then(|row| row.get(..width)).unwrap_or_default());
         }
         let (slice, low) = (number >> bits(height), |size| (1 << bits(size)) - 1);
-        let at = [number & low(height), slice & low(depth), slice >> bits(depth)];
-        self.row(at.map(|coordinate| usize::try_from(coordinate).unwrap_or(usize::MAX)))
+        let at = |coordinate| usize::try_from(coordinate).unwrap_or(usize::MAX);
+        self.row([at(number & low(height)), at(slice & low(depth)), at(slice >> bits(depth))])
     }
 }
 

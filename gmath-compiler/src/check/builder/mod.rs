@@ -22,7 +22,7 @@ pub use vectors::array_size;
 use super::{Scalar, budget::Budget, crops::Copied, images::Which};
 use crate::{
     Options, World,
-    ir::{Argument, Array, Call, Expr, Names, Operand, Slot, Stmt, Type, Var},
+    ir::{Argument, Array, Call, Expr, Names, Operand, Slot, Stmt, Type, Value, Var},
 };
 
 pub struct Builder<'a> {
@@ -114,22 +114,26 @@ impl<'a> Builder<'a> {
     }
 
     pub fn define(&mut self, expr: Expr) -> Scalar {
+        Scalar::Computed(self.value_of(expr))
+    }
+
+    fn value_of(&mut self, expr: Expr) -> Value {
         let value = self.names.value();
         self.push(Stmt::Let(value, expr));
-        Scalar::Computed(value)
+        value
     }
 
     /// Reads a scalar now.
+    #[inline]
     pub fn operand(&mut self, scalar: Scalar) -> Operand {
-        let read = match scalar {
+        Operand::Value(match scalar {
             Scalar::Const(value) => return Operand::Const(value),
-            Scalar::Computed(value) => return Operand::Value(value),
-            Scalar::Bound(var) | Scalar::Var(var) => self.define(Expr::Get(var)),
+            Scalar::Computed(value) => value,
+            Scalar::Bound(var) | Scalar::Var(var) => self.value_of(Expr::Get(var)),
             Scalar::Component(array, index) => {
-                self.define(Expr::Load(array, Operand::Const(index as f64)))
+                self.value_of(Expr::Load(array, Operand::Const(index as f64)))
             }
-        };
-        self.operand(read)
+        })
     }
 
     /// The scalar's present value, which later assignments leave alone.
