@@ -272,6 +272,8 @@ impl Stmt {
             Stmt::Let(_, Expr::Op(Op::Div | Op::Sqrt | Op::Mod, _)) => 5,
             Stmt::Let(_, Expr::Read(access)) => match access.position {
                 Position::At { interpolation, .. } if interpolation != Mode::NEAREST => 40,
+                // Each finds its row anew, or is a gather.
+                Position::Offset(_) | Position::InChannel { .. } => 14,
                 _ => 4,
             },
             Stmt::Write(..) => 4,
