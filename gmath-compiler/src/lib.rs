@@ -41,7 +41,7 @@ pub struct Options {
     pub free_inputs: bool,
     /// The application's functions.
     pub functions: Vec<Function>,
-    /// Whether `expr()` may be given text that is not known until the formula runs.
+    /// Whether code is made as the formula runs, so that `expr()` may be given text that is not known before.
     pub compiles_at_run_time: bool,
     /// If set, the formula is that of an `expr()` of this shape, and fills the input array.
     pub canvas: Option<[usize; 4]>,

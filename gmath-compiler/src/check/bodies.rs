@@ -3,11 +3,14 @@
 //! A body that is a formula is checked in a scope of its own, so the user's names cannot change its
 //! meaning. Its errors are placed at the call.
 
+use std::{cell::RefCell, collections::hash_map::Entry};
+
 use gmath_core::{
     Error, ErrorKind, Result,
     builtins::{Body, Builtin, Effect, Form, Kind, Param, Presence, Returns, Routine, Special},
     ops::Comparison,
 };
+use rustc_hash::FxHashMap;
 
 use super::{
     Checker, Scalar, Term, Vector,
@@ -79,7 +82,20 @@ impl Checker<'_> {
 
     /// A body's tokens, all placed at the call.
     fn body_source(&self, body: &'static str) -> Result<Source<'static>> {
-        Source::new(body, usize::MAX, |_| self.builder.span)
+        thread_local! {
+            /// The tokens of the bodies that this thread has met, by their address.
+            static KNOWN: RefCell<FxHashMap<*const str, Source<'static>>> = RefCell::default();
+        }
+        let lex = || Source::new(body, usize::MAX, |_| self.builder.span);
+        let recall = |known: &RefCell<FxHashMap<_, _>>| {
+            let known = &mut *known.borrow_mut();
+            let source = match known.entry(std::ptr::from_ref(body)) {
+                Entry::Occupied(entry) => entry.into_mut(),
+                Entry::Vacant(entry) => entry.insert(lex()?),
+            };
+            Ok(Source::placed_at(source, self.builder.span))
+        };
+        KNOWN.try_with(recall).unwrap_or_else(|_| lex())
     }
 
     pub(super) fn inline_each(

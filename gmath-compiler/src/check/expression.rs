@@ -1,7 +1,7 @@
 //! The walk over a formula's tree.
 //!
-//! Every node goes through `Checker::at`, which places errors, tests the limits and grows the
-//! stack. So no formula can recurse or run without bound.
+//! Every node goes through `Checker::at`, which places errors, tests the limits and, but for a leaf, grows
+//! the stack. So no formula can recurse or run without bound.
 
 use gmath_core::{
     ErrorKind, Result,
@@ -99,11 +99,19 @@ impl Checker<'_> {
     }
 
     pub(super) fn node(&mut self, node: &Node<'_>) -> Result<Term> {
-        if let Kind::Number(value) = node.kind {
-            return self.at_leaf(node.text, |_| Ok(value.into()));
-        }
         let mark = self.builder.budget.held;
-        let term = self.at(node.text, |cx| {
+        let term = match node.kind {
+            Kind::Number(value) => return self.at_leaf(node.text, |_| Ok(value.into())),
+            Kind::Name(name) => self.at_leaf(node.text, |cx| cx.variable(name)),
+            _ => self.inner_node(node),
+        };
+        self.builder.budget.hold_only(mark, term.as_ref().unwrap_or(&Term::NAN));
+        term
+    }
+
+    #[inline(never)]
+    fn inner_node(&mut self, node: &Node<'_>) -> Result<Term> {
+        self.at(node.text, |cx| {
             cx.builder.hold(match &node.kind {
                 Kind::String(bytes) => bytes.len().saturating_mul(BYTES_PER_COMPONENT),
                 // The lists of arguments, and of their terms, take no more than a tree would.
@@ -113,9 +121,7 @@ impl Checker<'_> {
                 _ => 0,
             })?;
             cx.term_of(node)
-        });
-        self.builder.budget.hold_only(mark, term.as_ref().unwrap_or(&Term::NAN));
-        term
+        })
     }
 
     fn term_of(&mut self, node: &Node<'_>) -> Result<Term> {

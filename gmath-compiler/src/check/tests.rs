@@ -7,7 +7,7 @@ use gmath_core::{
 
 use crate::{
     Options, Refusal, World,
-    ir::{Array, Program},
+    ir::{Array, Program, Stmt},
     testing::checked,
 };
 
@@ -84,4 +84,18 @@ fn a_fault_is_certain_unless_some_images_leave_it_dead() {
     assert_eq!(refusal("[1, 2] + [1, 2, 3]"), Err((ErrorKind::Size, true)));
     assert_eq!(refusal("s == 3 ? [1, 2] + [1, 2, 3] : [0]"), Err((ErrorKind::Size, false)));
     assert_eq!(refusal("I + [1, 2, 3]"), Ok(()));
+}
+
+#[test]
+fn the_body_of_a_built_in_is_placed_at_each_of_its_calls() {
+    let mut places = Vec::new();
+    for section in checked("eye(40); eye(40)").sections {
+        section.walk(&mut |stmt| {
+            if let Stmt::Call(call) = stmt {
+                places.push(call.span.range());
+            }
+        });
+    }
+    places.dedup();
+    assert_eq!(places, [0..7, 9..16]);
 }

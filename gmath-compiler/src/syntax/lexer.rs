@@ -148,6 +148,12 @@ impl<'t> Source<'t> {
         Ok(Self { text, lexemes, origin: start })
     }
 
+    /// The same tokens, all of which come from one place in the user's formula.
+    pub fn placed_at(&self, origin: Span) -> Self {
+        let lexemes = self.lexemes.iter().map(|lexeme| Lexeme { origin, ..*lexeme }).collect();
+        Self { text: self.text.clone(), lexemes, origin }
+    }
+
     #[inline]
     pub fn all(&self) -> Text<'_> {
         Text { source: self, start: 0, end: self.lexemes.len() }
