@@ -1,7 +1,7 @@
 //! Evaluates a program as the checker left it, if that takes less time than preparing it would.
 //!
-//! A *brief* program is small, touches neither images nor the host, and ends soon. Whether it ends soon shows only
-//! by trying, and a try that is given up has changed nothing but the frame.
+//! A *brief* program is small, touches neither images nor the host, and ends soon. The last shows only by
+//! trying, and a try that is given up has changed nothing but the frame.
 
 use gmath_compiler::ir::{Array, Block, Call, Expr, Label, Operand, Program, Stmt};
 use gmath_core::{
