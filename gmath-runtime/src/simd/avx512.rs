@@ -22,6 +22,9 @@ fn with_avx512<R>(work: impl FnOnce() -> R) -> R {
     work()
 }
 
+/// In a sum with this, the upper half of the bits ends with the whole part.
+const RAISER: f64 = (1 << 20) as f64;
+
 #[derive(Clone, Copy)]
 #[repr(transparent)]
 pub(crate) struct Zmm(__m512d);
@@ -30,8 +33,10 @@ pub(crate) struct Zmm(__m512d);
 unsafe impl Plain for Zmm {
     intrinsics! {
         fn store_pair_bytes(self, upper: Self, values: &mut [u8]) -> () {{
-            let both = _mm512_inserti64x4::<1>(_mm512_castsi256_si512(self.rounded()), upper.rounded());
-            _mm_storeu_si128(values[..16].as_mut_ptr().cast(), _mm512_cvtusepi32_epi8(both))
+            let upper_halves = _mm512_setr_epi32(1, 3, 5, 7, 9, 11, 13, 15, 17, 19, 21, 23, 25, 27, 29, 31);
+            let raised = _mm512_permutex2var_epi32(self.raised(), upper_halves, upper.raised());
+            let rounded = _mm512_sub_epi32(raised, _mm512_set1_epi32((RAISER.to_bits() >> 32) as i32));
+            _mm_storeu_si128(values[..16].as_mut_ptr().cast(), _mm512_cvtusepi32_epi8(rounded))
         }}
     }
 }
@@ -50,6 +55,12 @@ impl Zmm {
         fn of_floats(floats: __m256) -> Self { Self(_mm512_cvtps_pd(floats)) }
         // Never negative, and 0 for NaN. What is too large becomes the greatest, and narrowing clamps it.
         fn rounded(self) -> __m256i { _mm512_cvttpd_epu32((self + Self::splat(UNDER_HALF)).greater(Self::splat(0.0)).0) }
+        // The upper half of each lane is that of `RAISER` plus the rounded number, or more if that is large.
+        fn raised(self) -> __m512i {{
+            const DOWN: i32 = _MM_FROUND_TO_NEG_INF | _MM_FROUND_NO_EXC;
+            let natural = self.greater(Self::splat(0.0));
+            Self(_mm512_add_round_pd::<DOWN>(natural.0, _mm512_set1_pd(RAISER + 0.5))).pattern()
+        }}
         fn permuted(self, entries: &[f64; 16]) -> Self {
             Self(_mm512_permutex2var_pd(Self::load(entries).0, self.pattern(), Self::load(&entries[8..]).0))
         }

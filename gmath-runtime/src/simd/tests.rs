@@ -143,6 +143,20 @@ lane_test! {
 }
 
 lane_test! {
+    fn bytes_round_beside_every_half_and_power_of_two<L>() {
+        let halves = (-2..258).map(|whole| f64::from(whole) + 0.5);
+        let powers = (-1074..=1024).flat_map(|exponent| [1.0, -1.0].map(|sign| libm::scalbn(sign, exponent)));
+        let near = halves.chain(powers).flat_map(|value| [value.next_down(), value, value.next_up()]);
+        let values: Vec<f64> = [f64::NAN, -f64::NAN, -0.0].into_iter().chain(near).collect();
+        for values in values.chunks_exact(L::COUNT).chain(values.rchunks(L::COUNT).take(1)) {
+            let mut bytes = vec![0; L::COUNT];
+            L::load(values).store_bytes(&mut bytes);
+            assert!(bytes.iter().zip(values).all(|(&byte, &value)| byte == u8::narrow(value)), "{values:?}");
+        }
+    }
+}
+
+lane_test! {
     fn indices_truncate_and_stay_in_range<L>() {
         let indices = &operands()[0];
         for size in [0, 1, 4, 8, 9, 64] {
