@@ -17,7 +17,7 @@ const LEAST_ROWS_PER_THREAD: usize = 4;
 /// A cut row's pieces are a multiple of this, and so of every count of lanes.
 const PIECE_UNIT: usize = 64;
 /// Reads that may run across the rows stay in the cache if a tile is filled in strips this wide.
-const SCATTERED_STRIP: usize = 1 << 8;
+const SCATTERED_STRIP: usize = 1 << 9;
 /// One thread takes no shorter pieces of a row than this.
 const LONE_PIECE_UNIT: usize = 1 << 14;
 /// Fewer narrow rows do not repay a kernel of their own.

@@ -4,7 +4,7 @@
 //! neighbours and all channels of a bilinear read of bytes. It touches bytes that are not wanted, so it
 //! is taken only where those may be loaded. Otherwise each lane loads its own value.
 
-use std::marker::PhantomData;
+use std::{hint::black_box, marker::PhantomData};
 
 use gmath_core::lanes::{BitsOp, Lanes, MAX_LANES, index};
 
@@ -31,6 +31,32 @@ impl<'a> Pixels<'a> {
     pub(crate) fn memory(&self) -> (Memory<'a>, isize, [isize; 4]) {
         Memory::of(self.first, self.pixel_type, self.rights, self.shape, self.strides)
     }
+
+    /// So many channels of the first slice, if they are of this type and have these steps from a column to the next
+    /// and, where one is given, from a channel to the next. Constants among those stay constants in the result.
+    #[inline(always)]
+    pub(crate) fn laid_out(
+        &self,
+        pixel_type: PixelType,
+        channels: usize,
+        step: isize,
+        channel_step: Option<isize>,
+    ) -> Option<Self> {
+        let ([width, height, _, all], [own_step, row_step, _, own_channel_step]) =
+            (self.shape, self.strides);
+        let channel_step = if channels == 1 { 0 } else { channel_step.unwrap_or(own_channel_step) };
+        let suits = self.pixel_type == pixel_type
+            && own_step == step
+            && (1..=all).contains(&channels)
+            && (channels == 1 || own_channel_step == channel_step)
+            && row_step >= 0
+            && channel_step >= 0;
+        // What is left out becomes gaps, which another thread may be writing.
+        let rights =
+            Rights { has_gaps: self.rights.has_gaps && !self.rights.writes, ..self.rights };
+        let (shape, strides) = ([width, height, 1, channels], [step, row_step, 0, channel_step]);
+        suits.then_some(Self { plain: 0, shape, strides, pixel_type, rights, ..*self })
+    }
 }
 
 impl Memory<'_> {
@@ -42,13 +68,14 @@ impl Memory<'_> {
         shape: [usize; AXES],
         mut strides: [isize; AXES],
     ) -> (Self, isize, [isize; AXES]) {
-        let (mut origin, mut bytes) = (0, pixel_type.size());
-        for (stride, size) in strides.iter_mut().zip(shape) {
-            *stride = stride.wrapping_mul(pixel_type.size() as isize);
-            let last = stride.wrapping_mul(size.saturating_sub(1) as isize);
-            (origin, bytes) = (origin - last.min(0), bytes + last.unsigned_abs());
+        let (size, mut origin, mut last) = (pixel_type.size() as isize, 0, 0);
+        for (stride, length) in strides.iter_mut().zip(shape) {
+            let reach = stride.wrapping_mul(size).wrapping_mul(length as isize - 1);
+            (origin, last) = (if *stride < 0 { origin - reach } else { origin }, last + reach);
+            *stride = stride.wrapping_mul(size);
         }
-        let bytes = if shape[0] == 0 { 0 } else { bytes };
+        let (origin, bytes) =
+            if shape[0] == 0 { (0, 0) } else { (origin, (2 * origin + last + size) as usize) };
         let lowest = first.wrapping_offset(-origin);
         (Self { lowest, bytes, pixel_type, rights, borrow: PhantomData }, origin, strides)
     }
@@ -78,8 +105,9 @@ impl Memory<'_> {
     /// [`Memory::has_words`] must have allowed it.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub unsafe fn words<L: Lanes>(&self, at: L, further: usize) -> L {
-        // SAFETY: each word is inside the memory, and may be loaded.
-        unsafe { L::gather_words(self.lowest.add(further), at) }
+        // SAFETY: each word is inside the memory, and may be loaded. The sum is hidden, or the compiler
+        // would make it again for each lane.
+        unsafe { L::gather_words(black_box(self.lowest.add(further)), at) }
     }
 
     /// The words without their first bytes, which are fewer than all.
@@ -93,30 +121,39 @@ impl Memory<'_> {
         }
     }
 
-    /// The value that starts at a byte of each word. It must not be an `f16`.
+    /// Replaces words by the values that start at a byte of them, each plus the number that it gives. Those
+    /// sums are exact. The values must not be `f16`.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub fn value_in<L: Lanes>(pixel_type: PixelType, words: L, byte: usize) -> L {
+    pub fn decode<L: Lanes>(pixel_type: PixelType, words: &mut [L], byte: usize) -> f64 {
         use PixelType::*;
         let bits = 8 * pixel_type.size() as u32;
-        let shift =
+        let mut shift =
             if cfg!(target_endian = "big") { 64 - bits - 8 * byte as u32 } else { 8 * byte as u32 };
-        let sign = match pixel_type {
-            F64 => return words,
-            F32 | F16 => return words.shift_bits_right(shift).low_single(),
-            I8 | I16 | I32 => 1 << (bits - 1),
-            U8 | U16 | U32 => 0,
-        };
-        // Bits that lie within the fraction of a number stay where they are. The exponent is then the
-        // one that makes the lowest of them worth 1.
-        let is_in_fraction = shift + bits < f64::MANTISSA_DIGITS;
-        let (words, shift) =
-            if is_in_fraction { (words, shift) } else { (words.shift_bits_right(shift), 0) };
-        // Flipping the sign makes the number unsigned, and greater by the sign's worth.
-        let base = (TWO_TO_52.to_bits() - (u64::from(shift) << (f64::MANTISSA_DIGITS - 1)))
+        // Bits that lie within the fraction of a number stay where they are.
+        if shift > 0 && (pixel_type == F32 || shift + bits >= f64::MANTISSA_DIGITS) {
+            for word in &mut *words {
+                *word = word.shift_bits_right(shift);
+            }
+            shift = 0;
+        }
+        if !pixel_type.is_integer() {
+            for word in words {
+                *word = if pixel_type == F32 { word.low_single() } else { *word };
+            }
+            return 0.0;
+        }
+        // The exponent is the one that makes the lowest of those bits worth 1. Flipping the sign makes the
+        // number unsigned, and greater by the sign's worth.
+        let sign = u64::from(matches!(pixel_type, I8 | I16 | I32)) << (bits - 1);
+        let bias = (TWO_TO_52.to_bits() - (u64::from(shift) << (f64::MANTISSA_DIGITS - 1)))
             | sign << shift;
-        let [base, mask] = [base, ((1 << bits) - 1) << shift].map(f64::from_bits);
-        words.combine_bits(L::splat(mask), BitsOp::And).combine_bits(L::splat(base), BitsOp::Xor)
-            - L::splat(base)
+        let (bias, mask) = (f64::from_bits(bias), f64::from_bits(((1 << bits) - 1) << shift));
+        for word in words {
+            *word = word
+                .combine_bits(L::splat(mask), BitsOp::And)
+                .combine_bits(L::splat(bias), BitsOp::Xor);
+        }
+        bias
     }
 
     #[inline(always)]
@@ -136,7 +173,9 @@ impl Memory<'_> {
         }
         if self.has_words(at, 0, self.pixel_type.size() == WORD) {
             // SAFETY: that was just allowed.
-            return Self::value_in(self.pixel_type, unsafe { self.words(at, 0) }, 0);
+            let mut words = [unsafe { self.words(at, 0) }];
+            let bias = Self::decode(self.pixel_type, &mut words, 0);
+            return words[0] - L::splat(bias);
         }
         // SAFETY: as the caller promises.
         unsafe { self.singly(at) }

@@ -4,7 +4,7 @@ use gmath_core::lanes::Lanes;
 
 use super::{
     Boundary,
-    boundary::{Tap, all},
+    boundary::{Tap, all, within},
     grid::Grid,
     interpolation::Weights,
 };
@@ -18,7 +18,11 @@ impl Grid<'_> {
         boundary: Boundary,
         out: &mut [L],
     ) {
-        if const { N == 1 } {
+        let ([width, height, ..], reach) = (self.sizes, N as f64);
+        let is_near = within(at[0], -reach, width + reach) & within(at[1], -reach, height + reach);
+        if boundary == Boundary::Dirichlet && L::bits(is_near) == 0 {
+            out.fill(L::splat(0.0))
+        } else if const { N == 1 } {
             self.nearest(
                 at,
                 boundary,

@@ -3,11 +3,11 @@
 
 use std::hint::black_box;
 
-use gmath_core::lanes::Lanes;
+use gmath_core::lanes::{Lanes, MAX_LANES};
 
-use super::{Boundary, Interpolation};
+use super::{Boundary, Interpolation, boundary::all};
 use crate::{
-    pixels::{Memory, Pixels},
+    pixels::{Memory, PixelType, Pixels},
     simd::Registers,
 };
 
@@ -66,21 +66,71 @@ fn with_taps<L: Registers, const N: usize>(
     boundary: Boundary,
     out: &mut [L],
 ) {
-    L::outlined(
-        #[inline(always)]
-        move || {
-            let Some(grid) = Grid::of(image).filter(|_| !out.is_empty()) else {
-                return out.fill(L::splat(0.0));
-            };
-            let single = if L::COUNT == 1 { Some(fetched(at)) } else { None };
-            if !grid.read_interior::<L, N>(single.as_ref().unwrap_or(at), boundary, out) {
-                L::outlined(
-                    #[inline(always)]
-                    || grid.read_anywhere::<L, N>(at, boundary, out),
-                )
+    let is_read = L::COUNT == MAX_LANES
+        && L::outlined(
+            #[inline(always)]
+            || read_usual::<L, N>(image, at, boundary, out),
+        );
+    if !is_read {
+        L::outlined(
+            #[inline(always)]
+            move || read_any::<L, N>(image, at, boundary, out),
+        )
+    }
+}
+
+/// Reads the first slice of an image in one of the usual layouts, and tells whether it did. Each has code of its own,
+/// since finding a layout takes as long as the read. Cubic reads have enough else to do, and long code.
+#[cfg_attr(not(debug_assertions), inline(always))]
+fn read_usual<L: Registers, const N: usize>(
+    image: &Pixels<'_>,
+    &[x, y, z, c]: &[L; 4],
+    boundary: Boundary,
+    out: &mut [L],
+) -> bool {
+    if !all::<L>(z.equal(L::splat(0.0)) & c.equal(L::splat(0.0))) {
+        return false;
+    }
+    macro_rules! attempt {
+        ($pixel_type:ident, $channels:expr, $step:expr, $channel_step:expr) => {
+            if out.len() == $channels
+                && let Some(image) =
+                    image.laid_out(PixelType::$pixel_type, $channels, $step, $channel_step)
+                && let Some(grid) = Grid::of(&image)
+            {
+                let channels = $channels;
+                return grid.read_first_slice::<L, N>([x, y], boundary, &mut out[..channels]);
             }
-        },
-    )
+        };
+    }
+    attempt!(U8, 3, 3, Some(1));
+    attempt!(F32, out.len(), 1, None);
+    if N <= 2 {
+        attempt!(U8, 1, 1, None);
+        attempt!(U8, 4, 4, Some(1));
+        attempt!(U16, 3, 3, Some(1));
+        attempt!(F32, 3, 3, Some(1));
+    }
+    false
+}
+
+#[cfg_attr(not(debug_assertions), inline(always))]
+fn read_any<L: Registers, const N: usize>(
+    image: &Pixels<'_>,
+    at: &[L; 4],
+    boundary: Boundary,
+    out: &mut [L],
+) {
+    let Some(grid) = Grid::of(image).filter(|_| !out.is_empty()) else {
+        return out.fill(L::splat(0.0));
+    };
+    let single = if L::COUNT == 1 { Some(fetched(at)) } else { None };
+    if !grid.read_interior::<L, N>(single.as_ref().unwrap_or(at), boundary, out) {
+        L::outlined(
+            #[inline(always)]
+            || grid.read_anywhere::<L, N>(at, boundary, out),
+        )
+    }
 }
 
 /// The coordinates. The caller has just stored them one by one, so a processor would stall if the

@@ -14,7 +14,7 @@ use super::{
     interpolation::Weights,
 };
 use crate::{
-    pixels::{Memory, PixelType, WORD},
+    pixels::{Memory, WORD},
     simd::Registers,
 };
 
@@ -22,25 +22,24 @@ use crate::{
 const ROWS_AHEAD: f64 = 6.0;
 /// The most planes that are fetched ahead.
 const MOST_FETCHED: usize = 4;
+/// The most channels that are taken from one word, or whose slices are blended in one go.
+const WIDEST_GROUP: usize = 4;
 
 /// The taps around each lane's coordinates.
 struct Patch<L> {
     /// The byte offset of the first tap.
     first: L,
-    /// How far each lane is past its base tap, along x, y and z.
-    past: [L; 3],
-    /// Whether all lanes are on a slice, so that they need no other.
-    is_flat: bool,
+    /// How far each lane is past its base tap, along x and y.
+    past: [L; 2],
 }
 
-/// How the taps lie in words. Where these are constants, the compiler unrolls the loops over them.
-#[derive(Clone, Copy, PartialEq, Eq)]
+/// How the taps lie in words. Both counts are powers of two.
+#[derive(Clone, Copy)]
 struct Packing {
-    pixel_type: PixelType,
-    /// How many of the channels that are read one word holds.
-    group: usize,
-    /// Whether that word holds them for the next column too.
-    has_pairs: bool,
+    /// How many channels a word has room for.
+    channels: usize,
+    /// Of how many columns it holds the channels that are read.
+    columns: usize,
 }
 
 impl Grid<'_> {
@@ -49,89 +48,126 @@ impl Grid<'_> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn read_interior<L: Registers, const N: usize>(
         &self,
-        at: &[L; 4],
+        &[x, y, z, c]: &[L; 4],
         boundary: Boundary,
         out: &mut [L],
     ) -> bool {
-        let Some(patch) = self.patch::<L, N>(at, boundary, out.len()) else { return false };
-        let ([step, row_step, slice_step, channel_step], count) =
-            (self.strides.map(isize::cast_unsigned), out.len());
-        let (pixel_type, size) = (self.memory.pixel_type(), self.memory.pixel_type().size());
-        let group = if channel_step == size && count * size <= WORD { count } else { 1 };
-        let has_pairs = N > 1 && step <= WORD - group * size;
-        self.fetch_ahead(at, patch.first, if group == 1 { count } else { 1 });
-
-        let is_forward = self.strides.iter().all(|&stride| stride >= 0);
-        let furthest = || {
-            (N - 1 - usize::from(has_pairs)) * step
-                + (N - 1) * (row_step + if patch.is_flat { 0 } else { slice_step })
-                + (count - group) * channel_step
-        };
-        let is_covered =
-            if has_pairs { step == group * size && 2 * step == WORD } else { group * size == WORD };
-        if !is_forward || !self.memory.has_words(patch.first, furthest(), is_covered) {
-            self.blend_singly::<L, N>(&patch, out);
-            return true;
+        let ([_, _, depth, channels], slice) = (self.sizes, z.floor());
+        let is_flat = N == 1 || all::<L>(slice.equal(z));
+        let (before, after) =
+            if is_flat { (0.0, 0.0) } else { (Weights::<L, N>::BASE as f64, (N / 2) as f64) };
+        if !all::<L>(
+            within(z, before, depth - after)
+                & within(c, 0.0, channels + 1.0 - out.len() as i64 as f64),
+        ) {
+            return false;
         }
-        let colours = Packing { pixel_type: PixelType::U8, group: 3, has_pairs: N > 1 };
-        let planes = Packing { pixel_type: PixelType::F32, group: 1, has_pairs: N > 1 };
-        match (Packing { pixel_type, group, has_pairs }) {
-            packing if packing == colours && patch.is_flat => {
-                self.blend_words::<L, N>(colours, &patch, true, out)
-            }
-            packing if packing == planes => {
-                self.blend_words::<L, N>(planes, &patch, patch.is_flat, out)
-            }
-            packing => self.blend_words::<L, N>(packing, &patch, patch.is_flat, out),
+        let (slice_step, channel_step) = (self.strides[2] as f64, self.strides[3] as f64);
+        let plane = slice.mul_add(
+            L::splat(slice_step),
+            c.floor().mul_add(L::splat(channel_step), L::splat(self.origin - before * slice_step)),
+        );
+        let Some(patch) = self.patch::<L, N>([x, y], plane, boundary) else { return false };
+        self.fetch_ahead([x, y], patch.first, out.len());
+        let past = (!is_flat).then_some(z - slice);
+        match self.packing::<L, N>(patch.first, if is_flat { 1 } else { N }, out.len()) {
+            Some(packing) => self.blend_slices::<L, N>(packing, &patch, past, out),
+            None => self.blend_singly::<L, N>(&patch, past, out),
         }
         true
     }
 
-    /// The taps of so many channels, if all are inside in every lane.
+    /// [`Grid::read_interior`] where z and c are 0, unless words cannot be loaded. The image must have the channels.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn read_first_slice<L: Registers, const N: usize>(
+        &self,
+        at: [L; 2],
+        boundary: Boundary,
+        out: &mut [L],
+    ) -> bool {
+        let Some(patch) = self.patch::<L, N>(at, L::splat(self.origin), boundary) else {
+            return false;
+        };
+        let Some(packing) = self.packing::<L, N>(patch.first, 1, out.len()) else { return false };
+        self.blend_slice::<L, N>(packing, &patch, 0, out);
+        self.fetch_ahead(at, patch.first, out.len());
+        true
+    }
+
+    /// The taps around x and y in the plane at a byte offset, if all are inside in every lane.
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn patch<L: Lanes, const N: usize>(
         &self,
-        &[mut x, mut y, z, c]: &[L; 4],
+        [mut x, mut y]: [L; 2],
+        plane: L,
         boundary: Boundary,
-        count: usize,
     ) -> Option<Patch<L>> {
-        let [width, height, depth, channels] = self.sizes;
-        let (before, after, slice) = (Weights::<L, N>::BASE as f64, (N / 2) as f64, z.floor());
-        let is_flat = N == 1 || all::<L>(slice.equal(z));
-        let (slices_before, slices_after) = if is_flat { (0.0, 0.0) } else { (before, after) };
-        if !all::<L>(
-            within(z, slices_before, depth - slices_after)
-                & within(c, 0.0, channels + 1.0 - count as i64 as f64),
-        ) {
-            return None;
-        }
-        let [step, row_step, slice_step, channel_step] = self.strides.map(|stride| stride as f64);
-        let corner = self.origin - before * (step + row_step) - slices_before * slice_step;
-        let plane = slice.mul_add(
-            L::splat(slice_step),
-            c.floor().mul_add(L::splat(channel_step), L::splat(corner)),
-        );
-
+        let ([width, height, ..], step, row_step) =
+            (self.sizes, self.strides[0] as f64, self.strides[1] as f64);
         let (mut column, mut row) = (x.floor(), y.floor());
         if !self.has_taps::<L, N>(x, y) {
-            if N == 1 || boundary == Boundary::Dirichlet {
+            if boundary == Boundary::Dirichlet {
                 return None;
             }
-            (x, y) = (boundary.folded(x, width), boundary.folded(y, height));
-            // Between whole numbers, a weight of 1 gives the second tap exactly. So the last column can
-            // be read as the far end of the pair before it.
-            let reaches_edge = N == 2
-                && boundary != Boundary::Periodic
-                && self.memory.pixel_type().is_integer()
-                && width.min(height) >= 2.0;
-            if !reaches_edge && !self.has_taps::<L, N>(x, y) {
-                return None;
+            if N == 1 {
+                column = boundary.tap(boundary.whole(x), width).index;
+                row = boundary.tap(boundary.whole(y), height).index;
+            } else {
+                (x, y) = (boundary.folded(x, width), boundary.folded(y, height));
+                // Between whole numbers, a weight of 1 gives the second tap exactly. So the last column can
+                // be read as the far end of the pair before it.
+                let reaches_edge = N == 2
+                    && boundary != Boundary::Periodic
+                    && self.memory.pixel_type().is_integer()
+                    && width.min(height) >= 2.0;
+                if !reaches_edge && !self.has_taps::<L, N>(x, y) {
+                    return None;
+                }
+                (column, row) = (
+                    x.floor().lesser(L::splat(width - 2.0)),
+                    y.floor().lesser(L::splat(height - 2.0)),
+                );
             }
-            (column, row) =
-                (x.floor().lesser(L::splat(width - 2.0)), y.floor().lesser(L::splat(height - 2.0)));
         }
-        let first = column.mul_add(L::splat(step), row.mul_add(L::splat(row_step), plane));
-        Some(Patch { first, past: [x - column, y - row, z - slice], is_flat })
+        let corner = if N > 2 {
+            plane - L::splat(Weights::<L, N>::BASE as f64 * (step + row_step))
+        } else {
+            plane
+        };
+        let first = column.mul_add(L::splat(step), row.mul_add(L::splat(row_step), corner));
+        Some(Patch { first, past: [x - column, y - row] })
+    }
+
+    /// How the taps of so many slices and channels lie in words, if all of those may be loaded.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn packing<L: Lanes, const N: usize>(
+        &self,
+        first: L,
+        slices: usize,
+        count: usize,
+    ) -> Option<Packing> {
+        let [step, row_step, slice_step, channel_step] = self.strides;
+        if step | row_step | slice_step | channel_step < 0 {
+            return None;
+        }
+        let (step, size) = (step as usize, self.memory.pixel_type().size());
+        let channels = if channel_step as usize == size {
+            (WORD >> size.trailing_zeros()).min(WIDEST_GROUP)
+        } else {
+            1
+        };
+        let bytes = count.min(channels) * size;
+        let holds =
+            |columns: usize| columns <= N && step <= WORD && (columns - 1) * step + bytes <= WORD;
+        let columns = if holds(4) { 4 } else { 1 + usize::from(holds(2)) };
+        let furthest = (N - columns) * step
+            + (N - 1) * row_step as usize
+            + (slices - 1) * slice_step as usize
+            + ((count - 1) & !(channels - 1)) * channel_step as usize;
+        let is_covered = columns * bytes == WORD
+            && (columns == 1 || step == bytes)
+            && (count <= channels || count & (channels - 1) == 0);
+        self.memory.has_words(first, furthest, is_covered).then_some(Packing { channels, columns })
     }
 
     /// Whether the taps around each lane's x and y are inside.
@@ -143,100 +179,116 @@ impl Grid<'_> {
         )
     }
 
-    /// Blends the taps, all of whose words may be loaded.
+    /// Blends the taps, whose words may be loaded. `past` is how far each lane is past its slice, unless all are on theirs.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn blend_words<L: Registers, const N: usize>(
+    fn blend_slices<L: Registers, const N: usize>(
         &self,
         packing: Packing,
         patch: &Patch<L>,
-        is_flat: bool,
+        past: Option<L>,
         out: &mut [L],
     ) {
+        let blend = |start, out: &mut [L]| {
+            L::outlined(
+                #[inline(always)]
+                || self.blend_slice::<L, N>(packing, patch, start, out),
+            )
+        };
+        let Some(past) = past else { return blend(0, out) };
         let [_, _, slice_step, channel_step] = self.strides.map(isize::cast_unsigned);
-        let [x, y, z] = &patch.past;
-        let (firsts, mut start) = (patch.first.registers(), 0);
-        for out in out.chunks_exact_mut(packing.group) {
-            let out = L::all_registers(out);
-            for (at, &first) in firsts.iter().enumerate() {
-                let weights = [Weights::at(x.registers()[at]), Weights::at(y.registers()[at])];
-                if is_flat || N == 1 {
-                    self.blend_slice::<_, N>(
-                        packing,
-                        first,
-                        start,
-                        &weights,
-                        #[inline(always)]
-                        |channel, value| out[channel * firsts.len() + at] = value,
-                    );
-                    continue;
-                }
-                let mut planes = [[first; N]; WORD];
-                #[expect(clippy::needless_range_loop, reason = "it is the inner index of `planes`")]
-                for slice in 0..N {
-                    self.blend_slice(
-                        packing,
-                        first,
-                        start + slice * slice_step,
-                        &weights,
-                        #[inline(always)]
-                        |channel, value| planes[channel][slice] = value,
-                    );
-                }
-                for (channel, &planes) in planes.iter().enumerate().take(packing.group) {
-                    out[channel * firsts.len() + at] =
-                        Weights::through_slices(z.registers()[at], planes);
-                }
+        let mut slices = [[patch.first; WIDEST_GROUP]; N];
+        for (group, out) in out.chunks_mut(WIDEST_GROUP).enumerate() {
+            for (slice, values) in slices.iter_mut().enumerate() {
+                blend(
+                    slice * slice_step + group * WIDEST_GROUP * channel_step,
+                    &mut values[..out.len()],
+                );
             }
-            start += channel_step;
+            for (channel, out) in out.iter_mut().enumerate() {
+                let mut values = [patch.first; N];
+                for (value, slice) in values.iter_mut().zip(&slices) {
+                    *value = slice[channel];
+                }
+                *out = Weights::through_slices(past, values);
+            }
         }
     }
 
-    /// Hands `take` each channel of one group in one slice, whose first tap is `start` bytes after `first`.
+    /// Blends the taps of the slice that starts `start` bytes after the patch. Their words may be loaded.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn blend_slice<R: Lanes, const N: usize>(
+    fn blend_slice<L: Registers, const N: usize>(
         &self,
-        Packing { pixel_type, group, has_pairs }: Packing,
+        packing: Packing,
+        patch: &Patch<L>,
+        start: usize,
+        out: &mut [L],
+    ) {
+        let (count, out) = (out.len(), L::all_registers(out));
+        let (pixel_type, channel_step) =
+            (self.memory.pixel_type(), self.strides[3].cast_unsigned());
+        let ([x, y], firsts) = (&patch.past, patch.first.registers());
+        let mut group = 0;
+        while group < count {
+            for (at, &first) in firsts.iter().enumerate() {
+                let (across, down) =
+                    (Weights::<_, N>::at(x.registers()[at]), Weights::at(y.registers()[at]));
+                let words = self.words::<_, N>(packing, first, start + group * channel_step);
+                for channel in 0..packing.channels.min(count - group) {
+                    let (mut taps, mut lines) = (words, [first; N]);
+                    let bias = Memory::decode(
+                        pixel_type,
+                        taps.as_flattened_mut(),
+                        channel * pixel_type.size(),
+                    );
+                    for (line, &taps) in lines.iter_mut().zip(&taps) {
+                        *line = across.blend_biased(taps, bias);
+                    }
+                    out[(group + channel) * firsts.len() + at] = down.blend(lines);
+                }
+            }
+            group += packing.channels;
+        }
+    }
+
+    /// For each tap of a slice, a word that starts with it. The first is `start` bytes after `first`.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn words<R: Lanes, const N: usize>(
+        &self,
+        packing: Packing,
         first: R,
         start: usize,
-        [across, down]: &[Weights<R, N>; 2],
-        mut take: impl FnMut(usize, R),
-    ) {
+    ) -> [[R; N]; N] {
         let ([step, row_step, ..], mut words) =
             (self.strides.map(isize::cast_unsigned), [[first; N]; N]);
         for (row, words) in words.iter_mut().enumerate() {
             for column in 0..N {
-                words[column] = match has_pairs && column % 2 == 1 {
-                    true => Memory::skip(words[column - 1], step),
+                words[column] = match column & (packing.columns - 1) {
                     // SAFETY: `read_interior` has asked for the words up to the furthest of these.
-                    false => unsafe {
+                    0 => unsafe {
                         self.memory.words(first, start + row * row_step + column * step)
                     },
+                    _ => Memory::skip(words[column - 1], step),
                 };
             }
         }
-        for channel in 0..group {
-            let mut lines = [first; N];
-            for (line, words) in lines.iter_mut().zip(&words) {
-                let mut taps = [first; N];
-                for (tap, &word) in taps.iter_mut().zip(words) {
-                    *tap = Memory::value_in(pixel_type, word, channel * pixel_type.size());
-                }
-                *line = across.blend(taps);
-            }
-            take(channel, down.blend(lines));
-        }
+        words
     }
 
     /// Blends the taps with a load for each value.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn blend_singly<L: Lanes, const N: usize>(&self, patch: &Patch<L>, out: &mut [L]) {
+    fn blend_singly<L: Lanes, const N: usize>(
+        &self,
+        patch: &Patch<L>,
+        past: Option<L>,
+        out: &mut [L],
+    ) {
         let [step, row_step, slice_step, channel_step] = self.strides;
         let (across, down) =
             (Weights::<L, N>::at(patch.past[0]), Weights::<L, N>::at(patch.past[1]));
         for (channel, out) in out.iter_mut().enumerate() {
             let mut planes = [patch.first; N];
             for (slice, plane) in
-                planes.iter_mut().enumerate().take(if patch.is_flat { 1 } else { N })
+                planes.iter_mut().enumerate().take(if past.is_some() { N } else { 1 })
             {
                 let (start, mut lines) = (
                     channel as isize * channel_step + slice as isize * slice_step,
@@ -254,10 +306,9 @@ impl Grid<'_> {
                 }
                 *plane = down.blend(lines);
             }
-            *out = if patch.is_flat {
-                planes[0]
-            } else {
-                Weights::through_slices(patch.past[2], planes)
+            *out = match past {
+                Some(past) => Weights::through_slices(past, planes),
+                None => planes[0],
             };
         }
     }
@@ -265,7 +316,7 @@ impl Grid<'_> {
     /// Fetches what a later row of the fill is likely to read, since processors foresee only straight
     /// runs. The guess is that the formula keeps angles: rows go on at a right angle to the lanes.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn fetch_ahead<L: Lanes>(&self, [x, y, ..]: &[L; 4], offsets: L, planes: usize) {
+    fn fetch_ahead<L: Lanes>(&self, [x, y]: [L; 2], offsets: L, channels: usize) {
         if L::COUNT < MAX_LANES {
             return;
         }
@@ -275,13 +326,19 @@ impl Grid<'_> {
         offsets.store(&mut lanes[2]);
         let ([x, y, offsets], last) = (&lanes, L::COUNT - 1);
         let [step, row_step, _, channel_step] = self.strides.map(isize::cast_unsigned);
-        let slope = |of: &[f64; MAX_LANES]| index((of[last] - of[0]) * (ROWS_AHEAD / last as f64));
-        let ahead = slope(x).wrapping_mul(row_step).wrapping_sub(slope(y).wrapping_mul(step));
+        let scale = ROWS_AHEAD / last as f64;
+        let (across, down) = (index((x[last] - x[0]) * scale), index((y[last] - y[0]) * scale));
+        let ahead = across.wrapping_mul(row_step).wrapping_sub(down.wrapping_mul(step));
         // The lanes take turns, so that reads along a column get each of their rows.
         let first = index(x[0]) % 4;
+        let planes = if channel_step == self.memory.pixel_type().size() {
+            1
+        } else {
+            channels.min(MOST_FETCHED)
+        };
         for lane in [0, 4, 8, 12] {
             let start = index(offsets[first + lane]).wrapping_add(ahead);
-            for plane in 0..planes.min(MOST_FETCHED) {
+            for plane in 0..planes {
                 self.memory.prefetch(start.wrapping_add(plane.wrapping_mul(channel_step)));
             }
         }

@@ -33,8 +33,14 @@ impl<L: Lanes, const N: usize> Weights<L, N> {
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn blend(&self, values: [L; N]) -> L {
+        self.blend_biased(values, 0.0)
+    }
+
+    /// Blends values that are all too great by `bias`, exactly. Their differences are not.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn blend_biased(&self, values: [L; N], bias: f64) -> L {
         let base = values[Self::BASE];
-        let mut sum = base;
+        let mut sum = base - L::splat(bias);
         for (k, &value) in values.iter().enumerate() {
             if k != Self::BASE {
                 sum = self.0[k].mul_add(value - base, sum);

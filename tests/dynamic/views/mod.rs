@@ -4,6 +4,7 @@ mod generated;
 mod refusals;
 mod sources;
 mod tiles;
+mod warps;
 
 use gmath::{Context, Depth, Image, Result, Value, View, ViewMut};
 use gmath_dyn::{Options, compile};
