@@ -59,6 +59,8 @@ pub trait Narrow: Real<Flags = bool> + Default {
 
 /// The largest `f32` that [`Narrow::to_whole`] converts.
 pub const LARGEST_WHOLE_SINGLE: f64 = (1 << 22) as f64;
+/// As [`crate::lanes::UNDER_HALF`], for `f32`.
+pub const SINGLE_UNDER_HALF: f32 = 0.5_f32.next_down();
 /// As [`ROUNDER`], for `f32`.
 pub(crate) const SINGLE_ROUNDER: f32 = (3 << 22) as f32;
 

@@ -90,6 +90,25 @@ fn the_edges_of_each_rule_are_exact() {
 }
 
 #[test]
+fn long_rows_are_exact_from_block_to_block() {
+    let texts = [
+        // Numbers that a row shares, and that a channel does.
+        "[B + y, R - x%7, G]",
+        "i + 9*c - y + x%5",
+        // Streamed rows beside lines, a row that two taps name, and an image that ends early.
+        "I - J(1, 1, 0, 0, 1) + i(#0, x, y, 0, 1)",
+        "i(x, y, 0, 1) - i(x, y, z, 0) + y",
+        "G - B + R",
+        "I(2*x + 1, y)",
+    ];
+    for (at, text) in texts.into_iter().enumerate() {
+        for scene in (at..64).step_by(7) {
+            assert_exact(text, Scene::numbered(scene).with_long_rows());
+        }
+    }
+}
+
+#[test]
 fn floats_are_compared_chosen_and_rounded_as_in_f64() {
     for (at, text) in [
         "med(crop(x - 1, y - 1, z, c, 3, 3, 1, 1))",

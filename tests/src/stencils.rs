@@ -42,6 +42,8 @@ pub struct Scene {
     depths: [Depth; 2],
     layout: Layout,
     channels: usize,
+    /// The width and the height of the target.
+    size: [usize; 2],
     /// Whether the values are [`ODD_FLOATS`].
     is_odd: bool,
 }
@@ -54,6 +56,7 @@ impl Scene {
             depths: DEPTHS[number % DEPTHS.len()],
             layout: layouts[number % 3 % 2],
             channels: [3, 1, 3, 4, 2][number % 5],
+            size: [139, 9],
             is_odd: false,
         }
     }
@@ -66,6 +69,11 @@ impl Scene {
     /// The same with three channels.
     pub fn in_colour(self) -> Self {
         Self { channels: 3, ..self }
+    }
+
+    /// The same with rows of several blocks and a rest.
+    pub fn with_long_rows(self) -> Self {
+        Self { size: [1100, 2], ..self }
     }
 
     /// The greatest value of the sources.
@@ -91,8 +99,8 @@ impl Scene {
     /// What a fill from two sources leaves in a target, and what a fill in place leaves in the last.
     pub fn fills(self, driver: Driver, formula: &dyn Formula) -> [Vec<f64>; 2] {
         let mut sources =
-            [self.buffer(self.depths[0], [131, 5], 0), self.buffer(self.depths[0], [139, 9], 1)];
-        let mut target = self.buffer(self.depths[1], [139, 9], 2);
+            [self.buffer(self.depths[0], [131, 5], 0), self.buffer(self.depths[0], self.size, 1)];
+        let mut target = self.buffer(self.depths[1], self.size, 2);
         let outcome = driver.run(Vec::new(), |context| {
             context.set_eager(true);
             context.fill_from(

@@ -78,7 +78,7 @@ unsafe fn map<A: Copy, B, const N: usize>(task: &Task, kernel: impl Fn([A; N]) -
 
     task.set.vectorise_stencil(
         #[inline(always)]
-        || {
+        |_| {
             let (to, [a, b, c]) = (task.to.cast::<[B; CHUNK]>(), task.from);
             for at in 0..task.chunks {
                 // SAFETY: as the caller promises. Operands beyond the last repeat the first.
@@ -182,7 +182,7 @@ unsafe fn columns(task: &Task) {
     let first = task.first as i32;
     task.set.vectorise_stencil(
         #[inline(always)]
-        || {
+        |_| {
             to.iter_mut()
                 .enumerate()
                 .for_each(|(at, column)| *column = first.wrapping_add(at as i32))
@@ -197,8 +197,9 @@ pub fn store(from: NarrowType, to: NarrowType) -> Loop {
         task.set.vectorise_stencil(
             // SAFETY: as the caller promises.
             #[inline(always)]
-            || unsafe {
+            |set| unsafe {
                 store_chunks::<S, R, 1>(
+                    set,
                     [task.to],
                     task.chunks,
                     #[inline(always)]

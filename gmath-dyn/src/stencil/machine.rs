@@ -126,7 +126,7 @@ impl Machine {
     pub unsafe fn run(
         &self,
         storage: *mut Line,
-        taps: &[*const u8],
+        taps: &[*mut u8],
         results: &[*mut u8],
         streams: &Streams<'_>,
     ) {
@@ -138,7 +138,9 @@ impl Machine {
             let line = |at: usize| storage.wrapping_add(at).cast_const().cast::<u8>();
             let stream = |location| {
                 let (start, step) = match location {
-                    Location::Tap(tap) => (taps[tap].wrapping_add(done * tap_step), tap_step),
+                    Location::Tap(tap) => {
+                        (taps[tap].wrapping_add(done * tap_step).cast_const(), tap_step)
+                    }
                     Location::Result(at) => {
                         (results[at].wrapping_add(done * result_step).cast_const(), result_step)
                     }

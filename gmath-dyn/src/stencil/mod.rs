@@ -136,14 +136,17 @@ impl engine::Stencil for StencilCode {
 
     fn run(&self, frame: &mut Frame, env: &mut Env<'_>, streams: &Streams<'_>) -> Result<()> {
         let counts = [self.signature.taps.len(), self.signature.results];
-        let (taps, results) = streams.addresses(self.signature.sources.tap_type(), counts)?;
+        let addresses = streams.addresses(self.signature.sources.tap_type(), counts)?;
         let mut storage = frame.scratch.take::<Storage>();
-        self.prepare(&mut storage, frame, env)?;
+        if !streams.continues_row {
+            self.prepare(&mut storage, frame, env)?;
+        }
         // SAFETY: the streams are of this stencil's types and counts, and the storage was made for it.
         // Machine code is made only in a family that the processor has.
         unsafe {
             match &self.body {
                 Body::Interpreted(machine) => {
+                    let (taps, results) = addresses.split_at(self.signature.taps.len());
                     machine.run(storage.lines.as_mut_ptr(), taps, results, streams)
                 }
                 #[cfg(native_stencils)]
@@ -152,7 +155,7 @@ impl engine::Stencil for StencilCode {
                     for (lane, bytes) in line.as_chunks_mut().0.iter_mut().enumerate() {
                         *bytes = ((streams.first + lane) as i32).to_ne_bytes();
                     }
-                    code.run(storage.lines.as_mut_ptr(), taps, results, streams.chunks * CHUNK);
+                    code.run(storage.lines.as_mut_ptr(), addresses, streams.chunks * CHUNK);
                 }
             }
         }

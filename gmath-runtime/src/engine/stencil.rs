@@ -9,12 +9,15 @@ use std::marker::PhantomData;
 
 use gmath_core::{
     lanes::UNDER_HALF,
-    narrow::{Narrow, NarrowType, convert},
+    narrow::{Narrow, NarrowType, SINGLE_UNDER_HALF, convert},
     stencil::Signature,
 };
 
 use super::{Env, Frame, InstructionSet, Result};
-use crate::{Error, simd::bytes::saturate};
+use crate::{
+    Error,
+    simd::bytes::{Saturated, saturate},
+};
 
 /// How many values of each stream are computed together.
 pub const CHUNK: usize = 64;
@@ -29,8 +32,9 @@ pub trait Stencil: Sync {
 
 /// The taps and results of some neighbouring pixels.
 pub struct Streams<'a> {
-    taps: &'a [*const u8],
-    results: &'a [*mut u8],
+    /// Where the taps start, and then the results.
+    addresses: &'a [*mut u8],
+    taps: usize,
     number_type: NarrowType,
     /// The x of the first pixel.
     pub first: usize,
@@ -38,12 +42,14 @@ pub struct Streams<'a> {
     pub chunks: usize,
     /// The instructions to use. It is one that [`InstructionSet::runs_stencils`].
     pub set: InstructionSet,
+    /// Whether the stencil's last run, with the same frame, was on the same row and channel.
+    pub continues_row: bool,
 }
 
 /// One pixel of some [`Streams`], whose taps are of type `S`.
 #[derive(Clone, Copy)]
 pub struct Pixel<'a, S, const TAPS: usize> {
-    taps: [*const u8; TAPS],
+    taps: [*mut u8; TAPS],
     at: usize,
     column: i32,
     streams: PhantomData<&'a [S]>,
@@ -70,24 +76,29 @@ impl<'a> Streams<'a> {
     /// [`store_chunks`] takes for it. The results must be
     /// writable, and no other thread may use them or write the taps.
     pub(crate) unsafe fn new(
-        (taps, results): (&'a [*const u8], &'a [*mut u8]),
+        (addresses, taps): (&'a [*mut u8], usize),
         number_type: NarrowType,
         [first, chunks]: [usize; 2],
         set: InstructionSet,
+        continues_row: bool,
     ) -> Self {
-        Self { taps, results, number_type, first, chunks, set }
+        Self { addresses, taps, number_type, first, chunks, set, continues_row }
     }
 
-    /// Where the taps and the results start. Fails unless they are so many, and the taps of this type.
+    /// Where the taps start, and then the results. Fails unless they are so many, and the taps of this type.
+    #[inline]
     pub fn addresses(
         &self,
         number_type: NarrowType,
-        counts: [usize; 2],
-    ) -> Result<(&'a [*const u8], &'a [*mut u8])> {
-        if number_type != self.number_type || counts != [self.taps.len(), self.results.len()] {
+        [taps, results]: [usize; 2],
+    ) -> Result<&'a [*mut u8]> {
+        if number_type != self.number_type
+            || taps != self.taps
+            || taps + results != self.addresses.len()
+        {
             return Err(Error::internal("a stencil was given the streams of another"));
         }
-        Ok((self.taps, self.results))
+        Ok(self.addresses)
     }
 
     /// Stores the results that `body`, which should be `#[inline(always)]`, gives for each pixel.
@@ -96,18 +107,19 @@ impl<'a> Streams<'a> {
         &self,
         body: impl Fn(Pixel<'_, S, TAPS>) -> [R; RESULTS],
     ) -> Result<()> {
-        let (all_taps, all_results) = self.addresses(S::TYPE, [TAPS, RESULTS])?;
+        let addresses = self.addresses(S::TYPE, [TAPS, RESULTS])?.as_ptr();
         let (first, chunks) = (self.first, self.chunks);
         self.set.vectorise_stencil(
             #[inline(always)]
-            move || {
-                let (mut taps, mut results) =
-                    ([std::ptr::null(); TAPS], [std::ptr::null_mut(); RESULTS]);
-                taps.copy_from_slice(all_taps);
-                results.copy_from_slice(all_results);
-                // SAFETY: the streams have that many chunks of this type.
+            move |set| {
+                // SAFETY: there are so many streams, and they have that many chunks of this type.
                 unsafe {
+                    let (taps, results) = (
+                        addresses.cast::<[_; TAPS]>().read(),
+                        addresses.add(TAPS).cast::<[_; RESULTS]>().read(),
+                    );
                     store_chunks::<S, R, RESULTS>(
+                        set,
                         results,
                         chunks,
                         #[inline(always)]
@@ -132,15 +144,16 @@ impl<'a> Streams<'a> {
 ///
 /// # Safety
 /// Each of `results` must be writable for so many chunks of that type. The caller
-/// must be inside [`InstructionSet::vectorise_stencil`].
+/// must be inside [`InstructionSet::vectorise_stencil`], and pass on the set that it was told.
 #[inline(always)]
 pub unsafe fn store_chunks<S: Narrow, R: Narrow, const N: usize>(
+    set: InstructionSet,
     results: [*mut u8; N],
     chunks: usize,
     compute: impl Fn(usize, usize) -> [R; N],
 ) {
     macro_rules! through {
-        ($staged:ty, $stage:expr, $finish:expr) => {{
+        ($staged:ty, $stage:expr, |$chunk:ident| $finished:expr) => {{
             let mut staged = [[<$staged>::default(); CHUNK]; N];
             for chunk in 0..chunks {
                 let mut k = 0;
@@ -153,24 +166,28 @@ pub unsafe fn store_chunks<S: Narrow, R: Narrow, const N: usize>(
                     k += 1;
                 }
                 for result in 0..N {
+                    let $chunk = &staged[result];
                     // SAFETY: as the caller promises.
-                    unsafe { store_chunk(results[result], chunk, $finish(&staged[result])) };
+                    unsafe { store_chunk(results[result], chunk, $finished) };
                 }
             }
         }};
     }
 
     if const { !matches!(S::TYPE, NarrowType::U8) } {
-        through!(f32, convert::<R, f32>, Clone::clone)
+        through!(f32, convert::<R, f32>, |values| *values)
     } else if const { R::TYPE.size() < size_of::<i32>() } {
         through!(
             u8,
             |value: R| value.greater(R::splat(0.0)).lesser(R::splat(u8::MAX.into())).to_whole()
                 as u8,
-            Clone::clone
+            |values| *values
         )
     } else {
-        through!(i32, rounded::<R>, saturate)
+        let kind = const {
+            if matches!(R::TYPE, NarrowType::F32) { Saturated::Single } else { Saturated::Whole }
+        };
+        through!(u32, rounded::<R>, |numbers| saturate(set, kind, numbers))
     }
 }
 
@@ -182,19 +199,22 @@ unsafe fn store_chunk<T>(stream: *mut u8, chunk: usize, values: [T; CHUNK]) {
     unsafe { stream.cast::<[T; CHUNK]>().add(chunk).write(values) }
 }
 
-/// A number that saturates to the byte which a result is stored as.
+/// The bits of a number that saturates to the byte which a result is stored as.
 #[inline(always)]
-fn rounded<R: Narrow>(value: R) -> i32 {
+fn rounded<R: Narrow>(value: R) -> u32 {
     let top = R::splat(u8::MAX.into());
-    let within =
-        |under_half| (value.greater(R::splat(0.0)) + R::splat(under_half)).lesser(top).to_double();
-    // SAFETY: the numbers lie between 0 and 255, NaN having become 0. A checked cast would not become
-    // vector code.
-    unsafe {
-        match R::TYPE {
-            NarrowType::F32 => (within(0.5_f32.next_down().into()) as f32).to_int_unchecked(),
-            NarrowType::F64 => within(UNDER_HALF).to_int_unchecked(),
-            _ => value.to_whole(),
+    match R::TYPE {
+        NarrowType::F32 => {
+            convert::<R, f32>(top.lesser(value + R::splat(SINGLE_UNDER_HALF.into()))).to_bits()
         }
+        // SAFETY: the number lies between 0 and 255, NaN having become 0. A checked cast would not become
+        // vector code.
+        NarrowType::F64 => unsafe {
+            (value.greater(R::splat(0.0)) + R::splat(UNDER_HALF))
+                .lesser(top)
+                .to_double()
+                .to_int_unchecked::<i32>() as u32
+        },
+        _ => value.to_whole() as u32,
     }
 }

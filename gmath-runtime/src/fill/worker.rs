@@ -168,7 +168,9 @@ impl<'w, 'a> Worker<'w, 'a> {
             (engine.plan(), self.work.result_type(out.pixel_type()).pixel_type());
         self.frame.set(Register::Y, y as f64);
         self.frame.set(Register::Z, z as f64);
+        // A feeder takes its results to the target itself.
         let is_direct = stored == 0
+            || (self.feeder.is_some() && self.work.tally.is_none())
             || (out.pixel_type() == row_type
                 && out.plane(0).is_some()
                 && self.work.tally.is_none()

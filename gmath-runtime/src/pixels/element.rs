@@ -5,7 +5,10 @@
 
 use std::slice::{from_raw_parts, from_raw_parts_mut};
 
-use gmath_core::lanes::{Lanes, UNDER_HALF};
+use gmath_core::{
+    lanes::{Lanes, Real, UNDER_HALF},
+    narrow::SINGLE_UNDER_HALF,
+};
 use half::f16;
 
 use crate::Depth;
@@ -38,7 +41,9 @@ macro_rules! elements {
             /// How many bytes a value takes.
             #[inline(always)]
             pub const fn size(self) -> usize {
-                match self { $(Self::$variant => size_of::<$type>()),* }
+                // A `match` would become a jump.
+                const SIZES: &[usize] = &[$(size_of::<$type>()),*];
+                SIZES[self as usize]
             }
 
             pub(crate) fn depth(self) -> Depth {
@@ -107,6 +112,13 @@ fn at_most(value: f64, greatest: f64) -> f64 {
 fn unsigned(value: f64, greatest: i32) -> i32 {
     // SAFETY: the number lies between 0 and `greatest`. A checked cast would not become vector code.
     unsafe { at_most(at_least(value, 0.0) + UNDER_HALF, greatest.into()).to_int_unchecked() }
+}
+
+/// What [`unsigned`] gives, on twice the lanes.
+#[inline(always)]
+pub(super) fn unsigned_single(value: f32, greatest: u16) -> i32 {
+    // SAFETY: as in `unsigned`.
+    unsafe { (value.greater(0.0) + SINGLE_UNDER_HALF).lesser(greatest.into()).to_int_unchecked() }
 }
 
 #[inline(always)]
@@ -258,6 +270,19 @@ mod tests {
         assert_eq!(values.map(u32::narrow), [0, 0, 1, 0, 2, 3, 0, u32::MAX, 0, 0]);
         assert_eq!(values.map(i32::narrow), [0, -1, 1, 0, 2, 3, -2, i32::MAX, i32::MIN, 0]);
         assert_eq!(u32::narrow(4_294_967_293.5), u32::MAX - 1);
+    }
+
+    #[test]
+    fn singles_round_as_doubles_do() {
+        let halves = (-2..=1 << 16).map(|whole| whole as f32 + 0.5);
+        let near = halves.flat_map(|half| [half.next_down(), half, half.next_up()]);
+        for value in near.chain([f32::NAN, f32::INFINITY, f32::NEG_INFINITY, 3e9, -3e9]) {
+            assert_eq!(
+                unsigned_single(value, u16::MAX),
+                u16::narrow(value.into()).into(),
+                "{value}"
+            );
+        }
     }
 
     #[test]

@@ -10,6 +10,7 @@ mod axes;
 mod buffer;
 mod element;
 mod gather;
+mod route;
 mod row;
 mod scan;
 mod shuffle;
@@ -23,6 +24,7 @@ pub use element::{Element, PixelType, RowType};
 pub(crate) use element::{Number, with_type};
 pub(crate) use gather::{Memory, WORD};
 use gmath_core::lanes::Sample;
+pub(crate) use route::{Long, Room, Route};
 pub use row::Row;
 pub(crate) use scan::Scan;
 #[cfg(target_arch = "x86_64")]

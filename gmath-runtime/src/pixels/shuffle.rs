@@ -6,7 +6,7 @@
 
 use std::slice::{from_raw_parts, from_raw_parts_mut};
 
-use super::{Number, PixelType, with_type};
+use super::{Number, PixelType, element::unsigned_single, with_type};
 use crate::simd::InstructionSet;
 #[cfg(target_arch = "x86_64")]
 use crate::simd::packing::{Direction, transpose};
@@ -41,11 +41,12 @@ macro_rules! for_packing {
 }
 
 /// Splits `count` pixels of `width` values, from 2 to [`WIDEST`], into as many planes.
+#[inline(always)]
 pub unsafe fn unpack(
     set: InstructionSet,
     [size, width]: [usize; 2],
     packed: *const u8,
-    planes: [*mut u8; WIDEST],
+    planes: &[*mut u8; WIDEST],
     count: usize,
 ) {
     // As slices, the arguments are known not to overlap.
@@ -69,7 +70,11 @@ pub unsafe fn unpack(
     }
 
     #[inline(always)]
-    unsafe fn typed<T: Copy, const N: usize>(from: *const u8, to: [*mut u8; WIDEST], count: usize) {
+    unsafe fn typed<T: Copy, const N: usize>(
+        from: *const u8,
+        to: &[*mut u8; WIDEST],
+        count: usize,
+    ) {
         // SAFETY: as the module asks.
         unsafe {
             let plane =
@@ -84,22 +89,22 @@ pub unsafe fn unpack(
         }
     }
 
-    let packed = packed.cast_mut();
-    #[cfg(target_arch = "x86_64")]
     // SAFETY: as the module asks.
-    let (packed, planes, count) =
-        unsafe { transpose(set, Direction::ToPlanes, [size, width], (packed, planes), count) };
-    if count > 0 {
-        // SAFETY: as the module asks.
-        unsafe { for_packing!(set, size, width, typed(packed, planes, count)) }
+    unsafe {
+        #[cfg(target_arch = "x86_64")]
+        if transpose(set, Direction::ToPlanes, [size, width], (packed.cast_mut(), planes), count) {
+            return;
+        }
+        for_packing!(set, size, width, typed(packed, planes, count))
     }
 }
 
 /// The reverse of [`unpack`].
+#[inline(always)]
 pub unsafe fn pack(
     set: InstructionSet,
     [size, width]: [usize; 2],
-    planes: [*mut u8; WIDEST],
+    planes: &[*mut u8; WIDEST],
     packed: *mut u8,
     count: usize,
 ) {
@@ -113,7 +118,7 @@ pub unsafe fn pack(
     }
 
     #[inline(always)]
-    unsafe fn typed<T: Copy, const N: usize>(from: [*mut u8; WIDEST], to: *mut u8, count: usize) {
+    unsafe fn typed<T: Copy, const N: usize>(from: &[*mut u8; WIDEST], to: *mut u8, count: usize) {
         // SAFETY: as the module asks.
         unsafe {
             let plane = |k: usize| if k < N { from_raw_parts(from[k].cast(), count) } else { &[] };
@@ -124,17 +129,18 @@ pub unsafe fn pack(
         }
     }
 
-    #[cfg(target_arch = "x86_64")]
     // SAFETY: as the module asks.
-    let (packed, planes, count) =
-        unsafe { transpose(set, Direction::ToPacked, [size, width], (packed, planes), count) };
-    if count > 0 {
-        // SAFETY: as the module asks.
-        unsafe { for_packing!(set, size, width, typed(planes, packed, count)) }
+    unsafe {
+        #[cfg(target_arch = "x86_64")]
+        if transpose(set, Direction::ToPacked, [size, width], (packed, planes), count) {
+            return;
+        }
+        for_packing!(set, size, width, typed(planes, packed, count))
     }
 }
 
 /// Copies `count` values of `size` bytes. The steps are in values.
+#[inline(never)]
 pub unsafe fn copy_strided(
     size: usize,
     (from, from_step): (*const u8, isize),
@@ -164,21 +170,26 @@ pub unsafe fn convert(
     const PIECE: usize = 256;
 
     #[inline(always)]
-    fn each<A: Number, B: Number>(from: &[A], to: &mut [B]) {
+    fn each<A: Copy, B>(from: &[A], to: &mut [B], convert: impl Fn(A) -> B) {
         to.iter_mut().zip(from).for_each(
             #[inline(always)]
-            |(to, from)| *to = B::narrow(from.widen()),
+            |(to, from)| *to = convert(*from),
         );
     }
 
     macro_rules! each {
         ($from:ty => $to:ty) => {
+            each!($from => $to, |value| <$to>::narrow(value.widen()))
+        };
+        ($from:ty => $to:ty, |$value:ident| $converted:expr) => {
             set.vectorise(
                 #[inline(always)]
                 move || {
                     each::<$from, $to>(
                         from_raw_parts(from.cast(), count),
                         from_raw_parts_mut(to.cast(), count),
+                        #[inline(always)]
+                        |$value| $converted,
                     )
                 },
             )
@@ -188,13 +199,13 @@ pub unsafe fn convert(
     // SAFETY: as the module asks. A piece is written before it is read.
     unsafe {
         match (from_type, to_type) {
-            (U8, U16) => each!(u8 => u16),
+            (U8, U16) => each!(u8 => u16, |value| value.into()),
             (U8, F32) => each!(u8 => f32),
             (I8, F32) => each!(i8 => f32),
             (U16, F32) => each!(u16 => f32),
             (I16, F32) => each!(i16 => f32),
-            (F32, U8) => each!(f32 => u8),
-            (F32, U16) => each!(f32 => u16),
+            (F32, U8) => each!(f32 => u8, |value| unsigned_single(value, u8::MAX.into()) as u8),
+            (F32, U16) => each!(f32 => u16, |value| unsigned_single(value, u16::MAX) as u16),
             (F64, _) => with_type!(to_type, T => each!(f64 => T)),
             (_, F64) => with_type!(from_type, T => each!(T => f64)),
             _ => {
@@ -228,8 +239,8 @@ mod tests {
             let starts = planes.each_mut().map(|plane| plane.as_mut_ptr().cast());
             // SAFETY: all have room for so many pixels of the largest kind.
             unsafe {
-                unpack(set, [size, width], words.as_ptr().cast(), starts, COUNT);
-                pack(set, [size, width], starts, again.as_mut_ptr().cast(), COUNT);
+                unpack(set, [size, width], words.as_ptr().cast(), &starts, COUNT);
+                pack(set, [size, width], &starts, again.as_mut_ptr().cast(), COUNT);
             }
             let packed = &bytemuck::cast_slice::<_, u8>(&words)[..COUNT * width * size];
             for (at, value) in packed.chunks(size).enumerate() {

@@ -1,7 +1,7 @@
 //! Work on runs of bytes that the compiler does not turn into vector code by itself.
 
 #[cfg(target_arch = "x86_64")]
-use std::arch::x86_64::*;
+use std::{arch::x86_64::*, mem::transmute};
 
 use super::InstructionSet;
 
@@ -10,6 +10,7 @@ use super::InstructionSet;
 /// # Safety
 /// `from` must be readable for all `count` periods, and those bytes of `to` writable. A period is at
 /// most 32 bytes.
+#[inline(never)]
 pub unsafe fn copy_masked(from: *const u8, to: *mut u8, [kept, period]: [usize; 2], count: usize) {
     #[cfg(target_arch = "x86_64")]
     #[target_feature(enable = "avx512f,avx512bw")]
@@ -44,36 +45,80 @@ pub unsafe fn copy_masked(from: *const u8, to: *mut u8, [kept, period]: [usize; 
     }
 }
 
-/// The nearest byte to each number. `N` is a multiple of 32.
+/// Numbers that [`saturate`] takes: `i32`, or `f32` that are not above 255.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Saturated {
+    Whole,
+    /// Their fractions are dropped, and NaN counts as 0.
+    Single,
+}
+
+/// The nearest byte to each of 64 numbers, given by their bits.
 ///
 /// # Safety
-/// On x86-64, the processor must have AVX2.
+/// On x86-64, the processor must have `set`, which must not be the baseline.
 #[inline(always)]
-pub unsafe fn saturate<const N: usize>(numbers: &[i32; N]) -> [u8; N] {
-    let mut bytes = [0; N];
+pub unsafe fn saturate(set: InstructionSet, kind: Saturated, numbers: &[u32; 64]) -> [u8; 64] {
     #[cfg(target_arch = "x86_64")]
-    for (bytes, numbers) in
-        bytes.as_chunks_mut::<32>().0.iter_mut().zip(numbers.as_chunks::<32>().0)
-    {
-        // SAFETY: as the caller promises, and each access is within the arrays.
-        unsafe {
-            let from = numbers.as_ptr().cast::<__m256i>();
-            let low = _mm256_packs_epi32(_mm256_loadu_si256(from), _mm256_loadu_si256(from.add(1)));
-            let high = _mm256_packs_epi32(
-                _mm256_loadu_si256(from.add(2)),
-                _mm256_loadu_si256(from.add(3)),
-            );
-            // Packing works within each half of a register, which leaves groups of four out of order.
-            let order = _mm256_setr_epi32(0, 4, 1, 5, 2, 6, 3, 7);
-            let packed = _mm256_permutevar8x32_epi32(_mm256_packus_epi16(low, high), order);
-            _mm256_storeu_si256(bytes.as_mut_ptr().cast(), packed);
+    // SAFETY: as the caller promises.
+    unsafe {
+        if set == InstructionSet::Avx512 {
+            saturate_avx512(kind, numbers)
+        } else {
+            saturate_avx2(kind, numbers)
         }
     }
     #[cfg(not(target_arch = "x86_64"))]
-    for (byte, number) in bytes.iter_mut().zip(numbers) {
-        *byte = (*number).clamp(0, u8::MAX.into()) as u8;
+    {
+        let (mut bytes, _) = ([0; 64], set);
+        for (byte, &bits) in bytes.iter_mut().zip(numbers) {
+            let whole =
+                if kind == Saturated::Single { f32::from_bits(bits) as i32 } else { bits as i32 };
+            *byte = whole.clamp(0, u8::MAX.into()) as u8;
+        }
+        bytes
     }
-    bytes
+}
+
+/// Defines [`saturate`] for a kind of register. The conversion turns NaN into the least integer. Packing works within
+/// 16 bytes, which leaves groups of four out of order.
+#[cfg(target_arch = "x86_64")]
+macro_rules! saturate_in {
+    ($name:ident, $feature:literal, $register:ty, $floats:ident, $truncate:ident, $to_shorts:ident, $to_bytes:ident, |$packed:ident| $ordered:expr) => {
+        #[inline]
+        #[target_feature(enable = $feature)]
+        unsafe fn $name(kind: Saturated, numbers: &[u32; 64]) -> [u8; 64] {
+            const ROUNDS: usize = 64 / size_of::<$register>();
+            // SAFETY: the types of each change have one size, and allow all bits.
+            unsafe {
+                let mut all = transmute::<[u32; 64], [$register; 4 * ROUNDS]>(*numbers);
+                if kind == Saturated::Single {
+                    for register in &mut all {
+                        *register = $truncate($floats(*register));
+                    }
+                }
+                let mut bytes = [all[0]; ROUNDS];
+                for (round, bytes) in bytes.iter_mut().enumerate() {
+                    let four = &all[4 * round..];
+                    let $packed =
+                        $to_bytes($to_shorts(four[0], four[1]), $to_shorts(four[2], four[3]));
+                    *bytes = $ordered;
+                }
+                transmute::<[$register; ROUNDS], [u8; 64]>(bytes)
+            }
+        }
+    };
+}
+
+#[cfg(target_arch = "x86_64")]
+saturate_in! {
+    saturate_avx2, "avx2", __m256i, _mm256_castsi256_ps, _mm256_cvttps_epi32, _mm256_packs_epi32, _mm256_packus_epi16,
+    |packed| _mm256_permutevar8x32_epi32(packed, _mm256_setr_epi32(0, 4, 1, 5, 2, 6, 3, 7))
+}
+#[cfg(target_arch = "x86_64")]
+saturate_in! {
+    saturate_avx512, "avx512f,avx512bw", __m512i, _mm512_castsi512_ps, _mm512_cvttps_epi32, _mm512_packs_epi32, _mm512_packus_epi16,
+    |packed| _mm512_permutexvar_epi32(_mm512_setr_epi32(0, 4, 8, 12, 1, 5, 9, 13, 2, 6, 10, 14, 3, 7, 11, 15), packed)
 }
 
 /// Stores `table[from[k]]` in `to[k]` for each `k` below `count`.
@@ -158,6 +203,24 @@ unsafe fn shuffle(table: &[u8; 256], from: *const u8, to: *mut u8, count: usize)
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn every_set_saturates_numbers_in_their_order() {
+        let odd = [f32::NAN, f32::NEG_INFINITY, -3e9, -0.9, 0.9, 255.0];
+        let singles: [f32; 64] = std::array::from_fn(|k| *odd.get(k).unwrap_or(&(3.9 * k as f32)));
+        let wholes: [i32; 64] = std::array::from_fn(|k| (k as i32 - 20).pow(k as u32 % 3 * 2 + 1));
+        for set in InstructionSet::available().filter(|set| set.runs_stencils()) {
+            // SAFETY: the processor has the set.
+            let [of_singles, of_wholes] = unsafe {
+                [
+                    saturate(set, Saturated::Single, &singles.map(f32::to_bits)),
+                    saturate(set, Saturated::Whole, &wholes.map(i32::cast_unsigned)),
+                ]
+            };
+            assert_eq!(of_singles, singles.map(|single| single as u8), "{set}");
+            assert_eq!(of_wholes, wholes.map(|whole| whole.clamp(0, 255) as u8), "{set}");
+        }
+    }
 
     #[test]
     fn every_set_looks_up_every_byte() {

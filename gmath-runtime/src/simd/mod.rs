@@ -56,7 +56,7 @@ mod simd128;
 #[cfg(test)]
 pub(crate) mod tests;
 
-use std::fmt;
+use std::{fmt, sync::LazyLock};
 
 use gmath_core::lanes::Lanes;
 use pair::Pair;
@@ -137,11 +137,18 @@ impl InstructionSet {
     /// The fastest set that this processor has.
     #[inline]
     pub fn best() -> Self {
-        #[cfg(target_arch = "x86_64")]
-        if avx2::detected() {
-            return if avx512::detected() { Self::Avx512 } else { Self::Avx2 };
-        }
-        Self::Baseline
+        static BEST: LazyLock<InstructionSet> = LazyLock::new(|| {
+            #[cfg(target_arch = "x86_64")]
+            if avx2::detected() {
+                return if avx512::detected() {
+                    InstructionSet::Avx512
+                } else {
+                    InstructionSet::Avx2
+                };
+            }
+            InstructionSet::Baseline
+        });
+        if cfg!(target_arch = "x86_64") { *BEST } else { Self::Baseline }
     }
 
     /// The sets that this processor has, slowest first.
@@ -183,21 +190,28 @@ impl InstructionSet {
         !cfg!(target_arch = "x86_64") || self.min(Self::best()) > Self::Baseline
     }
 
-    /// As [`InstructionSet::vectorise`], for a set that [`InstructionSet::runs_stencils`].
+    /// As [`InstructionSet::vectorise`], for a set that [`InstructionSet::runs_stencils`]. `work` is told the set
+    /// that it is compiled for, as a constant.
     #[inline(always)]
-    pub fn vectorise_stencil(self, work: impl FnOnce()) {
+    pub fn vectorise_stencil(self, work: impl FnOnce(Self)) {
         #[cfg(target_arch = "x86_64")]
         {
             let best = Self::best();
             assert!(best > Self::Baseline, "the driver offers no stencil to this processor");
             if self.min(best) == Self::Avx512 {
-                avx512::Zmm::outlined(work)
+                avx512::Zmm::outlined(
+                    #[inline(always)]
+                    move || work(Self::Avx512),
+                )
             } else {
-                avx2::Ymm::outlined(work)
+                avx2::Ymm::outlined(
+                    #[inline(always)]
+                    move || work(Self::Avx2),
+                )
             }
         }
         #[cfg(not(target_arch = "x86_64"))]
-        work()
+        work(Self::Baseline)
     }
 
     /// Runs `task` on this set's lanes, or on the best ones if the processor lacks the set.

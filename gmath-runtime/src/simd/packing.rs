@@ -1,4 +1,4 @@
-//! Takes packed pixels of bytes apart, and puts them together, with AVX-512's permutations of
+//! Takes packed pixels apart, and puts them together, with AVX-512's permutations of
 //! bytes. The compiler does not use those by itself, as they are not in every processor with AVX-512.
 //!
 //! A round moves as many registers as a pixel has values. Each byte that it writes is picked from those
@@ -6,10 +6,12 @@
 
 use std::arch::x86_64::*;
 
-use super::InstructionSet;
+use super::{InstructionSet, prefetch};
 use crate::pixels::WIDEST;
 
 const REGISTER: usize = size_of::<__m512i>();
+/// How many bytes ahead packed pixels are fetched. Processors do not foresee reads in the next page.
+const AHEAD: usize = 2 << 10;
 
 /// Which way pixels go.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -21,13 +23,19 @@ pub enum Direction {
 /// For each byte that a round writes, its position among those that the round reads.
 type Picks = [[u8; REGISTER]; WIDEST];
 
-/// By the bytes of a pixel less 2, and the direction.
-static PICKS: [[Picks; 2]; WIDEST - 1] = [picks(2), picks(3), picks(4)];
+/// By the logarithm of a value's size, the values of a pixel less 2, and the direction.
+static PICKS: [[[Picks; 2]; WIDEST - 1]; 3] =
+    [picks_by_width(1), picks_by_width(2), picks_by_width(4)];
 
-const fn picks(width: usize) -> [Picks; 2] {
+const fn picks_by_width(size: usize) -> [[Picks; 2]; WIDEST - 1] {
+    [picks(size, 2), picks(size, 3), picks(size, 4)]
+}
+
+const fn picks(size: usize, width: usize) -> [Picks; 2] {
     let (mut both, mut packed) = ([[[0; REGISTER]; WIDEST]; 2], 0);
     while packed < width * REGISTER {
-        let (plane, in_plane) = (packed % width, packed / width);
+        let (plane, in_plane) =
+            (packed / size % width, packed / size / width * size + packed % size);
         both[Direction::ToPlanes as usize][plane][in_plane] = packed as u8;
         both[Direction::ToPacked as usize][packed / REGISTER][packed % REGISTER] =
             (plane * REGISTER + in_plane) as u8;
@@ -36,72 +44,85 @@ const fn picks(width: usize) -> [Picks; 2] {
     both
 }
 
-/// Moves the first of `count` pixels, each of `width` values of `size` bytes, and tells where the others are
-/// and how many. It moves none unless the processor has the instructions and the values are bytes: wider ones
-/// gain nothing.
+/// Moves `count` pixels, each of `width` values of `size` bytes, and tells whether it did. It does not unless the
+/// processor has the instructions, there are pixels for a round, and a value has up to four bytes.
 ///
 /// # Safety
 /// The packed pixels and the first `width` planes must be valid for `count` pixels, and not overlap.
-#[inline]
+#[inline(always)]
 pub unsafe fn transpose(
     set: InstructionSet,
     direction: Direction,
     [size, width]: [usize; 2],
-    (packed, planes): (*mut u8, [*mut u8; WIDEST]),
+    (packed, planes): (*mut u8, &[*mut u8; WIDEST]),
     count: usize,
-) -> (*mut u8, [*mut u8; WIDEST], usize) {
-    if size > 1
+) -> bool {
+    let bytes = count * size;
+    if size > size_of::<f32>()
+        || bytes < REGISTER
         || set.min(InstructionSet::best()) != InstructionSet::Avx512
         || !is_x86_feature_detected!("avx512vbmi")
     {
-        return (packed, planes, count);
+        return false;
     }
-    let (picks, rounds) = (&PICKS[width - 2][direction as usize], count / REGISTER);
-    let in_packed = (std::array::from_fn(|k| packed.wrapping_add(k * REGISTER)), width * REGISTER);
+    let (picks, register) =
+        (&PICKS[size.trailing_zeros() as usize][width - 2][direction as usize], |k| {
+            packed.wrapping_add(k * REGISTER)
+        });
+    let in_packed = (&[register(0), register(1), register(2), register(3)], width);
     let [from, to] = match direction {
-        Direction::ToPlanes => [&in_packed, &(planes, REGISTER)],
-        Direction::ToPacked => [&(planes, REGISTER), &in_packed],
+        Direction::ToPlanes => [in_packed, (planes, 1)],
+        Direction::ToPacked => [(planes, 1), in_packed],
     };
-    // SAFETY: the processor has the instructions, and the rounds cover no more than `count` pixels.
+    // SAFETY: the processor has the instructions, and the caller vouches for the pixels.
     unsafe {
         match width {
-            2 => permute::<2>(picks, from, to, rounds),
-            3 => permute::<3>(picks, from, to, rounds),
-            _ => permute::<4>(picks, from, to, rounds),
+            2 => permute::<2>(picks, from, to, bytes),
+            3 => permute::<3>(picks, from, to, bytes),
+            _ => permute::<4>(picks, from, to, bytes),
         }
     }
-    let done = rounds * REGISTER;
-    (packed.wrapping_add(done * width), planes.map(|plane| plane.wrapping_add(done)), count - done)
+    true
 }
 
-/// Where the registers of the first round are, and how many bytes further those of each next one.
-type Places = ([*mut u8; WIDEST], usize);
+/// Where the registers of the first round are, and how many bytes further each byte of a plane takes them.
+type Places<'a> = (&'a [*mut u8; WIDEST], usize);
 
+/// The last round may move some pixels again. There are no closures here, since those would not be inlined.
 #[target_feature(enable = "avx512f,avx512bw,avx512vbmi")]
 unsafe fn permute<const N: usize>(
-    picks: &Picks,
-    &(from, from_step): &Places,
-    &(to, to_step): &Places,
-    rounds: usize,
+    table: &Picks,
+    (&from, from_step): Places<'_>,
+    (&to, to_step): Places<'_>,
+    bytes: usize,
 ) {
-    // SAFETY: each access is within the table, or within the places of a round.
+    // SAFETY: each access is within the table, or within the pixels of which a plane has `bytes`.
     unsafe {
-        let picks: [_; N] = std::array::from_fn(|k| _mm512_loadu_si512(picks[k].as_ptr().cast()));
-        for round in 0..rounds {
-            let [a, b, c, d] = std::array::from_fn(|k| {
-                _mm512_loadu_si512(from[k.min(N - 1)].add(round * from_step).cast())
-            });
-            for (&picks, to) in picks.iter().zip(to) {
+        let (picks, mut read) = (
+            std::mem::transmute::<Picks, [__m512i; WIDEST]>(*table),
+            [_mm512_setzero_si512(); WIDEST],
+        );
+        for round in 0..bytes.div_ceil(REGISTER) {
+            let at = (round * REGISTER).min(bytes - REGISTER);
+            for k in 0..N {
+                if from_step > 1 {
+                    prefetch(from[k].wrapping_add(at * from_step + AHEAD));
+                }
+                read[k] = _mm512_loadu_si512(from[k].add(at * from_step).cast());
+            }
+            let [a, b, c, d] = read;
+            for k in 0..N {
+                let picks = picks[k];
                 let (low, is_high) =
                     (_mm512_permutex2var_epi8(a, picks, b), _mm512_movepi8_mask(picks));
-                let bytes = match N {
+                let picked = match N {
                     2 => low,
                     3 => _mm512_mask_permutexvar_epi8(low, is_high, picks, c),
                     _ => {
                         _mm512_mask_blend_epi8(is_high, low, _mm512_permutex2var_epi8(c, picks, d))
                     }
                 };
-                _mm512_storeu_si512(to.add(round * to_step).cast(), bytes);
+                _mm512_storeu_si512(to[k].add(at * to_step).cast(), picked);
             }
         }
     }

@@ -10,9 +10,6 @@ use memmap2::Mmap;
 use super::Line;
 use crate::lanes::native::{executable, x86::Family};
 
-/// The most taps and results that a stencil has together.
-const MOST_STREAMS: usize = 128;
-
 /// Takes the storage, nothing, the addresses of the streams, the first pixel and the count of pixels.
 type Entry = unsafe extern "sysv64" fn(*mut Line, usize, *const *const u8, usize, usize);
 
@@ -34,8 +31,7 @@ impl Native {
         let Stencil { signature, nodes, results, .. } = stencil;
         let in_bytes = |node| offsets(node) * size_of::<Line>();
         let tape =
-            select::select(family, nodes, results, signature.sources.result_type(), in_bytes)
-                .filter(|_| signature.taps.len() + results.len() <= MOST_STREAMS)?;
+            select::select(family, nodes, results, signature.sources.result_type(), in_bytes)?;
         let emit::Emitted { code, entry, storage } =
             emit::emit(&tape, signature.taps.len(), lines * size_of::<Line>());
         Some(Self { memory: executable(&code)?, entry, lines: storage.div_ceil(size_of::<Line>()) })
@@ -44,16 +40,7 @@ impl Native {
     /// # Safety
     /// The streams must be those of the stencil, each with `pixels` values, which is a multiple of a
     /// chunk and not 0. The storage must have [`Native::lines`]. The processor must have the code's family.
-    pub unsafe fn run(
-        &self,
-        storage: *mut Line,
-        taps: &[*const u8],
-        results: &[*mut u8],
-        pixels: usize,
-    ) {
-        let mut addresses = [std::mem::MaybeUninit::uninit(); MOST_STREAMS];
-        let streams = taps.iter().copied().chain(results.iter().map(|result| result.cast_const()));
-        addresses.iter_mut().zip(streams).for_each(|(address, stream)| _ = address.write(stream));
+    pub unsafe fn run(&self, storage: *mut Line, addresses: &[*mut u8], pixels: usize) {
         // SAFETY: `emit` wrote a function of this signature at that position. It touches only what the
         // caller vouches for.
         unsafe {

@@ -80,6 +80,8 @@ pub const AND: Opcode = integers(0xdb);
 pub const AND_NOT: Opcode = integers(0xdf);
 pub const XOR: Opcode = integers(0xef);
 pub const ADD_I32: Opcode = integers(0xfe);
+/// From `f32`, with AVX-512.
+pub const TO_UNSIGNED: Opcode = singles(0x78);
 pub const FUSED: Opcode = extended(0xa8).shaped(Shape::Ternary);
 pub const UPPER_HALF: Opcode = new(WithImmediate, X66, 0x39).with(1).shaped(Shape::Reversed);
 
@@ -294,6 +296,7 @@ mod tests {
                 .map(|(from, to)| wide(narrowing(from, to).unwrap())),
             [Vpmovsdw, Vpmovusdw, Vpmovusdb, Vpmovuswb]
         );
+        assert_eq!(wide(TO_UNSIGNED), Vcvttps2udq);
         assert_eq!(wide(blend(Family::Avx512)), Vpternlogd);
     }
 

@@ -9,7 +9,10 @@ use gmath_compiler::{
     stencil::{Kind, Node, NodeId},
 };
 use gmath_core::{
-    narrow::NarrowType::{self, F32, F64, I16, I32, U8, U16},
+    narrow::{
+        NarrowType::{self, F32, F64, I16, I32, U8, U16},
+        SINGLE_UNDER_HALF,
+    },
     ops::{Comparison, Op},
 };
 
@@ -200,8 +203,15 @@ impl Tape {
     /// A result as its stream holds it, and in a register.
     fn as_stored(&mut self, mut value: Id, from: NarrowType, to: NarrowType) -> Option<Id> {
         if to == U8 && from == F32 {
-            let half = self.constant(0.5_f32.next_down().into(), F32);
+            let half = self.constant(SINGLE_UNDER_HALF.into(), F32);
             value = self.operation(Op::Add, &[value, half], F32)?;
+            if self.family == Family::Avx512 {
+                // A maximum gives its second operand for NaN. What is too large becomes the greatest integer.
+                let zero = self.constant(0.0, F32);
+                value = self.operation(Op::Greater, &[value, zero], F32)?;
+                value = self.compute(opcodes::TO_UNSIGNED, &[value], I32);
+                return Some(self.compute(opcodes::narrowing(I32, U8)?, &[value], I32));
+            }
         }
         if to == U8 && matches!(from, F32 | U16) {
             // NaN passes this, and then becomes the least integer, which saturates to 0.

@@ -3,13 +3,14 @@
 //! A tap is read where it lies if its values are neighbours of the right type and all inside the image.
 //! Otherwise its row is copied to a line, with the boundary's values at both ends. A fill reads its
 //! images as they were, so a line stays right, and the next row of results uses it again.
+//! A row that no other row of results needs is *streamed*: it is copied a block at a time, just before its use.
 
 use std::ops::Range;
 
 use gmath_core::stencil::{Affine, Signature, Tap};
 
 use crate::{
-    pixels::{Buffer, PixelType, Pixels, Strip},
+    pixels::{Buffer, Long, PixelType, Pixels, Route, Strip},
     sample::{self, Boundary},
     simd::InstructionSet,
 };
@@ -148,10 +149,23 @@ impl Feed {
         self.scale == 1 && self.source.has_runs_of(self.line_type)
     }
 
+    /// Whether its rows are streamed, where a span lies inside them.
+    fn is_streamed(&self) -> bool {
+        let y = |row: &[Affine; 2]| row[0];
+        !self.is_direct()
+            && self.shifts == [0, 0]
+            && self.rows.iter().all(|row| y(row) == y(&self.rows[0]))
+    }
+
     /// How many bytes of lines each pixel of a span takes.
-    pub fn copied_bytes(&self) -> usize {
-        let is_copied = !self.is_direct() || self.shifts != [0, 0];
-        usize::from(is_copied) * self.rows.len() * self.channels.len() * self.line_type.size()
+    pub fn line_bytes(&self) -> usize {
+        let has_lines = !self.is_streamed() && (!self.is_direct() || self.shifts != [0, 0]);
+        usize::from(has_lines) * self.rows.len() * self.channels.len() * self.line_type.size()
+    }
+
+    /// How many bytes each pixel of a block takes.
+    pub fn streamed_bytes(&self) -> usize {
+        usize::from(self.is_streamed()) * self.channels.len() * self.line_type.size()
     }
 
     /// The positions of a row that are inside the image, in the feed's channels.
@@ -204,14 +218,41 @@ struct Line {
     values: Buffer,
 }
 
-/// Where the first channel of a row starts, and how many bytes further each next one does.
+/// Where the values of a span start, and how many bytes further each column takes the start of a block.
 #[derive(Clone, Copy)]
-struct Planes(*mut u8, isize);
+pub struct Stream {
+    pub start: *mut u8,
+    pub step: usize,
+}
+
+impl Stream {
+    /// A channel of a strip whose values are neighbours. It has the whole span, or else each block in turn.
+    #[inline(always)]
+    pub fn of(strip: Strip<'_>, channel: usize, has_span: bool) -> Self {
+        Self {
+            start: strip.start(channel),
+            step: usize::from(has_span) * strip.pixel_type().size(),
+        }
+    }
+
+    /// Where the block at a column of the span starts.
+    #[inline(always)]
+    pub fn at(self, column: usize) -> *mut u8 {
+        self.start.wrapping_add(column * self.step)
+    }
+}
+
+/// The stream of a row's first channel, and how many bytes further each next one is.
+#[derive(Clone, Copy)]
+struct Planes(Stream, isize);
 
 impl Planes {
     #[inline(always)]
-    fn of(strip: Strip<'_>) -> Self {
-        Self(strip.start(0), strip.start(1).addr().wrapping_sub(strip.start(0).addr()) as isize)
+    fn of(strip: Strip<'_>, has_span: bool) -> Self {
+        Self(
+            Stream::of(strip, 0, has_span),
+            strip.start(1).addr().wrapping_sub(strip.start(0).addr()) as isize,
+        )
     }
 }
 
@@ -219,6 +260,8 @@ impl Planes {
 pub struct Lines {
     /// At most one for each of the feed's rows.
     lines: Vec<Line>,
+    /// For each of its rows if they are streamed, room for a block.
+    blocks: Vec<Buffer>,
     /// The most columns that a span has.
     longest: usize,
     /// For each of the feed's rows, where it is in the image and where its values are, for the present
@@ -228,16 +271,21 @@ pub struct Lines {
 }
 
 impl Lines {
-    pub fn new(feed: &Feed, longest: usize) -> Self {
+    /// Takes the most columns that a span has, and a block.
+    pub fn new(feed: &Feed, [longest, block]: [usize; 2]) -> Self {
+        let streamed = feed.rows.iter().filter(|_| feed.is_streamed());
         Self {
             lines: Vec::new(),
+            blocks: streamed
+                .map(|_| Buffer::for_rows(feed.line_type, [block, feed.channels.len()], None))
+                .collect(),
             longest,
             rows: vec![None; feed.rows.len()],
             planes: vec![None; feed.rows.len()],
         }
     }
 
-    /// Makes ready the rows that some columns of the row at `[y, z]` read.
+    /// Makes ready the rows that some columns of the row at `[y, z]` read, or adds them to the route of each block.
     ///
     /// # Safety
     /// No other thread may be writing those values.
@@ -246,6 +294,7 @@ impl Lines {
         feed: &Feed,
         [y, z]: [usize; 2],
         columns: Range<usize>,
+        route: &mut Route,
         set: InstructionSet,
     ) {
         let ends @ [start, end] =
@@ -253,12 +302,26 @@ impl Lines {
         for (row, [dy, dz]) in self.rows.iter_mut().zip(&feed.rows) {
             *row = feed.resolve(1, dy.at(y)).zip(feed.resolve(2, dz.at(z))).map(Into::into);
         }
-        let is_direct = feed.is_direct() && start >= 0 && end <= feed.source.shape()[0] as i64;
+        let is_inside =
+            start >= 0 && feed.scale * (end - 1) + feed.phase < feed.source.shape()[0] as i64;
+        let inside = |row| feed.inside(row).columns(start as usize..end as usize);
         for at in 0..self.rows.len() {
-            self.planes[at] = self.rows[at].map(|row| match is_direct {
-                true => Planes::of(feed.inside(row).columns(start as usize..end as usize)),
+            self.planes[at] = self.rows[at].and_then(|row| match self.blocks.get(at) {
+                _ if is_inside && feed.is_direct() => Some(Planes::of(inside(row), true)),
+                Some(block) if is_inside => {
+                    match self.rows[..at].iter().position(|&same| same == Some(row)) {
+                        Some(same) => self.planes[same],
+                        None => {
+                            route.add(block.strip(usize::MAX), inside(row), Long::Source);
+                            Some(Planes::of(block.strip(usize::MAX), false))
+                        }
+                    }
+                }
                 // SAFETY: as the caller promises.
-                false => Planes::of(unsafe { self.line(feed, row, ends, set) }.strip(usize::MAX)),
+                _ => Some(Planes::of(
+                    unsafe { self.line(feed, row, ends, set) }.strip(usize::MAX),
+                    true,
+                )),
             });
         }
     }
@@ -294,14 +357,11 @@ impl Lines {
         &line.values
     }
 
-    /// Where the values of an outlet start for the present span, unless they are all 0.
+    /// The values of an outlet for the present span, unless they are all 0.
     #[inline(always)]
-    pub fn stream(&self, outlet: &Outlet) -> Option<*mut u8> {
+    pub fn stream(&self, outlet: &Outlet) -> Option<Stream> {
         let Planes(first, pitch) = self.planes[outlet.row]?;
-        Some(
-            first
-                .wrapping_offset(pitch.wrapping_mul(outlet.plane? as isize))
-                .wrapping_add(outlet.offset),
-        )
+        let plane = first.start.wrapping_offset(pitch.wrapping_mul(outlet.plane? as isize));
+        Some(Stream { start: plane.wrapping_add(outlet.offset), ..first })
     }
 }

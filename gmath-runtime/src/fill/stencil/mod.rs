@@ -5,39 +5,51 @@
 #![allow(unsafe_code)]
 
 mod feed;
+mod feeder;
 
-use feed::{Feed, Lines, Outlet};
+use feed::{Feed, Outlet};
+pub use feeder::Feeder;
 use gmath_core::{
     narrow::NarrowType,
-    plan::{Register, position},
+    plan::position,
     stencil::{Affine, LARGEST_SIDE, Signature, Sources},
 };
 
-use super::arrangement::Arrangement;
+use super::arrangement::{Arrangement, Delay};
 use crate::{
-    Result,
-    engine::{CHUNK, Engine, Frame, Run, Stencil, Streams},
-    env::Env,
-    pixels::{Buffer, PixelType, Pixels, RowType, Strip},
+    engine::{CHUNK, Engine, Run, Stencil},
+    pixels::{PixelType, Pixels, Room, RowType},
     simd::InstructionSet,
 };
 
 /// Smaller fills, and shorter rows, do not repay setting up the streams.
 const LEAST_VALUES: usize = 1 << 12;
 const LEAST_WIDTH: usize = CHUNK;
-/// The bounds on the columns of a span, and how many bytes of the cache its copies may take.
+/// The bounds on the columns of a span that has lines, and how many bytes of the cache those may take.
 const SHORTEST_SPAN: usize = 1 << 10;
 const LONGEST_SPAN: usize = 1 << 13;
 const CACHE_BUDGET: usize = 16 << 10;
+/// The columns of a span without lines.
+const STREAMED_SPAN: usize = 1 << 15;
+/// The bounds on the columns of a block, and how many bytes its copies may take. While a short block is
+/// computed, the processor fetches the next by itself.
+const SHORTEST_BLOCK: usize = 1 << 8;
+const LONGEST_BLOCK: usize = 1 << 10;
+const BLOCK_BUDGET: usize = 8 << 10;
 
 /// A stencil, and where its taps come from.
 pub struct Choice<'a> {
     stencil: &'a dyn Stencil,
+    sources: Sources,
     feeds: Vec<Feed>,
     /// For each pass, those of all taps.
     outlets: Vec<Outlet>,
     /// The most columns that are computed in one go.
     pub longest: usize,
+    /// The most columns that the stencil runs on at once.
+    block: usize,
+    /// Whether results must wait for the other channels of their pixel.
+    waits_for_channels: bool,
     /// How many times the stencil runs on each span: once for each channel, unless it gives them all.
     passes: usize,
     set: InstructionSet,
@@ -92,27 +104,46 @@ impl<'a> Choice<'a> {
             return None;
         }
         let result_type = pixel_type(signature.sources.result_type());
-        let staged = if out.has_runs_of(result_type) {
-            0
-        } else {
-            passes * signature.results * result_type.size()
-        };
-        let copied = staged + feeds.iter().map(Feed::copied_bytes).sum::<usize>();
-        // The next row reads the same lines again, if a span covers the whole of this one.
-        let longest = match signature.taps.iter().all(|tap| tap.coordinates[1].offset == 0) {
-            true => (CACHE_BUDGET / copied.max(1))
+        let waits_for_channels = images.delay == Delay::Channels;
+        let is_staged = waits_for_channels || !out.has_runs_of(result_type);
+        let staged = usize::from(is_staged) * passes * signature.results * result_type.size();
+        let block = match staged + feeds.iter().map(Feed::streamed_bytes).sum::<usize>() {
+            0 => LONGEST_SPAN,
+            bytes => (BLOCK_BUDGET / bytes)
                 .next_multiple_of(CHUNK)
-                .clamp(SHORTEST_SPAN, LONGEST_SPAN),
-            false => LONGEST_SPAN,
+                .clamp(SHORTEST_BLOCK, longest_block(signature.sources)),
+        };
+        let longest = match feeds.iter().map(Feed::line_bytes).sum::<usize>() {
+            0 => STREAMED_SPAN,
+            // The next row reads the same lines again, if a span covers the whole of this one.
+            _ if signature.taps.iter().any(|tap| tap.coordinates[1].offset != 0) => LONGEST_SPAN,
+            bytes => {
+                (CACHE_BUDGET / bytes).next_multiple_of(CHUNK).clamp(SHORTEST_SPAN, LONGEST_SPAN)
+            }
         };
         images.out = out;
-        Some(Self { stencil, feeds, outlets, longest, passes, set })
+        Some(Self {
+            stencil,
+            sources: signature.sources,
+            feeds,
+            outlets,
+            longest,
+            block,
+            waits_for_channels,
+            passes,
+            set,
+        })
     }
 
     /// The type of its results.
     pub fn row_type(&self) -> RowType {
-        if self.stencil.signature().sources == Sources::Bytes { RowType::U8 } else { RowType::F32 }
+        if self.sources == Sources::Bytes { RowType::U8 } else { RowType::F32 }
     }
+}
+
+/// The most columns of a block that is copied. No image that suits a stencil has wider values than its results.
+fn longest_block(sources: Sources) -> usize {
+    LONGEST_BLOCK.min(Room::columns(sources.result_type().size()))
 }
 
 /// The type of a stream's values.
@@ -164,121 +195,4 @@ fn inline_target(
     };
     out.channels_inline()
         .filter(|_| !uses_x && !uses_c && stays_in_channel && sources.iter().all(is_alike))
-}
-
-/// What one thread needs to run a [`Choice`].
-pub struct Feeder<'a> {
-    choice: &'a Choice<'a>,
-    /// For each feed.
-    lines: Vec<Lines>,
-    taps: Vec<*const u8>,
-    results: Vec<*mut u8>,
-    /// A plane of zeros for taps outside the image, and one for the results that the target has no
-    /// channel for.
-    blank: Buffer,
-    /// One chunk for each tap and each result, for the end of a span.
-    tail: Buffer,
-}
-
-impl<'a> Feeder<'a> {
-    /// `longest` is the most columns that a span has.
-    pub fn new(choice: &'a Choice<'a>, longest: usize) -> Self {
-        // The results are of the widest type that any stream has.
-        let (signature, pixel_type) = (choice.stencil.signature(), choice.row_type().pixel_type());
-        Self {
-            choice,
-            lines: choice.feeds.iter().map(|feed| Lines::new(feed, longest)).collect(),
-            taps: Vec::with_capacity(signature.taps.len()),
-            results: Vec::with_capacity(signature.results),
-            blank: Buffer::for_rows(pixel_type, [longest, 2], None),
-            tail: Buffer::for_rows(
-                pixel_type,
-                [CHUNK, signature.taps.len() + signature.results],
-                None,
-            ),
-        }
-    }
-
-    /// Computes the row at `[y, z]` into `out`, which stands for its columns from `start` on.
-    ///
-    /// # Safety
-    /// `out` must be planar, of the choice's row type, and no longer than a span. No other thread may use
-    /// it, or write what these pixels read.
-    pub unsafe fn span(
-        &mut self,
-        [y, z]: [usize; 2],
-        start: usize,
-        out: Strip<'_>,
-        frame: &mut Frame,
-        env: &mut Env<'_>,
-    ) -> Result<()> {
-        let Choice { stencil, ref feeds, ref outlets, passes, set, .. } = *self.choice;
-        let (signature, columns) = (stencil.signature(), start..start + out.width());
-        let blank = self.blank.strip(out.width());
-        let (zeros, dropped) = (blank.start(0), blank.start(1));
-        for (feed, lines) in feeds.iter().zip(&mut self.lines) {
-            // SAFETY: as the caller promises.
-            unsafe { lines.fetch(feed, [y, z], columns.clone(), set) };
-        }
-        for pass in 0..passes {
-            frame.set(Register::C, pass as f64);
-            self.taps.clear();
-            let outlets = &outlets[pass * signature.taps.len()..][..signature.taps.len()];
-            self.taps.extend(outlets.iter().map(|outlet| {
-                self.lines[outlet.feed].stream(outlet).unwrap_or(zeros).cast_const()
-            }));
-            self.results.clear();
-            self.results.extend(
-                (pass..pass + signature.results)
-                    .map(|channel| out.plane(channel).unwrap_or(dropped)),
-            );
-            // SAFETY: each stream has the span's columns.
-            unsafe { self.run(start, out.width(), frame, env)? };
-        }
-        Ok(())
-    }
-
-    /// # Safety
-    /// Each stream must have `count` values, and be as [`Streams::new`] asks.
-    unsafe fn run(
-        &mut self,
-        first: usize,
-        count: usize,
-        frame: &mut Frame,
-        env: &mut Env<'_>,
-    ) -> Result<()> {
-        let Choice { stencil, set, .. } = *self.choice;
-        let sources = stencil.signature().sources;
-        let (number_type, chunks, tail) =
-            (sources.tap_type(), count / CHUNK, self.tail.strip(CHUNK));
-        let (done, rest) = (chunks * CHUNK, count % CHUNK);
-        let [tap_size, result_size] = [number_type, sources.result_type()].map(NarrowType::size);
-        // SAFETY: as the caller promises, and the tail has a chunk for each stream.
-        unsafe {
-            if chunks > 0 {
-                let streams =
-                    Streams::new((&self.taps, &self.results), number_type, [first, chunks], set);
-                stencil.run(frame, env, &streams)?;
-            }
-            if rest == 0 {
-                return Ok(());
-            }
-            for (at, tap) in self.taps.iter_mut().enumerate() {
-                tail.start(at).copy_from_nonoverlapping(tap.add(done * tap_size), rest * tap_size);
-                *tap = tail.start(at);
-            }
-            let (taps, results) = (self.taps.len(), self.results.len());
-            self.results.extend((taps..taps + results).map(|at| tail.start(at)));
-            let (targets, staged) = self.results.split_at(results);
-            let streams =
-                Streams::new((&self.taps, staged), number_type, [first + chunks * CHUNK, 1], set);
-            stencil.run(frame, env, &streams)?;
-            for (target, staged) in targets.iter().zip(staged) {
-                target
-                    .add(done * result_size)
-                    .copy_from_nonoverlapping(*staged, rest * result_size);
-            }
-        }
-        Ok(())
-    }
 }
