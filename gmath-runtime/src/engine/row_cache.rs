@@ -80,9 +80,12 @@ impl RowCache {
 
     /// Makes a copy, and tells where among all it is.
     fn copy(&self, all: &mut Vec<RowCopy>, row: Strip<'_>, columns: Range<usize>) -> Option<usize> {
-        // What the span before used may be wanted again by this one, one row further on.
+        // What the span before used may be wanted again by this one, one row further on. A part of this
+        // row will not be, and its room is still in the cache.
         let age = if all.len() < MOST_COPIES { 2 } else { 1 };
-        let old = all.iter().position(|copy| copy.last_use + age <= self.span);
+        let is_passed = |copy: &RowCopy| copy.last_use < self.span && copy.row.is(&row);
+        let old = (all.iter().position(is_passed))
+            .or_else(|| all.iter().position(|copy| copy.last_use + age <= self.span));
         if old.is_none() && all.len() == MOST_COPIES {
             return None;
         }

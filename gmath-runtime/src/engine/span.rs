@@ -230,11 +230,13 @@ impl Sink<'_> {
         unsafe {
             if let Some(run) = self.0.run(RowType::U8, x, L::COUNT) {
                 RowType::U8.store(run, 0, results)
+            } else if self.0.address.is_null() {
+                // The results are dropped, as two of three are where a colour becomes grey.
             } else if let Some(run) = self.0.run(RowType::F32, x, L::COUNT) {
                 RowType::F32.store(run, 0, results)
             } else if let Some(run) = self.0.run(RowType::F64, x, L::COUNT) {
                 RowType::F64.store(run, 0, results)
-            } else if !self.0.address.is_null() {
+            } else {
                 std::hint::cold_path();
                 let mut values = [0.0; MAX_LANES];
                 results.store(&mut values);
