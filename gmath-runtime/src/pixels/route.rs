@@ -116,9 +116,9 @@ impl Pass {
                 Action::Unpack { width, whole } => {
                     let done = count - usize::from(whole < columns.end);
                     shuffle::unpack(set, [size, width], from[0], &to, done);
-                    for slot in 0..if done < count { channels } else { 0 } {
+                    for (slot, plane) in to.iter().enumerate().take((count - done) * channels) {
                         let last = from[0].add((done * width + slot) * size);
-                        shuffle::copy_strided(size, (last, 1), (to[slot].add(done * size), 1), 1);
+                        shuffle::copy_strided(size, (last, 1), (plane.add(done * size), 1), 1);
                     }
                 }
                 Action::Pack { width } => shuffle::pack(set, [size, width], &from, to[0], count),

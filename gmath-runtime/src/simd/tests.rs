@@ -144,6 +144,7 @@ lane_test! {
 
 lane_test! {
     fn bytes_round_beside_every_half_and_power_of_two<L>() {
+        use crate::pixels::Number;
         let halves = (-2..258).map(|whole| f64::from(whole) + 0.5);
         let powers = (-1074..=1024).flat_map(|exponent| [1.0, -1.0].map(|sign| libm::scalbn(sign, exponent)));
         let near = halves.chain(powers).flat_map(|value| [value.next_down(), value, value.next_up()]);
