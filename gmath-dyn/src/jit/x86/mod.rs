@@ -10,22 +10,20 @@ mod registers;
 #[cfg(test)]
 mod tests;
 
-use memmap2::Mmap;
-
 use super::{Costs, low::Function};
-use crate::lanes::native::executable;
+use crate::lanes::native::Pages;
 
 pub const COSTS: Costs =
     Costs { steps: 12_000, steps_per_step: 150, bytes_per_step: 2 << 10, longest: 8_000 };
 
 /// A function's machine code.
-pub struct Machine(Mmap);
+pub struct Machine(Pages);
 
 impl Machine {
     /// `None` if the processor lacks SSE4.1, the function is too large or the system gives no memory for code.
     pub fn compile(function: &Function) -> Option<Self> {
         let code = is_x86_feature_detected!("sse4.1").then(|| emit::emit(function))??;
-        executable(&code).map(Self)
+        Pages::new(&code).map(Self)
     }
 
     /// # Safety

@@ -5,7 +5,6 @@ use std::{cell::Cell, mem::MaybeUninit, sync::Arc};
 
 use gmath_runtime::engine::{Env, PixelLanes, Span};
 
-pub use super::pages::executable;
 use super::{
     Emitted, Layout, MOST_ROWS, Segment, Stream,
     pages::Pages,

@@ -23,12 +23,12 @@ use std::sync::Arc;
 
 pub(super) use enter::Block;
 use enter::Memory;
-pub use enter::executable;
 use gmath_compiler::{
     ir::{ImageRef, Mode, Operand, Value},
     lower::Kernel,
 };
 use gmath_runtime::engine::{Boundary, RowType, SpanKind};
+pub use pages::Pages;
 
 pub(super) use streams::Found;
 
@@ -155,5 +155,5 @@ fn encode(
         .iter()
         .map(|segment| emit::emit(&mut assembler, segment, layout))
         .collect::<Option<_>>()?;
-    Some((Memory::Encoded(executable(&assembler.bytes)?.into()), emitted))
+    Some((Memory::Encoded(Pages::new(&assembler.bytes)?), emitted))
 }

@@ -23,24 +23,20 @@ fn spares() -> Option<MutexGuard<'static, Vec<MmapMut>>> {
     SPARES.try_lock().ok()
 }
 
-/// Executable memory that starts with `code` and has only zeros after it, if the system gives any.
-pub fn executable(code: &[u8]) -> Option<Mmap> {
-    let size = code.len().max(1).next_multiple_of(UNIT);
-    let spare = spares().and_then(|mut spares| {
-        let at = spares.iter().rposition(|spare| spare.len() == size)?;
-        Some(spares.remove(at))
-    });
-    let mut memory = spare.or_else(|| MmapMut::map_anon(size).ok())?;
-    memory[..code.len()].copy_from_slice(code);
-    memory.make_exec().ok()
-}
-
-/// What [`executable`] gave, and gets back when this is dropped.
+/// Executable memory, which may be kept for other code when this is dropped.
 pub struct Pages(Option<Mmap>);
 
-impl From<Mmap> for Pages {
-    fn from(memory: Mmap) -> Self {
-        Self(Some(memory))
+impl Pages {
+    /// Memory that starts with `code` and has only zeros after it, if the system gives any.
+    pub fn new(code: &[u8]) -> Option<Self> {
+        let size = code.len().max(1).next_multiple_of(UNIT);
+        let spare = spares().and_then(|mut spares| {
+            let at = spares.iter().rposition(|spare| spare.len() == size)?;
+            Some(spares.remove(at))
+        });
+        let mut memory = spare.or_else(|| MmapMut::map_anon(size).ok())?;
+        memory[..code.len()].copy_from_slice(code);
+        Some(Self(Some(memory.make_exec().ok()?)))
     }
 }
 
@@ -74,9 +70,9 @@ mod tests {
     #[test]
     fn pages_hold_their_own_code_and_nothing_of_an_earlier_one() {
         let lengths = [0, 1, 100, UNIT, 7, UNIT + 1, 3 * UNIT, UNIT + 9, 2 * LARGEST_SPARE];
-        let kept = Pages::from(executable(&[0xc3]).unwrap());
+        let kept = Pages::new(&[0xc3]).unwrap();
         for (length, byte) in lengths.into_iter().cycle().zip(1..40) {
-            let pages = Pages::from(executable(&vec![byte; length]).unwrap());
+            let pages = Pages::new(&vec![byte; length]).unwrap();
             let (code, rest) = pages.split_at(length);
             assert!(code.iter().all(|&own| own == byte) && rest.iter().all(|&own| own == 0));
         }

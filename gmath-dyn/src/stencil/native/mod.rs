@@ -5,16 +5,15 @@ mod opcodes;
 mod select;
 
 use gmath_compiler::stencil::{NodeId, Stencil};
-use memmap2::Mmap;
 
 use super::Line;
-use crate::lanes::native::{executable, x86::Family};
+use crate::lanes::native::{Pages, x86::Family};
 
 /// Takes the storage, nothing, the addresses of the streams, the first pixel and the count of pixels.
 type Entry = unsafe extern "sysv64" fn(*mut Line, usize, *const *const u8, usize, usize);
 
 pub struct Native {
-    memory: Mmap,
+    memory: Pages,
     entry: usize,
     /// How many lines of storage it touches.
     pub lines: usize,
@@ -34,7 +33,7 @@ impl Native {
             select::select(family, nodes, results, signature.sources.result_type(), in_bytes)?;
         let emit::Emitted { code, entry, storage } =
             emit::emit(&tape, signature.taps.len(), lines * size_of::<Line>());
-        Some(Self { memory: executable(&code)?, entry, lines: storage.div_ceil(size_of::<Line>()) })
+        Some(Self { memory: Pages::new(&code)?, entry, lines: storage.div_ceil(size_of::<Line>()) })
     }
 
     /// # Safety
