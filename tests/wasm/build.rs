@@ -36,5 +36,6 @@ fn main() -> Result<(), Box<dyn Error>> {
     fs::write(folder.join("files.rs"), format!("&[{files}]"))?;
     fs::write(folder.join("cases.rs"), format!("&[{cases}]"))?;
     fs::write(folder.join("stencils.rs"), invocations::stencils(programs))?;
+    fs::write(folder.join("counting.rs"), invocations::counting(programs))?;
     Ok(fs::write(folder.join("generated.rs"), invocations::generated(programs))?)
 }

@@ -199,6 +199,7 @@ impl Checker<'_> {
         Ok((Some(place), value))
     }
 
+    #[inline(never)]
     pub(super) fn update(
         &mut self,
         target: &Node<'_>,
@@ -217,6 +218,7 @@ impl Checker<'_> {
         Ok((place, value))
     }
 
+    #[inline(never)]
     pub(super) fn step(
         &mut self,
         target: &Node<'_>,
@@ -233,6 +235,7 @@ impl Checker<'_> {
         Ok((place, if gives_old { old } else { new }))
     }
 
+    #[inline(never)]
     pub(super) fn swap(&mut self, first: Text<'_>, second: Text<'_>, gives: Gives) -> Result<Term> {
         let mut places =
             [self.with_nested(first, Self::place)?, self.with_nested(second, Self::place)?];

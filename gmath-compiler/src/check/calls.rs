@@ -306,6 +306,7 @@ impl Checker<'_> {
     }
 
     /// Calls one of the application's functions.
+    #[inline(never)]
     fn call_function(&mut self, index: usize, arguments: &[Text<'_>]) -> Result<Term> {
         let function = &self.options.functions[index];
         if arguments.len() != function.arity {

@@ -2,6 +2,9 @@
 //!
 //! Every node goes through `Checker::at`, which places errors, tests the limits and, but for a leaf, grows
 //! the stack. So no formula can recurse or run without bound.
+//!
+//! A browser's stack cannot grow, and must hold the deepest nesting. The checks of the larger constructs are
+//! therefore never inlined, which would add their frames to every level.
 
 use gmath_core::{
     ErrorKind, Result,

@@ -66,6 +66,7 @@ impl Checker<'_> {
         }
     }
 
+    #[inline(never)]
     pub(super) fn print(&mut self, expressions: &[Text<'_>]) -> Result<Term> {
         expressions.iter().try_fold(Term::NAN, |_, &text| {
             let value = self.text(text)?;
@@ -87,6 +88,7 @@ impl Checker<'_> {
     }
 
     /// `debug()`: each operation of the expression prints itself and its result.
+    #[inline(never)]
     pub(super) fn debug(&mut self, text: Text<'_>) -> Result<Term> {
         let (mut block, value) = self.collect(|cx| cx.text(text));
         let value = value?;

@@ -99,6 +99,7 @@ impl Checker<'_> {
         Ok(())
     }
 
+    #[inline(never)]
     pub(super) fn while_loop(
         &mut self,
         condition: Text<'_>,
@@ -116,6 +117,7 @@ impl Checker<'_> {
     }
 
     /// `do()`. Without a condition it tests the body's value if `tests_body`, and else never ends.
+    #[inline(never)]
     pub(super) fn do_loop(
         &mut self,
         body: Text<'_>,
@@ -188,6 +190,7 @@ impl Checker<'_> {
         Ok(if gives == Gives::Value { value } else { Term::NAN })
     }
 
+    #[inline(never)]
     pub(super) fn fill(
         &mut self,
         target: Text<'_>,

@@ -65,6 +65,7 @@ impl Checker<'_> {
         Ok((pointer, None))
     }
 
+    #[inline(never)]
     pub(super) fn copy(&mut self, arguments: &[Text<'_>], gives: Gives) -> Result<Term> {
         let to = self.with_nested(arguments[0], Self::find_place)?;
         let from = self.with_nested(arguments[1], Self::find_place)?;
@@ -108,6 +109,7 @@ impl Checker<'_> {
     }
 
     /// `merge()`, which acts where it stands if `here`, and else before `end()`.
+    #[inline(never)]
     pub(super) fn merge(
         &mut self,
         variable: Text<'_>,

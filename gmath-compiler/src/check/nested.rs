@@ -21,6 +21,7 @@ use crate::{
 };
 
 impl Checker<'_> {
+    #[inline(never)]
     pub(super) fn fill_as_image(&mut self, arguments: &[Text<'_>], gives: Gives) -> Result<Term> {
         let place = self.with_nested(arguments[0], Self::place)?;
         let start = self.load(&place)?;

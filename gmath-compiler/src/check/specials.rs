@@ -95,6 +95,7 @@ impl Checker<'_> {
     }
 
     /// `begin()`, `end()` and their per-thread forms.
+    #[inline(never)]
     fn elsewhere(&mut self, section: Section, text: Text<'_>) -> Result<Term> {
         if section == self.builder.section {
             return self.text(text);
@@ -114,6 +115,7 @@ impl Checker<'_> {
         Ok(term)
     }
 
+    #[inline(never)]
     fn critical(&mut self, text: Text<'_>) -> Result<Term> {
         if !self.prefix.forces_threads() || self.scope.origin != Origin::User {
             return self.text(text);
@@ -128,6 +130,7 @@ impl Checker<'_> {
 
     /// `arguments` has one entry for each parameter, then the rest. `suffix` is the number that ended
     /// the name, and `first` the text of the first argument.
+    #[inline(never)]
     pub(super) fn eager(
         &mut self,
         what: Eager,

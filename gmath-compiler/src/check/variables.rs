@@ -180,6 +180,7 @@ impl Checker<'_> {
         Ok(variable)
     }
 
+    #[inline(never)]
     pub(super) fn define_constant(&mut self, target: Text<'_>, value: &Node<'_>) -> Result<Term> {
         let (name, scalar) = (target.as_str(), self.scalar_node(value)?);
         let scalar = self.expect_constant(scalar, value.text)?;
@@ -197,6 +198,7 @@ impl Checker<'_> {
         Ok(scalar.into())
     }
 
+    #[inline(never)]
     pub(super) fn define_macro(
         &mut self,
         name: Text<'_>,
@@ -210,6 +212,7 @@ impl Checker<'_> {
         Ok(Term::NAN)
     }
 
+    #[inline(never)]
     pub(super) fn unref(&mut self, names: &[Text<'_>]) -> Result<Term> {
         for &text in names {
             let name = self.expect_name(text)?;

@@ -45,6 +45,13 @@ pub fn generated_programs() {
             }
         }
     }
+    type Evaluate = fn(&mut gmath::Context) -> gmath::Result<gmath::Value>;
+    let counting: &[(&str, Evaluate)] = include!(concat!(env!("OUT_DIR"), "/counting.rs"));
+    for &(text, evaluate) in counting {
+        let want = Engine::REFERENCE.run(text, Dialect::V2_9, Mode::Eval, sample_images(WIDE, 2));
+        let got = Driver::PLAIN.run(sample_images(WIDE, 2), |context| evaluate(context).map(Some));
+        assert_eq!(got.difference(&want), None, "{text}");
+    }
     let stencils: &[(&str, &dyn Formula)] = include!(concat!(env!("OUT_DIR"), "/stencils.rs"));
     for (at, &(text, formula)) in stencils.iter().enumerate() {
         let reference = Options::new().tuning(Engine::REFERENCE.tuning).compile(text).unwrap();
