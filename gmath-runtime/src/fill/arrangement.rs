@@ -83,6 +83,17 @@ impl Arrangement {
         })
     }
 
+    /// The image from whose values alone the results of so many channels follow, each from the one in its place.
+    pub fn point_source(&self, plan: &Plan, stored: usize) -> Option<Pixels<'static>> {
+        self.list.last().copied().filter(|source| {
+            plan.is_point_function
+                && !plan.may_skip
+                && !plan.prefix.forces_threads()
+                && source.shape()[..3] == self.out.shape()[..3]
+                && (1..=source.shape()[3]).contains(&stored)
+        })
+    }
+
     /// Reshapes the target and the images that are read, if they all have one shape.
     fn merge(&mut self, plan: &Plan) {
         let read = self.read(plan);

@@ -12,10 +12,11 @@ use std::{
     sync::{Mutex, PoisonError},
 };
 
-use gmath_core::plan::{RESULT_ARRAY, Register, Section};
+use gmath_core::plan::{Plan, RESULT_ARRAY, Register, Section};
 
 use super::{
     arrangement::{Arrangement, Delay},
+    short_table::ShortTable,
     stencil::Choice,
     table::Table,
     team,
@@ -54,14 +55,12 @@ pub fn run(
     team::shared_section(run, engine, threads, Section::BeginThread)?;
     // SAFETY: a body on lanes changes no image's size, so the images stay until the fill has ended.
     let mut images = unsafe { Arrangement::new(run.env, plan, run.stores) };
-    let stencil = Choice::new(engine, set, &mut images, run);
+    let has_short_table =
+        ShortTable::repays(run, plan, &images, stored_channels(run, plan, &images));
+    let stencil = if has_short_table { None } else { Choice::new(engine, set, &mut images, run) };
     let tiles = Tiles::new(plan, &images, threads);
-    let (target, shape) = (images.target, images.out.shape());
-    let stored = match (run.stores, plan.gives_vector) {
-        (false, _) => 0,
-        (true, false) => shape[3],
-        (true, true) => shape[3].min(run.frame.arrays[RESULT_ARRAY].len()),
-    };
+    let (target, shape, stored) =
+        (images.target, images.out.shape(), stored_channels(run, plan, &images));
 
     let mut second = match tiles.delay {
         Delay::Whole if run.env.owns_images() => {
@@ -93,7 +92,8 @@ pub fn run(
     run.frame.set(Register::EndColumn, target.shape()[0] as f64);
     let table = if stencil.is_some() { None } else { Table::new(run, &work, &images)? };
     work.tally.take_if(|_| table.as_ref().is_some_and(|table| table.is_lossless));
-    if table.is_none() {
+    let short_table = if has_short_table { ShortTable::new(run, &work, &images)? } else { None };
+    if table.is_none() && short_table.is_none() {
         work.announce(out.pixel_type(), run.env);
     }
     let edges = Mutex::new(Vec::new());
@@ -110,8 +110,14 @@ pub fn run(
             }
             for (row, columns) in tiles.strips(tile) {
                 let place = work.place(row);
+                let strip = out.strip(place, columns.clone());
                 // SAFETY: the tile is this thread's, and no other pixel reads what goes there.
-                unsafe { worker.row(place, columns.start, out.strip(place, columns))? };
+                unsafe {
+                    match &short_table {
+                        Some(table) => table.apply(place, columns, strip),
+                        None => worker.row(place, columns.start, strip)?,
+                    }
+                }
             }
             worker.poll()
         })
@@ -141,6 +147,15 @@ pub fn run(
         None => {}
     }
     team::shared_section(run, engine, threads, Section::EndThread)
+}
+
+/// How many channels get results.
+fn stored_channels(run: &Run<'_, '_>, plan: &Plan, images: &Arrangement) -> usize {
+    match (run.stores, plan.gives_vector) {
+        (false, _) => 0,
+        (true, false) => images.out.shape()[3],
+        (true, true) => images.out.shape()[3].min(run.frame.arrays[RESULT_ARRAY].len()),
+    }
 }
 
 /// Whether the fill would need a second image.

@@ -8,6 +8,7 @@ mod arrangement;
 mod blocks;
 mod lookahead;
 mod rows;
+mod short_table;
 mod stencil;
 mod table;
 mod tally;

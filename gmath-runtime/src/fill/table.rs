@@ -13,7 +13,7 @@ use crate::{
     Result,
     engine::{Run, Span},
     env::{Env, Which},
-    pixels::{Buffer, Number, PixelType, Pixels, RowType},
+    pixels::{Buffer, Element, Number, PixelType, Pixels, RowType},
     simd::{InstructionSet, bytes},
 };
 
@@ -37,9 +37,8 @@ impl Table {
         work: &Work<'_>,
         images: &Arrangement,
     ) -> Result<Option<Self>> {
-        let (plan, Some(source)) = (work.engine.plan(), images.list.last()) else {
-            return Ok(None);
-        };
+        let plan = work.engine.plan();
+        let Some(source) = images.point_source(plan, work.stored) else { return Ok(None) };
         let (source_type, result_type) =
             (source.pixel_type().loaded_as(), work.result_type(images.out.pixel_type()));
         let ([width, height, depth, channels], stored) = (work.shape, work.stored);
@@ -48,26 +47,13 @@ impl Table {
         let repays = run.settings.is_eager
             || ((!is_cheap || (source_type, own_type) == (RowType::U8, RowType::U8))
                 && width * height * depth >= LEAST_PIXELS);
-        let applies = plan.is_point_function
-            && !plan.may_skip
-            && !plan.prefix.forces_threads()
-            && matches!(source.pixel_type(), PixelType::U8 | PixelType::F32)
-            && source.shape()[..3] == work.shape[..3]
-            && (1..=source.shape()[3]).contains(&stored)
+        let applies = matches!(source.pixel_type(), PixelType::U8 | PixelType::F32)
             && channels.max(source.shape()[3]) <= MOST_CHANNELS;
         if !applies || !repays {
             return Ok(None);
         }
-        let values =
-            vec![std::array::from_fn::<u8, ENTRIES, _>(|value| value as u8); source.shape()[3]];
-        let ramp = Pixels::of_shared([ENTRIES, 1, 1, values.len()], values.as_flattened());
-        let results = Buffer::for_rows(result_type.pixel_type(), [ENTRIES, stored], None);
-        let work = work.with_shape([ENTRIES, 1, 1, channels]);
-        let mut env = run.env.fork_on(&[ramp], ramp);
-        // SAFETY: the ramp and the results are ours alone.
-        unsafe {
-            Worker::new(&work, None, run.frame, &mut env).row([0, 0], 0, results.strip(ENTRIES))?
-        };
+        let keys: [u8; ENTRIES] = std::array::from_fn(|key| key as u8);
+        let results = tabulate(run, work, &keys, source.shape()[3], result_type.pixel_type())?;
         // SAFETY: the results are ours alone.
         let is_clean = |tally: &Tally| unsafe { tally.is_clean(&results.strip(ENTRIES), work.set) };
         if source_type != RowType::U8 || !tally.is_some_and(is_clean) {
@@ -131,6 +117,24 @@ impl Table {
         }
         true
     }
+}
+
+/// The results for a row of pixels that have one of the keys in each of so many channels.
+pub fn tabulate<T: Element>(
+    run: &mut Run<'_, '_>,
+    work: &Work<'_>,
+    keys: &[T],
+    channels: usize,
+    result_type: PixelType,
+) -> Result<Buffer> {
+    let (count, values) = (keys.len(), keys.repeat(channels));
+    let ramp = Pixels::of_shared([count, 1, 1, channels], &values);
+    let results = Buffer::for_rows(result_type, [count, work.stored], None);
+    let work = work.with_shape([count, 1, 1, work.shape[3]]);
+    let mut env = run.env.fork_on(&[ramp], ramp);
+    // SAFETY: the ramp and the results are ours alone.
+    unsafe { Worker::new(&work, None, run.frame, &mut env).row([0, 0], 0, results.strip(count))? };
+    Ok(results)
 }
 
 /// # Safety

@@ -29,7 +29,7 @@ pub use row::Row;
 pub(crate) use scan::Scan;
 #[cfg(target_arch = "x86_64")]
 pub(crate) use shuffle::WIDEST;
-pub(crate) use transfer::{Strip, copy};
+pub(crate) use transfer::{SHORT_KEYS, Strip, copy};
 
 use crate::Image;
 

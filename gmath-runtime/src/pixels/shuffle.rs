@@ -158,6 +158,24 @@ pub unsafe fn copy_strided(
     }
 }
 
+/// Copies the `count` entries of a table that some keys name. Each has `size` bytes, and may replace its key.
+#[inline(never)]
+pub unsafe fn look_up(
+    size: usize,
+    table: *const u8,
+    (keys, key_step): (*const u16, isize),
+    (to, to_step): (*mut u8, isize),
+    count: usize,
+) {
+    // SAFETY: as the module asks.
+    unsafe {
+        with_size!(size, T => for at in 0..count as isize {
+            let entry = table.cast::<T>().add(keys.offset(at * key_step).read().into());
+            to.cast::<T>().offset(at * to_step).write(entry.read());
+        });
+    }
+}
+
 /// Converts `count` neighbouring values to another type.
 pub unsafe fn convert(
     set: InstructionSet,

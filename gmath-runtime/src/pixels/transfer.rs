@@ -4,11 +4,16 @@ use std::{marker::PhantomData, ops::Range};
 
 use rayon::prelude::*;
 
-use super::{Order, PixelType, Pixels, Rights, merge_axes, shuffle::WIDEST};
+use super::{
+    Order, PixelType, Pixels, Rights, merge_axes,
+    shuffle::{self, WIDEST},
+};
 use crate::simd::InstructionSet;
 
 /// How many values one thread copies at a time; a smaller image is not worth waking threads for.
 const TASK: usize = 1 << 18;
+/// How many values a `u16` has.
+pub const SHORT_KEYS: usize = 1 << u16::BITS;
 
 /// Some neighbouring columns of one row, in one or more channels.
 #[derive(Clone, Copy, Debug)]
@@ -124,6 +129,37 @@ impl<'a> Strip<'a> {
     #[inline(always)]
     pub fn plane(&self, channel: usize) -> Option<*mut u8> {
         (channel < self.channels && self.step == 1).then(|| self.address(0, channel))
+    }
+
+    /// Replaces each value by the entry that its key names in its channel's table. It does nothing unless the keys
+    /// are `u16`, and the tables have an entry of this strip's type for every key.
+    ///
+    /// # Safety
+    /// A key must be the value that it replaces, or no part of this strip. No other thread may be using
+    /// this strip or writing the others.
+    pub unsafe fn look_up(&self, keys: &Strip<'_>, tables: &Strip<'_>) {
+        /// So many columns stay in the cache while their channels take turns.
+        const PIECE: usize = 1 << 10;
+        let is_whole =
+            (tables.pixel_type, tables.width, tables.step) == (self.pixel_type, SHORT_KEYS, 1);
+        if !is_whole || keys.pixel_type != PixelType::U16 || !self.is_writable() {
+            return;
+        }
+        let (width, channels) = (self.width.min(keys.width), self.channels.min(keys.channels));
+        for first in (0..width).step_by(PIECE) {
+            for channel in 0..channels.min(tables.channels) {
+                // SAFETY: as the caller promises, and all three have these columns and this channel.
+                unsafe {
+                    shuffle::look_up(
+                        self.pixel_type.size(),
+                        tables.start(channel),
+                        (keys.address(first, channel).cast(), keys.step),
+                        (self.address(first, channel), self.step),
+                        PIECE.min(width - first),
+                    )
+                };
+            }
+        }
     }
 
     #[inline(always)]

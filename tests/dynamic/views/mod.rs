@@ -3,6 +3,7 @@
 mod generated;
 mod refusals;
 mod sources;
+mod tables;
 mod tiles;
 mod warps;
 
