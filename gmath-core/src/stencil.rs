@@ -16,7 +16,7 @@ pub const LARGEST_SIDE: usize = 1 << 15;
 pub enum Sources {
     /// Bytes. Its taps and its results are `u8`.
     Bytes,
-    /// Unsigned integers of up to 16 bits. Its taps are `u16`, and its results `f32`.
+    /// Unsigned integers of up to 16 bits. Its taps are `u16`, and its results `f32` or `f64`.
     Shorts,
     /// Any `f32`, as are its taps and its results.
     Floats,
@@ -34,11 +34,29 @@ impl Sources {
             Self::Floats => NarrowType::F32,
         }
     }
+}
 
-    /// The type that results are stored as.
-    pub fn result_type(self) -> NarrowType {
-        if self == Self::Bytes { NarrowType::U8 } else { NarrowType::F32 }
+/// The type of a stencil's result streams, given that of its taps and that in which it computes its results.
+pub const fn result_type(taps: NarrowType, computed: NarrowType) -> NarrowType {
+    match (taps, computed) {
+        (NarrowType::U8, _) => NarrowType::U8,
+        (NarrowType::U16, NarrowType::F64) => NarrowType::F64,
+        _ => NarrowType::F32,
     }
+}
+
+/// The types of target that a stencil's results are right for. A result that was rounded to `f32` could
+/// be stored otherwise than the exact one. Each variant has the types of those before it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Targets {
+    /// `f32`
+    Singles,
+    /// Also integers of 8 bits.
+    SinglesAndBytes,
+    /// Also integers of 16 bits.
+    SinglesAndShorts,
+    /// Any type.
+    All,
 }
 
 /// A coordinate of a tap: the pixel's own times `scale`, plus `offset`.
@@ -82,8 +100,19 @@ pub struct Signature {
     pub results: usize,
     /// For x, y, z and c, whether it computes with that coordinate.
     pub uses_axis: [bool; 4],
-    /// Whether its `f32` results are exact ones that were rounded, and so must not be rounded again.
-    pub is_rounded: bool,
+    /// The [`result_type`] of their streams.
+    pub result_type: NarrowType,
+    /// What they may be stored in. A stencil for bytes gives bytes, whatever this says.
+    pub targets: Targets,
+    /// Whether it does much less work than the kernel. If not, it only spares the kernel's conversions of rows.
+    pub beats_kernel: bool,
     /// Whether it is faster than looking a byte up in a table.
     pub beats_table: bool,
+}
+
+impl Signature {
+    /// The type of the taps' streams, and that of the results'.
+    pub fn stream_types(&self) -> [NarrowType; 2] {
+        [self.sources.tap_type(), self.result_type]
+    }
 }

@@ -435,9 +435,10 @@ impl Engine for Fill {
         let make = || {
             let stencil =
                 gmath_compiler::stencil::stencil(&self.candidate.program, &self.plan, sources)?;
-            // Floats gain so little from an exact stencil that its VM would lose to the kernel.
-            let needs_code =
-                sources == Sources::Floats && self.candidate.program.precision == Precision::F64;
+            // These gain so little that the stencil's VM would lose to the kernel.
+            let needs_code = !stencil.signature.beats_kernel
+                || (sources == Sources::Floats
+                    && self.candidate.program.precision == Precision::F64);
             let code = StencilCode::new(stencil, self.tuning.jit, set)?;
             (!needs_code || !code.is_interpreted()).then(|| Box::new(code))
         };

@@ -34,8 +34,17 @@ pub fn code(stencil: &Stencil) -> TokenStream {
             })
             .collect()
     });
-    let Signature { sources, taps, results: result_count, uses_axis, is_rounded, beats_table } =
-        &stencil.signature;
+    let Signature {
+        sources,
+        taps,
+        results: result_count,
+        uses_axis,
+        result_type,
+        targets,
+        beats_kernel,
+        beats_table,
+    } = &stencil.signature;
+    let (result_type, targets) = (tokens::variant(result_type), tokens::variant(targets));
     let (streams, sources) = (type_name(sources.tap_type()), tokens::variant(sources));
     let (tap_count, taps, results) =
         (taps.len(), taps.iter().map(tap), stencil.results.iter().map(name));
@@ -46,7 +55,9 @@ pub fn code(stencil: &Stencil) -> TokenStream {
                 taps: Cow::Borrowed(&[#(#taps),*]),
                 results: #result_count,
                 uses_axis: [#(#uses_axis),*],
-                is_rounded: #is_rounded,
+                result_type: narrow::NarrowType::#result_type,
+                targets: Targets::#targets,
+                beats_kernel: #beats_kernel,
                 beats_table: #beats_table,
             },
             code: |frame, streams| {

@@ -1,8 +1,9 @@
 //! Narrow types store the bits that `f64` stores, and `f32` keeps what it promises.
 
-use gmath::{Context, Image, Precision, ViewMut, simd::InstructionSet};
+use gmath::{Context, Image, Precision, View, ViewMut, simd::InstructionSet};
 use gmath_dyn::{Compiled, Jit, Options, Tuning};
 use gmath_tests::{
+    buffers::stored,
     engines::{Driver, Engine},
     programs,
     stencils::{Scene, difference},
@@ -86,6 +87,46 @@ fn the_edges_of_each_rule_are_exact() {
     ];
     for (at, text) in texts.into_iter().enumerate() {
         [0, 1, 8 * at + 2].into_iter().for_each(|scene| assert_exact(text, Scene::numbered(scene)));
+    }
+}
+
+/// A formula of `i#0` and `i#1`, and the same in Rust.
+type OfTwo = (&'static str, fn(f64, f64) -> f64);
+
+#[test]
+fn fractions_are_stored_as_f64_stores_them_for_every_pair_of_bytes() {
+    let [low, high] = [0, 8].map(|bits| Vec::from_iter((0..1 << 16).map(|at| (at >> bits) as u8)));
+    let shape = [1 << 16, 1, 1, 1];
+    let sources = [&low, &high].map(|values| View::planar(values, shape).unwrap());
+    let formulas: [OfTwo; 7] = [
+        ("i#0*i#1/255", |a, b| a * (b / 255.0)),
+        ("lerp(i#0, 201, i#1/255)", |a, b| a * (1.0 - b / 255.0) + 201.0 * (b / 255.0)),
+        ("255*(1 - (1 - i#0/255)*(1 - i#1/255))", |a, b| {
+            255.0 * (1.0 - (1.0 - a / 255.0) * (1.0 - b / 255.0))
+        }),
+        ("abs(1.4*i#0 - i#1/0.6)", |a, b| (1.4 * a - b / 0.6).abs()),
+        // These have ties, or come too near to one for `f32`.
+        ("0.3*i#0 + 0.7*i#1", |a, b| 0.3 * a + 0.7 * b),
+        ("i#0/3*1.5 + i#1/5", |a, b| a / 3.0 * 1.5 + b / 5.0),
+        ("(i#0/251 + i#1/241 + 9000) - 8900", |a, b| (a / 251.0 + b / 241.0 + 9000.0) - 8900.0),
+    ];
+    for (text, exact) in formulas {
+        let mut got = vec![0_u8; low.len()];
+        let formula = compiled(text, Precision::F64, Jit::Always);
+        ViewMut::planar(&mut got, shape).unwrap().fill_from(&sources, &formula).unwrap();
+        for ((&a, &b), got) in low.iter().zip(&high).zip(got) {
+            let want = stored(gmath::Depth::U8, exact(a.into(), b.into()));
+            assert_eq!(f64::from(got), want, "{text} of {a} and {b}");
+        }
+    }
+}
+
+#[test]
+fn fractions_of_shorts_are_exact_in_every_target() {
+    for text in ["1.2*i - 0.3*j(1)", "(i + j(1) + j(2))/6", "(255*i)/7000", "[i/3, -0.3*G, x/7]"] {
+        for scene in [1, 3, 5, 6] {
+            assert_exact(text, Scene::numbered(scene).with_long_rows());
+        }
     }
 }
 

@@ -70,6 +70,9 @@ const RESULTS: &[&str] = &[
     "¥*0.3",
     "hypot(¥,¥)",
     "¥+¥",
+    "lerp(¥,¥,¥/255)",
+    "¥>¥?1.2*¥-¥/7:abs(¥*¥/255-9)",
+    "floor(¥*0.7)%(¥*0.9)+(0.3*¥<¥?-¥/1.1:sqrt(¥+0.1))",
 ];
 
 /// Statements whose order shows. `µ` stands for a term, and `¦` for one of these.

@@ -12,7 +12,7 @@ use gmath_core::{
     narrow::NarrowType,
     ops::Op,
     plan::{ArraySize, Register, Section},
-    stencil::{Affine, LARGEST_SIDE, Signature, Sources, Tap},
+    stencil::{Affine, LARGEST_SIDE, Signature, Sources, Tap, Targets, result_type},
 };
 use rustc_hash::FxHashMap;
 
@@ -318,7 +318,7 @@ impl Evaluator {
     fn finish(self) -> Option<Stencil> {
         let Self { mut builder, sources, taps, results, .. } = self;
         let uses_axis = Known::constant(0.0).given(&results).axes;
-        let (stored, rounded): (Vec<_>, Vec<_>) =
+        let (stored, targets): (Vec<_>, Vec<_>) =
             results.iter().map(|&result| builder.stored(result, sources)).unzip();
         let holds_all = |&number_type: &NarrowType| {
             stored.iter().all(|&value| {
@@ -328,9 +328,20 @@ impl Evaluator {
             })
         };
         let widest = if builder.rules.allows_singles { NarrowType::F32 } else { NarrowType::F64 };
-        let result_type = NarrowType::ALL.into_iter().find(holds_all).unwrap_or(widest).min(widest);
+        let computed = NarrowType::ALL.into_iter().find(holds_all).unwrap_or(widest).min(widest);
+        let result_type = result_type(sources.tap_type(), computed);
+        let (stored, targets) = match (computed, result_type) {
+            (_, NarrowType::F64) => (results, Targets::All),
+            _ if builder.rules.allows_singles => (stored, Targets::All),
+            (NarrowType::F64, NarrowType::F32) => (stored, Targets::Singles),
+            // Such integers are rounded on their way to the stream, but only far beyond any short.
+            (NarrowType::I32, _) if !stored.iter().all(|value| value.range.fits(result_type)) => {
+                (stored, Targets::SinglesAndShorts)
+            }
+            _ => (stored, targets.into_iter().min()?),
+        };
         let mut results: Vec<_> =
-            stored.iter().map(|&value| builder.converted(value, result_type)).collect();
+            stored.iter().map(|&value| builder.converted(value, computed)).collect();
 
         let Builder { prologue, names, mut nodes, .. } = builder;
         keep_needed(&mut nodes, &mut results);
@@ -339,7 +350,9 @@ impl Evaluator {
             taps: taps.into(),
             results: results.len(),
             uses_axis,
-            is_rounded: rounded.contains(&true),
+            result_type,
+            targets,
+            beats_kernel: false,
             beats_table: false,
         };
         let is_small = nodes.len() <= MOST_NODES && (1..=MOST_RESULTS).contains(&results.len());

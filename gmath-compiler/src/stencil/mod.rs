@@ -2,10 +2,11 @@
 //!
 //! Unless the program allows `f32`, a stencil stores the same bits as the body does in `f64`.
 //! `range` finds which numbers a value can be, `types` chooses a type that holds them all, and
-//! `results` has the few cases where a rounded value is certain to be stored alike.
+//! `results` and `rational` have the cases where a rounded value is certain to be stored alike.
 
 mod evaluate;
 pub(crate) mod range;
+mod rational;
 mod results;
 #[cfg(test)]
 mod tests;
@@ -24,7 +25,7 @@ use crate::ir::{Block, Names, Operand, Program};
 /// What it costs to look up a byte in a table of bytes, and of `f32`, in the units of [`Node::cost`].
 const BYTE_TABLE_COST: usize = 10;
 const SINGLE_TABLE_COST: usize = 48;
-/// An exact stencil is made only if it costs at most so many hundredths of the body in `f64`.
+/// An exact stencil beats the kernel if it costs at most so many hundredths of the body in `f64`.
 const LARGEST_SHARE: usize = 60;
 
 /// A body in narrow types.
@@ -114,7 +115,10 @@ pub fn stencil(program: &Program, plan: &Plan, sources: Sources) -> Option<Stenc
     stencil.signature.beats_table = cost <= table_cost * stencil.results.len();
     let loses_to_table =
         sources == Sources::Bytes && plan.is_point_function && !stencil.signature.beats_table;
-    let repays = !is_exact || 100 * cost <= LARGEST_SHARE * stencil.cost_in_doubles();
+    stencil.signature.beats_kernel =
+        !is_exact || 100 * cost <= LARGEST_SHARE * stencil.cost_in_doubles();
+    // A kernel needs shorts converted to floats and back.
+    let repays = stencil.signature.beats_kernel || sources == Sources::Shorts;
     // Without taps, the stencil for shorts serves all images.
     let is_repeated = sources == Sources::Floats && stencil.signature.taps.is_empty();
     (repays && !loses_to_table && !is_repeated).then_some(stencil)

@@ -4,6 +4,7 @@ use gmath_core::{
     Result,
     narrow::NarrowType::{F32, F64, I16, I32, U8},
     plan::{Fact, Measure},
+    stencil::Targets,
 };
 
 use super::{range::Range, *};
@@ -40,6 +41,9 @@ fn whole_numbers_take_the_narrowest_type_that_holds_them() {
         ("i*j(1) - j(2)*j(3)", I32),
         ("xor(x, y)", I32),
         ("(j(-1) + i + j(1))/3", F32),
+        ("lerp(i, j(1), j(2)/255)", F32),
+        ("i < 128 ? 2*i*j(1)/255 : 255 - 2*(1 - i/255)*(255 - j(1))", F32),
+        ("0.6*i + 0.4*j(1)", F32),
     ] {
         assert_eq!(widest(text, Precision::F64, Sources::Bytes), Some(number_type), "{text}");
     }
@@ -50,6 +54,30 @@ fn what_would_be_rounded_has_no_exact_stencil() {
     for text in ["0.3*i + 0.7*j(1)", "sin(i + j(1))", "i(x/2, y)", "i + u", "total += i"] {
         let text = format!("begin(total = 0); {text}");
         assert_eq!(widest(&text, Precision::F64, Sources::Bytes), None, "{text}");
+    }
+}
+
+#[test]
+fn a_rounded_result_says_which_targets_it_is_right_for() {
+    for (text, result_type, targets) in [
+        ("i - j(1)", F32, Targets::All),
+        ("i*j(1)", F32, Targets::SinglesAndShorts),
+        ("(i - j(1))/(i + j(1))", F32, Targets::SinglesAndShorts),
+        ("(255*i)/7000", F32, Targets::SinglesAndBytes),
+        ("i/4/(j(1) + 0.5)", F32, Targets::Singles),
+        ("0.3*i + 0.7*j(1)", F64, Targets::All),
+        ("[i/3, 0.3*i]", F64, Targets::All),
+    ] {
+        let signature = stencil_of(text, Precision::F64, Sources::Shorts).unwrap().signature;
+        assert_eq!((signature.result_type, signature.targets), (result_type, targets), "{text}");
+    }
+}
+
+#[test]
+fn a_value_with_several_uses_is_visited_once() {
+    let text = format!("a = (i - j(1))/3; {} a", "a = min(-a, abs(a));".repeat(60));
+    for sources in [Sources::Bytes, Sources::Shorts] {
+        assert_eq!(widest(&text, Precision::F64, sources), Some(F32));
     }
 }
 

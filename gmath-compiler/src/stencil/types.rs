@@ -159,7 +159,7 @@ impl Builder {
     }
 
     /// Appends a node of type `exact`, or of `f32` where the rules allow that in place of `f64`.
-    fn computed(
+    pub fn computed(
         &mut self,
         kind: Kind,
         operands: &[Known],

@@ -190,7 +190,7 @@ unsafe fn columns(task: &Task) {
     );
 }
 
-/// The loop that stores results of type `from` in a stream of type `to`, which is `U8` or `F32`.
+/// The loop that stores results of type `from` in a stream of type `to`, which is `U8`, `F32` or the same `F64`.
 pub fn store(from: NarrowType, to: NarrowType) -> Loop {
     unsafe fn typed<R: Narrow, S: Narrow>(task: &Task) {
         let Stream { start, step } = task.from[0];
@@ -209,7 +209,11 @@ pub fn store(from: NarrowType, to: NarrowType) -> Loop {
         );
     }
 
-    with_type!(from, R => if to == NarrowType::U8 { typed::<R, Whole<u8>> as Loop } else { typed::<R, f32> })
+    match to {
+        NarrowType::U8 => with_type!(from, R => typed::<R, Whole<u8>> as Loop),
+        NarrowType::F64 => typed::<f64, Whole<u16>>,
+        _ => with_type!(from, R => typed::<R, f32> as Loop),
+    }
 }
 
 /// Fills one chunk with a number.

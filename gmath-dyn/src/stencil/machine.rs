@@ -4,7 +4,7 @@
 //! Taps are read where the driver has them, and results are stored only once a block is done.
 
 use gmath_compiler::stencil::{Kind, Node, NodeId, Stencil};
-use gmath_core::stencil::Sources;
+use gmath_core::narrow::NarrowType;
 use gmath_runtime::engine::{CHUNK, Streams};
 
 use super::{
@@ -33,7 +33,8 @@ struct Step {
 
 pub struct Machine {
     steps: Vec<Step>,
-    sources: Sources,
+    /// The type of the taps, and that of the results.
+    stream_types: [NarrowType; 2],
     /// The line at which the registers start, and that after them.
     first_register: usize,
     pub lines: usize,
@@ -103,9 +104,9 @@ impl Machine {
                 }
             });
         }
-        let sources = stencil.signature.sources;
+        let stream_types = stencil.signature.stream_types();
         steps.extend(results.iter().enumerate().map(|(channel, result)| Step {
-            run: loops::store(nodes[result.0].number_type, sources.result_type()),
+            run: loops::store(nodes[result.0].number_type, stream_types[1]),
             to: Location::Result(channel),
             from: [locations[result.0]; 3],
         }));
@@ -113,7 +114,7 @@ impl Machine {
             (CACHE_BUDGET / (registers.lines.max(1) * size_of::<Line>())).clamp(1, LARGEST_BLOCK);
         Some(Self {
             steps,
-            sources,
+            stream_types,
             first_register: lines,
             lines: lines + registers.lines * block,
             block,
@@ -130,8 +131,7 @@ impl Machine {
         results: &[*mut u8],
         streams: &Streams<'_>,
     ) {
-        let [tap_step, result_step] =
-            [self.sources.tap_type(), self.sources.result_type()].map(|of| CHUNK * of.size());
+        let [tap_step, result_step] = self.stream_types.map(|of| CHUNK * of.size());
         for done in (0..streams.chunks).step_by(self.block) {
             let (chunks, first) =
                 (self.block.min(streams.chunks - done), streams.first + done * CHUNK);

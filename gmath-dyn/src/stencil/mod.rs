@@ -136,7 +136,7 @@ impl engine::Stencil for StencilCode {
 
     fn run(&self, frame: &mut Frame, env: &mut Env<'_>, streams: &Streams<'_>) -> Result<()> {
         let counts = [self.signature.taps.len(), self.signature.results];
-        let addresses = streams.addresses(self.signature.sources.tap_type(), counts)?;
+        let addresses = streams.addresses(self.signature.stream_types(), counts)?;
         let mut storage = frame.scratch.take::<Storage>();
         if !streams.continues_row {
             self.prepare(&mut storage, frame, env)?;

@@ -22,7 +22,7 @@ pub use gmath_core::{
     math::approximate,
     narrow, ops,
     plan::*,
-    stencil::{Affine, Signature, Sources, Tap},
+    stencil::{Affine, Signature, Sources, Tap, Targets},
 };
 pub use lanes::*;
 pub use numbers::Numbers;

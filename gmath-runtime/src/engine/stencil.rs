@@ -10,7 +10,7 @@ use std::marker::PhantomData;
 use gmath_core::{
     lanes::UNDER_HALF,
     narrow::{Narrow, NarrowType, SINGLE_UNDER_HALF, convert},
-    stencil::Signature,
+    stencil::{Signature, result_type},
 };
 
 use super::{Env, Frame, InstructionSet, Result};
@@ -35,7 +35,8 @@ pub struct Streams<'a> {
     /// Where the taps start, and then the results.
     addresses: &'a [*mut u8],
     taps: usize,
-    number_type: NarrowType,
+    /// The type of the taps, and that of the results.
+    types: [NarrowType; 2],
     /// The x of the first pixel.
     pub first: usize,
     /// How many chunks each stream has: at least one.
@@ -72,30 +73,26 @@ impl<S: Narrow, const TAPS: usize> Pixel<'_, S, TAPS> {
 
 impl<'a> Streams<'a> {
     /// # Safety
-    /// Each stream must have so many chunks: the taps of this type, and the results of the type that
-    /// [`store_chunks`] takes for it. The results must be
-    /// writable, and no other thread may use them or write the taps.
+    /// Each stream must have so many chunks: the taps of the first type, and the results of the second.
+    /// The results must be writable, and no other thread may use them or write the taps.
     pub(crate) unsafe fn new(
         (addresses, taps): (&'a [*mut u8], usize),
-        number_type: NarrowType,
+        types: [NarrowType; 2],
         [first, chunks]: [usize; 2],
         set: InstructionSet,
         continues_row: bool,
     ) -> Self {
-        Self { addresses, taps, number_type, first, chunks, set, continues_row }
+        Self { addresses, taps, types, first, chunks, set, continues_row }
     }
 
-    /// Where the taps start, and then the results. Fails unless they are so many, and the taps of this type.
+    /// Where the taps start, and then the results. Fails unless they are so many, and of these types.
     #[inline]
     pub fn addresses(
         &self,
-        number_type: NarrowType,
+        types: [NarrowType; 2],
         [taps, results]: [usize; 2],
     ) -> Result<&'a [*mut u8]> {
-        if number_type != self.number_type
-            || taps != self.taps
-            || taps + results != self.addresses.len()
-        {
+        if types != self.types || taps != self.taps || taps + results != self.addresses.len() {
             return Err(Error::internal("a stencil was given the streams of another"));
         }
         Ok(self.addresses)
@@ -107,12 +104,13 @@ impl<'a> Streams<'a> {
         &self,
         body: impl Fn(Pixel<'_, S, TAPS>) -> [R; RESULTS],
     ) -> Result<()> {
-        let addresses = self.addresses(S::TYPE, [TAPS, RESULTS])?.as_ptr();
+        let types = const { [S::TYPE, result_type(S::TYPE, R::TYPE)] };
+        let addresses = self.addresses(types, [TAPS, RESULTS])?.as_ptr();
         let (first, chunks) = (self.first, self.chunks);
         self.set.vectorise_stencil(
             #[inline(always)]
             move |set| {
-                // SAFETY: there are so many streams, and they have that many chunks of this type.
+                // SAFETY: there are so many streams, and they have that many chunks of these types.
                 unsafe {
                     let (taps, results) = (
                         addresses.cast::<[_; TAPS]>().read(),
@@ -140,7 +138,7 @@ impl<'a> Streams<'a> {
     }
 }
 
-/// Stores what `compute` gives for each chunk and each place in it, as bytes if `S` is bytes and else as `f32`.
+/// Stores what `compute` gives for each chunk and each place in it, as the [`result_type`] of `S` and `R`.
 ///
 /// # Safety
 /// Each of `results` must be writable for so many chunks of that type. The caller
@@ -174,7 +172,9 @@ pub unsafe fn store_chunks<S: Narrow, R: Narrow, const N: usize>(
         }};
     }
 
-    if const { !matches!(S::TYPE, NarrowType::U8) } {
+    if const { matches!(result_type(S::TYPE, R::TYPE), NarrowType::F64) } {
+        through!(f64, R::to_double, |values| *values)
+    } else if const { matches!(result_type(S::TYPE, R::TYPE), NarrowType::F32) } {
         through!(f32, convert::<R, f32>, |values| *values)
     } else if const { R::TYPE.size() < size_of::<i32>() } {
         through!(

@@ -150,7 +150,8 @@ impl Emitter<'_> {
             let home = Location::Spill(self.storage as i32);
             self.storage += self.tape.family.bytes();
             self.homes[held.0] = Some(home);
-            self.instruction(opcodes::STORE, self.tape.family.bytes(), [register, Vector(0)], home);
+            let bytes = self.tape.family.bytes();
+            self.instruction(opcodes::store(bytes), bytes, [register, Vector(0)], home);
         }
         register
     }
@@ -159,12 +160,7 @@ impl Emitter<'_> {
         self.holder(value).unwrap_or_else(|| {
             let (register, bytes) = (self.vacate(kept), self.tape.entries[value.0].bytes);
             let from = self.memory(value);
-            self.instruction(
-                if bytes < SMALLEST { opcodes::LOAD_WORD } else { opcodes::MOVE },
-                bytes,
-                [register, Vector(0)],
-                from,
-            );
+            self.instruction(opcodes::load(bytes), bytes, [register, Vector(0)], from);
             self.holders[usize::from(register.0)] = Some(value);
             register
         })
@@ -181,7 +177,7 @@ impl Emitter<'_> {
         // The smallest instruction reads 16 bytes, which may be more than a stream has left.
         let may_be_in_memory = match opcode.shape {
             Shape::Reversed | Shape::Shift(_) => false,
-            Shape::Widening => true,
+            Shape::Widening => !is_tap || entry.bytes >= SMALLEST,
             _ => {
                 !is_tap
                     || (self.tape.entries[last.0].bytes >= SMALLEST && self.uses[last.0].len() == 1)
@@ -236,11 +232,6 @@ impl Emitter<'_> {
             Action::Keep(offset) => Location::Spill(offset as i32),
             _ => gmath_core::impossible("an entry that stores has nowhere to store"),
         };
-        self.instruction(
-            if entry.bytes < SMALLEST { opcodes::STORE_WORD } else { opcodes::STORE },
-            entry.bytes,
-            [register, Vector(0)],
-            to,
-        );
+        self.instruction(opcodes::store(entry.bytes), entry.bytes, [register, Vector(0)], to);
     }
 }

@@ -29,8 +29,7 @@ impl Native {
     ) -> Option<Self> {
         let Stencil { signature, nodes, results, .. } = stencil;
         let in_bytes = |node| offsets(node) * size_of::<Line>();
-        let tape =
-            select::select(family, nodes, results, signature.sources.result_type(), in_bytes)?;
+        let tape = select::select(family, nodes, results, signature.result_type, in_bytes)?;
         let emit::Emitted { code, entry, storage } =
             emit::emit(&tape, signature.taps.len(), lines * size_of::<Line>());
         Some(Self { memory: Pages::new(&code)?, entry, lines: storage.div_ceil(size_of::<Line>()) })

@@ -51,6 +51,11 @@ const fn singles(opcode: u8) -> Opcode {
     new(Plain, Prefix::None, opcode)
 }
 
+/// An instruction for `f32`, or its twin for `f64`.
+fn floats(of: NarrowType, opcode: u8) -> Opcode {
+    if of == F64 { new(Plain, X66, opcode).wide() } else { singles(opcode) }
+}
+
 const fn extended(opcode: u8) -> Opcode {
     new(Extended, X66, opcode)
 }
@@ -58,6 +63,12 @@ const fn extended(opcode: u8) -> Opcode {
 impl Opcode {
     const fn shaped(self, shape: Shape) -> Self {
         Self { shape, ..self }
+    }
+
+    /// With the bit by which AVX-512 tells the wider of two sizes.
+    const fn wide(mut self) -> Self {
+        self.encoding.is_wide = true;
+        self
     }
 
     /// A comparison of this type, as a family has it.
@@ -72,18 +83,35 @@ impl Opcode {
 }
 
 pub const MOVE: Opcode = singles(0x10);
-pub const STORE: Opcode = singles(0x11);
-/// For eight bytes.
-pub const LOAD_WORD: Opcode = new(Plain, XF3, 0x7e);
-pub const STORE_WORD: Opcode = integers(0xd6);
 pub const AND: Opcode = integers(0xdb);
 pub const AND_NOT: Opcode = integers(0xdf);
 pub const XOR: Opcode = integers(0xef);
 pub const ADD_I32: Opcode = integers(0xfe);
-/// From `f32`, with AVX-512.
-pub const TO_UNSIGNED: Opcode = singles(0x78);
 pub const FUSED: Opcode = extended(0xa8).shaped(Shape::Ternary);
 pub const UPPER_HALF: Opcode = new(WithImmediate, X66, 0x39).with(1).shaped(Shape::Reversed);
+
+/// Loads exactly so many bytes.
+pub fn load(bytes: usize) -> Opcode {
+    match bytes {
+        4 => integers(0x6e),
+        8 => new(Plain, XF3, 0x7e).wide(),
+        _ => MOVE,
+    }
+}
+
+/// Stores exactly so many bytes.
+pub fn store(bytes: usize) -> Opcode {
+    match bytes {
+        4 => integers(0x7e),
+        8 => integers(0xd6).wide(),
+        _ => singles(0x11),
+    }
+}
+
+/// With AVX-512, drops the fractions of floats and gives `u32`.
+pub fn to_unsigned(from: NarrowType) -> Opcode {
+    if from == F64 { singles(0x78).wide() } else { singles(0x78) }
+}
 
 /// Takes a vector whose lanes have no bit or all set, and what the one and the other kind choose.
 pub fn blend(family: Family) -> Opcode {
@@ -97,9 +125,8 @@ pub fn blend(family: Family) -> Opcode {
 
 /// With AVX-512, sets all bits of the lanes that a mask register has.
 pub fn from_mask(of: NarrowType) -> Opcode {
-    let mut opcode = new(Extended, XF3, if of.size() > I16.size() { 0x38 } else { 0x28 });
-    opcode.encoding.is_wide = of.size() == I16.size();
-    opcode
+    let opcode = new(Extended, XF3, if of.size() > I16.size() { 0x38 } else { 0x28 });
+    if matches!(of, I16 | U16 | F64) { opcode.wide() } else { opcode }
 }
 
 /// With AVX-512, the instruction that narrows integers and saturates. It takes all but those that become
@@ -117,20 +144,24 @@ pub fn narrowing(from: NarrowType, to: NarrowType) -> Option<Opcode> {
 
 /// The one instruction for an operation, if there is one.
 pub fn operation(op: Op, of: NarrowType) -> Option<Opcode> {
-    let round = |mode| new(WithImmediate, X66, 0x08).with(mode);
+    let round = |mode| match of {
+        F64 => new(WithImmediate, X66, 0x09).wide().with(mode),
+        _ => new(WithImmediate, X66, 0x08).with(mode),
+    };
     Some(match (op, of) {
-        (_, F64) => return None,
-        (Op::Add, F32) => singles(0x58),
-        (Op::Sub, F32) => singles(0x5c),
-        (Op::Mul, F32) => singles(0x59),
-        (Op::Div, F32) => singles(0x5e),
-        (Op::Lesser, F32) => singles(0x5d),
-        (Op::Greater, F32) => singles(0x5f),
-        (Op::Sqrt, F32) => singles(0x51),
-        (Op::Floor, F32) => round(9),
-        (Op::Ceil, F32) => round(10),
-        (Op::Trunc, F32) => round(11),
-        (_, F32) => return None,
+        (_, F32 | F64) => match op {
+            Op::Add => floats(of, 0x58),
+            Op::Sub => floats(of, 0x5c),
+            Op::Mul => floats(of, 0x59),
+            Op::Div => floats(of, 0x5e),
+            Op::Lesser => floats(of, 0x5d),
+            Op::Greater => floats(of, 0x5f),
+            Op::Sqrt => floats(of, 0x51),
+            Op::Floor => round(9),
+            Op::Ceil => round(10),
+            Op::Trunc => round(11),
+            _ => return None,
+        },
         (Op::Add, U8) => integers(0xfc),
         (Op::Add, I16 | U16) => integers(0xfd),
         (Op::Add, I32) => ADD_I32,
@@ -170,7 +201,7 @@ pub fn shift(op: Op, of: NarrowType, count: u8) -> Option<Opcode> {
 }
 
 /// The one instruction for a conversion, if there is one. Those that narrow integers are for AVX2, and take
-/// two halves.
+/// two halves. One from `f64` has the size of its operand.
 pub fn conversion(from: NarrowType, to: NarrowType) -> Option<Opcode> {
     let widening = |opcode| extended(opcode).shaped(Shape::Widening);
     Some(match (from, to) {
@@ -180,6 +211,10 @@ pub fn conversion(from: NarrowType, to: NarrowType) -> Option<Opcode> {
         (U16, I32) => widening(0x33),
         (I32, F32) => singles(0x5b),
         (F32, I32) => new(Plain, XF3, 0x5b),
+        (I32, F64) => new(Plain, XF3, 0xe6).shaped(Shape::Widening),
+        (F32, F64) => singles(0x5a).shaped(Shape::Widening),
+        (F64, I32) => floats(F64, 0xe6),
+        (F64, F32) => floats(F64, 0x5a),
         (I32, I16) => integers(0x6b),
         (I32, U16) => extended(0x2b),
         (I16 | U16, U8) => integers(0x67),
@@ -196,8 +231,8 @@ pub fn equal(of: NarrowType) -> Option<Opcode> {
     }
 }
 
-pub fn compare_singles(comparison: Comparison) -> Opcode {
-    singles(0xc2).with(match comparison {
+pub fn compare_floats(comparison: Comparison, of: NarrowType) -> Opcode {
+    floats(of, 0xc2).with(match comparison {
         Comparison::Less => 0x11,
         Comparison::AtMost => 0x12,
         Comparison::Equal => 0x00,
@@ -219,8 +254,9 @@ mod tests {
 
     fn decoded_in(family: Family, Opcode { mut encoding, shape }: Opcode) -> Mnemonic {
         // These move less than a register, and a blend names its mask in the immediate.
-        if [LOAD_WORD, STORE_WORD].iter().any(|word| word.encoding.opcode == encoding.opcode) {
-            encoding.part = Part::Half;
+        let partial = [load(4), load(8), store(4), store(8)];
+        if partial.iter().any(|partial| partial.encoding.opcode == encoding.opcode) {
+            encoding.part = [Part::Half, Part::Quarter][family as usize];
         }
         encoding.immediate = encoding.immediate.or((shape == Shape::Blend).then_some(0));
         let main =
@@ -232,49 +268,50 @@ mod tests {
         found.mnemonic()
     }
 
-    /// The instructions that `of_type` has for `u8`, `i16`, `u16`, `i32` and `f32`.
-    fn by_type(of_type: impl Fn(NarrowType) -> Option<Opcode>) -> [Mnemonic; 5] {
-        [U8, I16, U16, I32, F32].map(|of| of_type(of).map_or(INVALID, decoded))
+    /// The instructions that `of_type` has for `u8`, `i16`, `u16`, `i32`, `f32` and `f64`.
+    fn by_type(of_type: impl Fn(NarrowType) -> Option<Opcode>) -> [Mnemonic; 6] {
+        NarrowType::ALL.map(|of| of_type(of).map_or(INVALID, decoded))
     }
 
     #[test]
     fn each_operation_decodes_to_its_instruction() {
-        let on_singles = |mnemonic| [INVALID, INVALID, INVALID, INVALID, mnemonic];
-        let on_integers = |mnemonic| [mnemonic, mnemonic, mnemonic, mnemonic, INVALID];
+        let on_floats = |single, double| [INVALID, INVALID, INVALID, INVALID, single, double];
+        let on_integers = |mnemonic| [mnemonic, mnemonic, mnemonic, mnemonic, INVALID, INVALID];
         for &op in Op::ALL {
             let wanted = match op {
-                Op::Add => [Vpaddb, Vpaddw, Vpaddw, Vpaddd, Vaddps],
-                Op::Sub => [Vpsubb, Vpsubw, Vpsubw, Vpsubd, Vsubps],
-                Op::Mul => [INVALID, Vpmullw, Vpmullw, Vpmulld, Vmulps],
-                Op::Lesser => [Vpminub, Vpminsw, Vpminuw, Vpminsd, Vminps],
-                Op::Greater => [Vpmaxub, Vpmaxsw, Vpmaxuw, Vpmaxsd, Vmaxps],
-                Op::Abs => [INVALID, Vpabsw, INVALID, Vpabsd, INVALID],
-                Op::Div => on_singles(Vdivps),
-                Op::Sqrt => on_singles(Vsqrtps),
-                Op::Floor | Op::Ceil | Op::Trunc => on_singles(Vroundps),
+                Op::Add => [Vpaddb, Vpaddw, Vpaddw, Vpaddd, Vaddps, Vaddpd],
+                Op::Sub => [Vpsubb, Vpsubw, Vpsubw, Vpsubd, Vsubps, Vsubpd],
+                Op::Mul => [INVALID, Vpmullw, Vpmullw, Vpmulld, Vmulps, Vmulpd],
+                Op::Lesser => [Vpminub, Vpminsw, Vpminuw, Vpminsd, Vminps, Vminpd],
+                Op::Greater => [Vpmaxub, Vpmaxsw, Vpmaxuw, Vpmaxsd, Vmaxps, Vmaxpd],
+                Op::Abs => [INVALID, Vpabsw, INVALID, Vpabsd, INVALID, INVALID],
+                Op::Div => on_floats(Vdivps, Vdivpd),
+                Op::Sqrt => on_floats(Vsqrtps, Vsqrtpd),
+                Op::Floor | Op::Ceil | Op::Trunc => on_floats(Vroundps, Vroundpd),
                 Op::BitAnd => on_integers(Vpand),
                 Op::BitOr => on_integers(Vpor),
                 Op::BitXor => on_integers(Vpxor),
-                _ => [INVALID; 5],
+                _ => [INVALID; 6],
             };
             assert_eq!(by_type(|of| operation(op, of)), wanted, "{op:?}");
         }
         assert_eq!(
             by_type(|of| shift(Op::ShiftLeft, of, 2)),
-            [INVALID, Vpsllw, Vpsllw, Vpslld, INVALID]
+            [INVALID, Vpsllw, Vpsllw, Vpslld, INVALID, INVALID]
         );
         assert_eq!(
             by_type(|of| shift(Op::ShiftRight, of, 2)),
-            [INVALID, Vpsraw, Vpsrlw, Vpsrad, INVALID]
+            [INVALID, Vpsraw, Vpsrlw, Vpsrad, INVALID, INVALID]
         );
-        assert_eq!(by_type(equal), [Vpcmpeqb, Vpcmpeqw, Vpcmpeqw, Vpcmpeqd, INVALID]);
-        assert_eq!(decoded(compare_singles(Comparison::Less)), Vcmpps);
+        assert_eq!(by_type(equal), [Vpcmpeqb, Vpcmpeqw, Vpcmpeqw, Vpcmpeqd, INVALID, INVALID]);
+        let less = |of| decoded(compare_floats(Comparison::Less, of));
+        assert_eq!([F32, F64].map(less), [Vcmpps, Vcmppd]);
     }
 
     #[test]
     fn avx512_has_the_same_operations_and_its_own_for_masks_and_narrowing() {
         let wide = |opcode| decoded_in(Family::Avx512, opcode);
-        let types = [U8, I16, U16, I32, F32];
+        let types = NarrowType::ALL;
         for (&op, of) in Op::ALL.iter().flat_map(|op| types.map(|of| (op, of))) {
             for opcode in operation(op, of).into_iter().chain(shift(op, of, 2)) {
                 let wanted = match decoded(opcode) {
@@ -282,6 +319,7 @@ mod tests {
                     Vpor => Vpord,
                     Vpxor => Vpxord,
                     Vroundps => Vrndscaleps,
+                    Vroundpd => Vrndscalepd,
                     same => same,
                 };
                 assert_eq!(wide(opcode), wanted, "{op:?}, {of:?}");
@@ -289,29 +327,33 @@ mod tests {
         }
         assert_eq!(
             types.map(from_mask).map(wide),
-            [Vpmovm2b, Vpmovm2w, Vpmovm2w, Vpmovm2d, Vpmovm2d]
+            [Vpmovm2b, Vpmovm2w, Vpmovm2w, Vpmovm2d, Vpmovm2d, Vpmovm2q]
         );
         assert_eq!(
             [(I32, I16), (I32, U16), (I32, U8), (I16, U8)]
                 .map(|(from, to)| wide(narrowing(from, to).unwrap())),
             [Vpmovsdw, Vpmovusdw, Vpmovusdb, Vpmovuswb]
         );
-        assert_eq!(wide(TO_UNSIGNED), Vcvttps2udq);
+        assert_eq!([F32, F64].map(to_unsigned).map(wide), [Vcvttps2udq, Vcvttpd2udq]);
+        assert_eq!([load(8), store(8)].map(wide), [Vmovq; 2]);
         assert_eq!(wide(blend(Family::Avx512)), Vpternlogd);
     }
 
     #[test]
     fn each_conversion_and_move_decodes_to_its_instruction() {
         let from = |from| by_type(|to| conversion(from, to));
-        assert_eq!(from(U8), [INVALID, Vpmovzxbw, Vpmovzxbw, Vpmovzxbd, INVALID]);
-        assert_eq!(from(I16), [Vpackuswb, INVALID, INVALID, Vpmovsxwd, INVALID]);
-        assert_eq!(from(U16), [Vpackuswb, INVALID, INVALID, Vpmovzxwd, INVALID]);
-        assert_eq!(from(I32), [INVALID, Vpackssdw, Vpackusdw, INVALID, Vcvtdq2ps]);
-        assert_eq!(from(F32), [INVALID, INVALID, INVALID, Vcvttps2dq, INVALID]);
+        assert_eq!(from(U8), [INVALID, Vpmovzxbw, Vpmovzxbw, Vpmovzxbd, INVALID, INVALID]);
+        assert_eq!(from(I16), [Vpackuswb, INVALID, INVALID, Vpmovsxwd, INVALID, INVALID]);
+        assert_eq!(from(U16), [Vpackuswb, INVALID, INVALID, Vpmovzxwd, INVALID, INVALID]);
+        assert_eq!(from(I32), [INVALID, Vpackssdw, Vpackusdw, INVALID, Vcvtdq2ps, Vcvtdq2pd]);
+        assert_eq!(from(F32), [INVALID, INVALID, INVALID, Vcvttps2dq, INVALID, Vcvtps2pd]);
+        assert_eq!(from(F64), [INVALID, INVALID, INVALID, Vcvttpd2dq, Vcvtpd2ps, INVALID]);
+        for moves in [[4, 8, 16].map(load), [4, 8, 16].map(store)] {
+            assert_eq!(moves.map(decoded), [Vmovd, Vmovq, Vmovups]);
+        }
         assert_eq!(
-            [MOVE, STORE, LOAD_WORD, STORE_WORD, AND_NOT, FUSED, blend(Family::Avx2), UPPER_HALF]
-                .map(decoded),
-            [Vmovups, Vmovups, Vmovq, Vmovq, Vpandn, Vfmadd213ps, Vpblendvb, Vextracti128]
+            [AND_NOT, FUSED, blend(Family::Avx2), UPPER_HALF].map(decoded),
+            [Vpandn, Vfmadd213ps, Vpblendvb, Vextracti128]
         );
     }
 }

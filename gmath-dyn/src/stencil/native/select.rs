@@ -9,6 +9,7 @@ use gmath_compiler::{
     stencil::{Kind, Node, NodeId},
 };
 use gmath_core::{
+    lanes::UNDER_HALF,
     narrow::{
         NarrowType::{self, F32, F64, I16, I32, U8, U16},
         SINGLE_UNDER_HALF,
@@ -73,12 +74,7 @@ pub fn select(
     result_type: NarrowType,
     offsets: impl Fn(NodeId) -> usize,
 ) -> Option<Tape> {
-    let widest = nodes
-        .iter()
-        .map(|node| node.number_type)
-        .chain([result_type])
-        .max()
-        .filter(|&widest| widest != F64)?;
+    let widest = nodes.iter().map(|node| node.number_type).chain([result_type]).max()?;
     let mut tape = Tape { family, entries: Vec::new(), lanes: family.bytes() / widest.size() };
     let mut selected: Vec<Selected> = Vec::new();
     for (at, &Node { number_type: of, kind, ref operands }) in nodes.iter().enumerate() {
@@ -141,9 +137,12 @@ impl Tape {
     }
 
     fn constant(&mut self, value: f64, of: NarrowType) -> Id {
-        let (bits, width) =
-            (if of == F32 { (value as f32).to_bits() } else { value as i32 as u32 }, 8 * of.size());
-        let lane = u64::from(bits) & ((1 << width) - 1);
+        let width = 8 * of.size();
+        let lane = match of {
+            F64 => value.to_bits(),
+            F32 => (value as f32).to_bits().into(),
+            _ => u64::from(value as i32 as u32) & ((1 << width) - 1),
+        };
         let pattern =
             (0..u64::BITS as usize).step_by(width).fold(0, |all, shift| all | lane << shift);
         let known = |entry: &Entry| {
@@ -190,7 +189,7 @@ impl Tape {
                 self.compute(opcodes::conversion(from, to)?, &[value, upper], to)
             }
             _ if let Some(opcode) = opcodes::conversion(from, to) => {
-                self.compute(opcode, &[value], to)
+                self.compute(opcode, &[value], if from == F64 { from } else { to })
             }
             _ => {
                 let between = if from == I32 { I16 } else { I32 };
@@ -202,18 +201,19 @@ impl Tape {
 
     /// A result as its stream holds it, and in a register.
     fn as_stored(&mut self, mut value: Id, from: NarrowType, to: NarrowType) -> Option<Id> {
-        if to == U8 && from == F32 {
-            let half = self.constant(SINGLE_UNDER_HALF.into(), F32);
-            value = self.operation(Op::Add, &[value, half], F32)?;
+        if to == U8 && !from.is_integer() {
+            let half = if from == F32 { SINGLE_UNDER_HALF.into() } else { UNDER_HALF };
+            let half = self.constant(half, from);
+            value = self.operation(Op::Add, &[value, half], from)?;
             if self.family == Family::Avx512 {
                 // A maximum gives its second operand for NaN. What is too large becomes the greatest integer.
-                let zero = self.constant(0.0, F32);
-                value = self.operation(Op::Greater, &[value, zero], F32)?;
-                value = self.compute(opcodes::TO_UNSIGNED, &[value], I32);
+                let zero = self.constant(0.0, from);
+                value = self.operation(Op::Greater, &[value, zero], from)?;
+                value = self.compute(opcodes::to_unsigned(from), &[value], from);
                 return Some(self.compute(opcodes::narrowing(I32, U8)?, &[value], I32));
             }
         }
-        if to == U8 && matches!(from, F32 | U16) {
+        if to == U8 && matches!(from, F32 | F64 | U16) {
             // NaN passes this, and then becomes the least integer, which saturates to 0.
             let top = self.constant(u8::MAX.into(), from);
             value = self.operation(Op::Lesser, &[top, value], from)?;
@@ -229,12 +229,12 @@ impl Tape {
         }
         match (op, of) {
             (Op::Abs, U8 | U16) => Some(operands[0]),
-            (Op::Abs | Op::Neg, F32) => {
-                let sign = self.constant(-0.0, F32);
+            (Op::Abs | Op::Neg, F32 | F64) => {
+                let sign = self.constant(-0.0, of);
                 Some(self.compute(
                     if op == Op::Abs { opcodes::AND_NOT } else { opcodes::XOR },
                     &[sign, operands[0]],
-                    F32,
+                    of,
                 ))
             }
             (Op::Neg, _) => {
@@ -281,10 +281,10 @@ impl Tape {
     }
 
     fn compare(&mut self, comparison: Comparison, a: Id, b: Id, of: NarrowType) -> Option<Mask> {
-        if of == F32 {
+        if !of.is_integer() {
             return Some(Mask {
                 bits: self.compute(
-                    opcodes::compare_singles(comparison).comparing(of, self.family),
+                    opcodes::compare_floats(comparison, of).comparing(of, self.family),
                     &[a, b],
                     of,
                 ),

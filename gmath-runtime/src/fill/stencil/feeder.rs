@@ -75,7 +75,7 @@ impl<'a> Feeder<'a> {
     ) -> Result<()> {
         // SAFETY: as the caller promises.
         let block = unsafe { self.plan(place, start, out) };
-        let Choice { stencil, sources, passes, set, .. } = *self.choice;
+        let Choice { stencil, types, passes, set, .. } = *self.choice;
         let (taps, count, mut done) = (stencil.signature().taps.len(), self.addresses.len(), 0);
         while done < out.width() {
             let end = out.width().min(done + block);
@@ -98,7 +98,7 @@ impl<'a> Feeder<'a> {
                             env,
                             &Streams::new(
                                 (&self.addresses, taps),
-                                sources.tap_type(),
+                                types,
                                 place,
                                 set,
                                 continues_row,
@@ -137,7 +137,7 @@ impl<'a> Feeder<'a> {
             out.pixel_type() == result_type && out.plane(0).is_some() && !waits_for_channels;
         let (mut results, mut block) = (out, block);
         if !is_direct {
-            block = block.min(longest_block(self.choice.sources));
+            block = block.min(longest_block(signature.sources));
             let room = || Buffer::for_rows(result_type, [block, passes * signature.results], None);
             results = self.staged.get_or_insert_with(room).strip(usize::MAX);
             self.outbound.add(out, results, Long::Destination);
@@ -176,10 +176,9 @@ impl<'a> Feeder<'a> {
         frame: &mut Frame,
         env: &mut Env<'_>,
     ) -> Result<()> {
-        let Choice { stencil, set, sources, .. } = *self.choice;
+        let Choice { stencil, set, types, .. } = *self.choice;
         let (taps, (_, chunks)) = (stencil.signature().taps.len(), &self.tail);
-        let [tap_size, result_size] =
-            [sources.tap_type(), sources.result_type()].map(NarrowType::size);
+        let [tap_size, result_size] = types.map(NarrowType::size);
         // SAFETY: as the caller promises, and the tail has a chunk for each stream.
         unsafe {
             for (tap, chunk) in self.addresses.iter().zip(chunks).take(taps) {
@@ -188,13 +187,8 @@ impl<'a> Feeder<'a> {
                     columns.len() * tap_size,
                 );
             }
-            let streams = Streams::new(
-                (chunks, taps),
-                sources.tap_type(),
-                [first + columns.start, 1],
-                set,
-                false,
-            );
+            let streams =
+                Streams::new((chunks, taps), types, [first + columns.start, 1], set, false);
             stencil.run(frame, env, &streams)?;
             for (result, &chunk) in self.addresses.iter().zip(chunks).skip(taps) {
                 result

@@ -12,7 +12,7 @@ pub use feeder::Feeder;
 use gmath_core::{
     narrow::NarrowType,
     plan::position,
-    stencil::{Affine, LARGEST_SIDE, Signature, Sources},
+    stencil::{Affine, LARGEST_SIDE, Signature, Sources, Targets},
 };
 
 use super::arrangement::{Arrangement, Delay};
@@ -40,7 +40,8 @@ const BLOCK_BUDGET: usize = 8 << 10;
 /// A stencil, and where its taps come from.
 pub struct Choice<'a> {
     stencil: &'a dyn Stencil,
-    sources: Sources,
+    /// The type of the taps' streams, and that of the results'.
+    types: [NarrowType; 2],
     feeds: Vec<Feed>,
     /// For each pass, those of all taps.
     outlets: Vec<Outlet>,
@@ -74,6 +75,8 @@ impl<'a> Choice<'a> {
             return None;
         }
         let read: Vec<_> = images.read(plan).map(|at| images.list[at].pixel_type()).collect();
+        let is_row = |of: PixelType| of.loaded_as().pixel_type() == of;
+        let kernel_converts = !is_row(target) || !read.iter().copied().all(is_row);
         let stencil = Sources::ALL
             .into_iter()
             .filter(|&sources| suits(sources, &read, target))
@@ -81,6 +84,7 @@ impl<'a> Choice<'a> {
                 engine
                     .stencil(sources, set)
                     .filter(|stencil| fits(stencil.signature(), images.target.shape(), target))
+                    .filter(|stencil| stencil.signature().beats_kernel || kernel_converts)
             })?;
         let signature = stencil.signature();
         let is_for_table = !signature.beats_table
@@ -103,7 +107,7 @@ impl<'a> Choice<'a> {
         if out.shape()[0] < LEAST_WIDTH && !is_eager {
             return None;
         }
-        let result_type = pixel_type(signature.sources.result_type());
+        let result_type = pixel_type(signature.result_type);
         let waits_for_channels = images.delay == Delay::Channels;
         let is_staged = waits_for_channels || !out.has_runs_of(result_type);
         let staged = usize::from(is_staged) * passes * signature.results * result_type.size();
@@ -124,7 +128,7 @@ impl<'a> Choice<'a> {
         images.out = out;
         Some(Self {
             stencil,
-            sources: signature.sources,
+            types: signature.stream_types(),
             feeds,
             outlets,
             longest,
@@ -137,13 +141,14 @@ impl<'a> Choice<'a> {
 
     /// The type of its results.
     pub fn row_type(&self) -> RowType {
-        if self.sources == Sources::Bytes { RowType::U8 } else { RowType::F32 }
+        pixel_type(self.types[1]).stored_as()
     }
 }
 
-/// The most columns of a block that is copied. No image that suits a stencil has wider values than its results.
+/// The most columns of a block that is copied. On their way, values have the type of an image that [`suits`].
 fn longest_block(sources: Sources) -> usize {
-    LONGEST_BLOCK.min(Room::columns(sources.result_type().size()))
+    let widest = if sources == Sources::Bytes { PixelType::U8 } else { PixelType::F32 };
+    LONGEST_BLOCK.min(Room::columns(widest.size()))
 }
 
 /// The type of a stream's values.
@@ -173,9 +178,14 @@ fn suits(sources: Sources, read: &[PixelType], target: PixelType) -> bool {
 /// Whether what a stencil relies on holds for a target of this shape and type.
 fn fits(signature: &Signature, shape: [usize; 4], target: PixelType) -> bool {
     let mut sides = shape.into_iter().zip(signature.uses_axis);
-    let is_stored_once = signature.sources == Sources::Bytes || target == PixelType::F32;
+    let needed = match target {
+        PixelType::F32 => Targets::Singles,
+        PixelType::U8 | PixelType::I8 => Targets::SinglesAndBytes,
+        PixelType::U16 | PixelType::I16 => Targets::SinglesAndShorts,
+        _ => Targets::All,
+    };
     sides.all(|(side, is_used)| !is_used || side <= LARGEST_SIDE)
-        && (is_stored_once || !signature.is_rounded)
+        && (signature.sources == Sources::Bytes || signature.targets >= needed)
 }
 
 /// The target as one channel of longer rows, if all images are interleaved alike and the stencil treats
