@@ -1,8 +1,8 @@
 //! What the compiler tells the runtime about a stencil.
 //!
-//! A stencil is a fill's body as straight-line code in narrow types. It reads pixels only at fixed
-//! distances from its own, its taps. So the driver can hand it each tap as a stream of neighbouring
-//! values, and the stencil need know nothing of layouts or borders.
+//! A stencil is a fill's body as straight-line code in narrow types. Its reads are its taps. Which column
+//! a tap reads depends only on the pixel's column, and which row only on its row. So the driver can hand it
+//! each tap as a stream of neighbouring values, and the stencil need know nothing of layouts or borders.
 
 use std::borrow::Cow;
 
@@ -10,6 +10,9 @@ use crate::{boundary::Boundary, narrow::NarrowType};
 
 /// A stencil that computes with coordinates relies on their being below this.
 pub const LARGEST_SIDE: usize = 1 << 15;
+
+/// The most coordinates that a stencil's locator computes.
+pub const MOST_LOCATED: usize = 16;
 
 /// What a stencil takes the images to hold.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -78,6 +81,10 @@ impl Affine {
     }
 }
 
+/// Which of the coordinates that a stencil's locator computes is meant. It is below [`MOST_LOCATED`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Place(pub u8);
+
 /// A nearest read.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Tap {
@@ -85,6 +92,8 @@ pub struct Tap {
     pub image: i16,
     /// x, y, z and c. The scale of x is not 0.
     pub coordinates: [Affine; 4],
+    /// For x and y, where the locator gives it if it is not affine. [`Affine::OWN`] then stands in for it above.
+    pub located: [Option<Place>; 2],
     /// What it reads outside the image.
     pub boundary: Boundary,
 }

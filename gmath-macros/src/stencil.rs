@@ -1,9 +1,12 @@
 //! From a stencil to Rust: a closure for one pixel, which the runtime makes a loop of.
 
-use gmath_compiler::stencil::{Kind, Node, NodeId, Stencil};
+use gmath_compiler::{
+    ir::{Block, Names},
+    stencil::{Kind, Node, NodeId, Stencil},
+};
 use gmath_core::{
     narrow::NarrowType,
-    stencil::{Affine, Signature, Tap},
+    stencil::{Affine, Place, Signature, Tap},
 };
 use proc_macro2::{Ident, TokenStream};
 use quote::quote;
@@ -15,14 +18,7 @@ use crate::{
 
 /// An expression of type `StencilCode`.
 pub fn code(stencil: &Stencil) -> TokenStream {
-    let touched = Touched::by(&[&stencil.prologue]);
-    let arrays = body::shared_arrays(&touched, &stencil.names.arrays, |_| true);
-    let vars = touched.vars.iter().map(|&var| {
-        let (name, at) = (tokens::var(var), var.index());
-        quote!(let #name = frame.vars[#at];)
-    });
-    let prologue = Body::new(&touched, None, &Default::default(), false).block(&stencil.prologue);
-
+    let (prologue, locator) = (from_frame(&stencil.prologue, &stencil.names), locator(stencil));
     let [uniform, varying] = [true, false].map(|are_uniform| -> TokenStream {
         let nodes = (0..).map(NodeId).zip(&stencil.nodes);
         let nodes = nodes.filter(|(_, node)| matches!(node.kind, Kind::Uniform(_)) == are_uniform);
@@ -60,8 +56,9 @@ pub fn code(stencil: &Stencil) -> TokenStream {
                 beats_kernel: #beats_kernel,
                 beats_table: #beats_table,
             },
+            locator: #locator,
             code: |frame, streams| {
-                #arrays #(#vars)* #prologue #uniform
+                #prologue #uniform
                 streams.map::<#streams, _, #tap_count, #result_count>(
                     #[inline(always)]
                     move |pixel| { #varying [#(#results),*] },
@@ -71,13 +68,35 @@ pub fn code(stencil: &Stencil) -> TokenStream {
     }
 }
 
+/// The statements of some scalar code that only reads the frame.
+fn from_frame(code: &Block, names: &Names) -> TokenStream {
+    let touched = Touched::by(&[code]);
+    let arrays = body::shared_arrays(&touched, &names.arrays, |_| true);
+    let vars = touched.vars.iter().map(|&var| {
+        let (name, at) = (tokens::var(var), var.index());
+        quote!(let #name = frame.vars[#at];)
+    });
+    let statements = Body::new(&touched, None, &Default::default(), false).block(code);
+    quote!(#arrays #(#vars)* #statements)
+}
+
+/// An expression for the function that computes a stencil's located coordinates, if it has any.
+fn locator(Stencil { locator, names, .. }: &Stencil) -> TokenStream {
+    tokens::option((!locator.coordinates.is_empty()).then(|| {
+        let (code, at) = (from_frame(&locator.code, names), 0..locator.coordinates.len());
+        let coordinates = locator.coordinates.iter().copied().map(Scalar);
+        quote!(|frame, located| { #code #(located[#at] = #coordinates;)* })
+    }))
+}
+
 pub fn affine(Affine { scale, offset }: Affine) -> TokenStream {
     quote!(Affine { scale: #scale, offset: #offset })
 }
 
-fn tap(Tap { image, coordinates, boundary }: &Tap) -> TokenStream {
+fn tap(Tap { image, coordinates, located, boundary }: &Tap) -> TokenStream {
+    let located = located.map(|place| tokens::option(place.map(|Place(at)| quote!(Place(#at)))));
     let (coordinates, boundary) = (coordinates.map(affine), tokens::variant(boundary));
-    quote!(Tap { image: #image, coordinates: [#(#coordinates),*], boundary: Boundary::#boundary })
+    quote!(Tap { image: #image, coordinates: [#(#coordinates),*], located: [#(#located),*], boundary: Boundary::#boundary })
 }
 
 fn type_name(number_type: NarrowType) -> TokenStream {

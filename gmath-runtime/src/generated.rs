@@ -49,12 +49,18 @@ pub fn dispatch<B: LaneBody>(
 #[allow(missing_docs)]
 pub struct StencilCode {
     pub signature: Signature,
+    pub locator: Option<fn(&mut Frame, &mut Located)>,
     pub code: fn(&mut Frame, &Streams<'_>) -> Result<()>,
 }
 
 impl Stencil for StencilCode {
     fn signature(&self) -> &Signature {
         &self.signature
+    }
+
+    fn locate(&self, frame: &mut Frame, _: &mut Env<'_>, located: &mut Located) -> Result<()> {
+        self.locator.inspect(|locate| locate(frame, located));
+        Ok(())
     }
 
     fn run(&self, frame: &mut Frame, _: &mut Env<'_>, streams: &Streams<'_>) -> Result<()> {

@@ -150,6 +150,30 @@ fn long_rows_are_exact_from_block_to_block() {
 }
 
 #[test]
+fn computed_columns_and_rows_are_exact() {
+    let texts = [
+        "I(w - 1 - x, y)",
+        "i(x, h - 1 - y) - j(1)",
+        "I(int(x/8)*8, int(y/4)*4)",
+        // Beyond both ends, with each boundary, and from an image of another size.
+        "I(#0, 1.3*x - 40.5, 2.5 - y, 0, 0, 2) - I(-0.7*x, y/2, 0, 0, 3)/3",
+        "i(#0, 3*x - 7.5, y - 0.5, 0, c, 0, 1) + i(x/0.9 - 2.5, y/0.7 - 1.5)",
+        "i(x + 9*sin(x/5), y + 2*cos(y), 0, 2 - c)",
+        "I(x > 99 ? nan : x == 7 ? inf : -1e300*(x < 3) + x/2, y%3 ? y : -inf, 0, 0, 1)",
+        // A table that pixels share, and one that the body changes.
+        "begin(T = expr('(x*x)%150', 1200)); I(T[x], T[y])",
+        "T = vector40(3); T[x%40] = 5; I(T[7] + x/2, y)",
+        // These depend on more than the column or the row.
+        "i(x/2 + y, y) + i(x/2, y + c) + i(x/2 + c, y)",
+    ];
+    for (at, text) in texts.into_iter().enumerate() {
+        for scene in (at..64).step_by(11).map(Scene::numbered) {
+            assert_exact(text, if at < 4 { scene.with_long_rows() } else { scene });
+        }
+    }
+}
+
+#[test]
 fn floats_are_compared_chosen_and_rounded_as_in_f64() {
     for (at, text) in [
         "med(crop(x - 1, y - 1, z, c, 3, 3, 1, 1))",
@@ -203,17 +227,19 @@ fn single_precision_keeps_offsets_and_sizes_exact() {
     // The offsets pass 2²⁴, and the second width passes what a stencil takes a coordinate to be.
     for (text, shape) in [
         ("(x + (y + 9000)*(w + 4001))%251", [200, 30, 1, 1]),
+        ("i(x/3, y/7) + x%5", [200, 70, 1, 1]),
         ("x > 39000 ? xor(x, y)%251 : 7", [40_000, 2, 1, 1]),
     ] {
+        let ramp = || Vec::from_iter((0..shape.iter().product()).map(|at: usize| (at % 241) as u8));
         let fill = |precision| {
-            let mut bytes = vec![0_u8; shape.iter().product()];
+            let mut bytes = ramp();
             ViewMut::planar(&mut bytes, shape)
                 .unwrap()
                 .fill(&compiled(text, precision, Jit::Always))
                 .unwrap();
             bytes
         };
-        let (mut context, mut want) = (Context::new(), vec![0_u8; shape.iter().product()]);
+        let (mut context, mut want) = (Context::new(), ramp());
         context.set_instruction_set(None);
         context
             .fill_view(

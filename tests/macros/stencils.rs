@@ -25,6 +25,21 @@ fn generated_stencils_are_exact() {
     }
 }
 
+#[test]
+fn computed_columns_and_rows_are_exact() {
+    let step = 2.5;
+    let formula = gmath!("begin(T = [4, 0, 2]); I(w - x/step, T[y%3], 0, 0, 3) + j(1)", step);
+    let options = Options::new().tuning(Engine::REFERENCE.tuning).input("step", step);
+    let reference =
+        options.compile("begin(T = [4, 0, 2]); I(w - x/step, T[y%3], 0, 0, 3) + j(1)").unwrap();
+    for scene in (0..8).map(Scene::numbered) {
+        let want = scene.fills(Driver::PLAIN, &reference);
+        for driver in Driver::for_stencils() {
+            assert_eq!(difference(&scene.fills(driver, &formula), &want), None, "{scene:?}");
+        }
+    }
+}
+
 /// The same bits are not promised, but both engines have the same stencil and the same functions.
 #[test]
 fn single_precision_gives_what_gmath_dyn_gives() {

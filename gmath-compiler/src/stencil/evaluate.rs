@@ -1,7 +1,7 @@
 //! Runs a body on what is known of its values, which leaves straight-line code: loops of a constant
 //! length are unrolled, and both sides of a branch are computed and chosen from.
 //!
-//! Whatever cannot be followed in this way, such as a call or a read at a computed place, means that the
+//! Whatever cannot be followed in this way, such as a call or the read of a warp, means that the
 //! body has no stencil.
 
 use std::collections::BTreeMap;
@@ -18,6 +18,7 @@ use rustc_hash::FxHashMap;
 
 use super::{
     Kind, Node, NodeId, Stencil,
+    locator::Locatable,
     range::Range,
     types::{Builder, Home, Known, Origin, Rules},
 };
@@ -56,8 +57,9 @@ enum Flow {
     Leaving(Label),
 }
 
-struct Evaluator {
+struct Evaluator<'b> {
     builder: Builder,
+    locatable: Locatable<'b>,
     sources: Sources,
     values: FxHashMap<Value, Number>,
     /// What the body has assigned so far.
@@ -74,6 +76,7 @@ pub fn body(program: &Program, sources: Sources) -> Option<Stencil> {
     let body = &program.sections[Section::Body as usize];
     let mut evaluator = Evaluator {
         builder: Builder::new(rules(program, sources), program.names.clone()),
+        locatable: Locatable::new(body),
         sources,
         values: FxHashMap::default(),
         cells: BTreeMap::new(),
@@ -111,7 +114,7 @@ fn rules(program: &Program, sources: Sources) -> Rules {
     }
 }
 
-impl Evaluator {
+impl Evaluator<'_> {
     fn block(&mut self, block: &Block) -> Option<Flow> {
         for stmt in block.iter() {
             self.step()?;
@@ -129,10 +132,12 @@ impl Evaluator {
 
     fn statement(&mut self, stmt: &Stmt) -> Option<Flow> {
         match stmt {
-            Stmt::Let(value, expr) => {
-                let number = self.expression(expr)?;
-                self.values.insert(*value, number);
-            }
+            Stmt::Let(value, expr) => match self.expression(expr) {
+                Some(number) => _ = self.values.insert(*value, number),
+                // Perhaps only the locator needs it. Any other use finds no number.
+                None if self.locatable.has(*value) => {}
+                None => return None,
+            },
             Stmt::Set(var, value) => {
                 _ = self.cells.insert((Slot::Var(*var), 0), self.number(*value)?)
             }
@@ -286,13 +291,19 @@ impl Evaluator {
             Some((own, affine)) => (own == axis).then_some(affine),
             None => Some(Affine { scale: 0, offset: small(self.constant(coordinates[axis])?)? }),
         };
+        let [x, y, z, c] = [0, 1, 2, 3].map(along);
+        let located = [
+            if x.is_some() { None } else { Some(self.locatable.column(coordinates[0])?) },
+            if y.is_some() { None } else { Some(self.locatable.row(coordinates[1])?) },
+        ];
         let tap = Tap {
             image: match access.image {
                 ImageRef::Source => -1,
                 ImageRef::Listed(index) => small(self.constant(index)?)?,
                 ImageRef::Filled => return None,
             },
-            coordinates: [along(0)?, along(1)?, along(2)?, along(3)?],
+            coordinates: [x.unwrap_or(Affine::OWN), y.unwrap_or(Affine::OWN), z?, c?],
+            located,
             boundary: self.mode(access.boundary)?,
         };
         if self.mode(interpolation)? != Interpolation::Nearest || tap.coordinates[0].scale == 0 {
@@ -316,8 +327,9 @@ impl Evaluator {
     }
 
     fn finish(self) -> Option<Stencil> {
-        let Self { mut builder, sources, taps, results, .. } = self;
-        let uses_axis = Known::constant(0.0).given(&results).axes;
+        let Self { mut builder, locatable, sources, taps, results, .. } = self;
+        let mut uses_axis = Known::constant(0.0).given(&results).axes;
+        uses_axis[0] |= taps.iter().any(|tap| tap.located[0].is_some());
         let (stored, targets): (Vec<_>, Vec<_>) =
             results.iter().map(|&result| builder.stored(result, sources)).unzip();
         let holds_all = |&number_type: &NarrowType| {
@@ -356,9 +368,12 @@ impl Evaluator {
             beats_table: false,
         };
         let is_small = nodes.len() <= MOST_NODES && (1..=MOST_RESULTS).contains(&results.len());
+        let uniform =
+            |node: &Node| if let Kind::Uniform(operand) = node.kind { Some(operand) } else { None };
         is_small.then(|| Stencil {
             signature,
-            prologue: needed(prologue, &nodes),
+            prologue: needed(&prologue, nodes.iter().filter_map(uniform)),
+            locator: locatable.finish(),
             names,
             nodes,
             results,
@@ -398,16 +413,14 @@ fn keep_needed(nodes: &mut Vec<Node>, results: &mut [NodeId]) {
     results.iter_mut().for_each(|result| *result = renumbered[result.0]);
 }
 
-/// The statements of a prologue that the nodes need.
-fn needed(prologue: Block, nodes: &[Node]) -> Block {
-    let uniform =
-        |node: &Node| if let Kind::Uniform(operand) = node.kind { operand.value() } else { None };
-    let mut wanted: rustc_hash::FxHashSet<_> = nodes.iter().filter_map(uniform).collect();
+/// The outermost definitions in some code that these operands need.
+pub fn needed(code: &Block, operands: impl Iterator<Item = Operand>) -> Block {
+    let mut wanted: rustc_hash::FxHashSet<_> = operands.filter_map(Operand::value).collect();
     let mut kept = Vec::new();
-    for stmt in prologue.into_vec().into_iter().rev() {
-        if matches!(stmt, Stmt::Let(value, _) if wanted.contains(&value)) {
+    for stmt in code.iter().rev() {
+        if matches!(stmt, Stmt::Let(value, _) if wanted.contains(value)) {
             stmt.operands(&mut |operand| wanted.extend(operand.value()));
-            kept.push(stmt);
+            kept.push(stmt.clone());
         }
     }
     kept.reverse();

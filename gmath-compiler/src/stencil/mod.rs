@@ -5,6 +5,7 @@
 //! `results` and `rational` have the cases where a rounded value is certain to be stored alike.
 
 mod evaluate;
+mod locator;
 pub(crate) mod range;
 mod rational;
 mod results;
@@ -20,11 +21,14 @@ use gmath_core::{
     stencil::{Signature, Sources},
 };
 
+pub use self::locator::Locator;
 use crate::ir::{Block, Names, Operand, Program};
 
 /// What it costs to look up a byte in a table of bytes, and of `f32`, in the units of [`Node::cost`].
 const BYTE_TABLE_COST: usize = 10;
 const SINGLE_TABLE_COST: usize = 48;
+/// What it costs a kernel to load a value for each lane from a column of its own.
+const GATHER_COST: usize = 200;
 /// An exact stencil beats the kernel if it costs at most so many hundredths of the body in `f64`.
 const LARGEST_SHARE: usize = 60;
 
@@ -35,7 +39,9 @@ pub struct Stencil {
     pub signature: Signature,
     /// Scalar code that defines the operands of [`Kind::Uniform`]. It reads only the frame.
     pub prologue: Block,
-    /// What the prologue refers to.
+    /// The coordinates of its taps that are not affine.
+    pub locator: Locator,
+    /// What the prologue and the locator refer to.
     pub names: Names,
     /// The values of one pixel, each after those that it is computed from.
     pub nodes: Vec<Node>,
@@ -129,6 +135,7 @@ impl Stencil {
     fn cost_in_doubles(&self) -> usize {
         let cost = |node: &Node| match node.kind {
             Kind::Convert => 0,
+            Kind::Tap(tap) if self.signature.taps[tap].located[0].is_some() => GATHER_COST,
             Kind::Tap(_) => 2 * NarrowType::F64.size(),
             _ => Node { number_type: NarrowType::F64, ..node.clone() }.cost(),
         };

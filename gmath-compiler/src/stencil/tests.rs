@@ -51,7 +51,7 @@ fn whole_numbers_take_the_narrowest_type_that_holds_them() {
 
 #[test]
 fn what_would_be_rounded_has_no_exact_stencil() {
-    for text in ["0.3*i + 0.7*j(1)", "sin(i + j(1))", "i(x/2, y)", "i + u", "total += i"] {
+    for text in ["0.3*i + 0.7*j(1)", "sin(i + j(1))", "i(x/2 + y, y)", "i + u", "total += i"] {
         let text = format!("begin(total = 0); {text}");
         assert_eq!(widest(&text, Precision::F64, Sources::Bytes), None, "{text}");
     }
@@ -78,6 +78,20 @@ fn a_value_with_several_uses_is_visited_once() {
     let text = format!("a = (i - j(1))/3; {} a", "a = min(-a, abs(a));".repeat(60));
     for sources in [Sources::Bytes, Sources::Shorts] {
         assert_eq!(widest(&text, Precision::F64, sources), Some(F32));
+    }
+}
+
+#[test]
+fn a_coordinate_of_the_column_or_of_the_row_alone_is_located() {
+    let located = |text| {
+        let stencil = stencil_of(text, Precision::F64, Sources::Bytes)?;
+        Some(stencil.signature.taps[0].located.map(|place| place.is_some()))
+    };
+    assert_eq!(located("i(w - 1 - x, y)"), Some([true, false]));
+    assert_eq!(located("i(2*x + 1, y/3)"), Some([false, true]));
+    assert_eq!(located("i(x + sin(x), h/2)"), Some([true, true]));
+    for text in ["i(y, x)", "i(x/2 + c, y)", "i(x/2 + i, y)", "j(w/2)", "i(x/2, y, 0, 0, 1)"] {
+        assert_eq!(located(text), None, "{text}");
     }
 }
 

@@ -18,7 +18,7 @@ use gmath_compiler::{
 use gmath_core::{narrow::NarrowType, stencil::Signature};
 use gmath_runtime::{
     Result,
-    engine::{self, CHUNK, Env, Frame, InstructionSet, Streams},
+    engine::{self, CHUNK, Env, Frame, InstructionSet, Located, Streams},
 };
 use machine::Machine;
 
@@ -49,6 +49,8 @@ enum Body {
 pub struct StencilCode {
     signature: Signature,
     prologue: Code,
+    /// The locator's code, and the coordinates that it gives.
+    locator: (Code, Vec<Operand>),
     /// The operand, type and line of each uniform node.
     uniforms: Vec<(Operand, NarrowType, usize)>,
     body: Body,
@@ -92,6 +94,7 @@ impl StencilCode {
         Some(Self {
             signature: stencil.signature,
             prologue,
+            locator: (Code::new(stencil.locator.code, &stencil.names), stencil.locator.coordinates),
             uniforms,
             body,
             serial: SERIAL.fetch_add(1, Relaxed),
@@ -114,8 +117,7 @@ impl StencilCode {
             storage.uniforms.clear();
             storage.uniforms.resize(self.uniforms.len(), None);
         }
-        frame.values.grow(self.prologue.values);
-        self.prologue.steps.iter().try_for_each(|step| scalar::perform(step, frame, env))?;
+        perform(&self.prologue, frame, env)?;
         for (&(operand, number_type, line), held) in self.uniforms.iter().zip(&mut storage.uniforms)
         {
             let value = scalar::number(&frame.values, operand);
@@ -129,9 +131,24 @@ impl StencilCode {
     }
 }
 
+/// Runs code that has no jumps.
+fn perform(code: &Code, frame: &mut Frame, env: &mut Env<'_>) -> Result<()> {
+    frame.values.grow(code.values);
+    code.steps.iter().try_for_each(|step| scalar::perform(step, frame, env))
+}
+
 impl engine::Stencil for StencilCode {
     fn signature(&self) -> &Signature {
         &self.signature
+    }
+
+    fn locate(&self, frame: &mut Frame, env: &mut Env<'_>, located: &mut Located) -> Result<()> {
+        let (code, coordinates) = &self.locator;
+        perform(code, frame, env)?;
+        for (located, &coordinate) in located.iter_mut().zip(coordinates) {
+            *located = scalar::number(&frame.values, coordinate);
+        }
+        Ok(())
     }
 
     fn run(&self, frame: &mut Frame, env: &mut Env<'_>, streams: &Streams<'_>) -> Result<()> {

@@ -22,7 +22,7 @@ pub use gmath_core::{
     math::approximate,
     narrow, ops,
     plan::*,
-    stencil::{Affine, Signature, Sources, Tap, Targets},
+    stencil::{Affine, Place, Signature, Sources, Tap, Targets},
 };
 pub use lanes::*;
 pub use numbers::Numbers;
@@ -31,7 +31,7 @@ pub use scalar::*;
 pub use schedule::{Reason, Schedule};
 pub use shortcuts::take_shortcut;
 pub use span::{Sink, Span, SpanKind, Values, Window, columns};
-pub use stencil::{CHUNK, Pixel, Stencil, Streams, store_chunks};
+pub use stencil::{CHUNK, Located, Pixel, Stencil, Streams, store_chunks};
 
 pub use crate::{
     env::{Callbacks, Env, ExprRequest, POLL_INTERVAL, Which},

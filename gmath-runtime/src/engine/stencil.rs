@@ -10,7 +10,7 @@ use std::marker::PhantomData;
 use gmath_core::{
     lanes::UNDER_HALF,
     narrow::{Narrow, NarrowType, SINGLE_UNDER_HALF, convert},
-    stencil::{Signature, result_type},
+    stencil::{MOST_LOCATED, Signature, result_type},
 };
 
 use super::{Env, Frame, InstructionSet, Result};
@@ -22,10 +22,15 @@ use crate::{
 /// How many values of each stream are computed together.
 pub const CHUNK: usize = 64;
 
+/// The coordinates that a stencil's locator gives, each at its place.
+pub type Located = [f64; MOST_LOCATED];
+
 /// A stencil that a back end has made runnable.
 pub trait Stencil: Sync {
     /// What it reads and gives.
     fn signature(&self) -> &Signature;
+    /// Computes the coordinates of its taps that are not affine, for the pixel that the registers give.
+    fn locate(&self, frame: &mut Frame, env: &mut Env<'_>, located: &mut Located) -> Result<()>;
     /// Computes the streams, for the row that the registers give.
     fn run(&self, frame: &mut Frame, env: &mut Env<'_>, streams: &Streams<'_>) -> Result<()>;
 }

@@ -10,6 +10,7 @@ mod axes;
 mod buffer;
 mod element;
 mod gather;
+mod pick;
 mod route;
 mod row;
 mod scan;

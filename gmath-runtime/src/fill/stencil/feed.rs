@@ -4,12 +4,14 @@
 //! Otherwise its row is copied to a line, with the boundary's values at both ends. A fill reads its
 //! images as they were, so a line stays right, and the next row of results uses it again.
 //! A row that no other row of results needs is *streamed*: it is copied a block at a time, just before its use.
+//! Where the stencil's locator gives a tap's x, the line is picked from the row by a list of columns.
 
 use std::ops::Range;
 
-use gmath_core::stencil::{Affine, Signature, Tap};
+use gmath_core::stencil::{Affine, Place, Signature, Tap};
 
 use crate::{
+    engine::Located,
     pixels::{Buffer, Long, PixelType, Pixels, Route, Strip},
     sample::{self, Boundary},
     simd::InstructionSet,
@@ -27,14 +29,25 @@ pub struct Feed {
     line_type: PixelType,
     scale: i64,
     phase: i64,
+    /// Where the locator gives the column that a position stands for instead.
+    located: Option<Place>,
     boundary: Boundary,
     /// How many positions a pixel takes: 1, unless the channels are inline.
     spread: i64,
     /// The least and the greatest distance of a tap from its own position.
     shifts: [i64; 2],
     channels: Range<usize>,
-    /// The y and z of the taps, each once.
-    rows: Vec<[Affine; 2]>,
+    /// Those of the taps, each once.
+    rows: Vec<TapRow>,
+}
+
+/// Which row a tap reads.
+#[derive(Clone, Copy, PartialEq)]
+struct TapRow {
+    y: Affine,
+    /// Where the locator gives y instead.
+    located: Option<Place>,
+    z: Affine,
 }
 
 /// Where a tap's stream is, in one pass.
@@ -65,7 +78,9 @@ pub fn feeds(
         places.push((at, feeds[at].take_in(tap, passes)));
     }
     let is_small = |feed: &Feed| {
-        feed.channels.len() <= MOST_CHANNELS && feed.shifts[1] - feed.shifts[0] <= WIDEST_MARGIN
+        feed.channels.len() <= MOST_CHANNELS
+            && (feed.located.is_none() || feed.image.shape()[0] < u32::MAX as usize)
+            && feed.shifts[1] - feed.shifts[0] <= WIDEST_MARGIN
     };
     if !feeds.iter().all(is_small) || passes > MOST_CHANNELS {
         return None;
@@ -101,6 +116,7 @@ impl Feed {
             line_type,
             scale: x.scale.into(),
             phase: i64::from(x.offset).checked_rem_euclid(x.scale.into())?,
+            located: tap.located[0],
             boundary: tap.boundary,
             spread: if is_inline { image.shape()[3] as i64 } else { 1 },
             shifts: [i64::MAX, i64::MIN],
@@ -110,7 +126,9 @@ impl Feed {
     }
 
     fn can_share(&self, other: &Self) -> bool {
-        let key = |feed: &Self| (feed.image.pixel_type(), feed.scale, feed.phase, feed.boundary);
+        let key = |feed: &Self| {
+            (feed.image.pixel_type(), feed.scale, feed.phase, feed.located, feed.boundary)
+        };
         self.image.is(&other.image) && key(self) == key(other)
     }
 
@@ -124,8 +142,9 @@ impl Feed {
                 if self.channels.is_empty() { channel } else { self.channels.start.min(channel) };
             self.channels = start..self.channels.end.max(channel + 1);
         }
-        self.rows.iter().position(|row| *row == [y, z]).unwrap_or_else(|| {
-            self.rows.push([y, z]);
+        let own = TapRow { y, located: tap.located[1], z };
+        self.rows.iter().position(|&row| row == own).unwrap_or_else(|| {
+            self.rows.push(own);
             self.rows.len() - 1
         })
     }
@@ -137,7 +156,13 @@ impl Feed {
     /// Where along an axis of the source a coordinate is, unless it reads as 0.
     #[inline(always)]
     fn resolve(&self, axis: usize, coordinate: i64) -> Option<usize> {
-        sample::resolved(coordinate as f64, self.source.shape()[axis], self.boundary)
+        self.resolve_located(axis, coordinate as f64)
+    }
+
+    /// The same for any number.
+    #[inline(always)]
+    fn resolve_located(&self, axis: usize, coordinate: f64) -> Option<usize> {
+        sample::resolved(coordinate, self.source.shape()[axis], self.boundary)
     }
 
     fn channel(&self, tap: &Tap, pass: usize) -> Option<usize> {
@@ -146,13 +171,14 @@ impl Feed {
 
     /// Whether positions inside the image can be read where they lie.
     fn is_direct(&self) -> bool {
-        self.scale == 1 && self.source.has_runs_of(self.line_type)
+        self.scale == 1 && self.located.is_none() && self.source.has_runs_of(self.line_type)
     }
 
     /// Whether its rows are streamed, where a span lies inside them.
     fn is_streamed(&self) -> bool {
-        let y = |row: &[Affine; 2]| row[0];
+        let y = |row: &TapRow| (row.y, row.located);
         !self.is_direct()
+            && self.located.is_none()
             && self.shifts == [0, 0]
             && self.rows.iter().all(|row| y(row) == y(&self.rows[0]))
     }
@@ -264,6 +290,8 @@ pub struct Lines {
     blocks: Vec<Buffer>,
     /// The most columns that a span has.
     longest: usize,
+    /// If the feed's x is located, the column that each of the target's reads. It is outside if that reads as 0.
+    columns: Vec<u32>,
     /// For each of the feed's rows, where it is in the image and where its values are, for the present
     /// span. It has neither if it reads as 0.
     rows: Vec<Option<[usize; 2]>>,
@@ -280,9 +308,17 @@ impl Lines {
                 .map(|_| Buffer::for_rows(feed.line_type, [block, feed.channels.len()], None))
                 .collect(),
             longest,
+            columns: Vec::new(),
             rows: vec![None; feed.rows.len()],
             planes: vec![None; feed.rows.len()],
         }
+    }
+
+    /// Takes note of what the target's next column reads.
+    pub fn add_column(&mut self, feed: &Feed, located: &Located) {
+        self.columns.extend(feed.located.map(|Place(at)| {
+            feed.resolve_located(0, located[usize::from(at)]).map_or(u32::MAX, |x| x as u32)
+        }));
     }
 
     /// Makes ready the rows that some columns of the row at `[y, z]` read, or adds them to the route of each block.
@@ -292,15 +328,17 @@ impl Lines {
     pub unsafe fn fetch(
         &mut self,
         feed: &Feed,
-        [y, z]: [usize; 2],
+        ([y, z], located): ([usize; 2], &Located),
         columns: Range<usize>,
         route: &mut Route,
         set: InstructionSet,
     ) {
         let ends @ [start, end] =
             [columns.start as i64 + feed.shifts[0], columns.end as i64 + feed.shifts[1]];
-        for (row, [dy, dz]) in self.rows.iter_mut().zip(&feed.rows) {
-            *row = feed.resolve(1, dy.at(y)).zip(feed.resolve(2, dz.at(z))).map(Into::into);
+        for (row, of_tap) in self.rows.iter_mut().zip(&feed.rows) {
+            let y =
+                of_tap.located.map_or(of_tap.y.at(y) as f64, |Place(at)| located[usize::from(at)]);
+            *row = feed.resolve_located(1, y).zip(feed.resolve(2, of_tap.z.at(z))).map(Into::into);
         }
         let is_inside =
             start >= 0 && feed.scale * (end - 1) + feed.phase < feed.source.shape()[0] as i64;
@@ -353,7 +391,14 @@ impl Lines {
         let line = &mut self.lines[at];
         line.key = Some((row, ends));
         // SAFETY: as the caller promises.
-        unsafe { feed.copy(row, ends[0]..ends[1], &line.values, set) };
+        unsafe {
+            if feed.located.is_some() {
+                let columns = &self.columns[ends[0] as usize..ends[1] as usize];
+                line.values.strip(usize::MAX).pick_from(&feed.inside(row), columns, set);
+            } else {
+                feed.copy(row, ends[0]..ends[1], &line.values, set);
+            }
+        }
         &line.values
     }
 

@@ -14,7 +14,7 @@ use super::{
 };
 use crate::{
     Result,
-    engine::{CHUNK, Frame, Streams},
+    engine::{CHUNK, Frame, Located, Streams},
     env::Env,
     pixels::{Buffer, Long, Route, Strip},
 };
@@ -24,6 +24,8 @@ pub struct Feeder<'a> {
     choice: &'a Choice<'a>,
     /// For each feed.
     lines: Vec<Lines>,
+    /// What the locator has given for the present row, and for how many columns it has run.
+    located: (Located, usize),
     inbound: Route,
     outbound: Route,
     /// For each pass, those of its taps and then of its results.
@@ -50,6 +52,7 @@ impl<'a> Feeder<'a> {
         Self {
             choice,
             lines: choice.feeds.iter().map(|feed| Lines::new(feed, [longest, block])).collect(),
+            located: Default::default(),
             inbound: Route::new(choice.set),
             outbound: Route::new(choice.set),
             streams: Vec::with_capacity(choice.passes * count),
@@ -73,6 +76,9 @@ impl<'a> Feeder<'a> {
         frame: &mut Frame,
         env: &mut Env<'_>,
     ) -> Result<()> {
+        if self.choice.is_located != [false; 2] {
+            self.locate(start + out.width(), frame, env)?;
+        }
         // SAFETY: as the caller promises.
         let block = unsafe { self.plan(place, start, out) };
         let Choice { stencil, types, passes, set, .. } = *self.choice;
@@ -116,6 +122,24 @@ impl<'a> Feeder<'a> {
         Ok(())
     }
 
+    /// Runs the locator for the present row, and for the columns before `end` that it has not run for.
+    #[inline(never)]
+    fn locate(&mut self, end: usize, frame: &mut Frame, env: &mut Env<'_>) -> Result<()> {
+        let (Choice { stencil, feeds, is_located, .. }, (located, done)) =
+            (self.choice, &mut self.located);
+        while is_located[0] && *done < end {
+            frame.set(Register::Column, *done as f64);
+            stencil.locate(frame, env, located)?;
+            feeds
+                .iter()
+                .zip(&mut self.lines)
+                .for_each(|(feed, lines)| lines.add_column(feed, located));
+            env.tick(CHUNK)?;
+            *done += 1;
+        }
+        stencil.locate(frame, env, located)
+    }
+
     /// Finds the streams and the routes of a span, and tells the most columns that a block may have.
     ///
     /// # Safety
@@ -129,7 +153,15 @@ impl<'a> Feeder<'a> {
         self.inbound.clear();
         for (feed, lines) in feeds.iter().zip(&mut self.lines) {
             // SAFETY: as the caller promises.
-            unsafe { lines.fetch(feed, place, start..start + out.width(), &mut self.inbound, set) };
+            unsafe {
+                lines.fetch(
+                    feed,
+                    (place, &self.located.0),
+                    start..start + out.width(),
+                    &mut self.inbound,
+                    set,
+                )
+            };
         }
 
         self.outbound.clear();

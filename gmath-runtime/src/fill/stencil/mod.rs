@@ -25,6 +25,8 @@ use crate::{
 /// Smaller fills, and shorter rows, do not repay setting up the streams.
 const LEAST_VALUES: usize = 1 << 12;
 const LEAST_WIDTH: usize = CHUNK;
+/// Fewer rows do not repay running a locator for each column.
+const LEAST_LOCATED_ROWS: usize = 64;
 /// The bounds on the columns of a span that has lines, and how many bytes of the cache those may take.
 const SHORTEST_SPAN: usize = 1 << 10;
 const LONGEST_SPAN: usize = 1 << 13;
@@ -43,6 +45,8 @@ pub struct Choice<'a> {
     /// The type of the taps' streams, and that of the results'.
     types: [NarrowType; 2],
     feeds: Vec<Feed>,
+    /// For x and y, whether the locator gives it for any tap.
+    is_located: [bool; 2],
     /// For each pass, those of all taps.
     outlets: Vec<Outlet>,
     /// The most columns that are computed in one go.
@@ -104,7 +108,11 @@ impl<'a> Choice<'a> {
         let out = inline.unwrap_or(images.out);
         let passes = if plan.gives_vector { 1 } else { out.shape()[3] };
         let (feeds, outlets) = feed::feeds(signature, &sources, passes, inline.is_some())?;
-        if out.shape()[0] < LEAST_WIDTH && !is_eager {
+        let is_located =
+            [0, 1].map(|axis| signature.taps.iter().any(|tap| tap.located[axis].is_some()));
+        let [width, height, depth, _] = out.shape();
+        let is_short = is_located[0] && height * depth < LEAST_LOCATED_ROWS;
+        if (width < LEAST_WIDTH || is_short) && !is_eager {
             return None;
         }
         let result_type = pixel_type(signature.result_type);
@@ -120,7 +128,11 @@ impl<'a> Choice<'a> {
         let longest = match feeds.iter().map(Feed::line_bytes).sum::<usize>() {
             0 => STREAMED_SPAN,
             // The next row reads the same lines again, if a span covers the whole of this one.
-            _ if signature.taps.iter().any(|tap| tap.coordinates[1].offset != 0) => LONGEST_SPAN,
+            _ if is_located[1]
+                || signature.taps.iter().any(|tap| tap.coordinates[1].offset != 0) =>
+            {
+                LONGEST_SPAN
+            }
             bytes => {
                 (CACHE_BUDGET / bytes).next_multiple_of(CHUNK).clamp(SHORTEST_SPAN, LONGEST_SPAN)
             }
@@ -130,6 +142,7 @@ impl<'a> Choice<'a> {
             stencil,
             types: signature.stream_types(),
             feeds,
+            is_located,
             outlets,
             longest,
             block,
