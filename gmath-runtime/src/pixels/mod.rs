@@ -20,7 +20,7 @@ mod transfer;
 use std::{marker::PhantomData, ops::Range};
 
 pub(crate) use axes::{Order, merge_axes};
-pub(crate) use buffer::Buffer;
+pub(crate) use buffer::{Buffer, LINE};
 pub use element::{Element, PixelType, RowType};
 pub(crate) use element::{Number, with_type};
 pub(crate) use gather::{Memory, WORD};

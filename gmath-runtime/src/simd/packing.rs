@@ -10,8 +10,8 @@ use super::{InstructionSet, prefetch};
 use crate::pixels::WIDEST;
 
 const REGISTER: usize = size_of::<__m512i>();
-/// How many bytes ahead packed pixels are fetched. Processors do not foresee reads in the next page.
-const AHEAD: usize = 2 << 10;
+/// How many bytes ahead packed pixels are fetched. Processors do not foresee accesses in the next page.
+const AHEAD: usize = 3 << 10;
 
 /// Which way pixels go.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -105,9 +105,8 @@ unsafe fn permute<const N: usize>(
         for round in 0..bytes.div_ceil(REGISTER) {
             let at = (round * REGISTER).min(bytes - REGISTER);
             for k in 0..N {
-                if from_step > 1 {
-                    prefetch(from[k].wrapping_add(at * from_step + AHEAD));
-                }
+                let packed = if from_step > 1 { from[k] } else { to[k] };
+                prefetch(packed.wrapping_add(at * N + AHEAD));
                 read[k] = _mm512_loadu_si512(from[k].add(at * from_step).cast());
             }
             let [a, b, c, d] = read;

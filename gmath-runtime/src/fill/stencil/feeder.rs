@@ -89,6 +89,9 @@ impl<'a> Feeder<'a> {
             // SAFETY: as the caller promises, and the routes and streams were planned for such blocks.
             unsafe {
                 self.inbound.run(done..end);
+                if self.choice.fetches_ahead {
+                    self.streams[..taps].iter().for_each(|tap| tap.prefetch(end..end + block));
+                }
                 for pass in 0..passes {
                     frame.set(Register::C, pass as f64);
                     for (address, stream) in

@@ -53,6 +53,8 @@ pub struct Choice<'a> {
     pub longest: usize,
     /// The most columns that the stencil runs on at once.
     block: usize,
+    /// Whether the taps of the next block are prefetched.
+    fetches_ahead: bool,
     /// Whether results must wait for the other channels of their pixel.
     waits_for_channels: bool,
     /// How many times the stencil runs on each span: once for each channel, unless it gives them all.
@@ -137,6 +139,11 @@ impl<'a> Choice<'a> {
                 (CACHE_BUDGET / bytes).next_multiple_of(CHUNK).clamp(SHORTEST_SPAN, LONGEST_SPAN)
             }
         };
+        // Floats come from memory more slowly than they are computed, and the processor would not fetch them
+        // while results go out. With neighbours, most taps are in the cache already.
+        let fetches_ahead = is_staged
+            && signature.sources == Sources::Floats
+            && signature.taps.len() == feeds.len();
         images.out = out;
         Some(Self {
             stencil,
@@ -146,6 +153,7 @@ impl<'a> Choice<'a> {
             outlets,
             longest,
             block,
+            fetches_ahead,
             waits_for_channels,
             passes,
             set,
