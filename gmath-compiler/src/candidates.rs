@@ -37,6 +37,8 @@ const COLOURED: RangeInclusive<usize> = 3..=4;
 const LARGEST_NARROW: usize = 64;
 /// And the most of a head.
 const LARGEST_HEAD: usize = 256;
+/// The most nodes of a stencil for shorts that is built ahead of time.
+const LARGEST_FOR_SHORTS: usize = 160;
 
 /// Which refinements a candidate has. They are applied in the order of the fields.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -219,11 +221,14 @@ pub struct Prebuilt {
 }
 
 impl Prebuilt {
-    /// Its stencil for such images. An exact one for floats serves too few formulas to add to every build.
+    /// Its stencil for such images, if that repays its share of a user's build. An exact one for floats serves
+    /// too few formulas, and a large one for shorts too few images.
     pub fn stencil(&self, sources: Sources) -> Option<Stencil> {
         let program = &self.candidate.program;
         let repays = sources != Sources::Floats || program.precision == Precision::F32;
-        (repays && self.kernel.is_some()).then(|| stencil(program, &self.plan, sources))?
+        (repays && self.kernel.is_some()).then(|| stencil(program, &self.plan, sources))?.filter(
+            |stencil| sources != Sources::Shorts || stencil.nodes.len() <= LARGEST_FOR_SHORTS,
+        )
     }
 
     /// Its [`Candidate::head`], if that repays its share of a user's build. Compiled Rust is fast enough

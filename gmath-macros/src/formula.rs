@@ -9,7 +9,7 @@ use gmath_compiler::{
 };
 use gmath_core::{
     lookahead::Effects,
-    plan::{ArraySize, Plan, Reach, Section, Wavefront},
+    plan::{ArraySize, Measure, Plan, Reach, Section, Wavefront},
     stencil::Sources,
 };
 use proc_macro2::{Ident, TokenStream};
@@ -122,7 +122,9 @@ impl Module {
             self.function(&code, &names)
         });
         let lanes = built.kernel.as_ref().map(|kernel| self.kernel(kernel));
-        let stencil = |sources| built.stencil(sources);
+        // Few images have two channels, so a mere guess at that adds no stencils to the build.
+        let is_rare = assumptions.contains(&(-1, Measure::Channels, 2));
+        let stencil = |sources| if is_rare { None } else { built.stencil(sources) };
         let stencils: Vec<_> = Sources::ALL.into_iter().filter_map(stencil).collect();
         let head = built.head().map(|(head, effects)| self.head(&head, &effects));
         self.variant(assumptions, &built.plan, sections, Extras { pair, lanes, stencils, head })
