@@ -188,6 +188,16 @@ impl Window<'_> {
     /// The reads of the block at column `x`.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn load<L: PixelLanes>(&self, x: usize) -> L {
+        if const { is_seldom_run::<L>() } { self.load_apart(x) } else { self.load_inline(x) }
+    }
+
+    #[inline(never)]
+    fn load_apart<L: PixelLanes>(&self, x: usize) -> L {
+        self.load_inline(x)
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn load_inline<L: PixelLanes>(&self, x: usize) -> L {
         // SAFETY: a run has that many values of its type, and no other thread writes them.
         unsafe {
             if let Some(run) = self.values.run(RowType::U8, x, L::COUNT) {
@@ -226,6 +236,20 @@ impl Sink<'_> {
     /// Stores the results of the block at column `x`, as far as the span goes.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn store<L: Lanes>(&self, x: usize, results: L) {
+        if const { is_seldom_run::<L>() } {
+            self.store_apart(x, results)
+        } else {
+            self.store_inline(x, results)
+        }
+    }
+
+    #[inline(never)]
+    fn store_apart<L: Lanes>(&self, x: usize, results: L) {
+        self.store_inline(x, results)
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn store_inline<L: Lanes>(&self, x: usize, results: L) {
         // SAFETY: a run has that many values of its type, which nothing else is using.
         unsafe {
             if let Some(run) = self.0.run(RowType::U8, x, L::COUNT) {
@@ -249,9 +273,15 @@ impl Sink<'_> {
     fn store_singly(self, x: usize, results: &[f64]) {
         let count = (self.0.first + self.0.counts.iter().sum::<usize>()).saturating_sub(x);
         for (lane, &result) in results.iter().enumerate().take(count) {
-            self.store(x + lane, result);
+            self.store_inline(x + lane, result);
         }
     }
+}
+
+/// Whether lanes are those of an x86-64 without AVX2. Inlining their loads would lengthen the build of
+/// every formula for the sake of very few processors.
+const fn is_seldom_run<L: Lanes>() -> bool {
+    cfg!(target_arch = "x86_64") && L::COUNT < MAX_LANES
 }
 
 /// The columns of the block at `x`.
