@@ -9,7 +9,7 @@ use gmath_compiler::{
     },
     lower::{Held, Integers, Kernel},
 };
-use gmath_core::{impossible, plan::ArraySize};
+use gmath_core::{impossible, ops::Op, plan::ArraySize};
 use proc_macro2::TokenStream;
 use quote::{ToTokens, quote};
 
@@ -17,6 +17,11 @@ use crate::{
     integers::{self, Integer},
     tokens::{self, Scalar, ident, numbered},
 };
+
+/// The heavy operations that are so short that a call, which spills every register, costs a kernel as much.
+const INLINED: &[Op] = &[Op::Exp, Op::Sin, Op::Cos];
+/// A kernel with more of them keeps its calls, for the sake of the build.
+const MOST_INLINED: usize = 3;
 
 /// What some code mentions.
 #[derive(Default)]
@@ -95,6 +100,8 @@ pub struct Body<'b> {
     integers: &'b Integers,
     /// Whether loops look at the clock.
     polls: bool,
+    /// Whether the operations of [`INLINED`] are.
+    inlines: bool,
     /// The reads whose row and shift are the same for a whole span.
     windows: Vec<(Value, &'b Access)>,
 }
@@ -151,7 +158,15 @@ impl<'b> Body<'b> {
         let mut windows = kernel.map(Kernel::windows).unwrap_or_default();
         // A window borrows the images, which a call may not run beside.
         windows.retain(|(_, access)| touched.images.contains(&access.image));
-        Self { touched, kernel, integers, polls, windows }
+        let mut count = 0;
+        kernel.inspect(|kernel| {
+            kernel.pixels.walk(&mut |stmt| {
+                count += usize::from(
+                    matches!(stmt, Stmt::Let(_, Expr::Op(op, _)) if INLINED.contains(op)),
+                )
+            })
+        });
+        Self { touched, kernel, integers, polls, inlines: count <= MOST_INLINED, windows }
     }
 
     /// What opens the windows, before the first block of a span.
@@ -345,7 +360,9 @@ impl<'b> Body<'b> {
             Expr::Op(op, operands) => {
                 let (name, operands) =
                     (ident(op.name()), operands[..op.arity()].iter().copied().map(number));
-                quote!(ops::#name::<#lanes>(#(#operands),*))
+                let module =
+                    (is_wide && self.inlines && INLINED.contains(&op)).then(|| quote!(inlined::));
+                quote!(ops::#module #name::<#lanes>(#(#operands),*))
             }
             Expr::Compare(comparison, a, b) => {
                 let (comparison, a, b) = (tokens::variant(comparison), number(a), number(b));
