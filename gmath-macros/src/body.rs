@@ -402,11 +402,13 @@ impl<'b> Body<'b> {
             Expr::RowStart(ref row) => {
                 let (image, at, boundary) =
                     (self.image(row.image), row.coordinates.map(Scalar), boundary(row.boundary));
-                match (self.touched.images.contains(&row.image), self.kernel) {
-                    (true, Some(_)) => {
-                        quote!(sample::shared_row_at(&#image, [#(#at),*], #boundary))
-                    }
-                    (true, None) => quote!(sample::row_at(#image, [#(#at),*], #boundary)),
+                // A row that a kernel finds anew for each block is worth its own copy of the code.
+                let is_rare = self.kernel.is_some_and(|kernel| {
+                    kernel.row.contains(|stmt| matches!(stmt, Stmt::Let(_, own) if own == expr))
+                });
+                match (self.touched.images.contains(&row.image), is_rare) {
+                    (true, true) => quote!(sample::shared_row_at(&#image, [#(#at),*], #boundary)),
+                    (true, false) => quote!(sample::row_at(#image, [#(#at),*], #boundary)),
                     (false, _) => quote!(sample::row_start(#image, [#(#at),*], #boundary)),
                 }
             }
