@@ -14,14 +14,17 @@ pub const LARGEST_SIDE: usize = 1 << 15;
 /// The most coordinates that a stencil's locator computes.
 pub const MOST_LOCATED: usize = 16;
 
+/// The types in which a stencil can store its results, unless it is one for bytes.
+pub const RESULT_TYPES: [NarrowType; 3] = [NarrowType::U8, NarrowType::U16, NarrowType::F32];
+
 /// What a stencil takes the images to hold.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Sources {
     /// Bytes. Its taps and its results are `u8`.
     Bytes,
-    /// Unsigned integers of up to 16 bits. Its taps are `u16`, and its results `f32` or `f64`.
+    /// Unsigned integers of up to 16 bits. Its taps are `u16`.
     Shorts,
-    /// Any `f32`, as are its taps and its results.
+    /// Any `f32`, as are its taps.
     Floats,
 }
 
@@ -39,26 +42,17 @@ impl Sources {
     }
 }
 
-/// The type of a stencil's result streams, given that of its taps and that in which it computes its results.
-pub const fn result_type(taps: NarrowType, computed: NarrowType) -> NarrowType {
-    match (taps, computed) {
-        (NarrowType::U8, _) => NarrowType::U8,
-        (NarrowType::U16, NarrowType::F64) => NarrowType::F64,
-        _ => NarrowType::F32,
-    }
-}
-
 /// The types of target that a stencil's results are right for. A result that was rounded to `f32` could
 /// be stored otherwise than the exact one. Each variant has the types of those before it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Targets {
     /// `f32`
     Singles,
-    /// Also integers of 8 bits.
+    /// Also `u8`.
     SinglesAndBytes,
-    /// Also integers of 16 bits.
+    /// Also `u16`.
     SinglesAndShorts,
-    /// Any type.
+    /// Any type, by way of `f32`.
     All,
 }
 
@@ -109,19 +103,10 @@ pub struct Signature {
     pub results: usize,
     /// For x, y, z and c, whether it computes with that coordinate.
     pub uses_axis: [bool; 4],
-    /// The [`result_type`] of their streams.
-    pub result_type: NarrowType,
     /// What they may be stored in. A stencil for bytes gives bytes, whatever this says.
     pub targets: Targets,
     /// Whether it does much less work than the kernel. If not, it only spares the kernel's conversions of rows.
     pub beats_kernel: bool,
     /// Whether it is faster than looking a byte up in a table.
     pub beats_table: bool,
-}
-
-impl Signature {
-    /// The type of the taps' streams, and that of the results'.
-    pub fn stream_types(&self) -> [NarrowType; 2] {
-        [self.sources.tap_type(), self.result_type]
-    }
 }

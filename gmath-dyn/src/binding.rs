@@ -14,7 +14,9 @@ use gmath_compiler::{
 use gmath_core::{
     Precision, Span as TextSpan,
     builtins::Effect,
+    narrow::NarrowType,
     plan::{Fact, Measure, Plan, Section},
+    stencil::RESULT_TYPES,
 };
 use gmath_runtime::engine::{
     Effects, Engine, Env, Frame, InstructionSet, Limits, Pool, Reservation, Run, Sources, Span,
@@ -315,6 +317,9 @@ impl Engine for Evaluation {
     }
 }
 
+/// A stencil that is made when a fill first asks for it.
+type LazyStencil = OnceLock<Option<Box<StencilCode>>>;
+
 /// A candidate for running at each pixel.
 pub struct Fill {
     pub candidate: Candidate,
@@ -322,8 +327,8 @@ pub struct Fill {
     pub kernel: Result<Kernel, Obstacle>,
     /// For each [`Arithmetic`].
     lanes: [OnceLock<Box<LaneCode>>; Arithmetic::COUNT],
-    /// Without and with AVX-512, for each of [`Sources`].
-    stencils: [[OnceLock<Option<Box<StencilCode>>>; Sources::ALL.len()]; 2],
+    /// Without and with AVX-512, for each of [`Sources`] and of [`RESULT_TYPES`].
+    stencils: [[[LazyStencil; RESULT_TYPES.len()]; Sources::ALL.len()]; 2],
     head: OnceLock<Option<Box<(Fill, Effects)>>>,
     /// The body is made only if lanes cannot be used.
     sections: [OnceLock<Tiered>; 6],
@@ -431,7 +436,12 @@ impl Engine for Fill {
         self.kernel.is_ok()
     }
 
-    fn stencil(&self, sources: Sources, set: InstructionSet) -> Option<&dyn Stencil> {
+    fn stencil(
+        &self,
+        sources: Sources,
+        results: NarrowType,
+        set: InstructionSet,
+    ) -> Option<&dyn Stencil> {
         let make = || {
             let stencil =
                 gmath_compiler::stencil::stencil(&self.candidate.program, &self.plan, sources)?;
@@ -439,11 +449,12 @@ impl Engine for Fill {
             let needs_code = !stencil.signature.beats_kernel
                 || (sources == Sources::Floats
                     && self.candidate.program.precision == Precision::F64);
-            let code = StencilCode::new(stencil, self.tuning.jit, set)?;
+            let code = StencilCode::new(stencil, results, self.tuning.jit, set)?;
             (!needs_code || !code.is_interpreted()).then(|| Box::new(code))
         };
         let of_set = &self.stencils[usize::from(set == InstructionSet::Avx512)];
-        Some(of_set[sources as usize].get_or_init(make).as_deref()?)
+        let at = RESULT_TYPES.iter().position(|&of| of == results)?;
+        Some(of_set[sources as usize][at].get_or_init(make).as_deref()?)
     }
 
     fn run_lanes(

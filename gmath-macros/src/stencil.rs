@@ -35,12 +35,11 @@ pub fn code(stencil: &Stencil) -> TokenStream {
         taps,
         results: result_count,
         uses_axis,
-        result_type,
         targets,
         beats_kernel,
         beats_table,
     } = &stencil.signature;
-    let (result_type, targets) = (tokens::variant(result_type), tokens::variant(targets));
+    let targets = tokens::variant(targets);
     let (streams, sources) = (type_name(sources.tap_type()), tokens::variant(sources));
     let (tap_count, taps, results) =
         (taps.len(), taps.iter().map(tap), stencil.results.iter().map(name));
@@ -51,7 +50,6 @@ pub fn code(stencil: &Stencil) -> TokenStream {
                 taps: Cow::Borrowed(&[#(#taps),*]),
                 results: #result_count,
                 uses_axis: [#(#uses_axis),*],
-                result_type: narrow::NarrowType::#result_type,
                 targets: Targets::#targets,
                 beats_kernel: #beats_kernel,
                 beats_table: #beats_table,

@@ -114,7 +114,12 @@ impl Engine for Variant {
         Some((head, effects))
     }
 
-    fn stencil(&self, sources: Sources, _: InstructionSet) -> Option<&dyn Stencil> {
+    fn stencil(
+        &self,
+        sources: Sources,
+        _: narrow::NarrowType,
+        _: InstructionSet,
+    ) -> Option<&dyn Stencil> {
         Some(self.stencils.iter().find(|stencil| stencil.signature.sources == sources)?)
     }
 

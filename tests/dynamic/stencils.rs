@@ -1,6 +1,6 @@
 //! Narrow types store the bits that `f64` stores, and `f32` keeps what it promises.
 
-use gmath::{Context, Image, Precision, View, ViewMut, simd::InstructionSet};
+use gmath::{Context, Depth, Image, Precision, View, ViewMut, simd::InstructionSet};
 use gmath_dyn::{Compiled, Jit, Options, Tuning};
 use gmath_tests::{
     buffers::stored,
@@ -115,17 +115,28 @@ fn fractions_are_stored_as_f64_stores_them_for_every_pair_of_bytes() {
         let formula = compiled(text, Precision::F64, Jit::Always);
         ViewMut::planar(&mut got, shape).unwrap().fill_from(&sources, &formula).unwrap();
         for ((&a, &b), got) in low.iter().zip(&high).zip(got) {
-            let want = stored(gmath::Depth::U8, exact(a.into(), b.into()));
+            let want = stored(Depth::U8, exact(a.into(), b.into()));
             assert_eq!(f64::from(got), want, "{text} of {a} and {b}");
         }
     }
 }
 
 #[test]
-fn fractions_of_shorts_are_exact_in_every_target() {
-    for text in ["1.2*i - 0.3*j(1)", "(i + j(1) + j(2))/6", "(255*i)/7000", "[i/3, -0.3*G, x/7]"] {
-        for scene in [1, 3, 5, 6] {
-            assert_exact(text, Scene::numbered(scene).with_long_rows());
+fn results_of_every_type_are_exact_in_every_target() {
+    let texts = [
+        "1.2*i - 0.3*j(1)",
+        "(i - j(1))/(j(2) - j(3))",
+        "(255*i)/7000",
+        "[i/3, -0.3*G, x/7]",
+        "max(i, j(0, 1))",
+        "(i < j(1)) - (i > 9)",
+        "i*2 - j(1)",
+    ];
+    for (at, text) in texts.into_iter().enumerate() {
+        for target in [Depth::U8, Depth::U16, Depth::I16, Depth::F32] {
+            let scene = Scene::numbered(at);
+            assert_exact(text, scene.with_depths([Depth::U16, target]));
+            assert_exact(text, scene.with_odd_floats().with_depths([Depth::F32, target]));
         }
     }
 }

@@ -12,7 +12,9 @@ fn generated_stencils_are_exact() {
     let batch: &[(&str, &dyn Formula)] = include!(concat!(env!("OUT_DIR"), "/stencils.rs"));
     for (at, &(text, formula)) in batch.iter().enumerate() {
         let reference = Options::new().tuning(Engine::REFERENCE.tuning).compile(text).unwrap();
-        for scene in [8 * at, 8 * at + 1].map(|scene| Scene::numbered(scene).in_colour()) {
+        for scene in
+            [8 * at, 8 * at + [1, 5, 6][at % 3]].map(|scene| Scene::numbered(scene).in_colour())
+        {
             let want = scene.fills(Driver::PLAIN, &reference);
             for driver in Driver::for_stencils() {
                 assert_eq!(

@@ -66,6 +66,11 @@ impl Scene {
         Self { depths: [Depth::F32; 2], is_odd: true, ..self }
     }
 
+    /// The same with these types of the sources and of the target.
+    pub fn with_depths(self, depths: [Depth; 2]) -> Self {
+        Self { depths, ..self }
+    }
+
     /// The same with three channels.
     pub fn in_colour(self) -> Self {
         Self { channels: 3, ..self }

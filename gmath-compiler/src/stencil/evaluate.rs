@@ -12,7 +12,7 @@ use gmath_core::{
     narrow::NarrowType,
     ops::Op,
     plan::{ArraySize, Register, Section},
-    stencil::{Affine, LARGEST_SIDE, Signature, Sources, Tap, Targets, result_type},
+    stencil::{Affine, LARGEST_SIDE, Signature, Sources, Tap, Targets},
 };
 use rustc_hash::FxHashMap;
 
@@ -341,13 +341,11 @@ impl Evaluator<'_> {
         };
         let widest = if builder.rules.allows_singles { NarrowType::F32 } else { NarrowType::F64 };
         let computed = NarrowType::ALL.into_iter().find(holds_all).unwrap_or(widest).min(widest);
-        let result_type = result_type(sources.tap_type(), computed);
-        let (stored, targets) = match (computed, result_type) {
-            (_, NarrowType::F64) => (results, Targets::All),
+        let (stored, targets) = match computed {
             _ if builder.rules.allows_singles => (stored, Targets::All),
-            (NarrowType::F64, NarrowType::F32) => (stored, Targets::Singles),
-            // Such integers are rounded on their way to the stream, but only far beyond any short.
-            (NarrowType::I32, _) if !stored.iter().all(|value| value.range.fits(result_type)) => {
+            NarrowType::F64 if sources != Sources::Bytes => (results, Targets::SinglesAndShorts),
+            // Such integers may be rounded to `f32` on their way, but only far beyond any short.
+            NarrowType::I32 if !stored.iter().all(|value| value.range.fits(NarrowType::F32)) => {
                 (stored, Targets::SinglesAndShorts)
             }
             _ => (stored, targets.into_iter().min()?),
@@ -362,7 +360,6 @@ impl Evaluator<'_> {
             taps: taps.into(),
             results: results.len(),
             uses_axis,
-            result_type,
             targets,
             beats_kernel: false,
             beats_table: false,

@@ -60,16 +60,17 @@ fn what_would_be_rounded_has_no_exact_stencil() {
 #[test]
 fn a_rounded_result_says_which_targets_it_is_right_for() {
     for (text, result_type, targets) in [
-        ("i - j(1)", F32, Targets::All),
+        ("i - j(1)", I32, Targets::All),
         ("i*j(1)", F32, Targets::SinglesAndShorts),
         ("(i - j(1))/(i + j(1))", F32, Targets::SinglesAndShorts),
         ("(255*i)/7000", F32, Targets::SinglesAndBytes),
         ("i/4/(j(1) + 0.5)", F32, Targets::Singles),
-        ("0.3*i + 0.7*j(1)", F64, Targets::All),
-        ("[i/3, 0.3*i]", F64, Targets::All),
+        ("0.3*i + 0.7*j(1)", F64, Targets::SinglesAndShorts),
+        ("[i/3, 0.3*i]", F64, Targets::SinglesAndShorts),
     ] {
-        let signature = stencil_of(text, Precision::F64, Sources::Shorts).unwrap().signature;
-        assert_eq!((signature.result_type, signature.targets), (result_type, targets), "{text}");
+        let stencil = stencil_of(text, Precision::F64, Sources::Shorts).unwrap();
+        let computed = stencil.nodes[stencil.results[0].0].number_type;
+        assert_eq!((computed, stencil.signature.targets), (result_type, targets), "{text}");
     }
 }
 

@@ -25,6 +25,8 @@ pub struct Task {
     pub chunks: usize,
     /// The x of the first pixel.
     pub first: usize,
+    /// The type of the stencil's result streams.
+    pub result_type: NarrowType,
     pub set: InstructionSet,
 }
 
@@ -190,7 +192,7 @@ unsafe fn columns(task: &Task) {
     );
 }
 
-/// The loop that stores results of type `from` in a stream of type `to`, which is `U8`, `F32` or the same `F64`.
+/// The loop that stores results of type `from` in a stream of type `to`, which the task must name too.
 pub fn store(from: NarrowType, to: NarrowType) -> Loop {
     unsafe fn typed<R: Narrow, S: Narrow>(task: &Task) {
         let Stream { start, step } = task.from[0];
@@ -200,7 +202,7 @@ pub fn store(from: NarrowType, to: NarrowType) -> Loop {
             |set| unsafe {
                 store_chunks::<S, R, 1>(
                     set,
-                    [task.to],
+                    ([task.to], task.result_type),
                     task.chunks,
                     #[inline(always)]
                     |chunk, k| [start.add(chunk * step).cast::<R>().add(k).read()],
@@ -211,7 +213,6 @@ pub fn store(from: NarrowType, to: NarrowType) -> Loop {
 
     match to {
         NarrowType::U8 => with_type!(from, R => typed::<R, Whole<u8>> as Loop),
-        NarrowType::F64 => typed::<f64, Whole<u16>>,
         _ => with_type!(from, R => typed::<R, f32> as Loop),
     }
 }

@@ -62,7 +62,12 @@ impl Registers {
 
 impl Machine {
     /// `offsets` says at which line each uniform node is. They take `lines` together.
-    pub fn new(stencil: &Stencil, offsets: impl Fn(NodeId) -> usize, lines: usize) -> Option<Self> {
+    pub fn new(
+        stencil: &Stencil,
+        result_type: NarrowType,
+        offsets: impl Fn(NodeId) -> usize,
+        lines: usize,
+    ) -> Option<Self> {
         let (mut nodes, mut results) = (stencil.nodes.clone(), stencil.results.clone());
         // Storing one result may overwrite the tap that is another.
         for result in results.iter_mut().skip(1) {
@@ -104,7 +109,7 @@ impl Machine {
                 }
             });
         }
-        let stream_types = stencil.signature.stream_types();
+        let stream_types = [stencil.signature.sources.tap_type(), result_type];
         steps.extend(results.iter().enumerate().map(|(channel, result)| Step {
             run: loops::store(nodes[result.0].number_type, stream_types[1]),
             to: Location::Result(channel),
@@ -155,7 +160,16 @@ impl Machine {
                 let (to, from) = (stream(to).start.cast_mut(), [stream(a), stream(b), stream(c)]);
                 // SAFETY: each location has the block's chunks in the type of its node, for which the
                 // loop was chosen. A register is handed out again only once no step reads it.
-                unsafe { run(&Task { to, from, chunks, first, set: streams.set }) };
+                unsafe {
+                    run(&Task {
+                        to,
+                        from,
+                        chunks,
+                        first,
+                        result_type: self.stream_types[1],
+                        set: streams.set,
+                    })
+                };
             }
         }
     }

@@ -48,6 +48,7 @@ enum Body {
 
 pub struct StencilCode {
     signature: Signature,
+    result_type: NarrowType,
     prologue: Code,
     /// The locator's code, and the coordinates that it gives.
     locator: (Code, Vec<Operand>),
@@ -61,6 +62,7 @@ pub struct StencilCode {
 impl StencilCode {
     pub fn new(
         stencil: Stencil,
+        result_type: NarrowType,
         #[cfg_attr(not(native_stencils), expect(unused))] jit: Jit,
         #[cfg_attr(not(native_stencils), expect(unused))] set: InstructionSet,
     ) -> Option<Self> {
@@ -76,13 +78,14 @@ impl StencilCode {
             }
         }
         let offset = |node: NodeId| offsets[node.0];
-        let interpreted = || Machine::new(&stencil, offset, lines).map(Body::Interpreted);
+        let interpreted =
+            || Machine::new(&stencil, result_type, offset, lines).map(Body::Interpreted);
         #[cfg(not(native_stencils))]
         let body = interpreted()?;
         #[cfg(native_stencils)]
         let body = match crate::lanes::native::x86::Family::of(set)
             .filter(|_| jit != Jit::Never)
-            .and_then(|family| native::Native::new(family, &stencil, offset, lines))
+            .and_then(|family| native::Native::new(family, &stencil, result_type, offset, lines))
         {
             Some(code) => {
                 let columns = stencil.nodes.iter().position(|node| node.kind == Kind::Column);
@@ -93,6 +96,7 @@ impl StencilCode {
         let prologue = Code::new(stencil.prologue, &stencil.names);
         Some(Self {
             signature: stencil.signature,
+            result_type,
             prologue,
             locator: (Code::new(stencil.locator.code, &stencil.names), stencil.locator.coordinates),
             uniforms,
@@ -153,7 +157,8 @@ impl engine::Stencil for StencilCode {
 
     fn run(&self, frame: &mut Frame, env: &mut Env<'_>, streams: &Streams<'_>) -> Result<()> {
         let counts = [self.signature.taps.len(), self.signature.results];
-        let addresses = streams.addresses(self.signature.stream_types(), counts)?;
+        let addresses =
+            streams.addresses([self.signature.sources.tap_type(), self.result_type], counts)?;
         let mut storage = frame.scratch.take::<Storage>();
         if !streams.continues_row {
             self.prepare(&mut storage, frame, env)?;

@@ -85,7 +85,12 @@ pub trait Engine: Sync {
     fn expect_spans(&self, _kind: SpanKind, _env: &Env<'_>) {}
 
     /// The body as a stencil for such images, if it has one.
-    fn stencil(&self, _sources: Sources, _set: InstructionSet) -> Option<&dyn Stencil> {
+    fn stencil(
+        &self,
+        _sources: Sources,
+        _results: narrow::NarrowType,
+        _set: InstructionSet,
+    ) -> Option<&dyn Stencil> {
         None
     }
 

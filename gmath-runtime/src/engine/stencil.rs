@@ -10,12 +10,13 @@ use std::marker::PhantomData;
 use gmath_core::{
     lanes::UNDER_HALF,
     narrow::{Narrow, NarrowType, SINGLE_UNDER_HALF, convert},
-    stencil::{MOST_LOCATED, Signature, result_type},
+    stencil::{MOST_LOCATED, Signature},
 };
 
 use super::{Env, Frame, InstructionSet, Result};
 use crate::{
     Error,
+    pixels::{Number, unsigned_single},
     simd::bytes::{Saturated, saturate},
 };
 
@@ -40,7 +41,8 @@ pub struct Streams<'a> {
     /// Where the taps start, and then the results.
     addresses: &'a [*mut u8],
     taps: usize,
-    /// The type of the taps, and that of the results.
+    /// The type of the taps, and that of the results: `u8` if the taps are, and else one of
+    /// [`gmath_core::stencil::RESULT_TYPES`].
     types: [NarrowType; 2],
     /// The x of the first pixel.
     pub first: usize,
@@ -109,8 +111,8 @@ impl<'a> Streams<'a> {
         &self,
         body: impl Fn(Pixel<'_, S, TAPS>) -> [R; RESULTS],
     ) -> Result<()> {
-        let types = const { [S::TYPE, result_type(S::TYPE, R::TYPE)] };
-        let addresses = self.addresses(types, [TAPS, RESULTS])?.as_ptr();
+        let result_type = if S::TYPE == NarrowType::U8 { S::TYPE } else { self.types[1] };
+        let addresses = self.addresses([S::TYPE, result_type], [TAPS, RESULTS])?.as_ptr();
         let (first, chunks) = (self.first, self.chunks);
         self.set.vectorise_stencil(
             #[inline(always)]
@@ -123,7 +125,7 @@ impl<'a> Streams<'a> {
                     );
                     store_chunks::<S, R, RESULTS>(
                         set,
-                        results,
+                        (results, result_type),
                         chunks,
                         #[inline(always)]
                         |chunk, k| {
@@ -143,7 +145,8 @@ impl<'a> Streams<'a> {
     }
 }
 
-/// Stores what `compute` gives for each chunk and each place in it, as the [`result_type`] of `S` and `R`.
+/// Stores what `compute` gives for each chunk and each place in it, as bytes if `S` is bytes. Otherwise
+/// `result_type` says as which of [`gmath_core::stencil::RESULT_TYPES`].
 ///
 /// # Safety
 /// Each of `results` must be writable for so many chunks of that type. The caller
@@ -151,12 +154,12 @@ impl<'a> Streams<'a> {
 #[inline(always)]
 pub unsafe fn store_chunks<S: Narrow, R: Narrow, const N: usize>(
     set: InstructionSet,
-    results: [*mut u8; N],
+    (results, result_type): ([*mut u8; N], NarrowType),
     chunks: usize,
     compute: impl Fn(usize, usize) -> [R; N],
 ) {
     macro_rules! through {
-        ($staged:ty, $stage:expr, |$chunk:ident| $finished:expr) => {{
+        ($staged:ty, $stage:expr, |$values:ident, $store:ident| $storing:expr) => {{
             let mut staged = [[<$staged>::default(); CHUNK]; N];
             for chunk in 0..chunks {
                 let mut k = 0;
@@ -169,39 +172,79 @@ pub unsafe fn store_chunks<S: Narrow, R: Narrow, const N: usize>(
                     k += 1;
                 }
                 for result in 0..N {
-                    let $chunk = &staged[result];
+                    let ($values, $store) = (&staged[result], (results[result], chunk));
                     // SAFETY: as the caller promises.
-                    unsafe { store_chunk(results[result], chunk, $finished) };
+                    unsafe { $storing };
                 }
             }
         }};
     }
 
-    if const { matches!(result_type(S::TYPE, R::TYPE), NarrowType::F64) } {
-        through!(f64, R::to_double, |values| *values)
-    } else if const { matches!(result_type(S::TYPE, R::TYPE), NarrowType::F32) } {
-        through!(f32, convert::<R, f32>, |values| *values)
+    if const { !matches!(S::TYPE, NarrowType::U8) && matches!(R::TYPE, NarrowType::F64) } {
+        through!(f64, R::to_double, |values, to| store_doubles(to, result_type, values))
+    } else if const { !matches!(S::TYPE, NarrowType::U8) } {
+        through!(f32, convert::<R, f32>, |values, to| store_singles(to, result_type, values))
     } else if const { R::TYPE.size() < size_of::<i32>() } {
         through!(
             u8,
             |value: R| value.greater(R::splat(0.0)).lesser(R::splat(u8::MAX.into())).to_whole()
                 as u8,
-            |values| *values
+            |values, to| store_chunk(to, *values)
         )
     } else {
         let kind = const {
             if matches!(R::TYPE, NarrowType::F32) { Saturated::Single } else { Saturated::Whole }
         };
-        through!(u32, rounded::<R>, |numbers| saturate(set, kind, numbers))
+        through!(u32, rounded::<R>, |numbers, to| store_chunk(to, saturate(set, kind, numbers)))
     }
 }
 
 /// # Safety
 /// The stream must have that chunk, of this type.
 #[inline(always)]
-unsafe fn store_chunk<T>(stream: *mut u8, chunk: usize, values: [T; CHUNK]) {
+unsafe fn store_chunk<T>((stream, chunk): (*mut u8, usize), values: [T; CHUNK]) {
     // SAFETY: as the caller promises.
     unsafe { stream.cast::<[T; CHUNK]>().add(chunk).write(values) }
+}
+
+/// Defines a function that rounds a chunk of floats to a result type, given the way to `u8` and to `u16`.
+macro_rules! store_floats {
+    ($name:ident, $float:ty, $to_byte:expr, $to_short:expr) => {
+        /// # Safety
+        /// As for [`store_chunk`], in `result_type`.
+        #[inline(always)]
+        unsafe fn $name(to: (*mut u8, usize), result_type: NarrowType, values: &[$float; CHUNK]) {
+            // SAFETY: as the caller promises.
+            unsafe {
+                match result_type {
+                    NarrowType::U8 => store_each(to, values, $to_byte),
+                    NarrowType::U16 => store_each(to, values, $to_short),
+                    _ => store_each(to, values, convert::<$float, f32>),
+                }
+            }
+        }
+    };
+}
+
+store_floats!(store_doubles, f64, u8::narrow, u16::narrow);
+store_floats!(store_singles, f32, |value| unsigned_single(value, u8::MAX.into()) as u8, |value| {
+    unsigned_single(value, u16::MAX) as u16
+});
+
+/// # Safety
+/// As for [`store_chunk`].
+#[inline(always)]
+unsafe fn store_each<A: Copy, T>(
+    (stream, chunk): (*mut u8, usize),
+    values: &[A; CHUNK],
+    stored: impl Fn(A) -> T,
+) {
+    let mut k = 0;
+    while k < CHUNK {
+        // SAFETY: as the caller promises.
+        unsafe { stream.cast::<T>().add(chunk * CHUNK + k).write(stored(values[k])) };
+        k += 1;
+    }
 }
 
 /// The bits of a number that saturates to the byte which a result is stored as.

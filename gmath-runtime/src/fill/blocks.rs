@@ -176,7 +176,7 @@ fn band_in_place(
     spare: &mut Vec<Buffer>,
 ) -> Result<Vec<Waiting>> {
     let (work, width) = (worker.work, target.shape()[0]);
-    let row_type = work.waiting_type(target.pixel_type()).pixel_type();
+    let row_type = work.waiting_type(target.pixel_type());
     let mut waiting: Vec<Waiting> = Vec::with_capacity(2 * reach + 1);
     for row in rows {
         let (results, place) =

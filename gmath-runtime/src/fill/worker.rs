@@ -95,12 +95,14 @@ impl<'a> Work<'a> {
 
     /// The type in which the kernel stores results that are bound for `target`.
     pub fn result_type(&self, target: PixelType) -> RowType {
-        self.tally.map_or(self.waiting_type(target), |tally| tally.row_type)
+        self.tally.map_or(target.stored_as(), |tally| tally.row_type)
     }
 
     /// The type in which results that are bound for `target` wait, once a tally has seen them.
-    pub fn waiting_type(&self, target: PixelType) -> RowType {
-        self.stencil.filter(|_| self.tally.is_none()).map_or(target.stored_as(), Choice::row_type)
+    pub fn waiting_type(&self, target: PixelType) -> PixelType {
+        self.stencil
+            .filter(|_| self.tally.is_none())
+            .map_or(target.stored_as().pixel_type(), Choice::result_type)
     }
 
     /// Tells the engine what its kernel will run on, if it will run.

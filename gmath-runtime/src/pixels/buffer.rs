@@ -4,7 +4,7 @@ use super::{PixelType, Pixels, Rights, Strip, planar_strides};
 use crate::{Result, buffers};
 
 /// The size of a line of the cache, at which every row of a [`Buffer::for_rows`] starts.
-pub const LINE: usize = 64;
+const LINE: usize = 64;
 
 /// Planar values, which start as zeros unless they are a copy.
 pub struct Buffer {

@@ -116,7 +116,7 @@ fn unsigned(value: f64, greatest: i32) -> i32 {
 
 /// What [`unsigned`] gives, on twice the lanes.
 #[inline(always)]
-pub(super) fn unsigned_single(value: f32, greatest: u16) -> i32 {
+pub(crate) fn unsigned_single(value: f32, greatest: u16) -> i32 {
     // SAFETY: as in `unsigned`.
     unsafe { (value.greater(0.0) + SINGLE_UNDER_HALF).lesser(greatest.into()).to_int_unchecked() }
 }

@@ -20,9 +20,9 @@ mod transfer;
 use std::{marker::PhantomData, ops::Range};
 
 pub(crate) use axes::{Order, merge_axes};
-pub(crate) use buffer::{Buffer, LINE};
+pub(crate) use buffer::Buffer;
 pub use element::{Element, PixelType, RowType};
-pub(crate) use element::{Number, with_type};
+pub(crate) use element::{Number, unsigned_single, with_type};
 pub(crate) use gather::{Memory, WORD};
 use gmath_core::lanes::Sample;
 pub(crate) use route::{Long, Room, Route};

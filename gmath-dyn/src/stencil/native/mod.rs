@@ -5,6 +5,7 @@ mod opcodes;
 mod select;
 
 use gmath_compiler::stencil::{NodeId, Stencil};
+use gmath_core::narrow::NarrowType;
 
 use super::Line;
 use crate::lanes::native::{Pages, x86::Family};
@@ -24,12 +25,13 @@ impl Native {
     pub fn new(
         family: Family,
         stencil: &Stencil,
+        result_type: NarrowType,
         offsets: impl Fn(NodeId) -> usize,
         lines: usize,
     ) -> Option<Self> {
         let Stencil { signature, nodes, results, .. } = stencil;
         let in_bytes = |node| offsets(node) * size_of::<Line>();
-        let tape = select::select(family, nodes, results, signature.result_type, in_bytes)?;
+        let tape = select::select(family, nodes, results, result_type, in_bytes)?;
         let emit::Emitted { code, entry, storage } =
             emit::emit(&tape, signature.taps.len(), lines * size_of::<Line>());
         Some(Self { memory: Pages::new(&code)?, entry, lines: storage.div_ceil(size_of::<Line>()) })

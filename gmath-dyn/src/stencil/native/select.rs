@@ -201,7 +201,7 @@ impl Tape {
 
     /// A result as its stream holds it, and in a register.
     fn as_stored(&mut self, mut value: Id, from: NarrowType, to: NarrowType) -> Option<Id> {
-        if to == U8 && !from.is_integer() {
+        if to.is_integer() && !from.is_integer() {
             let half = if from == F32 { SINGLE_UNDER_HALF.into() } else { UNDER_HALF };
             let half = self.constant(half, from);
             value = self.operation(Op::Add, &[value, half], from)?;
@@ -210,13 +210,16 @@ impl Tape {
                 let zero = self.constant(0.0, from);
                 value = self.operation(Op::Greater, &[value, zero], from)?;
                 value = self.compute(opcodes::to_unsigned(from), &[value], from);
-                return Some(self.compute(opcodes::narrowing(I32, U8)?, &[value], I32));
+                return Some(self.compute(opcodes::narrowing(I32, to)?, &[value], I32));
             }
         }
-        if to == U8 && matches!(from, F32 | F64 | U16) {
+        if (to.is_integer() && !from.is_integer()) || (from, to) == (U16, U8) {
             // NaN passes this, and then becomes the least integer, which saturates to 0.
-            let top = self.constant(u8::MAX.into(), from);
+            let top = self.constant(if to == U8 { u8::MAX.into() } else { u16::MAX.into() }, from);
             value = self.operation(Op::Lesser, &[top, value], from)?;
+        } else if (from, to) == (I16, U16) {
+            let zero = self.constant(0.0, from);
+            value = self.operation(Op::Greater, &[value, zero], from)?;
         }
         let value = self.convert(value, from, to)?;
         let is_in_memory = !matches!(self.entries[value.0].action, Action::Compute(_));

@@ -12,9 +12,9 @@ use gmath_core::stencil::{Affine, Place, Signature, Tap};
 
 use crate::{
     engine::Located,
-    pixels::{Buffer, LINE, Long, PixelType, Pixels, Route, Strip},
+    pixels::{Buffer, Long, PixelType, Pixels, Route, Strip},
     sample::{self, Boundary},
-    simd::{InstructionSet, prefetch},
+    simd::InstructionSet,
 };
 
 /// Lines of more channels, or with wider margins, than these would not stay in the cache.
@@ -265,13 +265,6 @@ impl Stream {
     #[inline(always)]
     pub fn at(self, column: usize) -> *mut u8 {
         self.start.wrapping_add(column * self.step)
-    }
-
-    /// Asks the processor to fetch some columns, which may lie beyond the span.
-    #[inline(always)]
-    pub fn prefetch(self, columns: Range<usize>) {
-        let offsets = (0..columns.len() * self.step).step_by(LINE);
-        offsets.for_each(|offset| prefetch(self.at(columns.start).wrapping_add(offset)));
     }
 }
 

@@ -44,8 +44,9 @@ pub struct Feeder<'a> {
 impl<'a> Feeder<'a> {
     /// `longest` is the most columns that a span has.
     pub fn new(choice: &'a Choice<'a>, longest: usize) -> Self {
-        // The results are of the widest type that any stream has.
-        let (signature, pixel_type) = (choice.stencil.signature(), choice.row_type().pixel_type());
+        let (signature, widest) =
+            (choice.stencil.signature(), choice.types[0].max(choice.types[1]));
+        let pixel_type = super::pixel_type(widest);
         let (block, count) = (choice.block.min(longest), signature.taps.len() + signature.results);
         let tail = Buffer::for_rows(pixel_type, [CHUNK, count], None);
         let chunks = (0..count).map(|at| tail.strip(CHUNK).start(at)).collect();
@@ -89,9 +90,6 @@ impl<'a> Feeder<'a> {
             // SAFETY: as the caller promises, and the routes and streams were planned for such blocks.
             unsafe {
                 self.inbound.run(done..end);
-                if self.choice.fetches_ahead {
-                    self.streams[..taps].iter().for_each(|tap| tap.prefetch(end..end + block));
-                }
                 for pass in 0..passes {
                     frame.set(Register::C, pass as f64);
                     for (address, stream) in
@@ -152,7 +150,7 @@ impl<'a> Feeder<'a> {
         let Choice {
             stencil, ref feeds, ref outlets, passes, set, block, waits_for_channels, ..
         } = *self.choice;
-        let (signature, result_type) = (stencil.signature(), self.choice.row_type().pixel_type());
+        let (signature, result_type) = (stencil.signature(), self.choice.result_type());
         self.inbound.clear();
         for (feed, lines) in feeds.iter().zip(&mut self.lines) {
             // SAFETY: as the caller promises.

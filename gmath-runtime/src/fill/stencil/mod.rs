@@ -53,8 +53,6 @@ pub struct Choice<'a> {
     pub longest: usize,
     /// The most columns that the stencil runs on at once.
     block: usize,
-    /// Whether the taps of the next block are prefetched.
-    fetches_ahead: bool,
     /// Whether results must wait for the other channels of their pixel.
     waits_for_channels: bool,
     /// How many times the stencil runs on each span: once for each channel, unless it gives them all.
@@ -83,12 +81,17 @@ impl<'a> Choice<'a> {
         let read: Vec<_> = images.read(plan).map(|at| images.list[at].pixel_type()).collect();
         let is_row = |of: PixelType| of.loaded_as().pixel_type() == of;
         let kernel_converts = !is_row(target) || !read.iter().copied().all(is_row);
+        let results = match target {
+            PixelType::U8 => NarrowType::U8,
+            PixelType::U16 => NarrowType::U16,
+            _ => NarrowType::F32,
+        };
         let stencil = Sources::ALL
             .into_iter()
             .filter(|&sources| suits(sources, &read, target))
             .find_map(|sources| {
                 engine
-                    .stencil(sources, set)
+                    .stencil(sources, results, set)
                     .filter(|stencil| fits(stencil.signature(), images.target.shape(), target))
                     .filter(|stencil| stencil.signature().beats_kernel || kernel_converts)
             })?;
@@ -117,7 +120,7 @@ impl<'a> Choice<'a> {
         if (width < LEAST_WIDTH || is_short) && !is_eager {
             return None;
         }
-        let result_type = pixel_type(signature.result_type);
+        let result_type = pixel_type(results);
         let waits_for_channels = images.delay == Delay::Channels;
         let is_staged = waits_for_channels || !out.has_runs_of(result_type);
         let staged = usize::from(is_staged) * passes * signature.results * result_type.size();
@@ -139,21 +142,15 @@ impl<'a> Choice<'a> {
                 (CACHE_BUDGET / bytes).next_multiple_of(CHUNK).clamp(SHORTEST_SPAN, LONGEST_SPAN)
             }
         };
-        // Floats come from memory more slowly than they are computed, and the processor would not fetch them
-        // while results go out. With neighbours, most taps are in the cache already.
-        let fetches_ahead = is_staged
-            && signature.sources == Sources::Floats
-            && signature.taps.len() == feeds.len();
         images.out = out;
         Some(Self {
             stencil,
-            types: signature.stream_types(),
+            types: [signature.sources.tap_type(), results],
             feeds,
             is_located,
             outlets,
             longest,
             block,
-            fetches_ahead,
             waits_for_channels,
             passes,
             set,
@@ -161,8 +158,8 @@ impl<'a> Choice<'a> {
     }
 
     /// The type of its results.
-    pub fn row_type(&self) -> RowType {
-        pixel_type(self.types[1]).stored_as()
+    pub fn result_type(&self) -> PixelType {
+        pixel_type(self.types[1])
     }
 }
 
@@ -201,8 +198,8 @@ fn fits(signature: &Signature, shape: [usize; 4], target: PixelType) -> bool {
     let mut sides = shape.into_iter().zip(signature.uses_axis);
     let needed = match target {
         PixelType::F32 => Targets::Singles,
-        PixelType::U8 | PixelType::I8 => Targets::SinglesAndBytes,
-        PixelType::U16 | PixelType::I16 => Targets::SinglesAndShorts,
+        PixelType::U8 => Targets::SinglesAndBytes,
+        PixelType::U16 => Targets::SinglesAndShorts,
         _ => Targets::All,
     };
     sides.all(|(side, is_used)| !is_used || side <= LARGEST_SIDE)
