@@ -14,7 +14,10 @@ use crate::{
     engine::{Run, Span},
     env::{Env, Which},
     pixels::{Buffer, Element, Number, PixelType, Pixels, RowType},
-    simd::{InstructionSet, bytes},
+    simd::{
+        InstructionSet,
+        bytes::{self, BytePlanes},
+    },
 };
 
 /// A cheaper formula is as fast as looking it up, except from bytes to bytes.
@@ -26,6 +29,8 @@ const ENTRIES: usize = 256;
 /// The results for each channel that gets any, in the type of the rows that they go to.
 pub struct Table {
     results: Buffer,
+    /// The same again for each channel, if they are `f32` that bytes look up.
+    planes: Vec<BytePlanes>,
     source_type: RowType,
     /// Whether the work's tally would find nothing to count, so that the fill can do without it.
     pub is_lossless: bool,
@@ -57,12 +62,24 @@ impl Table {
         // SAFETY: the results are ours alone.
         let is_clean = |tally: &Tally| unsafe { tally.is_clean(&results.strip(ENTRIES), work.set) };
         if source_type != RowType::U8 || !tally.is_some_and(is_clean) {
-            return Ok(Some(Self { results, source_type, is_lossless: false }));
+            return Ok(Some(Self::of(results, source_type, false)));
         }
         let exact = Buffer::for_rows(own_type.pixel_type(), [ENTRIES, stored], None);
         // SAFETY: both buffers are ours alone.
         unsafe { exact.strip(ENTRIES).copy_from(&results.strip(ENTRIES), work.set) };
-        Ok(Some(Self { results: exact, source_type, is_lossless: true }))
+        Ok(Some(Self::of(exact, source_type, true)))
+    }
+
+    fn of(results: Buffer, source_type: RowType, is_lossless: bool) -> Self {
+        let tables = results.strip(ENTRIES);
+        let has_planes = (source_type, tables.pixel_type()) == (RowType::U8, PixelType::F32);
+        let planes_of = |channel| {
+            // SAFETY: the results are ours alone, and each channel has all entries.
+            let table = unsafe { tables.start(channel).cast::<[[u8; 4]; ENTRIES]>().read() };
+            std::array::from_fn(|byte| table.map(|entry| entry[byte]))
+        };
+        let planes = (0..tables.channel_count()).filter(|_| has_planes).map(planes_of).collect();
+        Self { results, planes, source_type, is_lossless }
     }
 
     /// Gives all channels of a span of the row at `[y, z]` their results, unless it has other values
@@ -96,7 +113,7 @@ impl Table {
             }
             *row = Some((table, from, to));
         }
-        for &(table, from, to) in rows.iter().flatten() {
+        for (channel, &(table, from, to)) in rows.iter().flatten().enumerate() {
             // SAFETY: the runs and the table are of these types, and two runs are the same or apart.
             unsafe {
                 match (self.source_type, span.result_type()) {
@@ -104,7 +121,11 @@ impl Table {
                         bytes::look_up(set, &*table.cast(), from, to, count)
                     }
                     (RowType::U8, RowType::F32) => {
-                        look_up::<u8, f32>(table, from, to, count, |key| key)
+                        let done = self.planes.get(channel).map_or(0, |planes| {
+                            bytes::look_up_planes(set, planes, from, to, count)
+                        });
+                        let (from, to) = (from.add(done), to.add(done * size_of::<f32>()));
+                        look_up::<u8, f32>(table, from, to, count - done, |key| key)
                     }
                     (RowType::U8, RowType::F64) => {
                         look_up::<u8, f64>(table, from, to, count, |key| key)

@@ -147,26 +147,80 @@ pub unsafe fn look_up(
     }
 }
 
-/// [`look_up`] for whole registers; tells how many bytes those were. Two permutations cover the table.
+/// [`look_up`] for whole registers; tells how many bytes those were.
 #[cfg(target_arch = "x86_64")]
 #[target_feature(enable = "avx512f,avx512bw,avx512vbmi")]
 unsafe fn permute(table: &[u8; 256], from: *const u8, to: *mut u8, count: usize) -> usize {
     const WIDTH: usize = size_of::<__m512i>();
     // SAFETY: each access is within the table, or within the first `count` bytes.
     unsafe {
-        let quarter = |k: usize| _mm512_loadu_si512(table.as_ptr().add(k * WIDTH).cast());
-        let (a, b, c, d) = (quarter(0), quarter(1), quarter(2), quarter(3));
+        let table = transmute::<[u8; 256], [__m512i; 4]>(*table);
         for at in (0..count / WIDTH).map(|k| k * WIDTH) {
-            let bytes = _mm512_loadu_si512(from.add(at).cast());
-            let (low, high) =
-                (_mm512_permutex2var_epi8(a, bytes, b), _mm512_permutex2var_epi8(c, bytes, d));
-            _mm512_storeu_si512(
-                to.add(at).cast(),
-                _mm512_mask_blend_epi8(_mm512_movepi8_mask(bytes), low, high),
-            );
+            let keys = _mm512_loadu_si512(from.add(at).cast());
+            _mm512_storeu_si512(to.add(at).cast(), entries(table, keys));
         }
     }
     count / WIDTH * WIDTH
+}
+
+/// A table of 256 values of four bytes, as one table for each of those bytes.
+pub type BytePlanes = [[u8; 256]; 4];
+
+/// Stores the entries that the first bytes of `from` name in `to`, and tells how many those were. They are
+/// none unless the processor has permutations that beat a load for each entry.
+///
+/// # Safety
+/// `from` must be valid for `count` bytes and `to` for as many entries, and they must not overlap.
+#[cfg_attr(not(target_arch = "x86_64"), expect(unused_variables))]
+pub unsafe fn look_up_planes(
+    set: InstructionSet,
+    planes: &BytePlanes,
+    from: *const u8,
+    to: *mut u8,
+    count: usize,
+) -> usize {
+    #[cfg(target_arch = "x86_64")]
+    if set.min(InstructionSet::best()) == InstructionSet::Avx512
+        && is_x86_feature_detected!("avx512vbmi")
+    {
+        // SAFETY: as the caller promises, and the processor has the instructions.
+        return unsafe { permute_planes(planes, from, to, count) };
+    }
+    0
+}
+
+#[cfg(target_arch = "x86_64")]
+#[target_feature(enable = "avx512f,avx512bw,avx512vbmi")]
+unsafe fn permute_planes(planes: &BytePlanes, from: *const u8, to: *mut u8, count: usize) -> usize {
+    const WIDTH: usize = size_of::<__m512i>();
+    // SAFETY: the tables have the size of these registers, and each access is within the first `count` values.
+    unsafe {
+        let [first, second, third, fourth] = transmute::<BytePlanes, [[__m512i; 4]; 4]>(*planes);
+        // Unpacking works within 16 bytes, so the keys go where it leaves their entries in order.
+        let order = _mm512_setr_epi32(0, 4, 8, 12, 1, 5, 9, 13, 2, 6, 10, 14, 3, 7, 11, 15);
+        for at in (0..count / WIDTH).map(|k| k * WIDTH) {
+            let keys = _mm512_permutexvar_epi32(order, _mm512_loadu_si512(from.add(at).cast()));
+            let [a, b] = [entries(first, keys), entries(second, keys)];
+            let [c, d] = [entries(third, keys), entries(fourth, keys)];
+            let low = [_mm512_unpacklo_epi8(a, b), _mm512_unpacklo_epi8(c, d)];
+            let high = [_mm512_unpackhi_epi8(a, b), _mm512_unpackhi_epi8(c, d)];
+            let to = to.add(at * planes.len()).cast::<__m512i>();
+            for (half, [lower, upper]) in [low, high].into_iter().enumerate() {
+                _mm512_storeu_si512(to.add(2 * half), _mm512_unpacklo_epi16(lower, upper));
+                _mm512_storeu_si512(to.add(2 * half + 1), _mm512_unpackhi_epi16(lower, upper));
+            }
+        }
+    }
+    count / WIDTH * WIDTH
+}
+
+/// The bytes that some keys name in a table of four registers. Two permutations cover it.
+#[cfg(target_arch = "x86_64")]
+#[inline]
+#[target_feature(enable = "avx512f,avx512bw,avx512vbmi")]
+fn entries([a, b, c, d]: [__m512i; 4], keys: __m512i) -> __m512i {
+    let (low, high) = (_mm512_permutex2var_epi8(a, keys, b), _mm512_permutex2var_epi8(c, keys, d));
+    _mm512_mask_blend_epi8(_mm512_movepi8_mask(keys), low, high)
 }
 
 /// As [`permute`], sixteen entries at a time. A shuffle gives 0 for a negative index, so counting an
@@ -219,6 +273,26 @@ mod tests {
             };
             assert_eq!(of_singles, singles.map(|single| single as u8), "{set}");
             assert_eq!(of_wholes, wholes.map(|whole| whole.clamp(0, 255) as u8), "{set}");
+        }
+    }
+
+    #[test]
+    fn planes_give_their_entries_in_order() {
+        let entry = |key: usize| (key as u32).wrapping_mul(0x9e37_79b9).to_ne_bytes();
+        let planes: BytePlanes =
+            std::array::from_fn(|at| std::array::from_fn(|key| entry(key)[at]));
+        let from: Vec<u8> = (0..333).map(|k| (k * 7) as u8).collect();
+        for set in InstructionSet::available() {
+            let mut to = vec![[0; 4]; from.len()];
+            // SAFETY: both are that long.
+            let done = unsafe {
+                look_up_planes(set, &planes, from.as_ptr(), to.as_mut_ptr().cast(), to.len())
+            };
+            let wanted = from
+                .iter()
+                .enumerate()
+                .map(|(at, &key)| if at < done { entry(key.into()) } else { [0; 4] });
+            assert!(to.into_iter().eq(wanted), "{set}");
         }
     }
 
