@@ -80,19 +80,6 @@ macro_rules! operations {
             }
         )*
 
-        /// The heavy operations without their call, for code that is already compiled for its lanes' instructions.
-        #[doc(hidden)]
-        pub mod inlined {
-            use super::*;
-            $(
-                #[cfg_attr(not(debug_assertions), inline(always))]
-                pub fn $heavy_name<L: Lanes>($($b: L),+) -> L {
-                    // Narrower lanes find their instructions only inside the call.
-                    if const { L::COUNT < crate::lanes::MAX_LANES } { super::$heavy_name($($b),+) } else $heavy_body
-                }
-            )*
-        }
-
         impl Op {
             /// Every operation.
             pub const ALL: &[Op] = &[$(Op::$light,)* $(Op::$heavy,)*];

@@ -18,10 +18,8 @@ use crate::{
     tokens::{self, Scalar, ident, numbered},
 };
 
-/// The heavy operations that are so short that a call, which spills every register, costs a kernel as much.
-const INLINED: &[Op] = &[Op::Exp, Op::Sin, Op::Cos];
-/// A kernel with more of them keeps its calls, for the sake of the build.
-const MOST_INLINED: usize = 3;
+/// A kernel with more calls of `exp` keeps them, for the sake of the build.
+const MOST_INLINED_EXPS: usize = 3;
 
 /// What some code mentions.
 #[derive(Default)]
@@ -100,8 +98,7 @@ pub struct Body<'b> {
     integers: &'b Integers,
     /// Whether loops look at the clock.
     polls: bool,
-    /// Whether the operations of [`INLINED`] are.
-    inlines: bool,
+    inlines_exp: bool,
     /// The reads whose row and shift are the same for a whole span.
     windows: Vec<(Value, &'b Access)>,
 }
@@ -158,15 +155,11 @@ impl<'b> Body<'b> {
         let mut windows = kernel.map(Kernel::windows).unwrap_or_default();
         // A window borrows the images, which a call may not run beside.
         windows.retain(|(_, access)| touched.images.contains(&access.image));
-        let mut count = 0;
-        kernel.inspect(|kernel| {
-            kernel.pixels.walk(&mut |stmt| {
-                count += usize::from(
-                    matches!(stmt, Stmt::Let(_, Expr::Op(op, _)) if INLINED.contains(op)),
-                )
-            })
-        });
-        Self { touched, kernel, integers, polls, inlines: count <= MOST_INLINED, windows }
+        let mut exps = 0;
+        let mut count =
+            |stmt: &Stmt| exps += usize::from(matches!(stmt, Stmt::Let(_, Expr::Op(Op::Exp, _))));
+        kernel.inspect(|kernel| kernel.pixels.walk(&mut count));
+        Self { touched, kernel, integers, polls, inlines_exp: exps <= MOST_INLINED_EXPS, windows }
     }
 
     /// What opens the windows, before the first block of a span.
@@ -357,12 +350,14 @@ impl<'b> Body<'b> {
             Expr::Compare(comparison, a, b) if self.integers.compares(a, b) => {
                 integers::comparison(comparison, a, b)
             }
+            Expr::Op(Op::Exp, [exponent, ..]) if is_wide && self.inlines_exp => {
+                let exponent = number(exponent);
+                quote!(inlined_exp::<L>(#exponent))
+            }
             Expr::Op(op, operands) => {
                 let (name, operands) =
                     (ident(op.name()), operands[..op.arity()].iter().copied().map(number));
-                let module =
-                    (is_wide && self.inlines && INLINED.contains(&op)).then(|| quote!(inlined::));
-                quote!(ops::#module #name::<#lanes>(#(#operands),*))
+                quote!(ops::#name::<#lanes>(#(#operands),*))
             }
             Expr::Compare(comparison, a, b) => {
                 let (comparison, a, b) = (tokens::variant(comparison), number(a), number(b));

@@ -1,6 +1,9 @@
 //! Steps of a program on lanes, shared by the VM and `gmath!`.
 
-use gmath_core::lanes::{Lanes, MAX_LANES, index};
+use gmath_core::{
+    lanes::{Lanes, MAX_LANES, index},
+    math, ops,
+};
 
 use super::{Arg, Args, Env, Result, TextSpan, routines::Routine};
 
@@ -20,6 +23,13 @@ pub fn select<L: Lanes>(flags: L::Flags, yes: L, no: L) -> L {
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub fn any<L: Lanes>(flags: L::Flags) -> bool {
     L::bits(flags) != 0
+}
+
+/// [`ops::exp`] inside a kernel. It is so short that its call, which spills every register, would cost as much.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub fn inlined_exp<L: Lanes>(exponent: L) -> L {
+    // Narrower lanes may find their instructions only inside the call.
+    if const { L::COUNT < MAX_LANES } { ops::exp(exponent) } else { math::exp(exponent) }
 }
 
 /// `array[at]`, where each lane has its own array but all have one index.

@@ -20,7 +20,7 @@ use crate::{
     },
 };
 
-/// A cheaper formula is as fast as looking it up, except from bytes to bytes.
+/// A cheaper formula is as fast as looking it up, except where bytes are looked up by permutations.
 const LEAST_COST: usize = 16;
 const LEAST_PIXELS: usize = 1 << 12;
 const MOST_CHANNELS: usize = 16;
@@ -49,9 +49,10 @@ impl Table {
         let ([width, height, depth, channels], stored) = (work.shape, work.stored);
         let (tally, own_type) = (work.tally, images.out.pixel_type().stored_as());
         let is_cheap = plan.cost < LEAST_COST * if plan.gives_vector { stored } else { 1 };
+        let is_as_fast = source_type == RowType::U8
+            && (own_type == RowType::U8 || (own_type == RowType::F32 && work.set.permutes_bytes()));
         let repays = run.settings.is_eager
-            || ((!is_cheap || (source_type, own_type) == (RowType::U8, RowType::U8))
-                && width * height * depth >= LEAST_PIXELS);
+            || ((!is_cheap || is_as_fast) && width * height * depth >= LEAST_PIXELS);
         let applies = matches!(source.pixel_type(), PixelType::U8 | PixelType::F32)
             && channels.max(source.shape()[3]) <= MOST_CHANNELS;
         if !applies || !repays {

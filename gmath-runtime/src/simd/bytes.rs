@@ -136,9 +136,7 @@ pub unsafe fn look_up(
     unsafe {
         let done = match set.min(InstructionSet::best()) {
             #[cfg(target_arch = "x86_64")]
-            InstructionSet::Avx512 if is_x86_feature_detected!("avx512vbmi") => {
-                permute(table, from, to, count)
-            }
+            _ if set.permutes_bytes() => permute(table, from, to, count),
             #[cfg(target_arch = "x86_64")]
             InstructionSet::Avx2 | InstructionSet::Avx512 => shuffle(table, from, to, count),
             _ => 0,
@@ -180,9 +178,7 @@ pub unsafe fn look_up_planes(
     count: usize,
 ) -> usize {
     #[cfg(target_arch = "x86_64")]
-    if set.min(InstructionSet::best()) == InstructionSet::Avx512
-        && is_x86_feature_detected!("avx512vbmi")
-    {
+    if set.permutes_bytes() {
         // SAFETY: as the caller promises, and the processor has the instructions.
         return unsafe { permute_planes(planes, from, to, count) };
     }

@@ -184,6 +184,15 @@ impl InstructionSet {
         self.run(Work(work))
     }
 
+    /// Whether it permutes the bytes of whole registers, which not every processor with AVX-512 does.
+    #[inline(always)]
+    pub(crate) fn permutes_bytes(self) -> bool {
+        #[cfg(target_arch = "x86_64")]
+        return self.min(Self::best()) == Self::Avx512 && is_x86_feature_detected!("avx512vbmi");
+        #[cfg(not(target_arch = "x86_64"))]
+        false
+    }
+
     /// Whether stencils are compiled for it. Few x86-64 processors lack AVX2, and a copy for them would
     /// add to the build of every formula.
     pub fn runs_stencils(self) -> bool {

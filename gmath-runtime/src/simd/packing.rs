@@ -58,11 +58,7 @@ pub unsafe fn transpose(
     count: usize,
 ) -> bool {
     let bytes = count * size;
-    if size > size_of::<f32>()
-        || bytes < REGISTER
-        || set.min(InstructionSet::best()) != InstructionSet::Avx512
-        || !is_x86_feature_detected!("avx512vbmi")
-    {
+    if size > size_of::<f32>() || bytes < REGISTER || !set.permutes_bytes() {
         return false;
     }
     let (picks, register) =
