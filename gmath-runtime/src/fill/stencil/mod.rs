@@ -97,8 +97,7 @@ impl<'a> Choice<'a> {
             })?;
         let signature = stencil.signature();
         let is_for_table = !signature.beats_table
-            || (target == PixelType::U8 && signature.sources != Sources::Bytes)
-            || (target == PixelType::F32 && set.permutes_bytes());
+            || (target == PixelType::U8 && signature.sources != Sources::Bytes);
         if plan.is_point_function && read.iter().all(|&of| of == PixelType::U8) && is_for_table {
             return None;
         }
