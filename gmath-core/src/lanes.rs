@@ -253,8 +253,9 @@ fn truncated(value: f64) -> i64 {
     }
 }
 
+/// Runs `work` in a function of its own, which every processor of the target can run.
 #[inline(never)]
-fn without_extensions<R>(work: impl FnOnce() -> R) -> R {
+pub fn without_extensions<R>(work: impl FnOnce() -> R) -> R {
     work()
 }
 

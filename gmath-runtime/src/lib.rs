@@ -2,7 +2,8 @@
 //!
 //! The modules that run a formula are layers, and each imports only those before it in this list:
 //!
-//! 1. `clock`, `limits`, `pixels`, `sample` and `simd`: time and memory, access to pixels, and lane types.
+//! 1. `clock`, `limits`, `parallel`, `pixels`, `sample` and `simd`: time, memory, threads, access to pixels,
+//!    and lane types.
 //! 2. `env`: the images, the host and the limits as one thread sees them.
 //! 3. `routines`: the built-ins that are too heavy to inline.
 //! 4. `engine`: the interface of a back end, and the steps that back ends share.
@@ -23,6 +24,7 @@ pub mod generated;
 mod host;
 mod image;
 mod limits;
+mod parallel;
 mod pixels;
 #[doc(hidden)]
 pub mod routines;

@@ -49,14 +49,15 @@ pub(super) fn decode(bytes: &[u8], page: Option<usize>) -> Result<Raster> {
 
     let reader = read().no_deep_data().largest_resolution_level().all_channels().all_layers();
     let file = reader.all_attributes().from_buffered(Cursor::new(bytes)).map_err(fault)?;
-    let rank = |channel: &&AnyChannel<FlatSamples>| {
+    let rank = |channel: &AnyChannel<FlatSamples>| {
         LEADING.iter().position(|name| channel.name.eq(name)).unwrap_or(LEADING.len())
     };
     let (mut channels, mut names) = (Vec::new(), Vec::new());
     for (at, layer) in file.layer_data[parts].iter().enumerate() {
         let start = channels.len();
-        channels.extend(&layer.channel_data.list);
-        channels[start..].sort_by_key(rank);
+        for place in 0..=LEADING.len() {
+            channels.extend(layer.channel_data.list.iter().filter(|channel| rank(channel) == place));
+        }
         let part = layer.attributes.layer_name.as_ref().filter(|_| at > 0);
         let prefix = part.map_or_else(String::new, |part| format!("{part}."));
         names.extend(channels[start..].iter().map(|channel| format!("{prefix}{}", channel.name)));

@@ -4,14 +4,13 @@ use std::io::{Cursor, Write};
 
 use gif::{DisposalMethod, Frame, Repeat};
 use image::{AnimationDecoder, ImageDecoder, codecs::gif::GifDecoder};
-use rayon::prelude::*;
 
 use super::{
     MOST_VALUES, Metadata, Raster, fault,
     pictures::{animation, announced, broken, widened},
     samples::Samples,
 };
-use crate::Result;
+use crate::{Result, parallel};
 
 /// The quantiser looks at one pixel in so many.
 const SAMPLING: i32 = 10;
@@ -48,8 +47,7 @@ pub(super) fn encode(samples: Samples<'_>, metadata: &Metadata, out: &mut dyn Wr
         frame.make_lzw_pre_encoded();
         Ok(frame)
     };
-    let slices: Vec<_> = samples.slices().collect();
-    let frames = slices.into_par_iter().map(quantise).collect::<Result<Vec<_>>>()?;
+    let frames = parallel::try_map(samples.slices(), quantise)?;
 
     let timing = metadata.animation.clone().unwrap_or_default();
     let mut encoder = gif::Encoder::new(out, width, height, &[]).map_err(fault)?;

@@ -6,7 +6,6 @@ use image::{
     ImageDecoder,
     codecs::jpeg::{JpegDecoder, JpegEncoder},
 };
-use rayon::prelude::*;
 
 use super::{
     Metadata, Raster, fault,
@@ -15,7 +14,7 @@ use super::{
     samples::Samples,
     truncated,
 };
-use crate::Result;
+use crate::{Result, parallel};
 
 const FRAME: u8 = 0xc0;
 const RESTART: u8 = 0xd0;
@@ -162,8 +161,7 @@ pub(super) fn encode(
         let encoder = JpegEncoder::new_with_quality(&mut file, quality);
         write_with(encoder, Samples { shape, bytes, ..samples }).map(|()| file)
     };
-    let bands = samples.bytes.par_chunks(down * BLOCK * width * channels).map(encode_band);
-    let bands = bands.collect::<Result<Vec<_>>>()?;
+    let bands = parallel::try_map(samples.bytes.chunks(down * BLOCK * width * channels), encode_band)?;
 
     let mut head = vec![0xff, START];
     write_metadata(&mut head, metadata);

@@ -1,12 +1,10 @@
 //! Turning pictures upright, and gathering pages into a volume or taking one out.
 
-use rayon::prelude::*;
-
 use super::{
     Depth, Raster, admit, fault,
     samples::{Layout, Samples},
 };
-use crate::{Error, Result};
+use crate::{Error, Result, parallel};
 
 /// Rows that are turned together, so that what is read for them stays in the cache.
 const BAND: usize = 16;
@@ -71,7 +69,7 @@ impl Raster {
         let size = depth.bytes() * if layout == Layout::Interleaved { channels } else { 1 };
         let area = width * height * size;
         for (from, to) in bytes.chunks(area).zip(turned.bytes_mut().chunks_mut(area)) {
-            to.par_chunks_mut(BAND * across * size).enumerate().for_each(|(band, to)| {
+            parallel::each(to.chunks_mut(BAND * across * size).enumerate(), |(band, to)| {
                 let (sizes, top) = ([width, height], band * BAND);
                 // A copy of a constant size is one move.
                 match size {

@@ -3,13 +3,12 @@
 use std::{fmt, sync::Arc};
 
 use bytemuck::{cast_slice, cast_slice_mut};
-use rayon::prelude::*;
 
 use super::{
     Depth, FileFormat, Metadata, Origin,
     samples::{BLOCK, Layout, Samples, TASK, view_mut},
 };
-use crate::{Image, Result, View, ViewMut, buffers::fresh, image::count};
+use crate::{Image, Result, View, ViewMut, buffers::fresh, image::count, parallel};
 
 /// An image in any number type, with the metadata of the file that it came from.
 ///
@@ -241,15 +240,17 @@ impl Raster {
         super::admit([width, height, slices, channels])?;
         let mut new = Self::interleaved([width, height, slices, channels], depth)?;
         let pixels = (BLOCK / given.max(channels)).max(1);
-        let sources = old.bytes().par_chunks(pixels * given.max(1) * from.bytes());
-        let targets = new.bytes_mut().par_chunks_mut(pixels * channels * depth.bytes());
-        let room = || (vec![0.0; pixels * given], vec![0.0; pixels * channels]);
-        let blocks = sources.zip(targets).with_min_len(TASK / BLOCK);
-        blocks.for_each_init(room, |(before, after), (source, target)| {
-            from.decode(source, before);
-            let pairs = before.chunks(given).zip(after.chunks_mut(channels));
-            pairs.take(source.len() / from.bytes() / given).for_each(|(old, new)| change(old, new));
-            depth.encode(after, target);
+        let [taken, made] = [pixels * given.max(1) * from.bytes(), pixels * channels * depth.bytes()];
+        let sources = old.bytes().chunks(TASK / BLOCK * taken);
+        let targets = new.bytes_mut().chunks_mut(TASK / BLOCK * made);
+        parallel::each(sources.zip(targets), |(source, target)| {
+            let (mut before, mut after) = (vec![0.0; pixels * given], vec![0.0; pixels * channels]);
+            for (source, target) in source.chunks(taken).zip(target.chunks_mut(made)) {
+                from.decode(source, &mut before);
+                let pairs = before.chunks(given).zip(after.chunks_mut(channels));
+                pairs.take(source.len() / from.bytes() / given).for_each(|(old, new)| change(old, new));
+                depth.encode(&after, target);
+            }
         });
         Ok(new)
     }

@@ -2,10 +2,9 @@
 
 use bytemuck::{cast_slice, cast_slice_mut};
 use half::{f16, slice::HalfBitsSliceExt};
-use rayon::prelude::*;
 
 use super::{Depth, Losses, Raster};
-use crate::{Error, ErrorKind, Image, Result, View, ViewMut};
+use crate::{Error, ErrorKind, Image, Result, View, ViewMut, parallel};
 
 /// Values that are converted at a time, so that they stay in the cache.
 pub(super) const BLOCK: usize = 1024;
@@ -105,12 +104,13 @@ impl<'a> Samples<'a> {
         change: &(dyn Fn(&mut [f64]) + Sync),
     ) -> Result<Raster> {
         let mut raster = Raster::new(self.shape, depth, self.layout)?;
-        let targets = raster.bytes_mut().par_chunks_mut(BLOCK * depth.bytes());
-        self.blocks().zip(targets).for_each(|(source, target)| {
-            let values = &mut [0.0; BLOCK][..source.len() / self.depth.bytes()];
-            self.depth.decode(source, values);
-            change(values);
-            depth.encode(values, target);
+        let targets = raster.bytes_mut().chunks_mut(TASK * depth.bytes());
+        parallel::each(self.tasks().zip(targets), |(task, target)| {
+            let mut targets = target.chunks_mut(BLOCK * depth.bytes());
+            self.decode(task, &mut |values| {
+                change(values);
+                targets.next().into_iter().for_each(|target| depth.encode(values, target));
+            });
         });
         Ok(raster)
     }
@@ -121,18 +121,25 @@ impl<'a> Samples<'a> {
         if (self.depth, self.depth.range()) == (depth, range) || depth == Depth::F64 {
             return none;
         }
-        let count = |source: &[u8]| {
-            let (values, mut losses) =
-                (&mut [0.0; BLOCK][..source.len() / self.depth.bytes()], none);
-            self.depth.decode(source, values);
-            losses.count(values, depth);
-            losses
-        };
-        self.blocks().map(count).reduce(|| none, |a, b| a + b)
+        let mut counts = vec![none; self.tasks().len()];
+        parallel::each(self.tasks().zip(&mut counts), |(task, losses)| {
+            self.decode(task, &mut |values| losses.count(values, depth))
+        });
+        counts.into_iter().fold(none, |a, b| a + b)
     }
 
-    fn blocks(self) -> impl IndexedParallelIterator<Item = &'a [u8]> {
-        self.bytes.par_chunks(BLOCK * self.depth.bytes()).with_min_len(TASK / BLOCK)
+    fn tasks(self) -> std::slice::Chunks<'a, u8> {
+        self.bytes.chunks(TASK * self.depth.bytes())
+    }
+
+    /// Visits the values of a task, a block at a time.
+    fn decode(self, task: &[u8], visit: &mut dyn FnMut(&mut [f64])) {
+        let mut values = [0.0; BLOCK];
+        for block in task.chunks(BLOCK * self.depth.bytes()) {
+            let values = &mut values[..block.len() / self.depth.bytes()];
+            self.depth.decode(block, values);
+            visit(values);
+        }
     }
 }
 

@@ -7,7 +7,6 @@ use image::{
     codecs::webp::{WebPDecoder, WebPEncoder},
     metadata::LoopCount,
 };
-use rayon::prelude::*;
 
 use super::{
     Metadata, Raster, fault,
@@ -16,7 +15,7 @@ use super::{
     samples::Samples,
     truncated,
 };
-use crate::Result;
+use crate::{Result, parallel};
 
 /// The bytes before a file's first chunk.
 const RIFF_HEADER: usize = 12;
@@ -65,8 +64,7 @@ pub(super) fn encode(samples: Samples<'_>, metadata: &Metadata, out: &mut dyn Wr
         write_with(WebPEncoder::new_lossless(&mut file), slice)?;
         Ok(file.split_off(RIFF_HEADER))
     };
-    let slices: Vec<_> = samples.slices().collect();
-    let pictures = slices.into_par_iter().map(compress).collect::<Result<Vec<_>>>()?;
+    let pictures = parallel::try_map(samples.slices(), compress)?;
 
     let exif = metadata.exif.as_ref().map(Exif::to_block);
     let flag = |is_set: bool, flag: u8| if is_set { flag } else { 0 };

@@ -15,6 +15,14 @@ pub enum Order {
     Values,
 }
 
+/// Puts axes in the order of their strides. Equal ones stay as they are.
+pub fn sort_axes(axes: &mut [usize], strides: [usize; 4]) {
+    for end in 1..axes.len() {
+        let place = axes[..end].partition_point(|&axis| strides[axis] <= strides[axes[end]]);
+        axes[place..=end].rotate_right(1);
+    }
+}
+
 /// Reshapes the images, following the memory of the first. Changes nothing, and gives false, unless
 /// they have the same sizes along the axes concerned.
 pub fn merge_axes(images: &mut [Pixels<'_>], order: Order) -> bool {
@@ -30,7 +38,7 @@ pub fn merge_axes(images: &mut [Pixels<'_>], order: Order) -> bool {
     }
     let mut axes = [0, 1, 2, 3];
     if order != Order::Slices {
-        axes[..count].sort_unstable_by_key(|&axis| (first.strides[axis].unsigned_abs(), axis));
+        sort_axes(&mut axes[..count], first.strides.map(isize::unsigned_abs));
     }
     // Each new axis is an old one, with those that continue it in every image.
     let (mut merged, mut found) = ([(0, 1); 4], 0);

@@ -19,7 +19,7 @@ mod transfer;
 
 use std::{marker::PhantomData, ops::Range};
 
-pub(crate) use axes::{Order, merge_axes};
+pub(crate) use axes::{Order, merge_axes, sort_axes};
 pub(crate) use buffer::Buffer;
 pub use element::{Element, PixelType, RowType};
 pub(crate) use element::{Number, unsigned_single, with_type};

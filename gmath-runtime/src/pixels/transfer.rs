@@ -2,13 +2,11 @@
 
 use std::{marker::PhantomData, ops::Range};
 
-use rayon::prelude::*;
-
 use super::{
     Order, PixelType, Pixels, Rights, merge_axes,
     shuffle::{self, WIDEST},
 };
-use crate::simd::InstructionSet;
+use crate::{parallel, simd::InstructionSet};
 
 /// How many values one thread copies at a time; a smaller image is not worth waking threads for.
 const TASK: usize = 1 << 18;
@@ -224,8 +222,5 @@ pub unsafe fn copy(from: Pixels<'_>, to: Pixels<'_>) {
             unsafe { to.strip(place, columns.clone()).copy_from(&from.strip(place, columns), set) };
         }
     };
-    match pixels.div_ceil(task) {
-        1 => copy_task(0),
-        tasks => (0..tasks).into_par_iter().for_each(copy_task),
-    }
+    parallel::each_number(pixels.div_ceil(task), &copy_task);
 }

@@ -1,6 +1,6 @@
 //! Resizing images and vectors.
 
-use std::f64::consts::PI;
+use std::{cmp::Ordering, f64::consts::PI};
 
 use gmath_core::math;
 
@@ -169,8 +169,8 @@ fn resample<T: Plain>(
     (out, goal): (&mut [T], Shape),
     options: Options,
 ) -> Result<()> {
-    let mut axes: Vec<usize> = (0..4).filter(|&axis| shape[axis] != goal[axis]).collect();
-    axes.sort_by_key(|&axis| goal[axis] > shape[axis]);
+    let changing = |way| (0..4).filter(move |&axis| goal[axis].cmp(&shape[axis]) == way);
+    let axes: Vec<usize> = changing(Ordering::Less).chain(changing(Ordering::Greater)).collect();
     let last_grown = (0..4).rfind(|&axis| goal[axis] > shape[axis]);
     let mut between: Option<Counted<'_, Vec<T>>> = None;
     for axis in axes {

@@ -3,12 +3,12 @@
 use std::ops::Range;
 
 use gmath_core::builtins::Statistic::{self, *};
-use rayon::prelude::*;
 
 use super::{Args, support::*};
 use crate::{
     Result,
     env::Env,
+    parallel,
     pixels::{RowType, Scan},
     simd::InstructionSet,
 };
@@ -29,23 +29,22 @@ struct Survey<'a, 'b> {
 
 impl Survey<'_, '_> {
     /// Runs `work` on the offsets of each block, and combines the results from first to last.
-    fn blocks<R: Send>(
+    fn blocks(
         &self,
-        work: impl Fn(Range<usize>) -> R + Sync,
-        combine: impl Fn(R, R) -> R,
-    ) -> Result<Option<R>> {
-        let count = self.values.len();
+        work: &(dyn Fn(Range<usize>) -> f64 + Sync),
+        combine: &dyn Fn(f64, f64) -> f64,
+    ) -> Result<Option<f64>> {
+        let (count, limits) = (self.values.len(), self.env.limits());
         self.env.tick(count)?;
         let (blocks, work) =
             (0..count.div_ceil(BLOCK), |at: usize| work(at * BLOCK..count.min((at + 1) * BLOCK)));
         if count < THREADED_BLOCKS * BLOCK {
             return Ok(blocks.map(work).reduce(combine));
         }
-        let limits = self.env.limits();
         let task = |block| limits.poll().map(|()| work(block));
         // A thread that waits for rayon takes up other jobs, which must not happen inside `critical()`.
-        let results: Result<Vec<R>> = match self.env.locks {
-            0 => blocks.into_par_iter().map(task).collect(),
+        let results = match self.env.locks {
+            0 => parallel::try_map(blocks, task),
             _ => blocks.map(task).collect(),
         };
         Ok(results?.into_iter().reduce(combine))
@@ -78,7 +77,7 @@ impl Survey<'_, '_> {
             let rest = (whole..block.end).map(|offset| term(values.get(offset)));
             chains.into_iter().chain(rest).fold(start, combine)
         };
-        Ok(self.blocks(block, combine)?.unwrap_or(start))
+        Ok(self.blocks(&block, &combine)?.unwrap_or(start))
     }
 
     fn sum(&self, term: impl Fn(f64) -> f64 + Sync) -> Result<f64> {

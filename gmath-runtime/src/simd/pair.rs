@@ -2,7 +2,7 @@
 
 use std::ops::{Add, BitAnd, BitOr, Div, Mul, Neg, Not, Sub};
 
-use gmath_core::lanes::{BitsOp, IntegerOp, LANE_NUMBERS, Lanes, MAX_LANES, Real, Table, index};
+use gmath_core::lanes::{BitsOp, IntegerOp, LANE_NUMBERS, Lanes, MAX_LANES, Real, Table, index, without_extensions};
 
 /// Lanes that are nothing but their numbers.
 ///
@@ -152,7 +152,8 @@ impl<L: Plain> Lanes for Pair<L> {
 
     #[inline(always)]
     fn outlined<R>(work: impl FnOnce() -> R) -> R {
-        L::outlined(work)
+        // Single numbers would get a copy for AVX2 too, which a processor that has it never runs.
+        if const { L::COUNT == 1 } { without_extensions(work) } else { L::outlined(work) }
     }
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn bits(flags: Self::Flags) -> u32 {

@@ -50,8 +50,9 @@ pub fn within(length: usize, shape: [usize; 4], strides: [usize; 4]) -> Result<[
 
 /// Fails if two coordinates name one value. The strides must have passed [`within`].
 pub fn require_distinct(shape: [usize; 4], strides: [usize; 4]) -> Result<()> {
-    let mut axes: [_; 4] = std::array::from_fn(|axis| (strides[axis], shape[axis]));
-    axes.sort_unstable();
+    let mut axes = [0, 1, 2, 3];
+    crate::pixels::sort_axes(&mut axes, strides);
+    let axes = axes.map(|axis| (strides[axis], shape[axis]));
     // Nearly always, each axis steps over all that the finer ones cover.
     let (mut covered, mut is_nested) = (1, true);
     for (stride, size) in axes.into_iter().filter(|&(_, size)| size > 1) {

@@ -2,7 +2,6 @@
 
 use std::borrow::Cow;
 
-use rayon::prelude::*;
 
 use super::{
     DIFFERENCES, FLOAT_DIFFERENCES,
@@ -10,7 +9,7 @@ use super::{
     page::Page,
 };
 use crate::{
-    Result,
+    Result, parallel,
     files::{
         Raster,
         depth::{Endian, Family},
@@ -47,9 +46,8 @@ pub(super) fn samples(page: &Page<'_>, file: &[u8]) -> Result<Raster> {
     let mut raster = Raster::new([width, height, 1, channels], depth, layout)?;
     let pixel = page.chunk_channels() * depth.bytes();
     let planes = raster.bytes_mut().chunks_mut(width * height * pixel);
-    let bands: Vec<_> =
-        planes.flat_map(|plane| plane.chunks_mut(width * chunk_height * pixel)).collect();
-    bands.into_par_iter().enumerate().try_for_each(|(band, out)| {
+    let bands = planes.flat_map(|plane| plane.chunks_mut(width * chunk_height * pixel));
+    parallel::try_map(bands.enumerate(), |(band, out)| {
         let plane = band / down;
         if !page.is_tiled {
             return chunk(page, data(band)?, plane, out);

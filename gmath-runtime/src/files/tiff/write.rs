@@ -3,11 +3,10 @@
 use std::io::Write;
 
 use flate2::{Compression, write::ZlibEncoder};
-use rayon::prelude::*;
 
 use super::{ALPHA, DATA, DIFFERENCES, FLOAT, Photometric, SIGNED, UNSIGNED, codecs::Codec};
 use crate::{
-    Depth, Result,
+    Depth, Result, parallel,
     files::{
         Metadata,
         depth::{Endian, Family},
@@ -39,9 +38,8 @@ pub(in crate::files) fn encode(
     let page = |at: usize| {
         &samples.bytes[(at % planes * slices + at / planes) * row * height..][..row * height]
     };
-    let strips: Vec<_> = (0..slices * planes).flat_map(|at| page(at).chunks(row * rows)).collect();
-    let strips = strips.into_par_iter().map(|strip| compress(strip, row, channels, depth));
-    let strips = strips.collect::<std::io::Result<Vec<_>>>().map_err(fault)?;
+    let strips = (0..slices * planes).flat_map(|at| page(at).chunks(row * rows));
+    let strips = parallel::try_map(strips, |strip| compress(strip, row, channels, depth).map_err(fault))?;
 
     let is_big = strips.iter().map(Vec::len).sum::<usize>() > BIG_BYTES;
     let style = Style { endian: Endian::NATIVE, is_big };
