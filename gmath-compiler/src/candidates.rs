@@ -101,6 +101,8 @@ pub struct Candidate {
     /// Its code, before lowering.
     pub program: Arc<Program>,
     analysis: Analysis,
+    /// Whether its results are the terms of a head.
+    is_head: bool,
 }
 
 impl Candidate {
@@ -112,13 +114,18 @@ impl Candidate {
 
     /// The general candidate for a program that is optimised already.
     pub fn of_optimised(program: Program) -> Self {
-        Self { strategy: Strategy::GENERAL, analysis: analyse(&program), program: program.into() }
+        Self {
+            strategy: Strategy::GENERAL,
+            analysis: analyse(&program),
+            program: program.into(),
+            is_head: false,
+        }
     }
 
     /// The checked program as it is, one pixel at a time. Tests compare all else with it.
     pub fn unoptimised(program: Program) -> Self {
         let analysis = Analysis { plan: unanalysed(&program), obstacle: Some(Obstacle::TooLarge) };
-        Self { strategy: Strategy::GENERAL, analysis, program: program.into() }
+        Self { strategy: Strategy::GENERAL, analysis, program: program.into(), is_head: false }
     }
 
     /// The candidate for a strategy whose [`Strategy::base`] is this one's, if the refinement applies.
@@ -141,7 +148,12 @@ impl Candidate {
             }
             _ => return None,
         };
-        Some(Self { strategy, program, analysis: Analysis { plan, obstacle: None } })
+        Some(Self {
+            strategy,
+            program,
+            analysis: Analysis { plan, obstacle: None },
+            is_head: false,
+        })
     }
 
     /// The head that lanes can run ahead of its scalar body, as a candidate of its own, and the effects
@@ -158,6 +170,7 @@ impl Candidate {
             strategy: Strategy::GENERAL,
             program: head.into(),
             analysis: Analysis { plan, obstacle: None },
+            is_head: true,
         };
         Some((head, effects))
     }
@@ -170,9 +183,14 @@ impl Candidate {
     /// Its plan, and its kernel or what stands in the way of one.
     pub fn lower(&self) -> (Plan, Result<Kernel, Obstacle>) {
         let mut plan = self.analysis.plan.clone();
-        let kernel =
+        let mut kernel =
             self.analysis.obstacle.map_or_else(|| lower::kernel(&self.program, plan.sweep), Err);
-        kernel.iter().for_each(|kernel| kernel.complete(&mut plan));
+        if let Ok(kernel) = &mut kernel {
+            if !self.is_head {
+                kernel.leave_read_to_driver();
+            }
+            kernel.complete(&mut plan);
+        }
         (plan, kernel)
     }
 

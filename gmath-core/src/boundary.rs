@@ -64,7 +64,7 @@ impl Boundary {
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn tap<L: Lanes>(self, whole: L, size: f64) -> Tap<L> {
         let inside = within(whole, 0.0, size);
-        if all::<L>(inside) {
+        if L::all(inside) {
             return Tap { index: whole, inside };
         }
         let (moved, inside) = match self {
@@ -107,12 +107,6 @@ impl Boundary {
         }
         (taps, at - whole)
     }
-}
-
-/// Whether the flag is set in every lane.
-#[inline(always)]
-pub fn all<L: Lanes>(flags: L::Flags) -> bool {
-    L::bits(flags) == (1 << L::COUNT) - 1
 }
 
 /// `start <= x < end`.

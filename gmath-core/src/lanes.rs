@@ -122,6 +122,16 @@ pub trait Lanes: Real<Flags: Send + Sync + 'static> + Send + Sync + 'static {
     fn outlined<R>(work: impl FnOnce() -> R) -> R;
     /// Flags as bits, lane 0 lowest.
     fn bits(flags: Self::Flags) -> u32;
+    /// Whether the flag is set in every lane.
+    #[inline(always)]
+    fn all(flags: Self::Flags) -> bool {
+        Self::bits(flags) == (1 << Self::COUNT) - 1
+    }
+    /// Whether the flag is set in any lane.
+    #[inline(always)]
+    fn any(flags: Self::Flags) -> bool {
+        Self::bits(flags) != 0
+    }
     /// The reverse of [`Lanes::bits`]; surplus bits are ignored.
     fn flags(bits: u32) -> Self::Flags;
     /// Reads the first numbers of a slice.

@@ -100,6 +100,12 @@ pub fn fused(a: f32, b: f32, c: f32) -> f32 {
     }
 }
 
+/// The upper half of a product.
+#[inline(always)]
+pub fn upper_product(a: Whole<u16>, b: Whole<u16>) -> Whole<u16> {
+    Whole(((u32::from(a.0) * u32::from(b.0)) >> u16::BITS) as u16)
+}
+
 /// An integer whose arithmetic wraps.
 #[derive(Clone, Copy, Debug, Default)]
 #[repr(transparent)]
@@ -119,7 +125,8 @@ macro_rules! comparisons {
             fn less(self, other: Self) -> bool { self $($number)* < other $($number)* }
             fn at_most(self, other: Self) -> bool { self $($number)* <= other $($number)* }
             fn equal(self, other: Self) -> bool { self $($number)* == other $($number)* }
-            fn select(flags: bool, yes: Self, no: Self) -> Self { if flags { yes } else { no } }
+            // A branch between two taps would become a load from a chosen address, which is not vector code.
+            fn select(flags: bool, yes: Self, no: Self) -> Self { std::hint::select_unpredictable(flags, yes, no) }
         }
     };
 }

@@ -6,7 +6,9 @@
 
 use std::borrow::Cow;
 
-use crate::builtins::Statistic;
+use crate::{
+    boundary::Boundary, builtins::Statistic, interpolation::Interpolation, stencil::Affine,
+};
 
 /// The array in which an evaluation leaves its value.
 pub const RESULT_ARRAY: usize = 0;
@@ -174,6 +176,23 @@ pub struct Wavefront {
     pub skew: Option<usize>,
 }
 
+/// A read that the driver makes at the x and y which a kernel gives in place of two channels.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Warp {
+    /// The `#index` of the image; `None` for the associated one.
+    pub image: Option<i16>,
+    /// Its z.
+    pub slice: Affine,
+    /// The first channel that is read.
+    pub channel: Affine,
+    /// How many channels are read, each for the result of the same rank.
+    pub channels: usize,
+    /// How it reads between pixels.
+    pub interpolation: Interpolation,
+    /// What it reads outside the image.
+    pub boundary: Boundary,
+}
+
 /// What the driver needs to know to run a program.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Plan {
@@ -187,8 +206,8 @@ pub struct Plan {
     pub lane_arrays: Cow<'static, [u32]>,
     /// Whether the result is a vector.
     pub gives_vector: bool,
-    /// Whether the formula is a list of numbers.
-    pub is_list: bool,
+    /// If the formula is a list of numbers, how many it has.
+    pub list_length: Option<usize>,
     /// Whether a pixel may end without a result, and so stay as it was.
     pub may_skip: bool,
     /// Whether the fill may give up, after which the image must be as it was.
@@ -207,6 +226,8 @@ pub struct Plan {
     pub is_point_function: bool,
     /// Whether neighbouring pixels on lanes may read different rows.
     pub scatters_reads: bool,
+    /// The read that gives the results, if the kernel gives only its x and y.
+    pub warp: Option<Warp>,
     /// Which pixels may share a block of lanes.
     pub sweep: Sweep,
     /// How the body reads the associated image.

@@ -31,7 +31,9 @@ pub fn evaluate(program: &Program, run: &mut Run<'_, '_>) -> Result<Option<bool>
         ArraySize::Bound(_) => MOST_NUMBERS,
     };
     let numbers = names.values as usize + names.vars as usize;
-    if program.is_list || numbers + names.arrays.iter().map(size).sum::<usize>() > MOST_NUMBERS {
+    if program.list_length.is_some()
+        || numbers + names.arrays.iter().map(size).sum::<usize>() > MOST_NUMBERS
+    {
         return Ok(None);
     }
     run.start(names.vars as usize, &names.arrays)?;

@@ -50,7 +50,7 @@ impl Options {
         let program = context.run(&options, &mut |run| {
             compiled.bound(run, |binding, _| Ok(binding.program.clone()))
         })?;
-        if program.gives_vector || program.is_list {
+        if program.gives_vector || program.list_length.is_some() {
             let error = Error::new(
                 ErrorKind::Size,
                 "the formula gives several numbers, but a scalar function gives one",

@@ -1,6 +1,6 @@
 //! From IR to Rust statements. On lanes, `x` is the block's first column.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashSet};
 
 use gmath_compiler::{
     ir::{
@@ -101,6 +101,8 @@ pub struct Body<'b> {
     inlines_exp: bool,
     /// The reads whose row and shift are the same for a whole span.
     windows: Vec<(Value, &'b Access)>,
+    /// What a kernel computes only once for each row.
+    for_row: HashSet<&'b Expr>,
 }
 
 fn look_up(image: ImageRef) -> TokenStream {
@@ -159,7 +161,20 @@ impl<'b> Body<'b> {
         let mut count =
             |stmt: &Stmt| exps += usize::from(matches!(stmt, Stmt::Let(_, Expr::Op(Op::Exp, _))));
         kernel.inspect(|kernel| kernel.pixels.walk(&mut count));
-        Self { touched, kernel, integers, polls, inlines_exp: exps <= MOST_INLINED_EXPS, windows }
+        let for_row = kernel
+            .iter()
+            .flat_map(|kernel| kernel.row.definitions(&kernel.names))
+            .flatten()
+            .collect();
+        Self {
+            touched,
+            kernel,
+            integers,
+            polls,
+            inlines_exp: exps <= MOST_INLINED_EXPS,
+            windows,
+            for_row,
+        }
     }
 
     /// What opens the windows, before the first block of a span.
@@ -377,7 +392,7 @@ impl<'b> Body<'b> {
             }
             Expr::Any(a) if self.varies(a) => {
                 let a = Scalar(a);
-                quote!(any::<L>(#a))
+                quote!(L::any(#a))
             }
             Expr::Any(a) => flag(a),
             Expr::Select(condition, yes, no) => {
@@ -398,10 +413,7 @@ impl<'b> Body<'b> {
                 let (image, at, boundary) =
                     (self.image(row.image), row.coordinates.map(Scalar), boundary(row.boundary));
                 // A row that a kernel finds anew for each block is worth its own copy of the code.
-                let is_rare = self.kernel.is_some_and(|kernel| {
-                    kernel.row.contains(|stmt| matches!(stmt, Stmt::Let(_, own) if own == expr))
-                });
-                match (self.touched.images.contains(&row.image), is_rare) {
+                match (self.touched.images.contains(&row.image), self.for_row.contains(expr)) {
                     (true, true) => quote!(sample::shared_row_at(&#image, [#(#at),*], #boundary)),
                     (true, false) => quote!(sample::row_at(#image, [#(#at),*], #boundary)),
                     (false, _) => quote!(sample::row_start(#image, [#(#at),*], #boundary)),

@@ -21,7 +21,7 @@ const LONGEST_ON_STACK: usize = 1 << 10;
 
 /// The item that defines `run`, and the size of its result if that is a vector.
 pub fn module(mut program: Program) -> Result<(TokenStream, Option<usize>)> {
-    if program.is_list {
+    if program.list_length.is_some() {
         return Err(Error::new(ErrorKind::Syntax, "a list of numbers has no value")
             .with_help("put it in brackets to make a vector"));
     }

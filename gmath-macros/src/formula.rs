@@ -9,7 +9,7 @@ use gmath_compiler::{
 };
 use gmath_core::{
     lookahead::Effects,
-    plan::{ArraySize, Measure, Plan, Reach, Section, Wavefront},
+    plan::{ArraySize, Measure, Plan, Reach, Section, Warp, Wavefront},
     stencil::Sources,
 };
 use proc_macro2::{Ident, TokenStream};
@@ -77,6 +77,8 @@ struct Module {
     items: TokenStream,
     /// The body of each function so far, so that variants share equal ones.
     functions: Vec<String>,
+    /// The same for kernels.
+    kernels: Vec<String>,
     count: usize,
 }
 
@@ -206,17 +208,13 @@ impl Module {
         if code.has_loops() {
             body = quote!(<f64 as Lanes>::outlined(#[cfg_attr(not(debug_assertions), inline(always))] move || { #body }));
         }
-        let text = body.to_string();
-        let at =
-            self.functions.iter().position(|known| *known == text).unwrap_or(self.functions.len());
-        let name = numbered("section", at);
-        if at == self.functions.len() {
-            self.items.extend(quote! {
+        let (name, is_new) = shared_name("section", &body, &mut self.functions);
+        self.items.extend(is_new.then(|| {
+            quote! {
                 #[inline]
                 fn #name(frame: &mut Frame, env: &mut Env<'_>) -> Result<()> { #body }
-            });
-            self.functions.push(text);
-        }
+            }
+        }));
         name.into_token_stream()
     }
 
@@ -253,26 +251,52 @@ impl Module {
         });
         let (row, windows, pixels) =
             (body.source(&kernel.row), body.windows(), body.block(&kernel.pixels));
-        let name = self.name("Kernel");
-        self.items.extend(quote! {
+        let body = quote! {
+            #take_own #shared #(#vars)* #row #(#sinks)*
+            let (mut x, end) = (span.start, span.end);
+            #windows
+            while x < end {
+                #pixels
+                x += L::COUNT;
+            }
+            #keep_own
+            Ok(())
+        };
+        let (name, is_new) = shared_name("Kernel", &body, &mut self.kernels);
+        self.items.extend(is_new.then(|| quote! {
             struct #name;
 
             impl LaneBody for #name {
                 #[inline(always)]
-                fn run<L: PixelLanes>(frame: &mut Frame, env: &mut Env<'_>, span: &Span<'_>) -> Result<()> {
-                    #take_own #shared #(#vars)* #row #(#sinks)*
-                    let (mut x, end) = (span.start, span.end);
-                    #windows
-                    while x < end {
-                        #pixels
-                        x += L::COUNT;
-                    }
-                    #keep_own
-                    Ok(())
-                }
+                fn run<L: PixelLanes>(frame: &mut Frame, env: &mut Env<'_>, span: &Span<'_>) -> Result<()> { #body }
             }
-        });
+        }));
         quote!(dispatch::<#name>)
+    }
+}
+
+/// The name of the item with this body, and whether that is new among the `known` ones.
+fn shared_name(stem: &str, body: &TokenStream, known: &mut Vec<String>) -> (Ident, bool) {
+    let text = body.to_string();
+    let at = known.iter().position(|known| *known == text).unwrap_or(known.len());
+    let is_new = at == known.len();
+    known.extend(is_new.then_some(text));
+    (numbered(stem, at), is_new)
+}
+
+fn warp_of(Warp { image, slice, channel, channels, interpolation, boundary }: Warp) -> TokenStream {
+    let (image, [slice, channel]) =
+        (tokens::option(image), [slice, channel].map(crate::stencil::affine));
+    let (interpolation, boundary) = (tokens::variant(interpolation), tokens::variant(boundary));
+    quote! {
+        Warp {
+            image: #image,
+            slice: #slice,
+            channel: #channel,
+            channels: #channels,
+            interpolation: Interpolation::#interpolation,
+            boundary: Boundary::#boundary,
+        }
     }
 }
 
@@ -284,7 +308,7 @@ fn plan_of(plan: &Plan) -> TokenStream {
         arrays,
         lane_arrays,
         gives_vector,
-        is_list,
+        list_length,
         may_skip,
         is_tentative,
         independent,
@@ -294,6 +318,7 @@ fn plan_of(plan: &Plan) -> TokenStream {
         reallocates,
         is_point_function,
         scatters_reads,
+        warp,
         sweep,
         source_reach,
         listed_reach,
@@ -323,6 +348,7 @@ fn plan_of(plan: &Plan) -> TokenStream {
         let skew = tokens::option(*skew);
         quote!(Wavefront { distance: #distance, far_reads: Cow::Borrowed(&[#(#far_reads),*]), skew: #skew })
     }));
+    let (list_length, warp) = (tokens::option(*list_length), tokens::option(warp.map(warp_of)));
     // The target's `usize` may be narrower than ours.
     let most = if *most == usize::MAX { quote!(usize::MAX) } else { quote!(#most) };
     let (lane_arrays, written_images) =
@@ -334,7 +360,7 @@ fn plan_of(plan: &Plan) -> TokenStream {
             arrays: Cow::Borrowed(&[#(#arrays),*]),
             lane_arrays: Cow::Borrowed(&[#(#lane_arrays),*]),
             gives_vector: #gives_vector,
-            is_list: #is_list,
+            list_length: #list_length,
             may_skip: #may_skip,
             is_tentative: #is_tentative,
             independent: #independent,
@@ -344,6 +370,7 @@ fn plan_of(plan: &Plan) -> TokenStream {
             reallocates: #reallocates,
             is_point_function: #is_point_function,
             scatters_reads: #scatters_reads,
+            warp: #warp,
             sweep: Sweep::#sweep,
             source_reach: #source_reach,
             listed_reach: Cow::Borrowed(&[#(#listed),*]),

@@ -59,7 +59,7 @@ pub fn code(stencil: &Stencil) -> TokenStream {
                 #prologue #uniform
                 streams.map::<#streams, _, #tap_count, #result_count>(
                     #[inline(always)]
-                    move |pixel| { #varying [#(#results),*] },
+                    move |pixel, results| { #varying *results = [#(#results),*]; },
                 )
             },
         }
@@ -128,6 +128,7 @@ fn value(node: &Node) -> TokenStream {
             quote!(#module::#function(#(#operands),*))
         }
         Kind::Fused => quote!(narrow::fused(#(#operands),*)),
+        Kind::UpperProduct => quote!(narrow::upper_product(#(#operands),*)),
         Kind::Compare(comparison) => {
             let comparison = tokens::variant(comparison);
             quote!(narrow::compare(ops::Comparison::#comparison, #(#operands),*))

@@ -69,7 +69,12 @@ mod tests {
     #[test]
     fn results_keep_their_order_unless_one_fails() {
         for count in [0, 1, 100] {
-            assert!(try_map(0..count, |at| Ok(2 * at)).unwrap().into_iter().eq((0..2 * count).step_by(2)));
+            assert!(
+                try_map(0..count, |at| Ok(2 * at))
+                    .unwrap()
+                    .into_iter()
+                    .eq((0..2 * count).step_by(2))
+            );
         }
         let task = |at| if at == 70 { Err(Error::new(ErrorKind::File, "bad")) } else { Ok(at) };
         assert_eq!(try_map(0..100, task).unwrap_err().message(), "bad");

@@ -153,16 +153,17 @@ impl Checker<'_> {
         self.report.inputs.push(UsedInput { input, is_used: false });
     }
 
-    /// The value that a fill gives a pixel, and whether the text is a list of numbers.
-    pub(super) fn pixel_value(&mut self, text: Text<'_>) -> Result<(Term, bool)> {
+    /// The value that a fill gives a pixel, and the length of the text if it is a list of numbers.
+    pub(super) fn pixel_value(&mut self, text: Text<'_>) -> Result<(Term, Option<usize>)> {
         let Some(numbers) = number_list(text) else {
-            return Ok((self.with_tree(text, Self::node)?, false));
+            return Ok((self.with_tree(text, Self::node)?, None));
         };
         self.builder.hold(numbers.len() * BYTES_PER_COMPONENT)?;
         let coordinates = self.coordinates();
         let offset = self.images().offset_of(None, coordinates)?;
-        let index = self.builder.op(Op::Mod, &[offset, Scalar::count(numbers.len())]);
-        Ok((self.builder.component(&Term::list(numbers), index).into(), true))
+        let length = numbers.len();
+        let index = self.builder.op(Op::Mod, &[offset, Scalar::count(length)]);
+        Ok((self.builder.component(&Term::list(numbers), index).into(), Some(length)))
     }
 
     /// What an `expr()` whose text arrived at run time gives: its first input, filled.
@@ -197,9 +198,9 @@ impl Checker<'_> {
         let (prefix, text) =
             if self.options.canvas.is_some() { (Prefix::None, whole) } else { split_prefix(whole) };
         self.prefix = prefix;
-        let (gives_vector, is_list, may_skip) = self.with_exits(None, |cx| {
-            let (value, is_list) = match cx.options.canvas {
-                Some(shape) => (cx.filled_input(text, shape)?, false),
+        let (gives_vector, list_length, may_skip) = self.with_exits(None, |cx| {
+            let (value, list_length) = match cx.options.canvas {
+                Some(shape) => (cx.filled_input(text, shape)?, None),
                 None => cx.pixel_value(text)?,
             };
             let count = cx.builder.count(&value);
@@ -212,7 +213,7 @@ impl Checker<'_> {
                 cx.builder.push(Stmt::Output(channel, component));
             });
             let may_skip = cx.scope.exits.last().is_some_and(|exits| exits.continues);
-            Ok((value.is_vector(), is_list, may_skip))
+            Ok((value.is_vector(), list_length, may_skip))
         })?;
         self.builder.names.arrays[Array::INPUTS.index()] =
             ArraySize::Known(self.report.input_count);
@@ -239,7 +240,7 @@ impl Checker<'_> {
             names: std::mem::take(&mut self.builder.names),
             prefix,
             gives_vector,
-            is_list,
+            list_length,
             may_skip,
             is_tentative: false,
             precision: self.options.precision,

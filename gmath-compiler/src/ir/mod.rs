@@ -432,8 +432,8 @@ pub struct Program {
     pub compiles_at_run_time: bool,
     /// Whether the result is a vector, even of one component.
     pub gives_vector: bool,
-    /// Whether the formula is a list of numbers, which only a fill accepts.
-    pub is_list: bool,
+    /// If the formula is a list of numbers, which only a fill accepts, how many it has.
+    pub list_length: Option<usize>,
     /// Whether `break()` or `continue()` may end a pixel before its result.
     pub may_skip: bool,
     /// Whether it may give up, and leave the fill to the program that it was made from.

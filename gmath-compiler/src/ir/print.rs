@@ -58,7 +58,8 @@ impl Display for Scalar {
 impl Display for Kernel {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         let blocks = &[("each row", &self.row), ("each block of pixels", &self.pixels)];
-        Listing { blocks, names: &self.names, varying: Some(&self.varying) }.fmt(f)
+        Listing { blocks, names: &self.names, varying: Some(&self.varying) }.fmt(f)?;
+        self.warp.iter().try_for_each(|_| writeln!(f, "the driver then reads at these x and y"))
     }
 }
 

@@ -2,11 +2,12 @@
 //! lanes.
 
 mod rows;
+mod warp;
 
 use gmath_core::{
     builtins::internal,
     ops::{Comparison, Op},
-    plan::{ArraySize, Plan, Register, Section, Sweep},
+    plan::{ArraySize, Plan, Register, Section, Sweep, Warp},
 };
 
 pub use self::rows::{Results, pair_loop, row_loop};
@@ -52,6 +53,8 @@ pub struct Kernel {
     pub names: Names,
     /// What differs between lanes.
     pub varying: Varying,
+    /// The read that it leaves to the driver. Its results are then the x and y of that.
+    pub warp: Option<Warp>,
 }
 
 impl Kernel {
@@ -80,8 +83,10 @@ impl Kernel {
     pub(crate) fn complete(&self, plan: &mut Plan) {
         plan.arrays = self.names.arrays.clone().into();
         plan.lane_arrays = self.lane_arrays().into();
+        plan.warp = self.warp;
         plan.scatters_reads = !plan.is_point_function
             && self.pixels.contains(|stmt| match stmt {
+                Stmt::Output(Operand::Const(1.0), y) => self.warp.is_some() && self.varying.operand(*y),
                 Stmt::Let(_, Expr::Read(access)) | Stmt::LetChannels(_, access) => {
                     matches!(access.position, Position::At { coordinates: [_, y, ..], .. } if self.varying.operand(y))
                 }
@@ -164,7 +169,7 @@ pub(crate) fn kernel(program: &Program, sweep: Sweep) -> Result<Kernel, Obstacle
     verify::after("hoist", &[&row, &pixels], &names, Stage::Kernel(&varying));
     group_channels(&mut pixels, &varying);
     verify::after("group channels", &[&row, &pixels], &names, Stage::Kernel(&varying));
-    Ok(Kernel { row, pixels, names, varying })
+    Ok(Kernel { row, pixels, names, varying, warp: None })
 }
 
 /// Simplifies and prunes. `live` gives the variables and arrays that are read after the code.

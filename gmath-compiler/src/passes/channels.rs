@@ -33,6 +33,10 @@ pub fn join_channels(program: &Program, plan: &Plan, channels: usize) -> Option<
     if plan.gives_vector || plan.may_skip || !plan.independent || plan.reads_own_results() {
         return None;
     }
+    // The driver copies a list, and computes only a short stretch of it.
+    if plan.list_length.is_some() {
+        return None;
+    }
     let body = &program.sections[Section::Body as usize];
     let mut reaches = plan.listed_reach.iter().map(|&(_, reach)| reach).chain([plan.source_reach]);
     let (is_own, varying) = (

@@ -16,6 +16,9 @@ use crate::ir::{
 
 /// Shifts of a coordinate up to this size add without rounding.
 const LARGEST_SHIFT: f64 = 1e9;
+const DIGITS: u16 = f64::MANTISSA_DIGITS as u16;
+/// [`Op::Hypot`] scales no number of so many [`Properties::bits`], unless that is 0.
+const MOST_MODERATE_BITS: u16 = 490;
 
 /// What is certain about a number.
 #[derive(Clone, Copy, Default)]
@@ -26,6 +29,8 @@ pub struct Properties {
     is_unsigned: bool,
     /// It is a coordinate of the current pixel, plus a whole constant.
     is_coordinate: bool,
+    /// It is below two to this power, and a multiple of the inverse of that.
+    bits: Option<u16>,
 }
 
 /// What the rules make of an expression.
@@ -47,6 +52,7 @@ impl Simplifier<'_> {
                 is_whole: value.fract() == 0.0,
                 is_unsigned: value.is_sign_positive(),
                 is_coordinate: false,
+                bits: bits_of(value),
             },
             Operand::Value(value) => self.definitions[value.index()].properties,
             Bool(_) => Properties::default(),
@@ -54,7 +60,12 @@ impl Simplifier<'_> {
     }
 
     pub(super) fn properties_of(&self, expr: &Expr) -> Properties {
-        let coordinate = Properties { is_whole: true, is_unsigned: true, is_coordinate: true };
+        let coordinate = Properties {
+            is_whole: true,
+            is_unsigned: true,
+            is_coordinate: true,
+            bits: Some(DIGITS),
+        };
         let (op, a, b) = match *expr {
             Expr::Column => return coordinate,
             Expr::Get(var)
@@ -93,6 +104,24 @@ impl Simplifier<'_> {
             is_coordinate: op == Op::Add
                 && first.is_coordinate
                 && b.constant().is_some_and(is_shift),
+            bits: first
+                .bits
+                .zip(second.bits)
+                .and_then(|(of_a, of_b)| match op {
+                    Op::Neg
+                    | Op::Abs
+                    | Op::Floor
+                    | Op::Add
+                    | Op::Sub
+                    | Op::Lesser
+                    | Op::Greater => Some(of_a.max(of_b) + 1),
+                    Op::Mul => Some(of_a + of_b + 1),
+                    Op::Div if b.constant().is_some_and(|divisor| divisor != 0.0) => {
+                        Some(of_a + of_b + DIGITS)
+                    }
+                    _ => None,
+                })
+                .filter(|&bits| bits <= MOST_MODERATE_BITS),
         }
     }
 
@@ -210,6 +239,9 @@ impl Simplifier<'_> {
             }
             (Op::Floor | Op::Ceil | Op::Trunc, ..) if first.is_whole => a,
             (Op::Abs, ..) if first.is_unsigned => a,
+            (Op::Hypot, ..) if first.bits.is_some() && self.properties(b).bits.is_some() => {
+                self.unscaled_length(a, b)
+            }
             // The kernel promises exactly these.
             (Op::Pow, _, Const(0.0)) => Operand::ONE,
             (Op::Pow, _, Const(0.5)) => self.op(Op::Sqrt, &[a]),
@@ -225,6 +257,12 @@ impl Simplifier<'_> {
             }
             _ => return Rewritten::Expr(Expr::Op(op, [a, b, c])),
         })
+    }
+
+    fn unscaled_length(&mut self, x: Operand, y: Operand) -> Operand {
+        let squares = [x, y].map(|part| self.op(Op::Mul, &[part, part]));
+        let sum = self.op(Op::Add, &squares);
+        self.op(Op::Sqrt, &[sum])
     }
 
     fn comparison(&mut self, comparison: Comparison, a: Operand, b: Operand) -> Rewritten {
@@ -251,9 +289,7 @@ impl Simplifier<'_> {
             }
             // Where the squares are out of range, the length is far to one side of the constant.
             Some(&Expr::Op(Op::Hypot, [x, y, _])) if (1e-100..1e100).contains(&constant) => {
-                let squares = [x, y].map(|part| self.op(Op::Mul, &[part, part]));
-                let sum = self.op(Op::Add, &squares);
-                let length = self.op(Op::Sqrt, &[sum]);
+                let length = self.unscaled_length(x, y);
                 let (a, b) = if is_flipped { (a, length) } else { (length, b) };
                 self.comparison(comparison, a, b)
             }
@@ -314,6 +350,13 @@ impl Simplifier<'_> {
         }
         Rewritten::Expr(Expr::Select(flag, yes, no))
     }
+}
+
+/// The [`Properties::bits`] of a constant that is not far from 1, or is 0.
+fn bits_of(value: f64) -> Option<u16> {
+    const FARTHEST: u16 = 40;
+    let largest = (1_u64 << FARTHEST) as f64;
+    (value == 0.0 || (1.0 / largest..largest).contains(&value.abs())).then_some(FARTHEST + DIGITS)
 }
 
 fn is_shift(value: f64) -> bool {

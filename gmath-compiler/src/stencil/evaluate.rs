@@ -72,10 +72,10 @@ struct Evaluator<'b> {
 }
 
 /// The stencil of a program's body.
-pub fn body(program: &Program, sources: Sources) -> Option<Stencil> {
+pub fn body(program: &Program, sources: Sources, precision: Precision) -> Option<Stencil> {
     let body = &program.sections[Section::Body as usize];
     let mut evaluator = Evaluator {
-        builder: Builder::new(rules(program, sources), program.names.clone()),
+        builder: Builder::new(rules(program, sources, precision), program.names.clone()),
         locatable: Locatable::new(body),
         sources,
         values: FxHashMap::default(),
@@ -89,7 +89,7 @@ pub fn body(program: &Program, sources: Sources) -> Option<Stencil> {
     evaluator.finish()
 }
 
-fn rules(program: &Program, sources: Sources) -> Rules {
+fn rules(program: &Program, sources: Sources, precision: Precision) -> Rules {
     let has = |test: fn(&Expr) -> bool| {
         program.sections[Section::Body as usize]
             .contains(|stmt| matches!(stmt, Stmt::Let(_, expr) if test(expr)))
@@ -108,7 +108,7 @@ fn rules(program: &Program, sources: Sources) -> Rules {
         _ => matches!(expr, Expr::Compare(..)),
     });
     Rules {
-        allows_singles: program.precision == Precision::F32,
+        allows_singles: precision == Precision::F32,
         keeps_zero_signs: sources != Sources::Bytes || tells_zeros_apart,
         is_continuous: !jumps,
     }

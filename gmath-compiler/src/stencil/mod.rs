@@ -2,10 +2,11 @@
 //!
 //! Unless the program allows `f32`, a stencil stores the same bits as the body does in `f64`.
 //! `range` finds which numbers a value can be, `types` chooses a type that holds them all, and
-//! `results` and `rational` have the cases where a rounded value is certain to be stored alike.
+//! `results`, `rational` and `quotient` have the cases where a rounded value is certain to be stored alike.
 
 mod evaluate;
 mod locator;
+mod quotient;
 pub(crate) mod range;
 mod rational;
 mod results;
@@ -25,7 +26,7 @@ pub use self::locator::Locator;
 use crate::ir::{Block, Names, Operand, Program};
 
 /// What it costs to look up a byte in a table of bytes, and of `f32`, in the units of [`Node::cost`].
-const BYTE_TABLE_COST: usize = 10;
+const BYTE_TABLE_COST: usize = 16;
 const SINGLE_TABLE_COST: usize = 48;
 /// What it costs a kernel to load a value for each lane from a column of its own.
 const GATHER_COST: usize = 200;
@@ -79,6 +80,8 @@ pub enum Kind {
     Op(Op),
     /// [`gmath_core::narrow::fused`].
     Fused,
+    /// [`gmath_core::narrow::upper_product`].
+    UpperProduct,
     /// [`gmath_core::narrow::compare`].
     Compare(Comparison),
     /// [`gmath_core::narrow::choose`].
@@ -114,9 +117,17 @@ pub fn stencil(program: &Program, plan: &Plan, sources: Sources) -> Option<Stenc
     {
         return None;
     }
-    let mut stencil = evaluate::body(program, sources)?;
+    let mut stencil = evaluate::body(program, sources, program.precision)?;
+    // Leave to round is no reason to forgo integers that are narrower still.
+    let is_narrow =
+        |stencil: &Stencil| stencil.nodes.iter().all(|node| node.number_type <= NarrowType::U16);
+    if !is_exact && sources == Sources::Bytes && !is_narrow(&stencil) {
+        stencil =
+            evaluate::body(program, sources, Precision::F64).filter(is_narrow).unwrap_or(stencil);
+    }
     let size = stencil.nodes[stencil.results[0].0].number_type.size();
-    let cost = stencil.nodes.iter().map(Node::cost).sum::<usize>() + size * stencil.results.len();
+    let paid = stencil.nodes.iter().filter(|node| !stencil.is_renaming(node));
+    let cost = paid.map(Node::cost).sum::<usize>() + size * stencil.results.len();
     let table_cost = if sources == Sources::Bytes { BYTE_TABLE_COST } else { SINGLE_TABLE_COST };
     stencil.signature.beats_table = cost <= table_cost * stencil.results.len();
     let loses_to_table =
@@ -131,6 +142,12 @@ pub fn stencil(program: &Program, plan: &Plan, sources: Sources) -> Option<Stenc
 }
 
 impl Stencil {
+    /// Whether a node converts between the two integers of 16 bits, which takes no instruction.
+    fn is_renaming(&self, node: &Node) -> bool {
+        let is_short = |node: &Node| matches!(node.number_type, NarrowType::I16 | NarrowType::U16);
+        node.kind == Kind::Convert && is_short(node) && is_short(&self.nodes[node.operands[0].0])
+    }
+
     /// What the same work would cost in `f64`, where each tap and each result is converted.
     fn cost_in_doubles(&self) -> usize {
         let cost = |node: &Node| match node.kind {

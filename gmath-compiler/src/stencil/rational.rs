@@ -124,7 +124,7 @@ impl Builder {
 
 /// The numerator and the denominator of a small fraction that `value` is but for its last bits. The
 /// candidates are the convergents of its continued fraction.
-fn fraction(value: f64) -> Option<(u64, u64)> {
+pub fn fraction(value: f64) -> Option<(u64, u64)> {
     let (mut rest, mut denominators) = (value, [0.0, 1.0]);
     while denominators[1] <= LARGEST_DENOMINATOR as f64 {
         let scaled = value * denominators[1];
@@ -139,7 +139,7 @@ fn fraction(value: f64) -> Option<(u64, u64)> {
     None
 }
 
-fn gcd(a: u64, b: u64) -> u64 {
+pub fn gcd(a: u64, b: u64) -> u64 {
     if b == 0 { a } else { gcd(b, a % b) }
 }
 

@@ -26,9 +26,7 @@ impl Builder {
     pub fn stored(&mut self, value: Known, sources: Sources) -> Stored {
         let is_double = self.type_of(value) == Some(NarrowType::F64);
         if sources == Sources::Bytes
-            && let Some(cheaper) = self
-                .by_shifting(value)
-                .or_else(|| is_double.then(|| self.far_from_halves(value))?)
+            && let Some(cheaper) = self.by_shifting(value).or_else(|| self.as_fraction(value))
         {
             return (cheaper, Targets::SinglesAndBytes);
         }
@@ -43,6 +41,13 @@ impl Builder {
     pub fn definition(&self, value: Known) -> Option<(Kind, Vec<Known>)> {
         let Home::Node(node) = value.home else { return None };
         Some((self.nodes[node.0].kind, self.operands.get(&node)?.clone()))
+    }
+
+    /// An odd fraction in integers if they are short enough, and else in `f32`.
+    fn as_fraction(&mut self, value: Known) -> Option<Known> {
+        let is_double = self.type_of(value) == Some(NarrowType::F64);
+        let single = is_double.then(|| self.far_from_halves(value))??;
+        Some(self.rounded_quotient(value).unwrap_or(single))
     }
 
     /// An integer over a power of two, rounded as a byte is: by adding a half and shifting.

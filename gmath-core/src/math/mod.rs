@@ -36,10 +36,6 @@ kernels! {
         L::splat(f64::from_bits(bits))
     }
 
-    fn any<L: Lanes>(flags: L::Flags) -> bool {
-        L::bits(flags) != 0
-    }
-
     /// `value`, negated where `sign` has its sign bit set.
     fn times_sign<L: Lanes>(value: L, sign: L) -> L {
         value.combine_bits(sign.combine_bits(L::splat(-0.0), BitsOp::And), BitsOp::Xor)
@@ -63,15 +59,14 @@ kernels! {
 
     /// `usual`, but `function` of the operands in the `rare` lanes.
     fn patched<L: Lanes>(usual: L, rare: L::Flags, a: L, b: L, function: fn(f64, f64) -> f64) -> L {
-        let rare = L::bits(rare);
-        if rare == 0 {
+        if !L::any(rare) {
             return usual;
         }
         let mut values = [[0.0; MAX_LANES]; 3];
         usual.store(&mut values[0]);
         a.store(&mut values[1]);
         b.store(&mut values[2]);
-        patch(&mut values, rare, function);
+        patch(&mut values, L::bits(rare), function);
         L::load(&values[0])
     }
 }

@@ -1,6 +1,6 @@
 //! Logarithms, and the powers that are built on them.
 
-use super::{any, clamp, exponential::SATURATED, pattern, polynomial, tables, times_sign};
+use super::{clamp, exponential::SATURATED, pattern, polynomial, tables, times_sign};
 use crate::lanes::{BitsOp, Lanes, ROUNDER, Table};
 
 const FRACTION_BITS: u64 = (1 << 52) - 1;
@@ -77,7 +77,7 @@ kernels! {
 
     /// The natural logarithm.
     pub fn log<L: Lanes>(x: L) -> L {
-        let unusual = any::<L>(!is_ordinary(x));
+        let unusual = L::any(!is_ordinary(x));
         let (base, r) = reduce(x, unusual);
         let rest = (r * r).mul_add(polynomial(r, &tables::LOG), base.tail);
         with_limits(base.head + r + rest, x, unusual)
@@ -94,7 +94,7 @@ kernels! {
     }
 
     fn scaled_log<L: Lanes>(x: L, factor: [f64; 2]) -> L {
-        let unusual = any::<L>(!is_ordinary(x));
+        let unusual = L::any(!is_ordinary(x));
         let Wide { head, tail } = times_constant(wide_log(x, unusual), factor);
         with_limits(head + tail, x, unusual)
     }
@@ -125,7 +125,7 @@ kernels! {
     /// The cube root.
     pub fn cbrt<L: Lanes>(x: L) -> L {
         let size = x.abs();
-        let logarithm = wide_log(size, any::<L>(!is_ordinary(size)));
+        let logarithm = wide_log(size, L::any(!is_ordinary(size)));
         let root = times_sign(wide_exp(times_constant(logarithm, tables::THIRD)), x);
         L::select(L::splat(0.0).less(size) & size.less(L::splat(f64::INFINITY)), root, x)
     }
@@ -133,7 +133,7 @@ kernels! {
     /// `base` to the power `exponent`. The exponents -2, -1, 0, 0.5, 1, 2, 3 and 4 give exactly
     /// what the products, quotients and root that the optimiser puts in their place give.
     pub fn pow<L: Lanes>(base: L, exponent: L) -> L {
-        let unusual = any::<L>(!is_ordinary(base));
+        let unusual = L::any(!is_ordinary(base));
         let Wide { head, tail } = product(wide_log(base, unusual), exponent);
         let tail = L::select(head.abs().less(L::splat(SATURATED)), tail, L::splat(0.0));
         let mut power = wide_exp(Wide { head: clamp(head, SATURATED), tail });
@@ -142,7 +142,7 @@ kernels! {
         }
         // Every exponent with a rule of its own is NaN or has at most two significant bits.
         let short = exponent.combine_bits(pattern(!(FRACTION_BITS >> 1)), BitsOp::And);
-        if any::<L>(!short.abs().less(exponent.abs())) {
+        if L::any(!short.abs().less(exponent.abs())) {
             power = to_short_exponent(power, base, exponent);
         }
         power
@@ -167,11 +167,11 @@ kernels! {
             power = L::select(y.equal(L::splat(exponent)), exact, power);
         }
         let root = y.equal(L::splat(0.5));
-        if any::<L>(root) {
+        if L::any(root) {
             power = L::select(root, x.sqrt(), power);
         }
         let inverse = y.equal(-one) | y.equal(L::splat(-2.0));
-        if any::<L>(inverse) {
+        if L::any(inverse) {
             power = L::select(inverse, one / L::select(y.equal(-one), x, square), power);
         }
         let infinite = y.abs().equal(L::splat(f64::INFINITY));

@@ -2,7 +2,7 @@
 
 use std::f64::consts::LN_2;
 
-use super::{any, exp, log, patched, polynomial, singles, tables, times_sign};
+use super::{exp, log, patched, polynomial, singles, tables, times_sign};
 use crate::lanes::{Lanes, ROUNDER};
 
 /// From here on, adding 1 to a square changes nothing.
@@ -62,7 +62,7 @@ kernels! {
         let fits = a.abs().less(limit) & b.abs().less(limit);
         let mut divisor = L::select(fits, a.abs().trunc(), zero);
         let mut rest = L::select(fits, b.abs().trunc(), zero);
-        while any::<L>(zero.less(rest)) {
+        while L::any(zero.less(rest)) {
             let goes_on = zero.less(rest);
             // The nearest multiple at least halves the rest.
             let next = (divisor / rest + rounder - rounder).mul_add(-rest, divisor).abs();

@@ -12,7 +12,10 @@ use gmath_runtime::{
     engine::{
         self, Env, Frame, LaneArg, Lanes, MAX_LANES, POLL_INTERVAL, PixelLanes, Span,
         routines::Routine,
-        sample::{self, blocks},
+        sample::{
+            self, blocks,
+            plane::{MOST_CHANNELS, Plane},
+        },
     },
 };
 
@@ -25,9 +28,6 @@ use crate::{
     code::{Step, When},
     scalar::{self, member, number, which},
 };
-
-/// The most channels of a pixel that are read a block at a time.
-const FEW_CHANNELS: usize = 4;
 
 /// What a thread keeps from row to row. A register is a run of vectors, and so is a lane's own array
 /// for each vector of the block.
@@ -285,6 +285,7 @@ impl<L: PixelLanes> Machine<'_, '_, L> {
                     self.store(*array, *index, registers.numbers(*from))
                 }
                 LaneStep::ReadChannels(to, access, at) => self.read_channels(to, access, *at),
+                LaneStep::ReadPlane(to, access, at) => self.read_plane(to, access, *at),
                 LaneStep::Call(routine, call, own, mask) => {
                     self.call(*routine, call, own, *mask)?
                 }
@@ -416,6 +417,26 @@ impl<L: PixelLanes> Machine<'_, '_, L> {
         }
     }
 
+    /// The registers of a few channels. The last stands in for those that are missing.
+    fn channel_registers(&self, channels: &[Reg]) -> [&[Cell<L>]; MOST_CHANNELS] {
+        std::array::from_fn(|at| self.registers.numbers(channels[at.min(channels.len() - 1)]))
+    }
+
+    fn read_plane(&self, to: &[Reg], access: &Access, [x, y]: [Reg; 2]) {
+        let Position::At { coordinates: [.., z, c], interpolation } = access.position else {
+            impossible("a plane is read by offset")
+        };
+        let (values, registers) = (&self.frame.values, self.registers);
+        let plane = Plane {
+            image: self.env.source(which(values, access.image)),
+            place: [number(values, z), number(values, c)],
+            interpolation: member(values, interpolation),
+            boundary: member(values, access.boundary),
+        };
+        let at = [registers.numbers(x), registers.numbers(y)];
+        blocks::read_plane(&plane, at, &self.channel_registers(to)[..to.len()]);
+    }
+
     fn read_channels(&mut self, to: &[Reg], access: &Access, at: [Reg; 3]) {
         let registers = self.registers;
         let Position::At { interpolation, .. } = access.position else {
@@ -426,9 +447,8 @@ impl<L: PixelLanes> Machine<'_, '_, L> {
             member(&self.frame.values, interpolation),
             member(&self.frame.values, access.boundary),
         );
-        if blocks::suits(&image, interpolation) && to.len() <= FEW_CHANNELS {
-            let out: [_; FEW_CHANNELS] =
-                std::array::from_fn(|channel| registers.numbers(to[channel.min(to.len() - 1)]));
+        if blocks::suits(&image, interpolation) && to.len() <= MOST_CHANNELS {
+            let out = self.channel_registers(to);
             let at = at.map(|reg| registers.numbers(reg));
             return blocks::read_nearest(image, at, None, boundary, &out[..to.len()]);
         }

@@ -45,7 +45,11 @@ enum LaneStep {
     /// The scalar flag `.0` is whether any lane of `.1` is set.
     Any(Value, Reg),
     Assign(Reg, Source),
+    /// The registers are those of the results, and of x, y and z.
     ReadChannels(Vec<Reg>, Box<Access>, [Reg; 3]),
+    /// A read in a few channels, whose z and c all lanes share. The registers are those of the results, and of x
+    /// and y.
+    ReadPlane(Vec<Reg>, Box<Access>, [Reg; 2]),
     Store(Array, Index, Reg),
     Output(Operand, Reg),
     /// Puts a register into the table of columns.
@@ -242,6 +246,7 @@ impl LaneStep {
             | Self::Store(_, Index::Shared(_), a) => from_mut(a),
             Self::Store(_, Index::Own(a), b) => return [a, b].into_iter().for_each(visit),
             Self::ReadChannels(_, _, all) => all,
+            Self::ReadPlane(_, _, all) => all,
             Self::Call(_, _, arguments, mask) => {
                 return arguments.iter_mut().flatten().chain([mask]).for_each(visit);
             }
@@ -269,7 +274,7 @@ impl LaneStep {
     fn outputs(&mut self) -> &mut [Reg] {
         match self {
             Self::Assign(to, _) => std::slice::from_mut(to),
-            Self::ReadChannels(to, ..) => to,
+            Self::ReadChannels(to, ..) | Self::ReadPlane(to, ..) => to,
             #[cfg(native_lanes)]
             Self::Native(segment) => &mut segment.outputs,
             _ => &mut [],

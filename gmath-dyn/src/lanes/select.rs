@@ -13,6 +13,8 @@ use gmath_compiler::{
 use gmath_core::ops::Op;
 use rustc_hash::FxHashMap;
 
+use gmath_runtime::engine::sample::plane::MOST_CHANNELS;
+
 use super::{
     Content, Index, LaneStep, Reg, Source,
     columns::{self, Line, Recipe, Split},
@@ -35,7 +37,7 @@ pub struct Selection {
     pub labels: u32,
 }
 
-pub fn select(kernel @ Kernel { row, pixels, names, varying }: &Kernel) -> Selection {
+pub fn select(kernel @ Kernel { row, pixels, names, varying, .. }: &Kernel) -> Selection {
     let [table_start, block_start] = [0, 1].map(|at| Label(names.labels + at));
     let (mut flat, mut labels) =
         (Vec::with_capacity(row.len() + pixels.len() + 1), names.labels + 2);
@@ -182,6 +184,18 @@ impl Selector<'_> {
             Step::Do(Stmt::Let(value, Expr::Any(flag))) if self.varying.operand(flag) => {
                 LaneStep::Any(value, self.flag(flag))
             }
+            Step::Do(Stmt::Let(value, Expr::Read(access)))
+                if self.varying.operand(Operand::Value(value))
+                    && let Some(at) = self.in_plane(&access) =>
+            {
+                LaneStep::ReadPlane(vec![Reg(value.0)], access, at)
+            }
+            Step::Do(Stmt::LetChannels(values, access))
+                if values.len() <= MOST_CHANNELS
+                    && let Some(at) = self.in_plane(&access) =>
+            {
+                LaneStep::ReadPlane(values.iter().map(|value| Reg(value.0)).collect(), access, at)
+            }
             Step::Do(Stmt::Let(value, expr)) if self.varying.operand(Operand::Value(value)) => {
                 self.expression(value, expr)
             }
@@ -226,6 +240,13 @@ impl Selector<'_> {
             }
             _ => LaneStep::Scalar(step),
         }
+    }
+
+    /// The registers of a read's x and y, if all lanes share its z and c.
+    fn in_plane(&mut self, access: &Access) -> Option<[Reg; 2]> {
+        let Position::At { coordinates: [x, y, z, c], .. } = access.position else { return None };
+        (!self.varying.operand(z) && !self.varying.operand(c))
+            .then(|| [x, y].map(|at| self.number(at)))
     }
 
     fn expression(&mut self, value: Value, expr: Expr) -> LaneStep {

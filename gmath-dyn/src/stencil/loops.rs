@@ -125,6 +125,7 @@ pub fn of_node(kind: Kind, from: NarrowType, to: NarrowType) -> Option<Loop> {
         }
         Kind::Op(op) => return of_operation(op, to),
         Kind::Fused => each!(f32 => f32, |[a, b, c]| narrow::fused(a, b, c)),
+        Kind::UpperProduct => each!(Whole<u16> => Whole<u16>, |[a, b]| narrow::upper_product(a, b)),
         Kind::Compare(comparison) => by_comparison!(comparison, Less AtMost Equal NotEqual),
         Kind::Choose => {
             with_type!(to, T => each!(T => T, |[truth, yes, no]| narrow::choose(truth, yes, no)))
@@ -205,7 +206,7 @@ pub fn store(from: NarrowType, to: NarrowType) -> Loop {
                     ([task.to], task.result_type),
                     task.chunks,
                     #[inline(always)]
-                    |chunk, k| [start.add(chunk * step).cast::<R>().add(k).read()],
+                    |chunk, k, [value]| *value = start.add(chunk * step).cast::<R>().add(k).read(),
                 )
             },
         );

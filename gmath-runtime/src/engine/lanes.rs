@@ -19,12 +19,6 @@ pub fn select<L: Lanes>(flags: L::Flags, yes: L, no: L) -> L {
     L::select(flags, yes, no)
 }
 
-/// Whether a flag is set in any lane.
-#[cfg_attr(not(debug_assertions), inline(always))]
-pub fn any<L: Lanes>(flags: L::Flags) -> bool {
-    L::bits(flags) != 0
-}
-
 /// [`ops::exp`] inside a kernel. It is so short that its call, which spills every register, would cost as much.
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub fn inlined_exp<L: Lanes>(exponent: L) -> L {

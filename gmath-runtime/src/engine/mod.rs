@@ -180,7 +180,7 @@ impl<'r, 'a> Run<'r, 'a> {
     /// Evaluates once, leaving the result in the frame. Tells whether that is a vector.
     #[inline]
     pub fn evaluate(&mut self, engine: &(impl Engine + ?Sized), inputs: &[f64]) -> Result<bool> {
-        if engine.plan().is_list {
+        if engine.plan().list_length.is_some() {
             let error = Error::new(
                 crate::ErrorKind::Syntax,
                 "a list of numbers can fill an image, but has no value",

@@ -105,11 +105,12 @@ impl<'a> Streams<'a> {
         Ok(self.addresses)
     }
 
-    /// Stores the results that `body`, which should be `#[inline(always)]`, gives for each pixel.
+    /// Stores the results that `body`, which should be `#[inline(always)]`, gives for each pixel. It assigns
+    /// them, since small ones that it returned would be packed in an integer and taken apart again.
     #[inline(always)]
     pub fn map<S: Narrow, R: Narrow, const TAPS: usize, const RESULTS: usize>(
         &self,
-        body: impl Fn(Pixel<'_, S, TAPS>) -> [R; RESULTS],
+        body: impl Fn(Pixel<'_, S, TAPS>, &mut [R; RESULTS]),
     ) -> Result<()> {
         let result_type = if S::TYPE == NarrowType::U8 { S::TYPE } else { self.types[1] };
         let addresses = self.addresses([S::TYPE, result_type], [TAPS, RESULTS])?.as_ptr();
@@ -128,14 +129,12 @@ impl<'a> Streams<'a> {
                         (results, result_type),
                         chunks,
                         #[inline(always)]
-                        |chunk, k| {
+                        |chunk, k, values| {
                             let column = ((first + chunk * CHUNK) as i32).wrapping_add(k as i32);
-                            body(Pixel {
-                                taps,
-                                at: chunk * CHUNK + k,
-                                column,
-                                streams: PhantomData,
-                            })
+                            body(
+                                Pixel { taps, at: chunk * CHUNK + k, column, streams: PhantomData },
+                                values,
+                            )
                         },
                     )
                 }
@@ -156,7 +155,7 @@ pub unsafe fn store_chunks<S: Narrow, R: Narrow, const N: usize>(
     set: InstructionSet,
     (results, result_type): ([*mut u8; N], NarrowType),
     chunks: usize,
-    compute: impl Fn(usize, usize) -> [R; N],
+    compute: impl Fn(usize, usize, &mut [R; N]),
 ) {
     macro_rules! through {
         ($staged:ty, $stage:expr, |$values:ident, $store:ident| $storing:expr) => {{
@@ -164,7 +163,8 @@ pub unsafe fn store_chunks<S: Narrow, R: Narrow, const N: usize>(
             for chunk in 0..chunks {
                 let mut k = 0;
                 while k < CHUNK {
-                    let (values, mut result) = (compute(chunk, k), 0);
+                    let (mut values, mut result) = ([R::default(); N], 0);
+                    compute(chunk, k, &mut values);
                     while result < N {
                         staged[result][k] = $stage(values[result]);
                         result += 1;

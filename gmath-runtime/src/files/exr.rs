@@ -56,7 +56,8 @@ pub(super) fn decode(bytes: &[u8], page: Option<usize>) -> Result<Raster> {
     for (at, layer) in file.layer_data[parts].iter().enumerate() {
         let start = channels.len();
         for place in 0..=LEADING.len() {
-            channels.extend(layer.channel_data.list.iter().filter(|channel| rank(channel) == place));
+            channels
+                .extend(layer.channel_data.list.iter().filter(|channel| rank(channel) == place));
         }
         let part = layer.attributes.layer_name.as_ref().filter(|_| at > 0);
         let prefix = part.map_or_else(String::new, |part| format!("{part}."));

@@ -161,7 +161,8 @@ pub(super) fn encode(
         let encoder = JpegEncoder::new_with_quality(&mut file, quality);
         write_with(encoder, Samples { shape, bytes, ..samples }).map(|()| file)
     };
-    let bands = parallel::try_map(samples.bytes.chunks(down * BLOCK * width * channels), encode_band)?;
+    let bands =
+        parallel::try_map(samples.bytes.chunks(down * BLOCK * width * channels), encode_band)?;
 
     let mut head = vec![0xff, START];
     write_metadata(&mut head, metadata);

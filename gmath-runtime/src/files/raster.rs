@@ -240,7 +240,8 @@ impl Raster {
         super::admit([width, height, slices, channels])?;
         let mut new = Self::interleaved([width, height, slices, channels], depth)?;
         let pixels = (BLOCK / given.max(channels)).max(1);
-        let [taken, made] = [pixels * given.max(1) * from.bytes(), pixels * channels * depth.bytes()];
+        let [taken, made] =
+            [pixels * given.max(1) * from.bytes(), pixels * channels * depth.bytes()];
         let sources = old.bytes().chunks(TASK / BLOCK * taken);
         let targets = new.bytes_mut().chunks_mut(TASK / BLOCK * made);
         parallel::each(sources.zip(targets), |(source, target)| {
@@ -248,7 +249,9 @@ impl Raster {
             for (source, target) in source.chunks(taken).zip(target.chunks_mut(made)) {
                 from.decode(source, &mut before);
                 let pairs = before.chunks(given).zip(after.chunks_mut(channels));
-                pairs.take(source.len() / from.bytes() / given).for_each(|(old, new)| change(old, new));
+                pairs
+                    .take(source.len() / from.bytes() / given)
+                    .for_each(|(old, new)| change(old, new));
                 depth.encode(&after, target);
             }
         });

@@ -16,7 +16,7 @@ use gmath_core::plan::{Plan, RESULT_ARRAY, Register, Section};
 
 use super::{
     arrangement::{Arrangement, Delay},
-    short_table::ShortTable,
+    prepared::Prepared,
     stencil::Choice,
     table::Table,
     team,
@@ -55,9 +55,11 @@ pub fn run(
     team::shared_section(run, engine, threads, Section::BeginThread)?;
     // SAFETY: a body on lanes changes no image's size, so the images stay until the fill has ended.
     let mut images = unsafe { Arrangement::new(run.env, plan, run.stores) };
-    let has_short_table =
-        ShortTable::repays(run, plan, &images, stored_channels(run, plan, &images));
-    let stencil = if has_short_table { None } else { Choice::new(engine, set, &mut images, run) };
+    run.frame.set(Register::EndColumn, images.target.shape()[0] as f64);
+    let work = Work::new(engine, set, &images, stored_channels(run, plan, &images), images.delay);
+    let prepared = Prepared::new(run, &work, &images)?;
+    let stencil =
+        if prepared.is_some() { None } else { Choice::new(engine, set, &mut images, run) };
     let tiles = Tiles::new(plan, &images, threads);
     let (target, shape, stored) =
         (images.target, images.out.shape(), stored_channels(run, plan, &images));
@@ -89,11 +91,9 @@ pub fn run(
     let mut work = Work::new(engine, set, &images, stored, tiles.delay)
         .counted_by(run.tally)
         .with_stencil(stencil.as_ref());
-    run.frame.set(Register::EndColumn, target.shape()[0] as f64);
     let table = if stencil.is_some() { None } else { Table::new(run, &work, &images)? };
     work.tally.take_if(|_| table.as_ref().is_some_and(|table| table.is_lossless));
-    let short_table = if has_short_table { ShortTable::new(run, &work, &images)? } else { None };
-    if table.is_none() && short_table.is_none() {
+    if table.is_none() && prepared.is_none() {
         work.announce(out.pixel_type(), run.env);
     }
     let edges = Mutex::new(Vec::new());
@@ -113,8 +113,8 @@ pub fn run(
                 let strip = out.strip(place, columns.clone());
                 // SAFETY: the tile is this thread's, and no other pixel reads what goes there.
                 unsafe {
-                    match &short_table {
-                        Some(table) => table.apply(place, columns, strip),
+                    match &prepared {
+                        Some(prepared) => prepared.apply(place, columns, strip),
                         None => worker.row(place, columns.start, strip)?,
                     }
                 }

@@ -6,7 +6,9 @@
 
 mod arrangement;
 mod blocks;
+mod list;
 mod lookahead;
+mod prepared;
 mod rows;
 mod short_table;
 mod stencil;
@@ -14,6 +16,7 @@ mod table;
 mod tally;
 mod team;
 mod tiles;
+mod warp;
 mod wavefront;
 mod worker;
 

@@ -4,8 +4,6 @@
 
 use std::ops::Range;
 
-use gmath_core::plan::Plan;
-
 use super::{arrangement::Arrangement, table::tabulate, worker::Work};
 use crate::{
     Result,
@@ -25,27 +23,22 @@ pub struct ShortTable {
 }
 
 impl ShortTable {
-    /// Whether a fill is best done by such a table. `stored` counts the channels that get results.
-    pub fn repays(run: &Run<'_, '_>, plan: &Plan, images: &Arrangement, stored: usize) -> bool {
-        let [width, height, depth, channels] = images.out.shape();
-        let is_large = width * height * depth >= LEAST_USES * SHORT_KEYS;
-        let is_costly = plan.cost >= LEAST_COST * if plan.gives_vector { stored } else { 1 };
-        is_large
-            && is_costly
-            && run.tally.is_none()
-            && images.point_source(plan, stored).is_some_and(|source| {
-                source.pixel_type() == PixelType::U16
-                    && channels.max(source.shape()[3]) <= MOST_CHANNELS
-            })
-    }
-
-    /// The table of a fill that it [`ShortTable::repays`].
+    /// The table of a fill that is best done by one.
     pub fn new(
         run: &mut Run<'_, '_>,
         work: &Work<'_>,
         images: &Arrangement,
     ) -> Result<Option<Self>> {
-        let Some(&source) = images.list.last() else { return Ok(None) };
+        let (plan, [width, height, depth, channels]) = (work.engine.plan(), images.out.shape());
+        let is_large = width * height * depth >= LEAST_USES * SHORT_KEYS;
+        let is_costly = plan.cost >= LEAST_COST * if plan.gives_vector { work.stored } else { 1 };
+        let source = images.point_source(plan, work.stored).filter(|source| {
+            source.pixel_type() == PixelType::U16
+                && channels.max(source.shape()[3]) <= MOST_CHANNELS
+        });
+        let Some(source) = source.filter(|_| is_large && is_costly && run.tally.is_none()) else {
+            return Ok(None);
+        };
         let keys: Vec<_> = (0..=u16::MAX).collect();
         let results = tabulate(run, work, &keys, source.shape()[3], images.out.pixel_type())?;
         Ok(Some(Self { source, results }))

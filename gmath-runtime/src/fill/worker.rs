@@ -9,6 +9,7 @@ use super::{
     stencil::{Choice, Feeder},
     table::Table,
     tally::Tally,
+    warp::Warper,
 };
 use crate::{
     Result,
@@ -66,11 +67,13 @@ impl<'a> Work<'a> {
             |image: &Pixels<'_>| image.has_runs_of(image.pixel_type().loaded_as().pixel_type());
         let streams = (out.shape()[3] == 1 || plan.gives_vector)
             && delay != Delay::Channels
+            && plan.warp.is_none()
             && out.has_runs_of(out.pixel_type().stored_as().pixel_type())
             && read.clone().all(is_loaded);
         let longest = (SPAN_COST / (plan.cost + 1)).next_multiple_of(SPAN_UNIT).max(SPAN_UNIT);
         let longest = match (source_type, out.pixel_type()) {
             _ if streams => longest,
+            _ if plan.warp.is_some() => SPAN_UNIT,
             (RowType::U8, PixelType::U8) => longest.min(CACHED_BYTE_SPAN),
             _ => longest.min(CACHED_SPAN),
         };
@@ -108,7 +111,8 @@ impl<'a> Work<'a> {
     /// Tells the engine what its kernel will run on, if it will run.
     pub fn announce(&self, target: PixelType, env: &Env<'_>) {
         if self.stencil.is_none() {
-            let (sources, results) = (self.source_type, self.result_type(target));
+            let (sources, is_warp) = (self.source_type, self.engine.plan().warp.is_some());
+            let results = if is_warp { RowType::F64 } else { self.result_type(target) };
             self.engine.expect_spans(SpanKind { set: self.set, sources, results }, env);
         }
     }
@@ -139,6 +143,7 @@ pub struct Worker<'w, 'a> {
     env: &'w mut Env<'a>,
     cache: RowCache,
     feeder: Option<Feeder<'w>>,
+    warper: Option<Warper>,
     /// Results on their way to the target.
     staged: Option<Buffer>,
 }
@@ -152,7 +157,18 @@ impl<'w, 'a> Worker<'w, 'a> {
     ) -> Self {
         let feeder =
             work.stencil.map(|choice| Feeder::new(choice, work.longest.min(work.shape[0])));
-        Self { work, table, frame, env, cache: RowCache::new(work.set), feeder, staged: None }
+        let warp = work.engine.plan().warp.filter(|_| feeder.is_none());
+        let warper = warp.map(|warp| Warper::new(warp, work.longest.min(work.shape[0])));
+        Self {
+            work,
+            table,
+            frame,
+            env,
+            cache: RowCache::new(work.set),
+            feeder,
+            warper,
+            staged: None,
+        }
     }
 
     pub fn poll(&self) -> Result<()> {
@@ -212,7 +228,14 @@ impl<'w, 'a> Worker<'w, 'a> {
                         } else {
                             results.channels(channel..channel + 1)
                         };
-                        engine.run_lanes(set, self.frame, self.env, &span(own))?;
+                        let given = self
+                            .warper
+                            .as_ref()
+                            .map_or(own, |warper| warper.coordinates(columns.len()));
+                        engine.run_lanes(set, self.frame, self.env, &span(given))?;
+                        if let Some(warper) = &self.warper {
+                            warper.read(&span(own), [z, channel], self.env, set);
+                        }
                         self.env.tick(columns.len().saturating_mul(plan.cost) / 8 + 64)?;
                     }
                 }

@@ -15,6 +15,18 @@ pub const WORD: usize = 8;
 /// A whole number below this, put in its lowest bits, is added to it.
 const TWO_TO_52: f64 = (1_u64 << 52) as f64;
 
+/// A bound on the byte offsets of words.
+#[derive(Clone, Copy)]
+pub struct LastWord(f64);
+
+impl LastWord {
+    /// Whether words may be loaded at these offsets.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn allows<L: Lanes>(self, at: L) -> bool {
+        L::COUNT > 1 && L::all(L::splat(0.0).at_most(at) & at.at_most(L::splat(self.0)))
+    }
+}
+
 /// The bytes from the lowest value of some pixels to the end of the highest.
 #[derive(Clone, Copy)]
 pub struct Memory<'a> {
@@ -32,22 +44,24 @@ impl<'a> Pixels<'a> {
         Memory::of(self.first, self.pixel_type, self.rights, self.shape, self.strides)
     }
 
-    /// So many channels of the first slice, if they are of this type and have these steps from a column to the next
-    /// and, where one is given, from a channel to the next. Constants among those stay constants in the result.
+    /// So many channels of one slice from the `[z, c]` on, if they are of this type and have the steps that are
+    /// given: from a column to the next, and from a channel to the next. Constants among those stay constants
+    /// in the result.
     #[inline(always)]
     pub(crate) fn laid_out(
         &self,
+        [z, c]: [usize; 2],
         pixel_type: PixelType,
         channels: usize,
-        step: isize,
-        channel_step: Option<isize>,
+        (step, channel_step): (isize, Option<isize>),
     ) -> Option<Self> {
         let ([width, height, _, all], [own_step, row_step, _, own_channel_step]) =
             (self.shape, self.strides);
         let channel_step = if channels == 1 { 0 } else { channel_step.unwrap_or(own_channel_step) };
         let suits = self.pixel_type == pixel_type
             && own_step == step
-            && (1..=all).contains(&channels)
+            && self.contains([0, 0, z, c])
+            && (1..=all - c).contains(&channels)
             && (channels == 1 || own_channel_step == channel_step)
             && row_step >= 0
             && channel_step >= 0;
@@ -55,7 +69,8 @@ impl<'a> Pixels<'a> {
         let rights =
             Rights { has_gaps: self.rights.has_gaps && !self.rights.writes, ..self.rights };
         let (shape, strides) = ([width, height, 1, channels], [step, row_step, 0, channel_step]);
-        suits.then_some(Self { plain: 0, shape, strides, pixel_type, rights, ..*self })
+        let first = self.address([0, 0, z, c]);
+        suits.then_some(Self { first, plain: 0, shape, strides, pixel_type, rights, ..*self })
     }
 }
 
@@ -86,23 +101,20 @@ impl Memory<'_> {
         crate::simd::prefetch(self.lowest.wrapping_add(at));
     }
 
-    /// Whether words may be loaded at the offsets `at`, and at up to `further` bytes after them.
-    /// `is_covered` says that every byte of those words belongs to a value that is wanted.
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    pub fn has_words<L: Lanes>(&self, at: L, further: usize, is_covered: bool) -> bool {
-        let last = self.bytes as i64 - (WORD + further) as i64;
-        L::COUNT > 1
-            && (is_covered || (self.rights.has_gaps && !self.rights.writes))
+    /// The last offset at which a word may be loaded, and others up to `further` bytes after it. `is_covered` says
+    /// that every byte of those words belongs to a value that is wanted.
+    #[inline(always)]
+    pub fn last_word(&self, further: usize, is_covered: bool) -> Option<LastWord> {
+        let has_words = (is_covered || (self.rights.has_gaps && !self.rights.writes))
             && self.pixel_type != PixelType::F16
-            && i32::try_from(self.bytes).is_ok()
-            && L::bits(L::splat(0.0).at_most(at) & at.at_most(L::splat(last as f64)))
-                == (1 << L::COUNT) - 1
+            && i32::try_from(self.bytes).is_ok();
+        has_words.then_some(LastWord((self.bytes as i64 - (WORD + further) as i64) as f64))
     }
 
     /// The words that start `further` bytes after the offsets `at`.
     ///
     /// # Safety
-    /// [`Memory::has_words`] must have allowed it.
+    /// [`Memory::last_word`] must have allowed it.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub unsafe fn words<L: Lanes>(&self, at: L, further: usize) -> L {
         // SAFETY: each word is inside the memory, and may be loaded. The sum is hidden, or the compiler
@@ -149,9 +161,15 @@ impl Memory<'_> {
             | sign << shift;
         let (bias, mask) = (f64::from_bits(bias), f64::from_bits(((1 << bits) - 1) << shift));
         for word in words {
-            *word = word
-                .combine_bits(L::splat(mask), BitsOp::And)
-                .combine_bits(L::splat(bias), BitsOp::Xor);
+            *word = if sign == 0 && shift == 8 * byte as u32 {
+                // The values of one word share its exponent of ones, from which each then takes its own.
+                let kept = L::splat(f64::from_bits(mask.to_bits() | bias.to_bits()));
+                word.combine_bits(L::splat(f64::INFINITY), BitsOp::Or)
+                    .combine_bits(kept, BitsOp::And)
+            } else {
+                word.combine_bits(L::splat(mask), BitsOp::And)
+                    .combine_bits(L::splat(bias), BitsOp::Xor)
+            };
         }
         bias
     }
@@ -171,7 +189,9 @@ impl Memory<'_> {
             // SAFETY: as the caller promises, and no offset is beyond the memory's size.
             return unsafe { L::gather_singles(self.lowest, at) };
         }
-        if self.has_words(at, 0, self.pixel_type.size() == WORD) {
+        if let Some(last) = self.last_word(0, self.pixel_type.size() == WORD)
+            && last.allows(at)
+        {
             // SAFETY: that was just allowed.
             let mut words = [unsafe { self.words(at, 0) }];
             let bias = Self::decode(self.pixel_type, &mut words, 0);

@@ -23,7 +23,7 @@ pub(crate) use axes::{Order, merge_axes, sort_axes};
 pub(crate) use buffer::Buffer;
 pub use element::{Element, PixelType, RowType};
 pub(crate) use element::{Number, unsigned_single, with_type};
-pub(crate) use gather::{Memory, WORD};
+pub(crate) use gather::{LastWord, Memory, WORD};
 use gmath_core::lanes::Sample;
 pub(crate) use route::{Long, Room, Route};
 pub use row::Row;

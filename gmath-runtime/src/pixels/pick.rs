@@ -10,8 +10,6 @@ use crate::simd::InstructionSet;
 struct Room([MaybeUninit<u8>; ROOM_BYTES]);
 
 const ROOM_BYTES: usize = 4 << 10;
-/// The bytes of the widest pixel that is moved in one piece.
-const WIDEST_PIXEL: usize = 16;
 
 /// # Safety
 /// As for [`pick`].
@@ -60,9 +58,8 @@ impl Strip<'_> {
     pub unsafe fn pick_from(&self, from: &Strip<'_>, columns: &[u32], set: InstructionSet) {
         let (pixel_type, channels) = (from.pixel_type(), from.channel_count());
         let (size, columns) = (pixel_type.size(), &columns[..columns.len().min(self.width())]);
-        let is_packed = from.start(1) == from.start(0).wrapping_add(size)
-            && channels * size <= WIDEST_PIXEL
-            && pick_of(channels * size).is_some();
+        let is_packed =
+            from.start(1) == from.start(0).wrapping_add(size) && pick_of(channels * size).is_some();
         let together = if is_packed { channels } else { 1 };
         let Some(pick) = pick_of(together * size) else { return };
         let (mut room, piece) = (MaybeUninit::<Room>::uninit(), ROOM_BYTES / (together * size));

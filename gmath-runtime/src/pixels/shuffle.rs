@@ -1,6 +1,6 @@
 //! The loops that change the type or the layout of a run of values.
 //!
-//! They are plain Rust that the compiler turns into vector code, once for each instruction set. Every
+//! They are plain Rust that the compiler turns into vector code. Packing has a faster way on x86-64. Every
 //! function here needs its pointers to be aligned, valid for the values that it names, not to overlap,
 //! and not to be written by another thread.
 
@@ -31,11 +31,11 @@ macro_rules! with_size {
 
 /// Evaluates `$function::<T, N>(...)` for values of `$size` bytes, `$width` to a pixel.
 macro_rules! for_packing {
-    ($set:expr, $size:expr, $width:expr, $function:ident($($argument:expr),*)) => {
+    ($size:expr, $width:expr, $function:ident($($argument:expr),*)) => {
         with_size!($size, T => match $width {
-            2 => $set.vectorise(#[inline(always)] move || $function::<T, 2>($($argument),*)),
-            3 => $set.vectorise(#[inline(always)] move || $function::<T, 3>($($argument),*)),
-            _ => $set.vectorise(#[inline(always)] move || $function::<T, 4>($($argument),*)),
+            2 => $function::<T, 2>($($argument),*),
+            3 => $function::<T, 3>($($argument),*),
+            _ => $function::<T, 4>($($argument),*),
         })
     };
 }
@@ -43,7 +43,7 @@ macro_rules! for_packing {
 /// Splits `count` pixels of `width` values, from 2 to [`WIDEST`], into as many planes.
 #[inline(always)]
 pub unsafe fn unpack(
-    set: InstructionSet,
+    #[cfg_attr(not(target_arch = "x86_64"), expect(unused_variables))] set: InstructionSet,
     [size, width]: [usize; 2],
     packed: *const u8,
     planes: &[*mut u8; WIDEST],
@@ -69,7 +69,7 @@ pub unsafe fn unpack(
         }
     }
 
-    #[inline(always)]
+    #[inline(never)]
     unsafe fn typed<T: Copy, const N: usize>(
         from: *const u8,
         to: &[*mut u8; WIDEST],
@@ -95,14 +95,14 @@ pub unsafe fn unpack(
         if transpose(set, Direction::ToPlanes, [size, width], (packed.cast_mut(), planes), count) {
             return;
         }
-        for_packing!(set, size, width, typed(packed, planes, count))
+        for_packing!(size, width, typed(packed, planes, count))
     }
 }
 
 /// The reverse of [`unpack`].
 #[inline(always)]
 pub unsafe fn pack(
-    set: InstructionSet,
+    #[cfg_attr(not(target_arch = "x86_64"), expect(unused_variables))] set: InstructionSet,
     [size, width]: [usize; 2],
     planes: &[*mut u8; WIDEST],
     packed: *mut u8,
@@ -117,7 +117,7 @@ pub unsafe fn pack(
         }
     }
 
-    #[inline(always)]
+    #[inline(never)]
     unsafe fn typed<T: Copy, const N: usize>(from: &[*mut u8; WIDEST], to: *mut u8, count: usize) {
         // SAFETY: as the module asks.
         unsafe {
@@ -135,7 +135,7 @@ pub unsafe fn pack(
         if transpose(set, Direction::ToPacked, [size, width], (packed, planes), count) {
             return;
         }
-        for_packing!(set, size, width, typed(planes, packed, count))
+        for_packing!(size, width, typed(planes, packed, count))
     }
 }
 

@@ -49,14 +49,38 @@ pub struct Args<'a>(pub &'a [Arg<'a>]);
 
 impl<'a> Args<'a> {
     /// The numbers of all arguments, end to end.
-    pub(super) fn numbers(self) -> impl Iterator<Item = f64> + Clone + 'a {
-        self.0.iter().flat_map(|arg| arg.values().iter().copied())
+    pub(super) fn numbers(self) -> Numbers<'a> {
+        Numbers { vector: &[], args: self.0 }
     }
 
     /// The first `count` arguments, and the others.
     pub(super) fn split(self, count: usize) -> (Self, Self) {
         let (first, others) = self.0.split_at(count.min(self.0.len()));
         (Self(first), Self(others))
+    }
+}
+
+/// See [`Args::numbers`]. It is much shorter code than `flat_map`, which a shape at each pixel would feel.
+#[derive(Clone)]
+pub(super) struct Numbers<'a> {
+    /// What is left of the present argument, and those after it.
+    vector: &'a [f64],
+    args: &'a [Arg<'a>],
+}
+
+impl Iterator for Numbers<'_> {
+    type Item = f64;
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<f64> {
+        while self.vector.is_empty() {
+            match *self.args.split_off_first()? {
+                Arg::Scalar(value) => return Some(value),
+                Arg::Vector(values) => self.vector = values,
+                Arg::Absent => {}
+            }
+        }
+        self.vector.split_off_first().copied()
     }
 }
 

@@ -46,58 +46,91 @@ impl<'a, 'b> Brush<'a, 'b> {
         Ok(Self { env, image, color, opacity: if opacity > 1.0 { 1.0 } else { opacity } })
     }
 
+    #[inline(always)]
+    fn color(&self) -> &[f64] {
+        match &self.color {
+            Color::Few(values) => &values[..self.image.shape()[3]],
+            Color::Many(values) => values,
+        }
+    }
+
     /// Paints the pixels at these offsets.
     #[inline(always)]
     pub fn paint(&self, offsets: Range<usize>) -> Result<()> {
-        self.paint_all(std::slice::from_ref(&offsets))
-    }
-
-    /// Paints several runs of pixels, a channel at a time.
-    #[inline(always)]
-    pub fn paint_all(&self, runs: &[Range<usize>]) -> Result<()> {
-        let (plane, opacity) = (strides(self.image.shape())[3], self.opacity);
-        let color = match &self.color {
-            Color::Few(values) => &values[..self.image.shape()[3]],
-            Color::Many(values) => values,
-        };
-        let is_painted = opacity == 1.0
-            && match *color {
-                [grey] => self.cover(runs, [grey]),
-                [red, green, blue] => self.cover(runs, [red, green, blue]),
-                [red, green, blue, alpha] => self.cover(runs, [red, green, blue, alpha]),
-                _ => false,
-            };
-        for (channel, &value) in color.iter().enumerate().filter(|_| !is_painted) {
-            let start = channel * plane;
-            let samples = self.image.plain().get(start..).unwrap_or_default();
-            for run in runs {
-                match samples.get(run.clone()) {
-                    Some(samples) if opacity == 1.0 => {
-                        samples.iter().for_each(|sample| sample.set(value as f32))
-                    }
-                    Some(samples) => {
-                        (0..samples.len()).for_each(|at| samples.blend(at, value, opacity))
-                    }
-                    None => self.paint_anywhere(start + run.start..start + run.end, value),
+        let (plane, color) = (strides(self.image.shape())[3], self.color());
+        for (channel, &value) in color.iter().enumerate() {
+            let run = channel * plane + offsets.start..channel * plane + offsets.end;
+            match self.image.plain().get(run.clone()) {
+                Some(samples) if self.opacity == 1.0 => {
+                    samples.iter().for_each(|sample| sample.set(value as f32))
                 }
+                Some(samples) => {
+                    (0..samples.len()).for_each(|at| samples.blend(at, value, self.opacity))
+                }
+                None => self.paint_anywhere(run, value),
             }
         }
-        self.env.tick(runs.iter().map(|run| run.len() + 1).sum::<usize>() * color.len())
+        self.env.tick((offsets.len() + 1) * color.len())
     }
 
-    /// Paints opaquely in all channels at once, since short runs cost more to start than to fill. It does
-    /// nothing and gives false unless the image has plain values.
+    /// Paints a shape in the first slice whose rows at each distance from its centre reach so far to either side.
+    /// The first is the widest.
     #[inline(always)]
-    fn cover<const N: usize>(&self, runs: &[Range<usize>], color: [f64; N]) -> bool {
-        let (samples, color) = (self.image.plain(), color.map(|value| value as f32));
-        let plane = samples.len() / N;
-        let planes: [_; N] = std::array::from_fn(|channel| &samples[channel * plane..][..plane]);
-        for run in runs {
-            for at in run.start..run.end.min(plane) {
-                planes.iter().zip(color).for_each(|(plane, value)| plane[at].set(value));
+    pub fn paint_symmetric(&self, [x, y]: [i64; 2], halves: &[u8]) -> Result<()> {
+        let [width, height, ..] = self.image.shape().map(|size| size as i64);
+        let [across, down] =
+            [halves.first().map_or(0, |&half| half.into()), halves.len() as i64 - 1];
+        let is_inside = (across..width - across).contains(&x) && (down..height - down).contains(&y);
+        let centre = y.wrapping_mul(width).wrapping_add(x) as usize;
+        if is_inside && !self.image.plain().is_empty() {
+            match *self.color() {
+                [grey] => return self.paint_inside(centre, halves, [grey]),
+                [red, green, blue] => return self.paint_inside(centre, halves, [red, green, blue]),
+                [red, green, blue, alpha] => {
+                    return self.paint_inside(centre, halves, [red, green, blue, alpha]);
+                }
+                _ => {}
             }
         }
-        plane > 0
+        (y - down..=y + down).filter(|row| (0..height).contains(row)).try_for_each(|row| {
+            let half = i64::from(halves[row.abs_diff(y) as usize]);
+            let [start, end] =
+                [x - half, x + half + 1].map(|edge| (row * width + edge.clamp(0, width)) as usize);
+            self.paint(start..end)
+        })
+    }
+
+    /// [`Brush::paint_symmetric`] about an offset, for a shape inside an image of plain values. It does all
+    /// channels at once, since short runs cost more to start than to fill.
+    #[inline(always)]
+    fn paint_inside<const N: usize>(
+        &self,
+        centre: usize,
+        halves: &[u8],
+        color: [f64; N],
+    ) -> Result<()> {
+        let (samples, width) = (self.image.plain(), self.image.shape()[0]);
+        let (plane, down) = (samples.len() / N, halves.len() - 1);
+        for row in 0..=2 * down {
+            let half = usize::from(halves[row.abs_diff(down)]);
+            let (start, length) = (centre + row * width - down * width - half, 2 * half + 1);
+            let mut runs = [samples; N];
+            for (channel, run) in runs.iter_mut().enumerate() {
+                *run = &samples[channel * plane + start..][..length];
+            }
+            if self.opacity == 1.0 {
+                (0..length).for_each(|at| {
+                    runs.iter().zip(color).for_each(|(run, value)| run[at].set(value as f32))
+                });
+            } else {
+                (0..length).for_each(|at| {
+                    runs.iter()
+                        .zip(color)
+                        .for_each(|(run, value)| run.blend(at, value, self.opacity))
+                });
+            }
+        }
+        self.env.tick(N * (2 * down + 1) * (2 * usize::from(halves[0]) + 1))
     }
 
     #[cold]

@@ -4,7 +4,6 @@
 use std::ops::Range;
 
 use gmath_core::{
-    boundary::all,
     lanes::{Lanes, MAX_LANES, ROUNDER},
     ops::{Op, Visitor},
 };
@@ -102,7 +101,7 @@ impl LaneTask for WholeSum<'_> {
                 }
                 let mut lanes = [-0.0; MAX_LANES];
                 sums.store(&mut lanes);
-                all::<L>(is_small).then(|| lanes.iter().fold(-0.0, |sum, lane| sum + lane))
+                L::all(is_small).then(|| lanes.iter().fold(-0.0, |sum, lane| sum + lane))
             },
         )
     }

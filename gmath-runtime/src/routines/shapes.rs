@@ -11,6 +11,8 @@ type Point = [f64; 2];
 
 /// Coordinates and radii are held within this, where whole numbers are still exact.
 const FAR: f64 = 1e15;
+/// A disc of a larger radius may be mostly outside the image, whose rows alone are then walked.
+const LARGEST_DISC: usize = 63;
 
 /// Which of 32 successive pixels of an outline are drawn, from the highest bit down.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -264,25 +266,13 @@ impl Ellipse {
 /// integers, since formulas draw small discs at every pixel.
 #[inline(always)]
 fn disc(brush: &Brush<'_, '_>, [x, y]: Point, radius: i64) -> Result<()> {
-    const ROWS_AT_ONCE: usize = 16;
-    let ([width, height, ..], [x, y], mut half) =
-        (brush.image.shape(), [x as i64, y as i64], radius);
-    let (mut runs, mut count) = ([const { 0..0 }; ROWS_AT_ONCE], 0);
-    for dy in 0..=radius {
+    let (centre, mut halves) = ([x as i64, y as i64], [0; LARGEST_DISC + 1]);
+    let (halves, mut half) = (&mut halves[..=radius as usize], radius);
+    for (dy, kept) in (0..).zip(&mut *halves) {
         half = half_chord(radius, dy, half);
-        let [start, end] =
-            [x - half, x + half + 1].map(|edge| edge.clamp(0, width as i64) as usize);
-        for row in [y + dy, y - dy].into_iter().take(if dy == 0 { 1 } else { 2 }) {
-            if let Some(row) = usize::try_from(row).ok().filter(|&row| row < height) {
-                runs[count] = row * width + start..row * width + end;
-                count += 1;
-            }
-        }
-        if count + 2 > ROWS_AT_ONCE || dy == radius {
-            brush.paint_all(&runs[..std::mem::take(&mut count)])?;
-        }
+        *kept = half as u8;
     }
-    Ok(())
+    brush.paint_symmetric(centre, halves)
 }
 
 /// How far row `dy` of a disc reaches from the middle, given that it is no further than `most`.
@@ -330,8 +320,6 @@ fn draw_ellipse(env: &Env<'_>, args: Args<'_>) -> Result<()> {
     const HAIR: f64 = 1e-3;
     /// With a longer radius, most of an outline is outside the image, so it is found row by row.
     const LONGEST_TRACED: f64 = 4096.0;
-    /// A larger disc may be mostly outside the image, whose rows alone are then walked.
-    const LARGEST_DISC: f64 = 64.0;
     unpack!(args => which: Which, rest: Args);
     let mut values = rest.numbers();
     let (Some(x), Some(y), Some(a)) = (values.next(), values.next(), values.next()) else {
@@ -353,7 +341,7 @@ fn draw_ellipse(env: &Env<'_>, args: Args<'_>) -> Result<()> {
     let radii = if is_circle { [nearest(a.abs()); 2] } else { [a.abs(), b.abs()] };
     let radii = radii.map(|radius| radius.clamp(HAIR, FAR));
     match dashes {
-        None if is_circle && radii[0] <= LARGEST_DISC => {
+        None if is_circle && radii[0] <= LARGEST_DISC as f64 => {
             return disc(&brush, [x, y], radii[0] as i64);
         }
         _ if is_circle => {}

@@ -1,4 +1,4 @@
-//! Nearest reads for a block of vectors, as the lane VM makes them.
+//! Reads for a block of vectors, as the lane VM makes them.
 //!
 //! Finding an image's layout costs as much as reading one vector, so these find it once. They give what
 //! the reads of [`super`] give. A result may take the place of a coordinate.
@@ -7,8 +7,13 @@ use std::cell::Cell;
 
 use gmath_core::lanes::{Lanes, index};
 
-use super::{Boundary, Interpolation, PixelLanes, grid::Grid, runs::along};
-use crate::pixels::{PixelType, Pixels, Row};
+use super::{
+    Boundary, Interpolation, PixelLanes,
+    grid::Grid,
+    plane::{Batch, MOST_CHANNELS, Plane},
+    runs::along,
+};
+use crate::pixels::{PixelType, Pixels, Row, RowType};
 
 /// [`super::read_in_row`] for each vector.
 pub fn read_in_row<L: Lanes>(row: Row<'_>, x: &[Cell<L>], boundary: Boundary, out: &[Cell<L>]) {
@@ -49,6 +54,21 @@ fn read_along<L: Lanes>(
             }
         },
     )
+}
+
+/// Reads at x and y for each vector, in as many channels as `out` has blocks. It does nothing unless those are
+/// at most [`MOST_CHANNELS`].
+pub fn read_plane<L: PixelLanes>(plane: &Plane<'_>, [x, y]: [&[Cell<L>]; 2], out: &[&[Cell<L>]]) {
+    let mut rows = [std::ptr::null_mut(); MOST_CHANNELS];
+    let Some(rows) = rows.get_mut(..out.len()) else { return };
+    let mut count = x.len().min(y.len());
+    for (row, block) in rows.iter_mut().zip(out) {
+        (*row, count) = (block.as_ptr().cast_mut().cast(), count.min(block.len()));
+    }
+    let coordinates = [x, y].map(|block| block.as_ptr().cast());
+    let batch = Batch { coordinates, results: rows, row_type: RowType::F64, end: count * L::COUNT };
+    // SAFETY: each block is a row of that many numbers, and cells may be written through shared references.
+    unsafe { plane.read::<L>(&batch) }
 }
 
 /// Whether [`read_nearest`] is the fastest way to make such reads. Where a pixel's channels are neighbours,

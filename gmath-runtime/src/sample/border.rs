@@ -4,7 +4,7 @@ use gmath_core::lanes::Lanes;
 
 use super::{
     Boundary,
-    boundary::{Tap, all, within},
+    boundary::{Tap, within},
     grid::Grid,
     interpolation::Weights,
 };
@@ -20,7 +20,7 @@ impl Grid<'_> {
     ) {
         let ([width, height, ..], reach) = (self.sizes, N as f64);
         let is_near = within(at[0], -reach, width + reach) & within(at[1], -reach, height + reach);
-        if boundary == Boundary::Dirichlet && L::bits(is_near) == 0 {
+        if boundary == Boundary::Dirichlet && !L::any(is_near) {
             out.fill(L::splat(0.0))
         } else if const { N == 1 } {
             self.nearest(
@@ -44,15 +44,22 @@ impl Grid<'_> {
         channels: usize,
         mut take: impl FnMut(usize, L),
     ) {
-        let mut pixel = self.start();
-        for (axis, &at) in at.iter().enumerate().take(3) {
-            pixel = self.moved(pixel, axis, boundary.tap(boundary.whole(at), self.sizes[axis]));
-        }
+        let pixel = self.nearest_pixel(&at[..3], boundary);
         let mut channel = boundary.whole(at[3]);
         for count in 0..channels {
             take(count, self.value(self.moved(pixel, 3, boundary.tap(channel, self.sizes[3]))));
             channel = channel + L::splat(1.0);
         }
+    }
+
+    /// The tap that is nearest to some coordinates along the first axes, and at 0 along the others.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn nearest_pixel<L: Lanes>(&self, at: &[L], boundary: Boundary) -> Tap<L> {
+        let mut pixel = self.start();
+        for (axis, &at) in at.iter().enumerate() {
+            pixel = self.moved(pixel, axis, boundary.tap(boundary.whole(at), self.sizes[axis]));
+        }
+        pixel
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
@@ -68,7 +75,7 @@ impl Grid<'_> {
         let (slices, past_slice) = boundary.taps::<L, N>(z, depth);
         let (across, down) = (Weights::<L, N>::at(past_column), Weights::<L, N>::at(past_row));
         let (zero, base) = (L::splat(0.0), Weights::<L, N>::BASE);
-        let needed = if all::<L>(past_slice.equal(zero)) { base..base + 1 } else { 0..N };
+        let needed = if L::all(past_slice.equal(zero)) { base..base + 1 } else { 0..N };
 
         let mut channel = c;
         for out in out {
@@ -107,9 +114,10 @@ impl Grid<'_> {
         Tap { index, inside: from.inside & by.inside }
     }
 
+    /// The value of a tap that has moved at most once along each axis, each time by an index that is on it.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn value<L: Lanes>(&self, tap: Tap<L>) -> L {
-        if L::bits(tap.inside) == 0 {
+    pub fn value<L: Lanes>(&self, tap: Tap<L>) -> L {
+        if !L::any(tap.inside) {
             return L::splat(0.0);
         }
         // SAFETY: the tap has moved once along each axis, each time by an index that is on that axis.

@@ -1,13 +1,16 @@
-//! Reads at coordinates, on lanes. [`super::interior`] has the short way, for taps that are all inside
-//! the image, and [`super::border`] the general one.
+//! Reads at coordinates, on lanes. [`super::plane`] has the shortest way, for the usual layouts,
+//! [`super::interior`] the one for taps that are all inside the image, and [`super::border`] the general one.
 
 use std::hint::black_box;
 
-use gmath_core::lanes::{Lanes, MAX_LANES};
+use gmath_core::lanes::{BitsOp, Lanes, MAX_LANES};
 
-use super::{Boundary, Interpolation, boundary::all};
+use super::{
+    Boundary, Interpolation, PixelLanes,
+    plane::{Batch, MOST_CHANNELS, Plane},
+};
 use crate::{
-    pixels::{Memory, PixelType, Pixels},
+    pixels::{Memory, Pixels, RowType},
     simd::Registers,
 };
 
@@ -39,7 +42,7 @@ impl<'a> Grid<'a> {
 
 /// Reads as many channels as `out` has items, from the one in `at` on.
 #[cfg_attr(not(debug_assertions), inline(always))]
-pub fn read<L: Registers>(
+pub fn read<L: PixelLanes>(
     image: &Pixels<'_>,
     at: &[L; 4],
     interpolation: Interpolation,
@@ -52,6 +55,42 @@ pub fn read<L: Registers>(
     {
         return *out = L::splat(value);
     }
+    let is_flat = || {
+        let (zero, [.., z, c]) = (L::splat(0.0), at);
+        L::outlined(
+            #[inline(always)]
+            || L::all(z.combine_bits(*c, BitsOp::Or).equal(zero)),
+        )
+    };
+    if L::COUNT == MAX_LANES && out.len() <= MOST_CHANNELS && is_flat() {
+        let first = out.as_mut_ptr();
+        let rows: [_; MOST_CHANNELS] =
+            std::array::from_fn(|channel| first.wrapping_add(channel).cast());
+        let coordinates = [&at[0], &at[1]].map(|lanes| std::ptr::from_ref(lanes).cast());
+        let batch = Batch {
+            coordinates,
+            results: &rows[..out.len()],
+            row_type: RowType::F64,
+            end: L::COUNT,
+        };
+        let plane = Plane { image: *image, place: [0.0; 2], interpolation, boundary };
+        // SAFETY: lanes that read pixels are their numbers, so each is a row of one vector.
+        if unsafe { L::read_plane(&plane, &batch, 0) } == batch.end {
+            return;
+        }
+    }
+    L::read_anywhere(image, at, interpolation, boundary, out)
+}
+
+/// [`read`] by the code that serves any layout and any coordinates.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub fn read_anywhere<L: Registers>(
+    image: &Pixels<'_>,
+    at: &[L; 4],
+    interpolation: Interpolation,
+    boundary: Boundary,
+    out: &mut [L],
+) {
     match interpolation {
         Interpolation::Nearest => with_taps::<L, 1>(image, at, boundary, out),
         Interpolation::Linear => with_taps::<L, 2>(image, at, boundary, out),
@@ -66,52 +105,10 @@ fn with_taps<L: Registers, const N: usize>(
     boundary: Boundary,
     out: &mut [L],
 ) {
-    let is_read = L::COUNT == MAX_LANES
-        && L::outlined(
-            #[inline(always)]
-            || read_usual::<L, N>(image, at, boundary, out),
-        );
-    if !is_read {
-        L::outlined(
-            #[inline(always)]
-            move || read_any::<L, N>(image, at, boundary, out),
-        )
-    }
-}
-
-/// Reads the first slice of an image in one of the usual layouts, and tells whether it did. Each has code of its own,
-/// since finding a layout takes as long as the read. Cubic reads have enough else to do, and long code.
-#[cfg_attr(not(debug_assertions), inline(always))]
-fn read_usual<L: Registers, const N: usize>(
-    image: &Pixels<'_>,
-    &[x, y, z, c]: &[L; 4],
-    boundary: Boundary,
-    out: &mut [L],
-) -> bool {
-    if !all::<L>(z.equal(L::splat(0.0)) & c.equal(L::splat(0.0))) {
-        return false;
-    }
-    macro_rules! attempt {
-        ($pixel_type:ident, $channels:expr, $step:expr, $channel_step:expr) => {
-            if out.len() == $channels
-                && let Some(image) =
-                    image.laid_out(PixelType::$pixel_type, $channels, $step, $channel_step)
-                && let Some(grid) = Grid::of(&image)
-            {
-                let channels = $channels;
-                return grid.read_first_slice::<L, N>([x, y], boundary, &mut out[..channels]);
-            }
-        };
-    }
-    attempt!(U8, 3, 3, Some(1));
-    attempt!(F32, out.len(), 1, None);
-    if N <= 2 {
-        attempt!(U8, 1, 1, None);
-        attempt!(U8, 4, 4, Some(1));
-        attempt!(U16, 3, 3, Some(1));
-        attempt!(F32, 3, 3, Some(1));
-    }
-    false
+    L::outlined(
+        #[inline(always)]
+        move || read_any::<L, N>(image, at, boundary, out),
+    )
 }
 
 #[cfg_attr(not(debug_assertions), inline(always))]

@@ -9,17 +9,20 @@ use gmath_core::lanes::{Lanes, MAX_LANES, index};
 
 use super::{
     Boundary,
-    boundary::{all, within},
+    boundary::within,
     grid::Grid,
     interpolation::Weights,
+    plane::{self, Batch},
 };
 use crate::{
-    pixels::{Memory, WORD},
+    pixels::{LastWord, Memory, WORD},
     simd::Registers,
 };
 
 /// How many rows of a fill ahead its reads are fetched into the cache.
 const ROWS_AHEAD: f64 = 6.0;
+/// For how many columns one guess of where that is serves.
+const COLUMNS_PER_GUESS: usize = 4 * MAX_LANES;
 /// The most planes that are fetched ahead.
 const MOST_FETCHED: usize = 4;
 /// The most channels that are taken from one word, or whose slices are blended in one go.
@@ -53,10 +56,10 @@ impl Grid<'_> {
         out: &mut [L],
     ) -> bool {
         let ([_, _, depth, channels], slice) = (self.sizes, z.floor());
-        let is_flat = N == 1 || all::<L>(slice.equal(z));
+        let is_flat = N == 1 || L::all(slice.equal(z));
         let (before, after) =
             if is_flat { (0.0, 0.0) } else { (Weights::<L, N>::BASE as f64, (N / 2) as f64) };
-        if !all::<L>(
+        if !L::all(
             within(z, before, depth - after)
                 & within(c, 0.0, channels + 1.0 - out.len() as i64 as f64),
         ) {
@@ -68,30 +71,52 @@ impl Grid<'_> {
             c.floor().mul_add(L::splat(channel_step), L::splat(self.origin - before * slice_step)),
         );
         let Some(patch) = self.patch::<L, N>([x, y], plane, boundary) else { return false };
-        self.fetch_ahead([x, y], patch.first, out.len());
+        self.fetch(patch.first, self.ahead([x, y]), out.len());
         let past = (!is_flat).then_some(z - slice);
-        match self.packing::<L, N>(patch.first, if is_flat { 1 } else { N }, out.len()) {
-            Some(packing) => self.blend_slices::<L, N>(packing, &patch, past, out),
-            None => self.blend_singly::<L, N>(&patch, past, out),
+        match self.packing::<N>(if is_flat { 1 } else { N }, out.len()) {
+            Some((packing, last)) if last.allows(patch.first) => {
+                self.blend_slices::<L, N>(packing, &patch, past, out)
+            }
+            _ => self.blend_singly::<L, N>(&patch, past, out),
         }
         true
     }
 
-    /// [`Grid::read_interior`] where z and c are 0, unless words cannot be loaded. The image must have the channels.
+    /// [`Grid::read_interior`] for a batch in the first slice, from a column on. Gives the column of the first
+    /// vector whose taps are not all inside, or whose words cannot be loaded.
+    ///
+    /// # Safety
+    /// As for [`plane::Plane::read`], and the image must have the batch's channels.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub fn read_first_slice<L: Registers, const N: usize>(
+    pub unsafe fn read_inside<L: Registers, const N: usize>(
         &self,
-        at: [L; 2],
+        batch: &Batch<'_>,
+        start: usize,
         boundary: Boundary,
-        out: &mut [L],
-    ) -> bool {
-        let Some(patch) = self.patch::<L, N>(at, L::splat(self.origin), boundary) else {
-            return false;
-        };
-        let Some(packing) = self.packing::<L, N>(patch.first, 1, out.len()) else { return false };
-        self.blend_slice::<L, N>(packing, &patch, 0, out);
-        self.fetch_ahead(at, patch.first, out.len());
-        true
+    ) -> usize {
+        let count = batch.results.len();
+        let Some((packing, last)) = self.packing::<N>(1, count) else { return start };
+        let (mut ahead, mut column) = (0, start);
+        while column < batch.end {
+            // SAFETY: as the caller promises.
+            let at = unsafe { batch.at(column) };
+            if (column - start).is_multiple_of(COLUMNS_PER_GUESS) {
+                ahead = self.ahead(at);
+            }
+            let Some(patch) = self.patch::<L, N>(at, L::splat(self.origin), boundary) else {
+                break;
+            };
+            if !last.allows(patch.first) {
+                break;
+            }
+            let mut values = [patch.first; plane::MOST_CHANNELS];
+            self.blend_slice::<L, N>(packing, &patch, 0, &mut values[..count]);
+            // SAFETY: as above.
+            unsafe { batch.store(column, &values[..count]) };
+            self.fetch(patch.first, ahead, count);
+            column += L::COUNT;
+        }
+        column
     }
 
     /// The taps around x and y in the plane at a byte offset, if all are inside in every lane.
@@ -138,14 +163,10 @@ impl Grid<'_> {
         Some(Patch { first, past: [x - column, y - row] })
     }
 
-    /// How the taps of so many slices and channels lie in words, if all of those may be loaded.
+    /// How the taps of so many slices and channels lie in words, and where the first tap may be for all of those
+    /// to be loaded.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn packing<L: Lanes, const N: usize>(
-        &self,
-        first: L,
-        slices: usize,
-        count: usize,
-    ) -> Option<Packing> {
+    fn packing<const N: usize>(&self, slices: usize, count: usize) -> Option<(Packing, LastWord)> {
         let [step, row_step, slice_step, channel_step] = self.strides;
         if step | row_step | slice_step | channel_step < 0 {
             return None;
@@ -167,16 +188,14 @@ impl Grid<'_> {
         let is_covered = columns * bytes == WORD
             && (columns == 1 || step == bytes)
             && (count <= channels || count & (channels - 1) == 0);
-        self.memory.has_words(first, furthest, is_covered).then_some(Packing { channels, columns })
+        Some((Packing { channels, columns }, self.memory.last_word(furthest, is_covered)?))
     }
 
     /// Whether the taps around each lane's x and y are inside.
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn has_taps<L: Lanes, const N: usize>(&self, x: L, y: L) -> bool {
         let (before, after) = (Weights::<L, N>::BASE as f64, (N / 2) as f64);
-        all::<L>(
-            within(x, before, self.sizes[0] - after) & within(y, before, self.sizes[1] - after),
-        )
+        L::all(within(x, before, self.sizes[0] - after) & within(y, before, self.sizes[1] - after))
     }
 
     /// Blends the taps, whose words may be loaded. `past` is how far each lane is past its slice, unless all are on theirs.
@@ -263,7 +282,7 @@ impl Grid<'_> {
         for (row, words) in words.iter_mut().enumerate() {
             for column in 0..N {
                 words[column] = match column & (packing.columns - 1) {
-                    // SAFETY: `read_interior` has asked for the words up to the furthest of these.
+                    // SAFETY: the caller has asked for the words up to the furthest of these.
                     0 => unsafe {
                         self.memory.words(first, start + row * row_step + column * step)
                     },
@@ -313,31 +332,38 @@ impl Grid<'_> {
         }
     }
 
-    /// Fetches what a later row of the fill is likely to read, since processors foresee only straight
-    /// runs. The guess is that the formula keeps angles: rows go on at a right angle to the lanes.
+    /// How many bytes after these coordinates a later row of the fill is likely to read. The guess is that the
+    /// formula keeps angles: rows go on at a right angle to the lanes.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn fetch_ahead<L: Lanes>(&self, [x, y]: [L; 2], offsets: L, channels: usize) {
+    fn ahead<L: Lanes>(&self, [x, y]: [L; 2]) -> usize {
+        if L::COUNT < MAX_LANES {
+            return 0;
+        }
+        let mut lanes = [[0.0; MAX_LANES]; 2];
+        x.store(&mut lanes[0]);
+        y.store(&mut lanes[1]);
+        let ([x, y], last) = (&lanes, L::COUNT - 1);
+        let [step, row_step, ..] = self.strides.map(isize::cast_unsigned);
+        let scale = ROWS_AHEAD / last as f64;
+        let (across, down) = (index((x[last] - x[0]) * scale), index((y[last] - y[0]) * scale));
+        across.wrapping_mul(row_step).wrapping_sub(down.wrapping_mul(step))
+    }
+
+    /// Fetches what lies so many bytes after some offsets, since processors foresee only straight runs.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn fetch<L: Lanes>(&self, offsets: L, ahead: usize, channels: usize) {
         if L::COUNT < MAX_LANES {
             return;
         }
-        let mut lanes = [[0.0; MAX_LANES]; 3];
-        x.store(&mut lanes[0]);
-        y.store(&mut lanes[1]);
-        offsets.store(&mut lanes[2]);
-        let ([x, y, offsets], last) = (&lanes, L::COUNT - 1);
-        let [step, row_step, _, channel_step] = self.strides.map(isize::cast_unsigned);
-        let scale = ROWS_AHEAD / last as f64;
-        let (across, down) = (index((x[last] - x[0]) * scale), index((y[last] - y[0]) * scale));
-        let ahead = across.wrapping_mul(row_step).wrapping_sub(down.wrapping_mul(step));
-        // The lanes take turns, so that reads along a column get each of their rows.
-        let first = index(x[0]) % 4;
-        let planes = if channel_step == self.memory.pixel_type().size() {
-            1
-        } else {
-            channels.min(MOST_FETCHED)
-        };
+        let mut lanes = [0.0; MAX_LANES];
+        offsets.store(&mut lanes);
+        let ([step, .., channel_step], size) =
+            (self.strides.map(isize::cast_unsigned), self.memory.pixel_type().size());
+        // The lanes take turns by their column, so that reads along a column get each of their rows.
+        let first = (index(lanes[0]) >> step.trailing_zeros().min(usize::BITS - 1)) % 4;
+        let planes = if channel_step == size { 1 } else { channels.min(MOST_FETCHED) };
         for lane in [0, 4, 8, 12] {
-            let start = index(offsets[first + lane]).wrapping_add(ahead);
+            let start = index(lanes[first + lane]).wrapping_add(ahead);
             for plane in 0..planes {
                 self.memory.prefetch(start.wrapping_add(plane.wrapping_mul(channel_step)));
             }

@@ -2,11 +2,17 @@
 
 use gmath_core::lanes::Lanes;
 
-use super::{Boundary, Interpolation};
+use super::{
+    Boundary, Interpolation,
+    plane::{Batch, Plane},
+};
 use crate::pixels::{Pixels, Row};
 
 /// Lanes that can read pixels of any type and layout.
-pub trait PixelLanes: Lanes {
+///
+/// # Safety
+/// The type must be nothing but its numbers, in their order.
+pub unsafe trait PixelLanes: Lanes {
     /// Reads as many channels as `out` has items, from the one in `at` on.
     fn read_grid(
         image: &Pixels<'_>,
@@ -15,6 +21,20 @@ pub trait PixelLanes: Lanes {
         boundary: Boundary,
         out: &mut [Self],
     );
+    /// The same without trying the code for a usual layout.
+    fn read_anywhere(
+        image: &Pixels<'_>,
+        at: &[Self; 4],
+        interpolation: Interpolation,
+        boundary: Boundary,
+        out: &mut [Self],
+    );
+    /// Reads a batch from a column on, for as long as the code for a usual layout can. Gives the column where
+    /// it stopped.
+    ///
+    /// # Safety
+    /// The batch's rows must have all its columns, and nothing else may be using the results.
+    unsafe fn read_plane(plane: &Plane<'_>, batch: &Batch<'_>, start: usize) -> usize;
     /// Reads at an offset in planar order, within one channel or else within the image.
     fn read_offset(
         image: &Pixels<'_>,
@@ -28,8 +48,9 @@ pub trait PixelLanes: Lanes {
 
 /// The bodies of [`PixelLanes`], for [`pixel_lanes`] to name.
 pub(crate) mod bodies {
-    pub use crate::sample::{
-        grid::read as grid,
+    pub(crate) use crate::sample::{
+        grid::{read as grid, read_anywhere as anywhere},
+        plane::read_usual as plane,
         runs::{read_offset as offset, read_row as row},
     };
 }
@@ -37,7 +58,8 @@ pub(crate) mod bodies {
 /// Implements [`PixelLanes`]. The methods are not generic, which is what keeps them in this crate.
 macro_rules! pixel_lanes {
     ($($lanes:ty),*) => {$(
-        impl $crate::sample::PixelLanes for $lanes {
+        // SAFETY: each lane type is a number, or registers of them end to end.
+        unsafe impl $crate::sample::PixelLanes for $lanes {
             #[inline(never)]
             fn read_grid(
                 image: &$crate::pixels::Pixels<'_>,
@@ -47,6 +69,27 @@ macro_rules! pixel_lanes {
                 out: &mut [Self],
             ) {
                 $crate::sample::bodies::grid(image, at, interpolation, boundary, out)
+            }
+
+            #[inline(never)]
+            fn read_anywhere(
+                image: &$crate::pixels::Pixels<'_>,
+                at: &[Self; 4],
+                interpolation: $crate::sample::Interpolation,
+                boundary: $crate::sample::Boundary,
+                out: &mut [Self],
+            ) {
+                $crate::sample::bodies::anywhere(image, at, interpolation, boundary, out)
+            }
+
+            #[inline(never)]
+            unsafe fn read_plane(
+                plane: &$crate::sample::plane::Plane<'_>,
+                batch: &$crate::sample::plane::Batch<'_>,
+                start: usize,
+            ) -> usize {
+                // SAFETY: as the caller promises.
+                unsafe { $crate::sample::bodies::plane::<Self>(plane, batch, start) }
             }
 
             #[inline(never)]

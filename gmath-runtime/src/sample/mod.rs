@@ -14,6 +14,7 @@ mod grid;
 mod interior;
 mod interpolation;
 mod lanes;
+pub mod plane;
 mod runs;
 mod single;
 #[cfg(test)]

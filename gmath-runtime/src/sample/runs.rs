@@ -2,7 +2,7 @@
 
 use gmath_core::lanes::{LANE_NUMBERS, Lanes, MAX_LANES, index};
 
-use super::{Boundary, boundary::all, single_index};
+use super::{Boundary, single_index};
 use crate::pixels::{PixelType, Pixels, Row};
 
 /// The nearest values of a row.
@@ -44,7 +44,7 @@ fn run_at<L: Lanes>(row: &Row<'_>, positions: L) -> Option<L> {
     let mut lanes = [0.0; MAX_LANES];
     positions.store(&mut lanes);
     let (first, expected) = (index(lanes[0]), L::splat(lanes[0]) + L::load(&LANE_NUMBERS));
-    if first >= (row.len() + 1).saturating_sub(L::COUNT) || !all::<L>(expected.equal(positions)) {
+    if first >= (row.len() + 1).saturating_sub(L::COUNT) || !L::all(expected.equal(positions)) {
         return None;
     }
     // SAFETY: the run is inside the row, and with several lanes no other thread is writing it.

@@ -63,6 +63,36 @@ impl Ymm {
         }
     }
 
+    /// [`Real::integer`], if the operands are within `i32` and a shift is by less than its width.
+    #[inline(always)]
+    fn short_integer(self, other: Self, op: IntegerOp) -> Option<Self> {
+        // SAFETY: the type is only ever instantiated on a processor that has these instructions.
+        unsafe {
+            // What does not fit becomes the least integer, whose magnitude alone is negative.
+            let (a, b) = (_mm256_cvttpd_epi32(self.0), _mm256_cvttpd_epi32(other.0));
+            let of_second = match op {
+                IntegerOp::And | IntegerOp::Or | IntegerOp::Xor => _mm_abs_epi32(b),
+                _ => _mm_or_si128(b, _mm_sub_epi32(_mm_set1_epi32(31), b)),
+            };
+            if _mm_movemask_ps(_mm_castsi128_ps(_mm_or_si128(_mm_abs_epi32(a), of_second))) != 0 {
+                return None;
+            }
+            let whole = Self(_mm256_cvtepi32_pd(match op {
+                IntegerOp::And => _mm_and_si128(a, b),
+                IntegerOp::Or => _mm_or_si128(a, b),
+                IntegerOp::Xor => _mm_xor_si128(a, b),
+                IntegerOp::ShiftRight => _mm_srav_epi32(a, b),
+                IntegerOp::ShiftLeft => a,
+            }));
+            if op != IntegerOp::ShiftLeft {
+                return Some(whole);
+            }
+            let exponent = Self::of_pattern(_mm256_cvtepu32_epi64(b))
+                .shift_bits_left(f64::MANTISSA_DIGITS - 1);
+            Some(whole * exponent.combine_bits(Self::splat(1.0), BitsOp::Add))
+        }
+    }
+
     /// [`Real::integer`], if the operands are small enough to do without 64-bit conversions.
     #[inline(always)]
     fn small_integer(self, other: Self, op: IntegerOp) -> Option<Self> {
@@ -78,7 +108,7 @@ impl Ymm {
                 (shifted, fits & zero.at_most(b) & b.less(Self::splat(64.0)))
             }
         };
-        (Self::bits(fits) == 0b1111).then_some(result)
+        Self::all(fits).then_some(result)
     }
 
     #[inline(always)]
@@ -107,6 +137,9 @@ impl Real for Ymm {
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn integer(self, other: Self, op: IntegerOp) -> Self {
+        if let Some(result) = self.short_integer(other, op) {
+            return result;
+        }
         match self.small_integer(other, op) {
             Some(result) => result,
             None => large_integer(self, other, op),

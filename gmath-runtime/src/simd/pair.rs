@@ -2,7 +2,9 @@
 
 use std::ops::{Add, BitAnd, BitOr, Div, Mul, Neg, Not, Sub};
 
-use gmath_core::lanes::{BitsOp, IntegerOp, LANE_NUMBERS, Lanes, MAX_LANES, Real, Table, index, without_extensions};
+use gmath_core::lanes::{
+    BitsOp, IntegerOp, LANE_NUMBERS, Lanes, MAX_LANES, Real, Table, index, without_extensions,
+};
 
 /// Lanes that are nothing but their numbers.
 ///
@@ -158,6 +160,14 @@ impl<L: Plain> Lanes for Pair<L> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn bits(flags: Self::Flags) -> u32 {
         L::bits(flags.0) | L::bits(flags.1) << L::COUNT
+    }
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn all(flags: Self::Flags) -> bool {
+        L::all(flags.0 & flags.1)
+    }
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn any(flags: Self::Flags) -> bool {
+        L::any(flags.0 | flags.1)
     }
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn flags(bits: u32) -> Self::Flags {

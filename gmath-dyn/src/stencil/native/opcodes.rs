@@ -87,6 +87,7 @@ pub const AND: Opcode = integers(0xdb);
 pub const AND_NOT: Opcode = integers(0xdf);
 pub const XOR: Opcode = integers(0xef);
 pub const ADD_I32: Opcode = integers(0xfe);
+pub const UPPER_PRODUCT: Opcode = integers(0xe4);
 pub const FUSED: Opcode = extended(0xa8).shaped(Shape::Ternary);
 pub const UPPER_HALF: Opcode = new(WithImmediate, X66, 0x39).with(1).shaped(Shape::Reversed);
 
@@ -336,7 +337,7 @@ mod tests {
         );
         assert_eq!([F32, F64].map(to_unsigned).map(wide), [Vcvttps2udq, Vcvttpd2udq]);
         assert_eq!([load(8), store(8)].map(wide), [Vmovq; 2]);
-        assert_eq!(wide(blend(Family::Avx512)), Vpternlogd);
+        assert_eq!([blend(Family::Avx512), UPPER_PRODUCT].map(wide), [Vpternlogd, Vpmulhuw]);
     }
 
     #[test]
@@ -352,8 +353,8 @@ mod tests {
             assert_eq!(moves.map(decoded), [Vmovd, Vmovq, Vmovups]);
         }
         assert_eq!(
-            [AND_NOT, FUSED, blend(Family::Avx2), UPPER_HALF].map(decoded),
-            [Vpandn, Vfmadd213ps, Vpblendvb, Vextracti128]
+            [AND_NOT, FUSED, UPPER_PRODUCT, blend(Family::Avx2), UPPER_HALF].map(decoded),
+            [Vpandn, Vfmadd213ps, Vpmulhuw, Vpblendvb, Vextracti128]
         );
     }
 }

@@ -96,6 +96,7 @@ pub fn select(
             }
             (Kind::Op(op), _) => (tape.operation(op, &values, of)?, None),
             (Kind::Fused, _) => (tape.compute(opcodes::FUSED, &values, of), None),
+            (Kind::UpperProduct, _) => (tape.compute(opcodes::UPPER_PRODUCT, &values, of), None),
             (Kind::Compare(comparison), &[a, b]) => {
                 let (mask, one) = (tape.compare(comparison, a, b, of)?, tape.constant(1.0, of));
                 let opcode = if mask.is_inverted { opcodes::AND_NOT } else { opcodes::AND };

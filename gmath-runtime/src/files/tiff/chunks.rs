@@ -2,14 +2,13 @@
 
 use std::borrow::Cow;
 
-
 use super::{
     DIFFERENCES, FLOAT_DIFFERENCES,
     codecs::{Codec, decompress},
     page::Page,
 };
 use crate::{
-    Result, parallel,
+    Result,
     files::{
         Raster,
         depth::{Endian, Family},
@@ -19,6 +18,7 @@ use crate::{
         truncated,
     },
     limits::zeroed,
+    parallel,
 };
 
 pub(super) fn samples(page: &Page<'_>, file: &[u8]) -> Result<Raster> {

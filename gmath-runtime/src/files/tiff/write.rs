@@ -6,7 +6,7 @@ use flate2::{Compression, write::ZlibEncoder};
 
 use super::{ALPHA, DATA, DIFFERENCES, FLOAT, Photometric, SIGNED, UNSIGNED, codecs::Codec};
 use crate::{
-    Depth, Result, parallel,
+    Depth, Result,
     files::{
         Metadata,
         depth::{Endian, Family},
@@ -16,6 +16,7 @@ use crate::{
         samples::{Layout, Samples},
         tag::Tag,
     },
+    parallel,
 };
 
 const STRIP_BYTES: usize = 1 << 18;
@@ -39,7 +40,8 @@ pub(in crate::files) fn encode(
         &samples.bytes[(at % planes * slices + at / planes) * row * height..][..row * height]
     };
     let strips = (0..slices * planes).flat_map(|at| page(at).chunks(row * rows));
-    let strips = parallel::try_map(strips, |strip| compress(strip, row, channels, depth).map_err(fault))?;
+    let strips =
+        parallel::try_map(strips, |strip| compress(strip, row, channels, depth).map_err(fault))?;
 
     let is_big = strips.iter().map(Vec::len).sum::<usize>() > BIG_BYTES;
     let style = Style { endian: Endian::NATIVE, is_big };

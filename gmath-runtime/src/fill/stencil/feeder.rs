@@ -19,6 +19,9 @@ use crate::{
     pixels::{Buffer, Long, Route, Strip},
 };
 
+/// What one run of a locator counts as, in units of work.
+const LOCATOR_WORK: usize = 64;
+
 /// What one thread needs to run a [`Choice`].
 pub struct Feeder<'a> {
     choice: &'a Choice<'a>,
@@ -135,7 +138,7 @@ impl<'a> Feeder<'a> {
                 .iter()
                 .zip(&mut self.lines)
                 .for_each(|(feed, lines)| lines.add_column(feed, located));
-            env.tick(CHUNK)?;
+            env.tick(LOCATOR_WORK)?;
             *done += 1;
         }
         stencil.locate(frame, env, located)

@@ -1,24 +1,13 @@
-//! Takes packed pixels apart, and puts them together, with AVX-512's permutations of
-//! bytes. The compiler does not use those by itself, as they are not in every processor with AVX-512.
+//! The way of AVX-512's permutations of bytes, which not every processor with AVX-512 has.
 //!
-//! A round moves as many registers as a pixel has values. Each byte that it writes is picked from those
-//! that it has read, by a table.
+//! Each byte that a round writes is picked from those that it has read, by a table.
 
 use std::arch::x86_64::*;
 
-use super::{InstructionSet, prefetch};
-use crate::pixels::WIDEST;
+use super::{AHEAD, Direction};
+use crate::{pixels::WIDEST, simd::prefetch};
 
-const REGISTER: usize = size_of::<__m512i>();
-/// How many bytes ahead packed pixels are fetched. Processors do not foresee accesses in the next page.
-const AHEAD: usize = 3 << 10;
-
-/// Which way pixels go.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Direction {
-    ToPlanes,
-    ToPacked,
-}
+pub const REGISTER: usize = size_of::<__m512i>();
 
 /// For each byte that a round writes, its position among those that the round reads.
 type Picks = [[u8; REGISTER]; WIDEST];
@@ -44,23 +33,16 @@ const fn picks(size: usize, width: usize) -> [Picks; 2] {
     both
 }
 
-/// Moves `count` pixels, each of `width` values of `size` bytes, and tells whether it did. It does not unless the
-/// processor has the instructions, there are pixels for a round, and a value has up to four bytes.
-///
 /// # Safety
-/// The packed pixels and the first `width` planes must be valid for `count` pixels, and not overlap.
+/// As for [`super::transpose`], where a plane has `bytes`, which are at least a register. The processor must
+/// have the instructions.
 #[inline(always)]
 pub unsafe fn transpose(
-    set: InstructionSet,
     direction: Direction,
     [size, width]: [usize; 2],
     (packed, planes): (*mut u8, &[*mut u8; WIDEST]),
-    count: usize,
-) -> bool {
-    let bytes = count * size;
-    if size > size_of::<f32>() || bytes < REGISTER || !set.permutes_bytes() {
-        return false;
-    }
+    bytes: usize,
+) {
     let (picks, register) =
         (&PICKS[size.trailing_zeros() as usize][width - 2][direction as usize], |k| {
             packed.wrapping_add(k * REGISTER)
@@ -70,7 +52,7 @@ pub unsafe fn transpose(
         Direction::ToPlanes => [in_packed, (planes, 1)],
         Direction::ToPacked => [(planes, 1), in_packed],
     };
-    // SAFETY: the processor has the instructions, and the caller vouches for the pixels.
+    // SAFETY: as the caller promises.
     unsafe {
         match width {
             2 => permute::<2>(picks, from, to, bytes),
@@ -78,13 +60,12 @@ pub unsafe fn transpose(
             _ => permute::<4>(picks, from, to, bytes),
         }
     }
-    true
 }
 
 /// Where the registers of the first round are, and how many bytes further each byte of a plane takes them.
 type Places<'a> = (&'a [*mut u8; WIDEST], usize);
 
-/// The last round may move some pixels again. There are no closures here, since those would not be inlined.
+/// There are no closures here, since those would not be inlined.
 #[target_feature(enable = "avx512f,avx512bw,avx512vbmi")]
 unsafe fn permute<const N: usize>(
     table: &Picks,
