@@ -39,6 +39,8 @@ pub fn code(stencil: &Stencil) -> TokenStream {
         beats_kernel,
         beats_table,
     } = &stencil.signature;
+    let has_product = stencil.nodes.iter().any(|node| node.kind == Kind::UpperProduct);
+    let hidden_zero = has_product.then(|| quote!(let hidden_zero = black_box(Real::splat(0.0));));
     let targets = tokens::variant(targets);
     let (streams, sources) = (type_name(sources.tap_type()), tokens::variant(sources));
     let (tap_count, taps, results) =
@@ -56,7 +58,7 @@ pub fn code(stencil: &Stencil) -> TokenStream {
             },
             locator: #locator,
             code: |frame, streams| {
-                #prologue #uniform
+                #prologue #uniform #hidden_zero
                 streams.map::<#streams, _, #tap_count, #result_count>(
                     #[inline(always)]
                     move |pixel, results| { #varying *results = [#(#results),*]; },
@@ -128,7 +130,11 @@ fn value(node: &Node) -> TokenStream {
             quote!(#module::#function(#(#operands),*))
         }
         Kind::Fused => quote!(narrow::fused(#(#operands),*)),
-        Kind::UpperProduct => quote!(narrow::upper_product(#(#operands),*)),
+        // LLVM multiplies in 32 bits if it can tell how small a factor is, so a zero that it cannot see is mixed in.
+        Kind::UpperProduct => {
+            let (a, b) = (name(&node.operands[0]), name(&node.operands[1]));
+            quote!(narrow::upper_product(ops::bit_or(#a, hidden_zero), #b))
+        }
         Kind::Compare(comparison) => {
             let comparison = tokens::variant(comparison);
             quote!(narrow::compare(ops::Comparison::#comparison, #(#operands),*))

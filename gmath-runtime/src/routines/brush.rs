@@ -92,12 +92,12 @@ impl<'a, 'b> Brush<'a, 'b> {
                 _ => {}
             }
         }
-        (y - down..=y + down).filter(|row| (0..height).contains(row)).try_for_each(|row| {
+        for row in (y - down).max(0)..height.min(y + down + 1) {
             let half = i64::from(halves[row.abs_diff(y) as usize]);
-            let [start, end] =
-                [x - half, x + half + 1].map(|edge| (row * width + edge.clamp(0, width)) as usize);
-            self.paint(start..end)
-        })
+            let [start, end] = [(x - half).clamp(0, width), (x + half + 1).clamp(0, width)];
+            self.paint((row * width + start) as usize..(row * width + end) as usize)?;
+        }
+        Ok(())
     }
 
     /// [`Brush::paint_symmetric`] about an offset, for a shape inside an image of plain values. It does all
@@ -111,7 +111,8 @@ impl<'a, 'b> Brush<'a, 'b> {
     ) -> Result<()> {
         let (samples, width) = (self.image.plain(), self.image.shape()[0]);
         let (plane, down) = (samples.len() / N, halves.len() - 1);
-        for row in 0..=2 * down {
+        let singles = color.map(|value| value as f32);
+        for row in 0..2 * down + 1 {
             let half = usize::from(halves[row.abs_diff(down)]);
             let (start, length) = (centre + row * width - down * width - half, 2 * half + 1);
             let mut runs = [samples; N];
@@ -119,15 +120,17 @@ impl<'a, 'b> Brush<'a, 'b> {
                 *run = &samples[channel * plane + start..][..length];
             }
             if self.opacity == 1.0 {
-                (0..length).for_each(|at| {
-                    runs.iter().zip(color).for_each(|(run, value)| run[at].set(value as f32))
-                });
-            } else {
-                (0..length).for_each(|at| {
-                    runs.iter()
-                        .zip(color)
-                        .for_each(|(run, value)| run.blend(at, value, self.opacity))
-                });
+                for at in 0..length {
+                    for channel in 0..N {
+                        runs[channel][at].set(singles[channel]);
+                    }
+                }
+                continue;
+            }
+            for at in 0..length {
+                for channel in 0..N {
+                    runs[channel].blend(at, color[channel], self.opacity);
+                }
             }
         }
         self.env.tick(N * (2 * down + 1) * (2 * usize::from(halves[0]) + 1))

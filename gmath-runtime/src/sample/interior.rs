@@ -96,7 +96,7 @@ impl Grid<'_> {
     ) -> usize {
         let count = batch.results.len();
         let Some((packing, last)) = self.packing::<N>(1, count) else { return start };
-        let (mut ahead, mut column) = (0, start);
+        let (mut ahead, mut column, mut values) = (0, start, [L::splat(0.0); plane::MOST_CHANNELS]);
         while column < batch.end {
             // SAFETY: as the caller promises.
             let at = unsafe { batch.at(column) };
@@ -109,7 +109,6 @@ impl Grid<'_> {
             if !last.allows(patch.first) {
                 break;
             }
-            let mut values = [patch.first; plane::MOST_CHANNELS];
             self.blend_slice::<L, N>(packing, &patch, 0, &mut values[..count]);
             // SAFETY: as above.
             unsafe { batch.store(column, &values[..count]) };

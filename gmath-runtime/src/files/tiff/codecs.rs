@@ -159,7 +159,8 @@ fn jpeg(tables: Option<&[u8]>, data: &[u8]) -> Result<(Vec<u8>, [usize; 2])> {
         _ => data.to_vec(),
     };
     let options = DecoderOptions::default().set_max_width(usize::MAX).set_max_height(usize::MAX);
-    let mut decoder = JpegDecoder::new_with_options(ZCursor::new(file), options);
+    // The `image` crate reads a slice too, so the two share one copy of the decoder.
+    let mut decoder = JpegDecoder::new_with_options(ZCursor::new(&file[..]), options);
     decoder.decode_headers().map_err(fault)?;
     let (Some((width, height)), Some(space)) = (decoder.dimensions(), decoder.input_colorspace())
     else {
