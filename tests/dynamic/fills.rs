@@ -251,6 +251,36 @@ fn a_shape_covers_the_same_pixels_in_any_number_of_channels() {
 }
 
 #[test]
+fn a_disc_is_the_same_inside_an_image_and_across_its_border() {
+    for (channels, opacity) in (1..=5).flat_map(|channels| [1.0, 0.3].map(|of| (channels, of))) {
+        let painted = |size: usize, centre: usize| {
+            let mut context = Context::new();
+            let shape = [size, size, 1, channels];
+            let image = Image::from_planar(shape, vec![9.0; shape.iter().product()]).unwrap();
+            context.images_mut().push(image);
+            let text =
+                format!("ellipse(#0, {centre}, {centre}, 5, 5, 0, {opacity}, [1, 2, 3, 4, 5])");
+            context.eval(&compile(&text).unwrap()).unwrap();
+            context.into_images().remove(0)
+        };
+        // The small image is the middle of the large one.
+        let (large, small) = (painted(11, 5), painted(9, 4));
+        for (at, value) in small.data().iter().enumerate() {
+            assert_eq!(*value, large.data()[at / 81 * 121 + (at / 9 % 9 + 1) * 11 + at % 9 + 1]);
+        }
+        assert!(small.data()[0] == 9.0 && small.data()[40] < 9.0);
+    }
+}
+
+#[test]
+fn a_distance_neither_overflows_nor_vanishes() {
+    for scale in ["1", "2^-100", "2^120", "2^-600", "2^600", "1e-200", "1e200"] {
+        let formula = format!("s = {scale}; hypot((x - 7.5)*s, (y - 2)/3*s)/s");
+        assert_engines_agree(&formula, [37, 5, 1, 1]);
+    }
+}
+
+#[test]
 fn reads_far_beyond_the_ends_of_a_row_agree() {
     for boundary in 0..4 {
         let formula = format!("j(2.75*y - 40, 0, 0, 0, 0, {boundary}) + sin(i)");

@@ -5,7 +5,11 @@ use gmath_dyn::eval;
 use gmath_tests::{
     corpus,
     engines::{Engine, Mode, Outcome},
+    programs,
 };
+use proptest::{collection::vec, prelude::*};
+
+use crate::differential::config;
 
 fn outcome(formula: &str) -> Outcome {
     Outcome { result: eval(formula).map(Some), images: Vec::new() }
@@ -36,6 +40,17 @@ fn a_loop_gives_the_same_whether_or_not_it_ends_soon() {
             assert!(reference.result.is_ok(), "{formula}");
             assert_eq!(outcome(&formula).difference(&reference), None, "{formula}");
         }
+    }
+}
+
+proptest! {
+    #![proptest_config(config())]
+
+    #[test]
+    fn generated_loops_give_what_the_reference_does(choices in vec(any::<u8>(), 0..200)) {
+        let formula = format!("srand(5);{}", programs::looping(&choices));
+        let reference = Engine::REFERENCE.run(&formula, Dialect::V2_9, Mode::Eval, Vec::new());
+        prop_assert_eq!(outcome(&formula).difference(&reference), None, "{}", formula);
     }
 }
 

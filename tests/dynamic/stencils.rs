@@ -50,6 +50,11 @@ proptest! {
     }
 
     #[test]
+    fn generated_fractions_are_exact(choices in vec(any::<u8>(), 0..40), scene in 0..1000_usize) {
+        assert_exact(&programs::fraction(&choices), Scene::numbered(scene).with_depths([Depth::U8; 2]));
+    }
+
+    #[test]
     fn generated_stencils_are_exact_on_floats(choices in vec(any::<u8>(), 0..24), scene in 0..1000_usize) {
         assert_exact(&programs::stencil(&choices), Scene::numbered(scene).with_odd_floats());
     }
@@ -98,13 +103,17 @@ fn fractions_are_stored_as_f64_stores_them_for_every_pair_of_bytes() {
     let [low, high] = [0, 8].map(|bits| Vec::from_iter((0..1 << 16).map(|at| (at >> bits) as u8)));
     let shape = [1 << 16, 1, 1, 1];
     let sources = [&low, &high].map(|values| View::planar(values, shape).unwrap());
-    let formulas: [OfTwo; 7] = [
+    let formulas: [OfTwo; 11] = [
         ("i#0*i#1/255", |a, b| a * (b / 255.0)),
         ("lerp(i#0, 201, i#1/255)", |a, b| a * (1.0 - b / 255.0) + 201.0 * (b / 255.0)),
         ("255*(1 - (1 - i#0/255)*(1 - i#1/255))", |a, b| {
             255.0 * (1.0 - (1.0 - a / 255.0) * (1.0 - b / 255.0))
         }),
         ("abs(1.4*i#0 - i#1/0.6)", |a, b| (1.4 * a - b / 0.6).abs()),
+        ("(i#0 + 2*i#1)/3", |a, b| (a + 2.0 * b) / 3.0),
+        ("0.6*i#0 + 0.4*i#1", |a, b| 0.6 * a + 0.4 * b),
+        ("(9*i#0 - 5*i#1)/7", |a, b| (9.0 * a - 5.0 * b) / 7.0),
+        ("i#0 < i#1 ? i#0/5 : 255 - i#1/3", |a, b| if a < b { a / 5.0 } else { 255.0 - b / 3.0 }),
         // These have ties, or come too near to one for `f32`.
         ("0.3*i#0 + 0.7*i#1", |a, b| 0.3 * a + 0.7 * b),
         ("i#0/3*1.5 + i#1/5", |a, b| a / 3.0 * 1.5 + b / 5.0),

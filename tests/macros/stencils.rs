@@ -1,6 +1,6 @@
 //! The stencils that `gmath!` emits, against the interpreter.
 
-use gmath::{Formula, Precision, gmath};
+use gmath::{Depth, Formula, Precision, gmath};
 use gmath_dyn::Options;
 use gmath_tests::{
     engines::{Driver, Engine},
@@ -38,6 +38,30 @@ fn computed_columns_and_rows_are_exact() {
         let want = scene.fills(Driver::PLAIN, &reference);
         for driver in Driver::for_stencils() {
             assert_eq!(difference(&scene.fills(driver, &formula), &want), None, "{scene:?}");
+        }
+    }
+}
+
+#[test]
+fn odd_fractions_and_warps_are_exact() {
+    macro_rules! with_text {
+        ($($text:literal),*) => { [$(($text, &gmath!($text) as &dyn Formula)),*] };
+    }
+    for (text, formula) in with_text!(
+        "i*j(1)/255",
+        "i > 99 ? (9*i - 5*j(0, 1))/7 : 0.6*j(1)",
+        "I(0.9*x + 0.2*y, y - 0.05*x, 0, 1, 3)"
+    ) {
+        let reference = Options::new().tuning(Engine::REFERENCE.tuning).compile(text).unwrap();
+        for scene in (0..4).map(|at| Scene::numbered(at).with_depths([Depth::U8; 2])) {
+            let want = scene.fills(Driver::PLAIN, &reference);
+            for driver in Driver::on_lanes() {
+                assert_eq!(
+                    difference(&scene.fills(driver, formula), &want),
+                    None,
+                    "{text}\n{scene:?}"
+                );
+            }
         }
     }
 }

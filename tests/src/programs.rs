@@ -58,6 +58,12 @@ const WHOLES: &[&str] = &[
     "(¥/4)", "floor(¥/8)", "int(¥/2)", "round(¥/4)", "sign(¥-¥)", "cut(¥,¥,¥)", "cut(¥,9,200)", "(¥>¥?(a=¥;a+¥):¥)",
     "(a=0;repeat(3,¿,a+=¿*j(¿-1,£));a)", "ceil(¥/3)",
 ];
+/// Sums and products with odd denominators, which are never a tie. `½` stands for one of these, or a pixel.
+#[rustfmt::skip]
+const FRACTIONS: &[&str] = &[
+    "(½+½)", "(½-½)", "(½/3)", "(½/5)", "(½/7)", "(½/255)", "(0.2*½)", "(½*1.4)", "(½/-9)", "(½*½/255)", "(255*½)", "(3*½)",
+    "(-½)", "abs(½)", "min(½,½)", "max(½,99.4)", "(i<j(£)?½:½)", "(½+0.6)", "(200-½)", "lerp(½,½,0.4)", "(½/0.6)", "(½+¥)",
+];
 /// The last steps, which need not be exact in themselves.
 const RESULTS: &[&str] = &[
     "¥",
@@ -104,6 +110,19 @@ const COUNTS: &[&str] = &[
     "(þ<<3)", "(þ>>¢)", "(þ%5)", "int(þ/2)", "floor(W[þ+x])", "(þ<þ?þ:þ)", "(þ<=þ)", "min(þ,9)", "abs(þ)", "i[#0,þ,¬]",
 ];
 
+/// Statements that copy, test and leave. `×` stands for one of these, and `÷` for a number.
+#[rustfmt::skip]
+const LOOPING: &[&str] = &[
+    "@=÷", "@=@=÷", "swap(@,@)", "@+=÷", "V[÷%3+a*0]=÷", "V=[÷,V[0],÷]", "÷?break()", "÷<÷?continue()", "÷?(×;0):(×;0)",
+    "÷>÷?(×;×;0)", "repeat(3,¿,×;@+=¿;×)", "for(¿=0,++¿<4&&÷,×)", "¿=0;do(++¿>3?break();×,÷)",
+    "t¿=÷<÷;×;t¿?(×;0);@=t¿", "t¿=@;×;@=t¿-@",
+];
+#[rustfmt::skip]
+const LOOPED: &[&str] = &[
+    "@", "¢", "@", "(@++)", "(÷+÷)", "(÷-÷)", "(÷<÷)", "(÷!=0)", "(!÷)", "(÷?÷:÷)", "(÷&&÷)", "(÷||÷)", "(@=÷)", "(÷%3)",
+    "(÷/÷)", "V[÷%3+a*0]", "cut(÷,÷,÷)", "eig([÷,1,1,÷])[0]", "(÷==÷?1:0)", "round(u*4)", "(×;÷)",
+];
+
 const DEEPEST: usize = 4;
 
 struct Writer<'b> {
@@ -142,11 +161,15 @@ impl<'b> Writer<'b> {
                 '¶' => self.one_of(if depth == 0 { &STATEMENTS[..3] } else { STATEMENTS }, inner),
                 '¥' if depth > 0 && self.choice(3) > 0 => self.one_of(WHOLES, inner),
                 '¥' => self.one_of(TAPS, 0),
+                '½' if depth > 0 && self.choice(3) > 0 => self.one_of(FRACTIONS, inner),
+                '½' => self.one_of(&TAPS[..7], 0),
                 '£' => self.one_of(&SMALL[..6], 0),
                 'µ' => self.one_of(TERMS, 0),
                 '¦' => self.one_of(if depth == 0 { &EFFECTS[..20] } else { EFFECTS }, inner),
                 'þ' => self.one_of(if depth == 0 { &COUNTS[..8] } else { COUNTS }, inner.min(1)),
                 'ø' => self.one_of(if depth == 0 { &COUNTING[..8] } else { COUNTING }, inner),
+                '×' => self.one_of(if depth == 0 { &LOOPING[..8] } else { LOOPING }, inner),
+                '÷' => self.one_of(if depth == 0 { &LOOPED[..4] } else { LOOPED }, inner),
                 '@' => self.one_of(VARIABLES, 0),
                 '¢' => self.one_of(SMALL, 0),
                 '¬' => self.one_of(BOUNDARIES, 0),
@@ -179,6 +202,20 @@ pub fn program(choices: &[u8]) -> String {
 pub fn stencil(choices: &[u8]) -> String {
     let mut writer = Writer::new(choices);
     writer.one_of(RESULTS, DEEPEST - 1);
+    writer.text
+}
+
+/// A formula of nearby pixels and odd fractions, which is likely to have a stencil of integers.
+pub fn fraction(choices: &[u8]) -> String {
+    let mut writer = Writer::new(choices);
+    writer.one_of(FRACTIONS, 2);
+    writer.text
+}
+
+/// A formula of loops and branches over a few variables, which touches no image.
+pub fn looping(choices: &[u8]) -> String {
+    let mut writer = Writer::new(choices);
+    writer.expand("a=1;b=2;f=0.5;m=-3;V=[1,2,3];repeat(5,×;×);×;[a,b,f,m,V,÷]", DEEPEST - 1);
     writer.text
 }
 

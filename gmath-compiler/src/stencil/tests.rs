@@ -2,7 +2,7 @@
 
 use gmath_core::{
     Result,
-    narrow::NarrowType::{F32, F64, I16, I32, U8},
+    narrow::NarrowType::{F32, F64, I16, I32, U8, U16},
     plan::{Fact, Measure},
     stencil::Targets,
 };
@@ -40,10 +40,11 @@ fn whole_numbers_take_the_narrowest_type_that_holds_them() {
         ("t = 0; repeat(7, p, repeat(7, q, t += j(p - 3, q - 3))); t - 48*i", I16),
         ("i*j(1) - j(2)*j(3)", I32),
         ("xor(x, y)", I32),
-        ("(j(-1) + i + j(1))/3", F32),
+        ("(j(-1) + i + j(1))/3", U16),
+        ("i*j(1)/255", U16),
         ("lerp(i, j(1), j(2)/255)", F32),
         ("i < 128 ? 2*i*j(1)/255 : 255 - 2*(1 - i/255)*(255 - j(1))", F32),
-        ("0.6*i + 0.4*j(1)", F32),
+        ("0.6*i + 0.4*j(1)", U16),
     ] {
         assert_eq!(widest(text, Precision::F64, Sources::Bytes), Some(number_type), "{text}");
     }
@@ -77,8 +78,8 @@ fn a_rounded_result_says_which_targets_it_is_right_for() {
 #[test]
 fn a_value_with_several_uses_is_visited_once() {
     let text = format!("a = (i - j(1))/3; {} a", "a = min(-a, abs(a));".repeat(60));
-    for sources in [Sources::Bytes, Sources::Shorts] {
-        assert_eq!(widest(&text, Precision::F64, sources), Some(F32));
+    for (sources, number_type) in [(Sources::Bytes, U16), (Sources::Shorts, F32)] {
+        assert_eq!(widest(&text, Precision::F64, sources), Some(number_type));
     }
 }
 

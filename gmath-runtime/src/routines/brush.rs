@@ -121,15 +121,15 @@ impl<'a, 'b> Brush<'a, 'b> {
             }
             if self.opacity == 1.0 {
                 for at in 0..length {
-                    for channel in 0..N {
-                        runs[channel][at].set(singles[channel]);
+                    for (run, &value) in runs.iter().zip(&singles) {
+                        run[at].set(value);
                     }
                 }
                 continue;
             }
             for at in 0..length {
-                for channel in 0..N {
-                    runs[channel].blend(at, color[channel], self.opacity);
+                for (run, &value) in runs.iter().zip(&color) {
+                    run.blend(at, value, self.opacity);
                 }
             }
         }

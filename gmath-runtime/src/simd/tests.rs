@@ -8,9 +8,9 @@ use gmath_core::{
 use super::{InstructionSet, LaneTask};
 
 #[rustfmt::skip]
-const SPECIAL: [f64; 28] = [
-    0.0, 5e-324, 1e-310, f64::MIN_POSITIVE, 1e-200, 0.25, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0, 4.0, 7.0, 63.0,
-    64.0, 255.0, 709.7, 745.0, 4294967297.0, 2e12, 2251799813685247.0, 2251799813685248.0,
+const SPECIAL: [f64; 32] = [
+    0.0, 5e-324, 1e-310, f64::MIN_POSITIVE, 1e-200, 0.25, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0, 4.0, 7.0, 31.0, 32.0, 63.0,
+    64.0, 255.0, 709.7, 745.0, 2147483647.5, 2147483648.0, 4294967297.0, 2e12, 2251799813685247.0, 2251799813685248.0,
     9223372036854775808.0, 1e200, f64::MAX, f64::INFINITY, f64::NAN,
 ];
 
@@ -120,6 +120,27 @@ lane_test! {
                 let want = (0..L::COUNT).map(|k| u32::from(test.apply(a[k], b[k])) << k).sum();
                 assert_eq!(L::bits(test.apply(L::load(a), L::load(b))), want);
                 assert_eq!(L::bits(L::flags(want | u32::MAX << L::COUNT)), want);
+            }
+        }
+    }
+}
+
+lane_test! {
+    fn all_and_any_see_every_lane<L>() {
+        let every = (1 << L::COUNT) - 1;
+        for bits in (0..L::COUNT).flat_map(|lane| [1 << lane, every ^ (1 << lane)]).chain([0, every]) {
+            assert_eq!((L::all(L::flags(bits)), L::any(L::flags(bits))), (bits == every, bits != 0));
+        }
+    }
+}
+
+// Lanes take a short way only if all of them are small.
+lane_test! {
+    fn bit_operations_are_right_when_all_lanes_are_alike<L>() {
+        let special = || SPECIAL.into_iter().flat_map(|x| [x, -x]);
+        for (a, b) in special().flat_map(|a| special().map(move |b| (a, b))) {
+            for op in [Op::BitAnd, Op::BitOr, Op::BitXor, Op::ShiftLeft, Op::ShiftRight] {
+                Operation(op, &[a, b, 0.0].map(|x| vec![x; L::COUNT])).run::<L>();
             }
         }
     }

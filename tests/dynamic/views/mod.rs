@@ -1,6 +1,7 @@
 //! Fills of borrowed buffers.
 
 mod generated;
+mod lists;
 mod refusals;
 mod sources;
 mod tables;

@@ -46,3 +46,37 @@ fn every_type_and_layout_is_warped_alike() {
         }
     }
 }
+
+#[test]
+fn a_warp_fills_any_target_and_its_own_source() {
+    let texts = [
+        "I(0.9*x + 0.4*y - 2, y - 0.01*x, z, 1, 3)",
+        "i(w - x + y, 0.7*y + x/99, z, c)",
+        "i(#0, x/2 + y, y/2, 1, 2, 2, 1)",
+        "[i(x + y, y, 0, 1), i(x + y, y, 0, 2)]",
+        "I(x%7 ? x - y : nan, x%5 ? y : -1e300, 0, 1, 1)",
+    ];
+    let shapes = [[1100, 3, 1, 3], [37, 6, 2, 6], [3, 40, 1, 4], [67, 5, 2, 1]];
+    for (at, (text, shape)) in
+        texts.iter().flat_map(|text| shapes.map(|shape| (text, shape))).enumerate()
+    {
+        let formula = compile(text).unwrap();
+        let values = (0..).map(|at: u32| f64::from(at * 7919 % 251));
+        let depth = [Depth::U8, Depth::F32, Depth::U16][at % 3];
+        let buffer = Buffer::new(depth, Layout::USUAL[at % 5], shape, values);
+        let fill = |driver: Driver| {
+            let mut buffer = buffer.clone();
+            let outcome = driver.run(Vec::new(), |context| {
+                context.fill_view(&mut buffer.view_mut(), &formula).map(|()| None)
+            });
+            outcome.result.unwrap();
+            Vec::from_iter(
+                buffer.planar().into_iter().map(|value| (!value.is_nan()).then_some(value)),
+            )
+        };
+        let want = fill(Driver::PLAIN);
+        for driver in Driver::on_lanes() {
+            assert!(fill(driver) == want, "{text}, {shape:?}, {depth:?}, {driver:?}");
+        }
+    }
+}

@@ -82,8 +82,8 @@ impl<const N: usize> Shuffler<N> {
     #[inline]
     #[target_feature(enable = "avx2")]
     fn new(tables: &Tables, direction: Direction) -> Self {
-        // SAFETY: the types have one size, and allow all bits.
         let twice = |bytes: Bytes| {
+            // SAFETY: the types have one size, and allow all bits.
             _mm256_broadcastsi128_si256(unsafe { transmute::<Bytes, __m128i>(bytes) })
         };
         let zero = _mm256_setzero_si256();
