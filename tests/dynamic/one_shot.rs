@@ -50,6 +50,7 @@ proptest! {
     fn generated_loops_give_what_the_reference_does(choices in vec(any::<u8>(), 0..200)) {
         let formula = format!("srand(5);{}", programs::looping(&choices));
         let reference = Engine::REFERENCE.run(&formula, Dialect::V2_9, Mode::Eval, Vec::new());
+        prop_assert!(reference.result.is_ok(), "{}: {:?}", formula, reference.result);
         prop_assert_eq!(outcome(&formula).difference(&reference), None, "{}", formula);
     }
 }
