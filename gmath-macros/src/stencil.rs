@@ -19,9 +19,14 @@ use crate::{
 /// An expression of type `StencilCode`.
 pub fn code(stencil: &Stencil) -> TokenStream {
     let (prologue, locator) = (from_frame(&stencil.prologue, &stencil.names), locator(stencil));
+    // LLVM finds the instruction for the upper half of a product only if it sees the factor in the loop.
+    let products = stencil.nodes.iter().filter(|node| node.kind == Kind::UpperProduct);
+    let factors: Vec<_> = products.map(|product| product.operands[1]).collect();
     let [uniform, varying] = [true, false].map(|are_uniform| -> TokenStream {
         let nodes = (0..).map(NodeId).zip(&stencil.nodes);
-        let nodes = nodes.filter(|(_, node)| matches!(node.kind, Kind::Uniform(_)) == are_uniform);
+        let nodes = nodes.filter(|(id, node)| {
+            (matches!(node.kind, Kind::Uniform(_)) && !factors.contains(id)) == are_uniform
+        });
         nodes
             .map(|(id, node)| {
                 let (name, number_type, value) =
@@ -39,8 +44,6 @@ pub fn code(stencil: &Stencil) -> TokenStream {
         beats_kernel,
         beats_table,
     } = &stencil.signature;
-    let has_product = stencil.nodes.iter().any(|node| node.kind == Kind::UpperProduct);
-    let hidden_zero = has_product.then(|| quote!(let hidden_zero = black_box(Real::splat(0.0));));
     let targets = tokens::variant(targets);
     let (streams, sources) = (type_name(sources.tap_type()), tokens::variant(sources));
     let (tap_count, taps, results) =
@@ -58,7 +61,7 @@ pub fn code(stencil: &Stencil) -> TokenStream {
             },
             locator: #locator,
             code: |frame, streams| {
-                #prologue #uniform #hidden_zero
+                #prologue #uniform
                 streams.map::<#streams, _, #tap_count, #result_count>(
                     #[inline(always)]
                     move |pixel, results| { #varying *results = [#(#results),*]; },
@@ -130,11 +133,7 @@ fn value(node: &Node) -> TokenStream {
             quote!(#module::#function(#(#operands),*))
         }
         Kind::Fused => quote!(narrow::fused(#(#operands),*)),
-        // LLVM multiplies in 32 bits if it can tell how small a factor is, so a zero that it cannot see is mixed in.
-        Kind::UpperProduct => {
-            let (a, b) = (name(&node.operands[0]), name(&node.operands[1]));
-            quote!(narrow::upper_product(ops::bit_or(#a, hidden_zero), #b))
-        }
+        Kind::UpperProduct => quote!(narrow::upper_product(#(#operands),*)),
         Kind::Compare(comparison) => {
             let comparison = tokens::variant(comparison);
             quote!(narrow::compare(ops::Comparison::#comparison, #(#operands),*))

@@ -215,7 +215,8 @@ pub fn fraction(choices: &[u8]) -> String {
 /// A formula of loops and branches over a few variables, which touches no image.
 pub fn looping(choices: &[u8]) -> String {
     let mut writer = Writer::new(choices);
-    writer.expand("a=1;b=2;f=0.5;m=-3;V=[1,2,3];repeat(5,×;×);repeat(2,×);[a,b,f,m,V]", DEEPEST - 1);
+    writer
+        .expand("a=1;b=2;f=0.5;m=-3;V=[1,2,3];repeat(5,×;×);repeat(2,×);[a,b,f,m,V]", DEEPEST - 1);
     writer.text
 }
 
