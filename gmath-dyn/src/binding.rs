@@ -282,12 +282,15 @@ impl Evaluation {
         if tuning.optimises {
             lower::join_sections(&mut program);
             gmath_compiler::optimise_while(&mut program, &|| limits.poll())?;
+            lower::evaluation(&mut program);
+        } else {
+            lower::single(&mut program);
         }
-        lower::single(&mut program);
         limits.poll()?;
         let plan = gmath_compiler::unanalysed(&program);
-        let runnable =
-            |code: Block| (!code.is_empty()).then(|| section(code, &program.names, tuning).into());
+        let runnable = |code: Block| {
+            (!code.is_empty()).then(|| Tiered::new(code, &program.names, tuning.jit).into())
+        };
         Ok(Self { plan, sections: program.sections.map(runnable) })
     }
 }

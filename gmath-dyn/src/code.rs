@@ -36,8 +36,8 @@ pub enum When {
     Always,
     /// When the flag has this value.
     Flag(Operand, bool),
-    /// Always, back to the start of a loop of so many steps.
-    Repeating(i64),
+    /// Always, back to the start of a loop of so many steps, which has this label in the IR.
+    Repeating(i64, #[cfg_attr(not(jit), expect(dead_code))] Label),
 }
 
 /// Lays out `block`, with labels as targets. It may add labels to `labels`, their count.
@@ -76,7 +76,7 @@ pub fn flatten(block: Block, labels: &mut u32, steps: &mut Vec<Step>) {
                 let (head, start) = (new_label(labels), steps.len());
                 steps.push(Step::Mark(head));
                 inner(body, labels, steps);
-                steps.push(jump(When::Repeating((steps.len() - start) as i64), head));
+                steps.push(jump(When::Repeating((steps.len() - start) as i64, label), head));
                 steps.push(Step::Mark(label));
             }
             _ => steps.push(Step::Do(stmt)),
@@ -150,7 +150,7 @@ mod tests {
             Step::Jump(Jump { when: When::Flag(_, wanted), target }) => {
                 format!("if {wanted} go to {target}")
             }
-            Step::Jump(Jump { when: When::Repeating(_), target }) => {
+            Step::Jump(Jump { when: When::Repeating(..), target }) => {
                 format!("repeat from {target}")
             }
             _ => "other".to_owned(),

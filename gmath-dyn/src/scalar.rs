@@ -46,7 +46,7 @@ pub fn which(values: &[f64], image: ImageRef) -> Which {
 pub fn is_taken(when: When, values: &[f64]) -> bool {
     match when {
         When::Flag(flag, wanted) => (number(values, flag) != 0.0) == wanted,
-        When::Always | When::Repeating(_) => true,
+        When::Always | When::Repeating(..) => true,
     }
 }
 
@@ -72,6 +72,9 @@ pub fn assign(stmt: &Stmt, frame: &mut Frame, env: &Env<'_>) -> Result<()> {
         Stmt::Store(array, at, value) => {
             engine::store(&mut frame.arrays[array.index()], of(at), of(value))
         }
+        Stmt::StoreByte(array, at, byte) => {
+            engine::store_byte(&mut frame.arrays[array.index()], of(at), of(byte))
+        }
         Stmt::Write(access, value) => write(access, of(value), &frame.values, env),
         _ => return Err(Error::internal("the interpreter cannot do this statement")),
     }
@@ -94,6 +97,7 @@ fn evaluate(expr: &Expr, frame: &Frame, env: &Env<'_>) -> f64 {
         Expr::Any(flag) => of(flag),
         Expr::Select(flag, yes, no) => of(if of(flag) != 0.0 { yes } else { no }),
         Expr::Load(array, at) => engine::load(&frame.arrays[array.index()], of(at)),
+        Expr::LoadByte(array, at) => engine::load_byte(&frame.arrays[array.index()], of(at)),
         Expr::Read(access) => read(access, &frame.values, env),
         Expr::RowStart(row) => {
             let (image, [y, z, c]) =

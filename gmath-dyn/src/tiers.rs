@@ -99,7 +99,7 @@ impl Tiered {
             if scalar::is_taken(jump.when, &frame.values) {
                 at = jump.target as usize;
             }
-            if let When::Repeating(length) = jump.when {
+            if let When::Repeating(length, _) = jump.when {
                 done += length;
                 if done > next_poll {
                     next_poll = done + POLL_INTERVAL;

@@ -286,6 +286,11 @@ impl<'b> Body<'b> {
                     (true, true) => quote!(L::scatter_lanes(#name, #index, #value, L::flags(!0));),
                 }
             }
+            Stmt::StoreByte(array, at, byte) => {
+                let (name, [index, byte]) =
+                    (tokens::array(array), [at, byte].map(|number| self.subscript(number)));
+                quote!(store_byte(#name, #index, #byte);)
+            }
             Stmt::Discard(_) => TokenStream::new(),
             Stmt::Write(ref access, value) => self.write(access, Scalar(value)),
             Stmt::Output(Operand::Const(channel), value) => {
@@ -306,9 +311,15 @@ impl<'b> Body<'b> {
                 quote!(#label: { #body };)
             }
             Stmt::Loop(label, ref body) => {
-                let end = self.polls.then(|| iteration_end(body, self.integers));
+                let (start, end) = match self.integers.charge_ahead(label) {
+                    _ if !self.polls => (None, None),
+                    Some(charge) => {
+                        (Some(quote!(count_iteration(&mut fuel, #charge, env)?;)), None)
+                    }
+                    None => (None, Some(iteration_end(body, self.integers))),
+                };
                 let (label, body) = (tokens::label(label), self.block(body));
-                quote!(#label: loop { #body #end };)
+                quote!(#start #label: loop { #body #end };)
             }
             Stmt::Exit(label) => {
                 let label = tokens::label(label);
@@ -363,7 +374,7 @@ impl<'b> Body<'b> {
             }
             Expr::Get(var) => tokens::var(var).into_token_stream(),
             Expr::Compare(comparison, a, b) if self.integers.compares(a, b) => {
-                integers::comparison(comparison, a, b)
+                integers::comparison(self.integers, comparison, a, b)
             }
             Expr::Op(Op::Exp, [exponent, ..]) if is_wide && self.inlines_exp => {
                 let exponent = number(exponent);
@@ -407,6 +418,10 @@ impl<'b> Body<'b> {
                     (true, false) => quote!(load_own(#name, #index)),
                     (true, true) => quote!(L::gather_lanes(#name, #index)),
                 }
+            }
+            Expr::LoadByte(array, at) => {
+                let (name, index) = (tokens::array(array), self.subscript(at));
+                quote!(load_byte(#name, #index))
             }
             Expr::Column => quote!(columns::<L>(x, end)),
             Expr::RowStart(ref row) => {

@@ -26,9 +26,8 @@ pub fn module(mut program: Program) -> Result<(TokenStream, Option<usize>)> {
             .with_help("put it in brackets to make a vector"));
     }
     gmath_compiler::optimise(&mut program);
-    lower::single(&mut program);
+    lower::evaluation(&mut program);
     let joined = Block(program.sections.into_iter().flat_map(Block::into_vec).collect());
-    let joined = lower::hoisted(joined, &program.names);
     let (touched, integers) =
         (Touched::by(&[&joined]), integers::in_loops(&joined, &program.names));
     let size = |array: Array| match program.names.arrays[array.index()] {

@@ -90,11 +90,11 @@ impl Module {
 
     fn once(&mut self, variant: &Variant) -> TokenStream {
         let mut program = Program::clone(&variant.general.program);
-        lower::single(&mut program);
+        lower::evaluation(&mut program);
         let plan = gmath_compiler::unanalysed(&program);
-        let sections = Section::ALL.map(|section| match self.section(&program, section) {
-            None if section == Section::Body => Some(quote!(|_, _| Ok(()))),
-            code => code,
+        let sections = Section::ALL.map(|section| match &program.sections[section as usize] {
+            code if !code.is_empty() => Some(self.function(code, &program.names)),
+            _ => (section == Section::Body).then(|| quote!(|_, _| Ok(()))),
         });
         self.variant(&variant.assumptions, &plan, sections, Extras::default())
     }

@@ -71,9 +71,16 @@ pub fn expression(expr: &Expr) -> TokenStream {
     }
 }
 
-pub fn comparison(comparison: Comparison, a: Operand, b: Operand) -> TokenStream {
+pub fn comparison(
+    integers: &Integers,
+    comparison: Comparison,
+    a: Operand,
+    b: Operand,
+) -> TokenStream {
+    let are_natural = integers.compares_naturals(a, b);
     let (a, b) = (Integer(a), Integer(b));
     match comparison {
+        Comparison::Less if are_natural => quote!(u64::lt(&(#a as u64), &(#b as u64))),
         Comparison::Less => quote!(i64::lt(&#a, &#b)),
         Comparison::AtMost => quote!(i64::le(&#a, &#b)),
         Comparison::Equal => quote!(i64::eq(&#a, &#b)),

@@ -155,6 +155,8 @@ pub enum Expr {
     Select(Operand, Operand, Operand),
     /// A component; NaN if the index is out of range.
     Load(Array, Operand),
+    /// The same, of an array that scalar code keeps as bytes.
+    LoadByte(Array, Operand),
     /// The x of the pixel being computed.
     Column,
     /// A pixel's value.
@@ -283,6 +285,8 @@ pub enum Stmt {
     Set(Var, Operand),
     /// Assigns the component at an index, if there is one.
     Store(Array, Operand, Operand),
+    /// The same, of an array that scalar code keeps as bytes. The number is one that a byte holds.
+    StoreByte(Array, Operand, Operand),
     /// Promises that every component is assigned before any is read again.
     Discard(Array),
     /// Assigns a pixel, if there is one.

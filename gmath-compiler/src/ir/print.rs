@@ -123,6 +123,7 @@ impl Display for Stmt {
             }
             Stmt::Set(var, value) => write!(f, "{var} = {value}"),
             Stmt::Store(array, at, value) => write!(f, "{array}[{at}] = {value}"),
+            Stmt::StoreByte(array, at, value) => write!(f, "bytes {array}[{at}] = {value}"),
             Stmt::Discard(array) => write!(f, "discard {array}"),
             Stmt::Write(access, value) => {
                 write!(f, "write {}{} = {value}", access.image, access.position)
@@ -149,6 +150,7 @@ impl Display for Expr {
             Expr::Any(a) => write!(f, "any {a}"),
             Expr::Select(condition, yes, no) => write!(f, "select {condition}, {yes}, {no}"),
             Expr::Load(array, at) => write!(f, "{array}[{at}]"),
+            Expr::LoadByte(array, at) => write!(f, "bytes {array}[{at}]"),
             Expr::Column => f.write_str("column"),
             Expr::Read(access) => write!(f, "read {access}"),
             Expr::RowStart(row) => {

@@ -100,7 +100,11 @@ impl Types {
             {
                 Type::Int
             }
-            Expr::Op(..) | Expr::Select(..) | Expr::Load(..) | Expr::Read(_) => Type::Float,
+            Expr::Op(..)
+            | Expr::Select(..)
+            | Expr::Load(..)
+            | Expr::LoadByte(..)
+            | Expr::Read(_) => Type::Float,
             Expr::Compare(..) | Expr::And(..) | Expr::Or(..) | Expr::Not(_) | Expr::Any(_) => {
                 Type::Bool
             }

@@ -137,7 +137,7 @@ impl Verifier<'_> {
                     if declared.is_flag() { Type::Mask } else { declared },
                 )
             }
-            Stmt::Store(array, at, value) => {
+            Stmt::Store(array, at, value) | Stmt::StoreByte(array, at, value) => {
                 self.array(array)?;
                 [at, value]
                     .into_iter()
@@ -168,7 +168,9 @@ impl Verifier<'_> {
         let needs_lanes = matches!(stmt, Stmt::LetChannels(..) | Stmt::Let(_, Expr::Any(_)))
             || matches!(stmt, Stmt::Call(call) if call.mask != Operand::TRUE)
             || matches!(position, Some(Position::Beside { .. }));
+        let has_bytes = matches!(stmt, Stmt::Let(_, Expr::LoadByte(..)) | Stmt::StoreByte(..));
         match self.stage {
+            Stage::Portable | Stage::Lowering | Stage::Kernel(_) if has_bytes => false,
             Stage::Portable => {
                 !needs_lanes
                     && !matches!(stmt, Stmt::Let(_, Expr::RowStart(_)))
@@ -245,7 +247,9 @@ impl Verifier<'_> {
             Expr::Select(condition, yes, no) => {
                 self.typed(condition, Type::Mask).and_then(|()| self.all(&[yes, no], Type::Float))
             }
-            Expr::Load(array, at) => self.array(array).and_then(|()| self.typed(at, Type::Float)),
+            Expr::Load(array, at) | Expr::LoadByte(array, at) => {
+                self.array(array).and_then(|()| self.typed(at, Type::Float))
+            }
             Expr::Column => Ok(()),
             Expr::Read(ref access) => self.access(access),
             Expr::RowStart(_) => {

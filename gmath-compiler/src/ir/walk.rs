@@ -49,7 +49,7 @@ macro_rules! operand_visitors {
             pub fn $name(&$($mutable)? self, visit: &mut dyn FnMut(&$($mutable)? Operand)) {
                 match self {
                     Expr::Get(_) | Expr::Column => {}
-                    Expr::Not(a) | Expr::Any(a) | Expr::Load(_, a) => visit(a),
+                    Expr::Not(a) | Expr::Any(a) | Expr::Load(_, a) | Expr::LoadByte(_, a) => visit(a),
                     Expr::Compare(_, a, b) | Expr::And(a, b) | Expr::Or(a, b) => [a, b].into_iter().for_each(visit),
                     Expr::Op(_, [a, b, c]) | Expr::Select(a, b, c) => [a, b, c].into_iter().for_each(visit),
                     Expr::Read(access) => access.$name(visit),
@@ -70,7 +70,9 @@ macro_rules! operand_visitors {
                     Stmt::Let(_, expr) => expr.$name(visit),
                     Stmt::LetChannels(_, access) => access.$name(visit),
                     Stmt::Set(_, a) | Stmt::If(a, ..) => visit(a),
-                    Stmt::Store(_, a, b) | Stmt::Output(a, b) => [a, b].into_iter().for_each(visit),
+                    Stmt::Store(_, a, b) | Stmt::StoreByte(_, a, b) | Stmt::Output(a, b) => {
+                        [a, b].into_iter().for_each(visit)
+                    }
                     Stmt::Write(access, value) => {
                         access.$name(visit);
                         visit(value);
@@ -145,7 +147,9 @@ impl Stmt {
     pub fn written(&self) -> Option<Slot> {
         match self {
             Stmt::Set(var, _) => Some(Slot::Var(*var)),
-            Stmt::Store(array, ..) | Stmt::Discard(array) => Some(Slot::Array(*array)),
+            Stmt::Store(array, ..) | Stmt::StoreByte(array, ..) | Stmt::Discard(array) => {
+                Some(Slot::Array(*array))
+            }
             Stmt::Call(call) => call.out.map(Slot::Array),
             _ => None,
         }
@@ -175,7 +179,9 @@ impl Stmt {
     pub fn reads(&self, visit: &mut dyn FnMut(Slot)) {
         match self {
             Stmt::Let(_, Expr::Get(var)) => visit(Slot::Var(*var)),
-            Stmt::Let(_, Expr::Load(array, _)) => visit(Slot::Array(*array)),
+            Stmt::Let(_, Expr::Load(array, _) | Expr::LoadByte(array, _)) => {
+                visit(Slot::Array(*array))
+            }
             Stmt::Call(call) => call.arrays().map(Slot::Array).for_each(visit),
             _ => {}
         }

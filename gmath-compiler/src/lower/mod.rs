@@ -23,7 +23,7 @@ use crate::{
         verify::{self, Stage},
     },
     passes::{
-        divergence, few_images, hoist,
+        bytes, divergence, few_images, hoist,
         liveness::{self, Liveness, Slots},
         masks, reread,
         simplify::{Tuning, simplify},
@@ -121,6 +121,18 @@ pub fn single(program: &mut Program) {
         _ => {}
     });
     verify::program_after("single", program, Stage::Scalar);
+}
+
+/// As [`single`], with the last passes over all sections. They must then run once each, in order.
+pub fn evaluation(program: &mut Program) {
+    single(program);
+    for section in &mut program.sections {
+        *section = hoisted(std::mem::take(section), &program.names);
+    }
+    if !crate::passes::is_too_large(program) {
+        bytes::narrow_arrays(program);
+        verify::program_after("bytes", program, Stage::Scalar);
+    }
 }
 
 /// The body on lanes. The program must be optimised, and its pixels independent.

@@ -165,7 +165,7 @@ impl Liveness {
         };
         match stmt {
             Stmt::Let(value, _) => self.used[value.index()],
-            Stmt::Store(..) => is_read,
+            Stmt::Store(..) | Stmt::StoreByte(..) => is_read,
             Stmt::Set(..) | Stmt::Discard(_) => {
                 stmt.written().into_iter().for_each(|slot| live.remove(slot));
                 is_read

@@ -4,6 +4,7 @@
 //! a fill, and `candidates` or `lower` calls them. Each takes about linear time, or gives up.
 
 pub mod analysis;
+pub mod bytes;
 pub mod channels;
 pub mod divergence;
 pub mod few_images;

@@ -35,6 +35,10 @@ internal! {
     MAP = routine!(bulk::map, Vector, Pure);
     /// From a long vector, to the sum of its components from first to last.
     SUM = routine!(bulk::sum, Scalar, Pure);
+    /// [`PASTE`] of a scalar, for an array that is kept as bytes.
+    FILL_BYTES = routine!(bulk::fill_bytes, Updates, Pure);
+    /// [`SUM`] of such an array.
+    SUM_OF_BYTES = routine!(bulk::sum_of_bytes, Scalar, Pure);
     /// Ends a tentative fill, so that the next way of running the formula is tried.
     GIVE_UP = routine!(threads::give_up, Nothing, Pure);
     /// `copy()` between vectors. The arguments are the source (absent if it is the output) and its

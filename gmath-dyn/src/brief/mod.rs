@@ -81,7 +81,9 @@ impl Walk<'_, '_> {
                 Stmt::Let(value, Expr::Column) => {
                     self.frame.values[value.index()] = self.frame.vars[Register::Column as usize]
                 }
-                Stmt::Let(..) | Stmt::Set(..) | Stmt::Store(..) => self.assign(stmt)?,
+                Stmt::Let(..) | Stmt::Set(..) | Stmt::Store(..) | Stmt::StoreByte(..) => {
+                    self.assign(stmt)?
+                }
                 Stmt::Output(at, value) => {
                     let [at, value] = [self.number(at), self.number(value)];
                     engine::store(&mut self.frame.arrays[Array::RESULT.index()], at, value)

@@ -150,7 +150,9 @@ impl Layout {
                     layout.vars = layout.vars.max(var.index() + 1);
                     continue;
                 }
-                Stmt::Let(_, Expr::Load(array, _)) | Stmt::Store(array, ..)
+                Stmt::Let(_, Expr::Load(array, _) | Expr::LoadByte(array, _))
+                | Stmt::Store(array, ..)
+                | Stmt::StoreByte(array, ..)
                     if layout.arrays.iter().all(|(known, _)| known != array) =>
                 {
                     let size = match code.names.arrays[array.index()] {

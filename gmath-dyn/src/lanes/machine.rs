@@ -246,7 +246,7 @@ impl<L: PixelLanes> Machine<'_, '_, L> {
                     segment.run(block, &mut self.frame.values, self.env);
                 }
                 LaneStep::Scalar(Step::Jump(jump)) => {
-                    if let When::Repeating(length) = jump.when {
+                    if let When::Repeating(length, _) = jump.when {
                         engine::count_iteration(
                             &mut self.fuel,
                             length * registers.count as i64,

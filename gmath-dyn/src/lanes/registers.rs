@@ -57,7 +57,7 @@ fn lives(
     for (at, step) in steps.iter().enumerate() {
         match step {
             LaneStep::Scalar(Step::Mark(label)) => _ = marks.insert(label.0, at),
-            LaneStep::Scalar(Step::Jump(Jump { when: When::Repeating(_), target })) => {
+            LaneStep::Scalar(Step::Jump(Jump { when: When::Repeating(..), target })) => {
                 loop_ends[marks[target]] = Some(at)
             }
             _ => {}
@@ -172,7 +172,10 @@ mod tests {
     #[test]
     fn a_value_from_before_a_loop_lasts_for_all_of_it() {
         let head = LaneStep::Scalar(Step::Mark(Label(1)));
-        let repeat = LaneStep::Scalar(Step::Jump(Jump { when: When::Repeating(1), target: 1 }));
+        let repeat = LaneStep::Scalar(Step::Jump(Jump {
+            when: When::Repeating(1, gmath_compiler::ir::Label(0)),
+            target: 1,
+        }));
         assert_eq!(allocate(&mut selection([column(0), head, negate(1, 0), output(1), repeat])), 2);
     }
 

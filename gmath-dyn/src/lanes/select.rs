@@ -268,6 +268,7 @@ impl Selector<'_> {
                 Source::Select([self.flag(flag), self.number(yes), self.number(no)])
             }
             Expr::Load(array, at) => Source::Load(array, self.index(at)),
+            Expr::LoadByte(..) => gmath_core::impossible("a kernel has an array of bytes"),
             Expr::Read(access)
                 if let Some(offsets) = Offsets::of(&access, &self.definitions, self.varying) =>
             {

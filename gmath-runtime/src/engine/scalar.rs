@@ -42,7 +42,13 @@ pub const UNASSIGNED: i64 = i64::MIN;
 /// `array[at]`.
 #[inline(always)]
 pub fn load(array: &[f64], at: impl Subscript) -> f64 {
-    array.get(at.index()).copied().unwrap_or(f64::NAN)
+    array.get(at.index()).copied().unwrap_or_else(missing_component)
+}
+
+#[inline(always)]
+fn missing_component() -> f64 {
+    std::hint::cold_path();
+    f64::NAN
 }
 
 /// `array[at] = value`.
@@ -50,6 +56,32 @@ pub fn load(array: &[f64], at: impl Subscript) -> f64 {
 pub fn store(array: &mut [f64], at: impl Subscript, value: f64) {
     if let Some(component) = array.get_mut(at.index()) {
         *component = value;
+    }
+}
+
+/// The components of an array that is kept as bytes. They take the start of its memory.
+#[inline(always)]
+pub(crate) fn bytes(array: &[f64]) -> &[u8] {
+    &bytemuck::cast_slice(array)[..array.len()]
+}
+
+#[inline(always)]
+pub(crate) fn bytes_mut(array: &mut [f64]) -> &mut [u8] {
+    let size = array.len();
+    &mut bytemuck::cast_slice_mut(array)[..size]
+}
+
+/// [`load`] from an array that is kept as bytes.
+#[inline(always)]
+pub fn load_byte(array: &[f64], at: impl Subscript) -> f64 {
+    bytes(array).get(at.index()).map_or_else(missing_component, |&byte| byte.into())
+}
+
+/// [`store`] in such an array, of a number that a byte holds.
+#[inline(always)]
+pub fn store_byte(array: &mut [f64], at: impl Subscript, byte: impl Subscript) {
+    if let Some(component) = bytes_mut(array).get_mut(at.index()) {
+        *component = byte.index() as u8;
     }
 }
 

@@ -187,7 +187,11 @@ impl<'a> Row<'a> {
     #[inline(always)]
     pub fn plain_at(&self, x: usize) -> Option<&'a Sample> {
         // SAFETY: there are that many writable `f32`, which have the layout of `Sample`.
-        (x < self.plain).then(|| unsafe { &*self.first.cast::<Sample>().add(x) })
+        (x < self.plain).then(|| unsafe {
+            // Otherwise the caller's test for `None` is one of the address.
+            std::hint::assert_unchecked(!self.first.is_null());
+            &*self.first.cast::<Sample>().add(x)
+        })
     }
 
     /// The value in column `x`, if that is inside.

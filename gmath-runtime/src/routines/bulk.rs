@@ -4,13 +4,14 @@
 use std::ops::Range;
 
 use gmath_core::{
-    lanes::{Lanes, MAX_LANES, ROUNDER},
+    lanes::{Lanes, MAX_LANES, ROUNDER, index},
     ops::{Op, Visitor},
 };
 
 use super::{Arg, Args, support::*};
 use crate::{
     Result,
+    engine::{bytes, bytes_mut},
     env::Env,
     simd::{InstructionSet, LaneTask},
 };
@@ -117,6 +118,24 @@ pub fn sum(_: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
         (rest, total) = (after, total + sum);
     }
     give(out, rest.iter().fold(total, |total, number| number + total))
+}
+
+/// See [`gmath_core::builtins::internal::FILL_BYTES`].
+pub fn fill_bytes(_: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
+    unpack!(args => byte: f64, start: f64, count: f64);
+    let part = bytes_mut(out).get_mut(index(start)..).unwrap_or_default();
+    let count = index(count).min(part.len());
+    part[..count].fill(byte as u8);
+    Ok(())
+}
+
+/// See [`gmath_core::builtins::internal::SUM_OF_BYTES`]. No order of adding them rounds.
+pub fn sum_of_bytes(_: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
+    /// So many add up in 16 bits, of which a register holds the most.
+    const SUMMED: usize = 1 << u8::BITS;
+    unpack!(args => array: &[f64]);
+    let sum = |piece: &[u8]| u64::from(piece.iter().map(|&byte| u16::from(byte)).sum::<u16>());
+    give(out, bytes(array).chunks(SUMMED).map(sum).sum::<u64>() as f64)
 }
 
 struct Product<'a, 'b> {

@@ -117,9 +117,32 @@ fn join(state: &mut State, other: State) {
 
 /// What is certainly an integer, in the sense of [`is_integer`].
 pub struct Whole {
-    pub values: Vec<bool>,
-    /// The variables of which that holds whenever the code reads or assigns them.
+    /// The range of each value, where it is defined.
+    values: Vec<Range>,
+    /// The variables that are integers whenever the code reads or assigns them.
     pub vars: Vec<bool>,
+    /// The assignments of a value to a variable that always move it the same way.
+    pub moves: FxHashMap<(Var, Value), Move>,
+}
+
+/// An assignment such as `k += 3`.
+pub struct Move {
+    /// The value that was read from the variable.
+    pub from: Value,
+    /// How often it can follow itself.
+    pub most_times: f64,
+}
+
+impl Whole {
+    /// The range of a number, if that is an integer.
+    pub fn range(&self, number: Operand) -> Option<Range> {
+        let range = match number {
+            Operand::Const(number) => Range::of(number),
+            Operand::Value(value) => self.values[value.index()],
+            Operand::Bool(_) => Range::ANY,
+        };
+        is_integer(range).then_some(range)
+    }
 }
 
 /// `None` if the code is too large, or its ranges do not settle.
@@ -146,10 +169,15 @@ pub fn analyse(code: &Block, names: &Names) -> Option<Whole> {
         heads: FxHashMap::default(),
         exits: FxHashMap::default(),
         has_grown: false,
-        whole: Whole { values: vec![false; names.values as usize], vars: Vec::new() },
+        whole: Whole {
+            values: vec![Range::ANY; names.values as usize],
+            vars: Vec::new(),
+            moves: FxHashMap::default(),
+        },
     };
     for _ in 0..MOST_WALKS {
         walk.whole.vars = vec![true; names.vars as usize];
+        walk.whole.moves.clear();
         walk.block(code, &mut Some(start.clone()));
         if !std::mem::take(&mut walk.has_grown) {
             return Some(walk.whole);
@@ -203,16 +231,21 @@ impl Walk<'_> {
         match *stmt {
             Stmt::Let(value, ref expr) => {
                 let bounds = self.evaluate(expr, vars);
-                let is_whole = is_integer(bounds.range());
-                (self.values[value.index()], self.whole.values[value.index()]) = (bounds, is_whole);
+                let range = bounds.range();
+                (self.values[value.index()], self.whole.values[value.index()]) = (bounds, range);
                 if let Expr::Get(var) = expr {
-                    self.whole.vars[var.index()] &= is_whole;
+                    self.whole.vars[var.index()] &= is_integer(range);
                 }
             }
             Stmt::Set(var, value) => {
                 let bounds = self.bounds(value).kept();
                 vars[self.slots[&var]] = bounds;
                 self.whole.vars[var.index()] &= bounds.start.is_whole();
+                if let Some(next) = value.value().filter(|_| bounds.start.is_whole())
+                    && let Some(found) = self.move_of(var, next)
+                {
+                    self.whole.moves.insert((var, next), found);
+                }
             }
             Stmt::If(flag, ref yes, ref no) => {
                 let mut other = state.clone();
@@ -241,6 +274,22 @@ impl Walk<'_> {
             Stmt::Exit(label) => join(self.exits.entry(label).or_default(), state.take()),
             _ => {}
         }
+    }
+
+    /// What assigning an integer to a variable does, if that is the variable plus or minus a step of one sign.
+    fn move_of(&self, var: Var, next: Value) -> Option<Move> {
+        let reads_var = |number: Operand| {
+            number.value().filter(|value| self.definitions[value.index()] == Some(&Expr::Get(var)))
+        };
+        let (from, step) = match *self.definitions[next.index()]? {
+            Expr::Op(Op::Add | Op::Sub, [a, b, _]) if let Some(from) = reads_var(a) => (from, b),
+            Expr::Op(Op::Add, [a, b, _]) => (reads_var(b)?, a),
+            _ => return None,
+        };
+        let [before, step] = [Operand::Value(from), step].map(|number| self.bounds(number).range());
+        let least_step = step.low.max(-step.high);
+        let most_times = (before.high - before.low) / least_step + 1.0;
+        (is_integer(before) && least_step >= 1.0).then_some(Move { from, most_times })
     }
 
     fn evaluate(&self, expr: &Expr, vars: &[Bounds]) -> Bounds {

@@ -4,7 +4,8 @@
 //! either way loses nothing. It must also gain from that: it is an index, a comparison with other such
 //! numbers tests it, or one of those is computed from it.
 
-mod bounds;
+pub(super) mod bounds;
+mod short_loops;
 #[cfg(test)]
 mod tests;
 
@@ -12,7 +13,7 @@ use gmath_core::ops::Op;
 use rustc_hash::FxHashMap;
 
 use crate::{
-    ir::{Block, Expr, Mode, Names, Operand, Position, Stmt, Type, Types, Var},
+    ir::{Block, Expr, Label, Mode, Names, Operand, Position, Stmt, Type, Types, Value, Var},
     stencil::range::Range,
 };
 
@@ -69,16 +70,27 @@ impl IntegerOperation {
 pub struct Integers {
     values: Vec<Held>,
     vars: Vec<bool>,
+    /// The values that are never negative.
+    naturals: Vec<bool>,
+    short_loops: FxHashMap<Label, i64>,
 }
 
 impl Integers {
     /// The choice for some code, which no pass may change afterwards.
     pub fn of(code: &Block, names: &Names) -> Self {
-        let mut choice = Choice::new(code, names);
+        let whole = bounds::analyse(code, names);
+        let mut choice = Choice::new(code, names, whole.as_ref());
         code.walk(&mut |stmt| choice.note_uses(stmt));
         choice.follow_demands();
         code.walk(&mut |stmt| choice.extend_to_result(stmt));
-        choice.integers
+        let Some(whole) = whole else { return choice.integers };
+        let is_natural =
+            |value| whole.range(Operand::Value(Value(value))).is_some_and(|range| range.low >= 0.0);
+        Self {
+            naturals: (0..names.values).map(is_natural).collect(),
+            short_loops: short_loops::charges(code, &whole),
+            ..choice.integers
+        }
     }
 
     /// How an operand is held.
@@ -102,6 +114,20 @@ impl Integers {
         [a, b].map(|operand| self.held(operand)) == [Held::Integer; 2]
     }
 
+    /// Whether such a comparison may ignore the signs. It can then serve as the test of an index too.
+    pub fn compares_naturals(&self, a: Operand, b: Operand) -> bool {
+        let is_natural = |number: Operand| match number {
+            Operand::Value(value) => self.naturals.get(value.index()) == Some(&true),
+            _ => number.constant().is_some_and(|number| number >= 0.0),
+        };
+        self.compares(a, b) && is_natural(a) && is_natural(b)
+    }
+
+    /// The work to count on entering a loop, if that ends so soon that its iterations need no counting.
+    pub fn charge_ahead(&self, label: Label) -> Option<i64> {
+        self.short_loops.get(&label).copied()
+    }
+
     /// Whether a variable is an integer. A number that is assigned to it converts exactly.
     pub fn has_var(&self, var: Var) -> bool {
         self.vars.get(var.index()).is_some_and(|&is_integer| is_integer)
@@ -118,21 +144,22 @@ struct Choice<'c> {
 }
 
 impl<'c> Choice<'c> {
-    fn new(code: &'c Block, names: &Names) -> Self {
+    fn new(code: &'c Block, names: &Names, whole: Option<&bounds::Whole>) -> Self {
         let none = Integers {
             values: vec![Held::AsItIs; names.values as usize],
             vars: vec![false; names.vars as usize],
+            ..Integers::default()
         };
-        let (types, whole) = (Types::of(code, names), bounds::analyse(code, names));
+        let types = Types::of(code, names);
         let mut possible = none.clone();
         for (var, is_possible) in (0..).map(Var).zip(&mut possible.vars) {
             *is_possible = names.var_type(var) == Type::Int
-                || whole.as_ref().is_some_and(|whole| whole.vars[var.index()]);
+                || whole.is_some_and(|whole| whole.vars[var.index()]);
         }
         code.walk(&mut |stmt| {
             let Stmt::Let(value, ref expr) = *stmt else { return };
             if types.value(value) == Type::Int
-                || whole.as_ref().is_some_and(|whole| whole.values[value.index()])
+                || whole.is_some_and(|whole| whole.range(Operand::Value(value)).is_some())
             {
                 let is_computed = possible.can_compute(expr);
                 possible.values[value.index()] =
@@ -155,7 +182,10 @@ impl<'c> Choice<'c> {
             Stmt::Let(_, Expr::Compare(_, a, b)) if self.possible.compares(a, b) => {
                 wanted.extend([a, b])
             }
-            Stmt::Let(_, Expr::Load(_, at)) | Stmt::Store(_, at, _) => wanted.push(at),
+            Stmt::Let(_, Expr::Load(_, at) | Expr::LoadByte(_, at)) | Stmt::Store(_, at, _) => {
+                wanted.push(at)
+            }
+            Stmt::StoreByte(_, at, byte) => wanted.extend([at, byte]),
             Stmt::Let(_, Expr::RowStart(ref row)) => wanted.extend(row.coordinates),
             Stmt::Let(_, Expr::Read(ref access)) | Stmt::Write(ref access, _) => {
                 match access.position {

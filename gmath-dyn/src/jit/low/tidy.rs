@@ -1,10 +1,11 @@
-//! Removes the copies and conversions that translating leaves and nothing needs.
+//! Removes the copies, conversions and tests that translating leaves and nothing needs.
 
-use super::{Function, Input, Instruction, Label, Local, Operation};
+use super::{Function, Input, Instruction, Label, Local, Operation, Relation, Test};
 
 impl Function {
     pub fn tidy(&mut self) {
         self.read_originals();
+        self.drop_repeated_tests();
         let reads = self.prune();
         self.assign_directly(&reads);
     }
@@ -37,6 +38,27 @@ impl Function {
                 _ => {}
             }
         }
+    }
+
+    /// Removes the test of an index that the branch before it has made, as that of a loop often has.
+    fn drop_repeated_tests(&mut self) {
+        let mut known_below = None;
+        self.instructions.retain(|(instruction, _)| {
+            match *instruction {
+                Instruction::Branch(
+                    Test {
+                        relation: Relation::Below,
+                        inputs: [Input::Local(index), Input::Integer(limit)],
+                        wanted: false,
+                    },
+                    _,
+                ) => return known_below.replace((index, limit)) != Some((index, limit)),
+                Instruction::Assign(local, _) => _ = known_below.take_if(|known| known.0 == local),
+                Instruction::Label(_) | Instruction::Jump(_) => known_below = None,
+                _ => {}
+            }
+            true
+        });
     }
 
     /// Removes the assignments that nothing reads. Gives how often each local is read, at most.

@@ -55,6 +55,11 @@ impl Translator<'_> {
             Some(&Expr::Not(opposite)) if look_back > 0 => {
                 !self.test_within(opposite, look_back - 1)
             }
+            Some(&Expr::Compare(Comparison::Less, a, b))
+                if self.integers.compares_naturals(a, b) =>
+            {
+                Test::new(Relation::Below, self.integer(a), self.integer(b))
+            }
             Some(&Expr::Compare(comparison, a, b)) if self.integers.compares(a, b) => {
                 Test::new(Relation::Integers(comparison), self.integer(a), self.integer(b))
             }

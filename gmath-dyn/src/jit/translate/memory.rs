@@ -3,7 +3,7 @@
 //! Every address comes from an index that was compared with a length from the table. That is what
 //! makes the machine code memory-safe, whatever the types and the ranges say.
 
-use gmath_compiler::ir::{Access, Array, Expr, Mode, Operand, Position, Stmt};
+use gmath_compiler::ir::{Access, Array, Expr, Mode, Operand, Position, Stmt, Value};
 use gmath_core::{boundary::Boundary, impossible, lanes::UNDER_HALF, ops::Primitive};
 
 use super::Translator;
@@ -22,21 +22,23 @@ impl Translator<'_> {
         match *stmt {
             Stmt::Let(value, Expr::Load(array, at)) => {
                 let item = self.component(array, at, outside);
-                self.define(value, Operation::Load(item));
+                self.load(value, item);
             }
             Stmt::Store(array, at, value) => {
                 let item = self.component(array, at, outside);
                 self.store(item, value);
             }
+            Stmt::Let(value, Expr::LoadByte(array, at)) => {
+                let item = self.component(array, at, outside);
+                self.load(value, Item { stored: Stored::U8, ..item });
+            }
+            Stmt::StoreByte(array, at, byte) => {
+                let item = Item { stored: Stored::U8, ..self.component(array, at, outside) };
+                self.function.push(Instruction::Store(item, self.integer(byte)));
+            }
             Stmt::Let(value, Expr::Read(ref access)) => {
                 let item = self.pixel(access, outside);
-                let number = match item.stored.class() {
-                    Class::Float => Operation::Load(item),
-                    Class::Integer => {
-                        Operation::Convert(self.function.compute(Operation::Load(item)))
-                    }
-                };
-                self.define(value, number);
+                self.load(value, item);
             }
             Stmt::Write(ref access, value) => {
                 let item = self.pixel(access, outside);
@@ -63,7 +65,9 @@ impl Translator<'_> {
             None => false,
         };
         match stmt {
-            Stmt::Let(_, Expr::Load(..)) | Stmt::Store(..) => true,
+            Stmt::Let(_, Expr::Load(..) | Expr::LoadByte(..))
+            | Stmt::Store(..)
+            | Stmt::StoreByte(..) => true,
             Stmt::Let(_, Expr::Read(access)) => !access.interpolates() && suits(access, false),
             Stmt::Write(access, _) => suits(access, true),
             Stmt::Let(_, Expr::RowStart(row)) => self.kind(row.image).is_some(),
@@ -75,8 +79,8 @@ impl Translator<'_> {
     /// boundary has no say.
     fn out_of_range(&mut self, stmt: &Stmt, done: Label) {
         let (image, result) = match *stmt {
-            Stmt::Store(..) => return,
-            Stmt::Let(value, Expr::Load(..)) => {
+            Stmt::Store(..) | Stmt::StoreByte(..) => return,
+            Stmt::Let(value, Expr::Load(..) | Expr::LoadByte(..)) => {
                 return self.define_from_number(value, Input::Float(f64::NAN));
             }
             Stmt::Write(ref access, _) => (access.image, None),
@@ -139,6 +143,14 @@ impl Translator<'_> {
 
     fn float(&mut self, primitive: Primitive, number: Input, constant: f64) -> Input {
         self.function.compute(Operation::Float(primitive, number, Input::Float(constant)))
+    }
+
+    fn load(&mut self, value: Value, item: Item) {
+        let number = match item.stored.class() {
+            Class::Float => Operation::Load(item),
+            Class::Integer => Operation::Convert(self.function.compute(Operation::Load(item))),
+        };
+        self.define(value, number);
     }
 
     /// Stores a number. In an integer type halves go up, and NaN becomes 0.

@@ -73,7 +73,9 @@ struct Translator<'t> {
 impl Translator<'_> {
     fn steps(&mut self, entry: usize) {
         let (code, mut labels, mut assigned) = (self.code, FxHashMap::default(), Vec::new());
-        for step in &code.steps {
+        // By its first step, the last step of each short loop, and what it is charged.
+        let mut short_loops = FxHashMap::default();
+        for (at, step) in code.steps.iter().enumerate() {
             match *step {
                 Step::Do(Stmt::Let(_, Expr::Get(var))) => self.load_var(var, entry > 0),
                 Step::Do(Stmt::Set(var, _)) => {
@@ -81,7 +83,12 @@ impl Translator<'_> {
                     assigned.push(var);
                 }
                 Step::Jump(jump) => {
-                    _ = labels.entry(jump.target as usize).or_insert_with(|| self.function.label())
+                    labels.entry(jump.target as usize).or_insert_with(|| self.function.label());
+                    if let When::Repeating(_, label) = jump.when
+                        && let Some(charge) = self.integers.charge_ahead(label)
+                    {
+                        short_loops.insert(jump.target as usize, (at, charge));
+                    }
                 }
                 _ => {}
             }
@@ -91,6 +98,7 @@ impl Translator<'_> {
         if entry > 0 {
             self.function.push(Instruction::Jump(resume));
         }
+        let mut short_loop = None;
         for (at, step) in code.steps.iter().map(Some).chain([None]).enumerate() {
             if at == entry && entry > 0 {
                 self.rarely(resume, labels[&at], Self::reload_earlier_values);
@@ -99,8 +107,17 @@ impl Translator<'_> {
                 .get(&at)
                 .into_iter()
                 .for_each(|&label| self.function.push(Instruction::Label(label)));
+            if let Some(&(last, charge)) = short_loops.get(&at) {
+                let again = self.function.label();
+                (self.at, short_loop) = (last, Some((last, again)));
+                self.spend(charge, again);
+                self.function.push(Instruction::Label(again));
+            }
             self.at = at;
             match step {
+                _ if let Some((_, again)) = short_loop.filter(|&(last, _)| last == at) => {
+                    self.function.push(Instruction::Jump(again))
+                }
                 Some(Step::Jump(jump)) => self.branch(jump.when, labels[&(jump.target as usize)]),
                 Some(Step::Do(stmt)) => self.statement(stmt),
                 Some(_) => self.interpret(),
@@ -135,21 +152,22 @@ impl Translator<'_> {
         match when {
             When::Always => self.function.push(Instruction::Jump(target)),
             When::Flag(flag, wanted) => self.jump_on(flag, wanted, target, arithmetic::LOOK_BACK),
-            When::Repeating(length) => {
-                let (fuel, poll) = (self.fuel, self.function.label());
-                let less =
-                    Operation::Integer(IntegerOperation::Sub, fuel.into(), Input::Integer(length));
-                self.function.assign(fuel, less);
-                let is_spent =
-                    Test::new(Relation::Integers(Comparison::Less), fuel, Input::Integer(0));
-                self.jump_if(!is_spent, target);
-                self.function.push(Instruction::Jump(poll));
-                self.rarely(poll, target, |translator| {
-                    translator.refuel();
-                    translator.interpret();
-                });
-            }
+            When::Repeating(length, _) => self.spend(length, target),
         }
+    }
+
+    /// Counts some work and goes to `target`. If the fuel is spent, the present step, a jump, looks at the limits.
+    fn spend(&mut self, work: i64, target: Label) {
+        let (fuel, poll) = (self.fuel, self.function.label());
+        let less = Operation::Integer(IntegerOperation::Sub, fuel.into(), Input::Integer(work));
+        self.function.assign(fuel, less);
+        let is_spent = Test::new(Relation::Integers(Comparison::Less), fuel, Input::Integer(0));
+        self.jump_if(!is_spent, target);
+        self.function.push(Instruction::Jump(poll));
+        self.rarely(poll, target, |translator| {
+            translator.refuel();
+            translator.interpret();
+        });
     }
 
     /// Has the interpreter do the present step, none of whose operands is a flag.

@@ -9,13 +9,14 @@ use gmath_core::{
     impossible,
     ops::{Comparison, Primitive},
 };
+use rustc_hash::FxHashMap;
 
 use super::{
     encode::*,
     registers::{Allocation, Place},
 };
 use crate::jit::low::{
-    Class, Function, Input, Instruction, Item, Operation, Relation, Stored, Test,
+    Class, Function, Input, Instruction, Item, Label, Operation, Relation, Stored, Test,
 };
 
 const TABLE: General = RBX;
@@ -44,10 +45,11 @@ pub fn emit(function: &Function) -> Option<Vec<u8>> {
     if frame > LARGEST_FRAME {
         return None;
     }
-    let code = Assembler::new(function.labels);
+    let mut code = Assembler::new(function.labels);
+    let opening_tests = opening_tests(function, &mut code);
     let mut emitter = Emitter { allocation: &allocation, code, position: 0 };
     emitter.enter(&pushed, frame);
-    let mut previous = None;
+    let mut previous: Option<&Instruction> = None;
     for (position, instruction, _) in function.laid_out() {
         emitter.position = position;
         match *instruction {
@@ -63,13 +65,25 @@ pub fn emit(function: &Function) -> Option<Vec<u8>> {
                 code.call(function.callback as *const ());
             }),
             Instruction::Label(label) => emitter.code.label(label),
-            Instruction::Jump(label) => emitter.code.jump(None, label),
+            Instruction::Jump(label) => match opening_tests.get(&label.0) {
+                Some(opening) if opening.position < position => {
+                    let goes_on = emitter.test(!opening.leaves);
+                    emitter.code.jump(Some(goes_on), opening.rest);
+                    emitter.code.jump(None, opening.exit);
+                }
+                _ => emitter.code.jump(None, label),
+            },
             Instruction::Branch(test, label) => {
                 let condition = match is_sign_of(previous, test) {
                     true => Condition::NEGATIVE.is(test.wanted),
                     false => emitter.test(test),
                 };
                 emitter.code.jump(Some(condition), label);
+                if let Some(Instruction::Label(head)) = previous
+                    && let Some(opening) = opening_tests.get(&head.0)
+                {
+                    emitter.code.aligned_label(opening.rest);
+                }
             }
             Instruction::Return => {
                 emitter.code.arithmetic_with(Arithmetic::Add, Location::General(RSP), frame as i32);
@@ -80,6 +94,30 @@ pub fn emit(function: &Function) -> Option<Vec<u8>> {
         previous = Some(instruction);
     }
     Some(emitter.code.finish())
+}
+
+/// The test that a loop starts with. The jump back makes it too, which spares each iteration a jump.
+struct OpeningTest {
+    position: usize,
+    leaves: Test,
+    exit: Label,
+    /// What follows the test.
+    rest: Label,
+}
+
+/// By the label of their loop's head.
+fn opening_tests(function: &Function, code: &mut Assembler) -> FxHashMap<usize, OpeningTest> {
+    let (ends, mut tests) = (function.loop_ends(), FxHashMap::default());
+    for (position, pair) in (1..).zip(function.instructions.array_windows()) {
+        if let [(Instruction::Label(Label(head)), _), (Instruction::Branch(leaves, exit), _)] =
+            *pair
+            && ends[head]
+                .is_some_and(|end| matches!(function.instructions[end].0, Instruction::Jump(_)))
+        {
+            tests.insert(head, OpeningTest { position, leaves, exit, rest: code.new_label() });
+        }
+    }
+    tests
 }
 
 /// Whether a test asks for the sign of the difference just before it, which the flags have already.

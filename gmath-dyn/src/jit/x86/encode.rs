@@ -156,6 +156,26 @@ impl Assembler {
         self.labels[label] = self.bytes.len();
     }
 
+    pub fn new_label(&mut self) -> Label {
+        self.labels.push(0);
+        Label(self.labels.len() - 1)
+    }
+
+    /// Places the head of a loop where processors start to fetch. A short loop that straddles two such places
+    /// can take twice as long.
+    pub fn aligned_label(&mut self, label: Label) {
+        const FETCHED: usize = 32;
+        /// An instruction that does nothing, with as many of these prefixes as all processors decode at once.
+        const NOTHING: [u8; 4] = [0x66, 0x66, 0x66, 0x90];
+        let mut gap = self.bytes.len().wrapping_neg() % FETCHED;
+        while gap > 0 {
+            let length = gap.min(NOTHING.len());
+            self.bytes.extend(&NOTHING[NOTHING.len() - length..]);
+            gap -= length;
+        }
+        self.label(label);
+    }
+
     pub fn constant(&mut self, number: f64) -> Location {
         Location::Constant(*self.constants.entry(number.to_bits()).or_insert_with(|| {
             self.labels.push(0);

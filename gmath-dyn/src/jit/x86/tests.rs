@@ -140,13 +140,20 @@ impl Generator {
                 let count = self.function.local(Class::Integer);
                 self.function.assign(count, Operation::Copy(Input::Integer(2)));
                 self.function.push(Instruction::Label(first));
+                let is_done =
+                    Test::new(Relation::Integers(Comparison::Less), count, Input::Integer(0));
+                let tests_first = self.below(2) == 0;
+                if tests_first {
+                    self.function.push(Instruction::Branch(is_done, after));
+                }
                 self.block(length, depth - 1);
                 let less =
                     Operation::Integer(IntegerOperation::Sub, count.into(), Input::Integer(1));
                 self.function.assign(count, less);
-                let is_done =
-                    Test::new(Relation::Integers(Comparison::Less), count, Input::Integer(0));
-                self.function.push(Instruction::Branch(!is_done, first));
+                self.function.push(match tests_first {
+                    true => Instruction::Jump(first),
+                    false => Instruction::Branch(!is_done, first),
+                });
             }
             3 => self.function.push(Instruction::CallBack(length)),
             4..=6 => {

@@ -15,7 +15,7 @@ const LONGEST_TEST: usize = 128;
 pub fn rotate_loops(selection: &mut Selection) {
     let uses = selection.uses();
     let is_repeat = |step: &LaneStep| match *step {
-        LaneStep::Scalar(Step::Jump(Jump { when: When::Repeating(_), target })) => Some(target),
+        LaneStep::Scalar(Step::Jump(Jump { when: When::Repeating(..), target })) => Some(target),
         _ => None,
     };
     let mut tests: FxHashMap<_, _> =
