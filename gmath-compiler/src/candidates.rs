@@ -12,6 +12,7 @@ use std::{fmt, ops::RangeInclusive, sync::Arc};
 use gmath_core::{
     Precision, Result,
     lookahead::Effects,
+    narrow::NarrowType,
     plan::{Plan, Sweep},
     stencil::Sources,
 };
@@ -38,7 +39,7 @@ const LARGEST_NARROW: usize = 64;
 /// And the most of a head.
 const LARGEST_HEAD: usize = 256;
 /// The most nodes of a stencil for shorts that is built ahead of time.
-const LARGEST_FOR_SHORTS: usize = 160;
+const LARGEST_RARE_STENCIL: usize = 160;
 
 /// Which refinements a candidate has. They are applied in the order of the fields.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -239,14 +240,20 @@ pub struct Prebuilt {
 }
 
 impl Prebuilt {
-    /// Its stencil for such images, if that repays its share of a user's build. An exact one for floats serves
-    /// too few formulas, and a large one for shorts too few images.
+    /// Its stencil for such images, if that repays its share of a user's build. A large one for shorts serves too
+    /// few images. An exact one for floats gains enough only if it is small and has no `f64`, as a median is.
     pub fn stencil(&self, sources: Sources) -> Option<Stencil> {
         let program = &self.candidate.program;
-        let repays = sources != Sources::Floats || program.precision == Precision::F32;
-        (repays && self.kernel.is_some()).then(|| stencil(program, &self.plan, sources))?.filter(
-            |stencil| sources != Sources::Shorts || stencil.nodes.len() <= LARGEST_FOR_SHORTS,
-        )
+        let repays = |stencil: &Stencil| {
+            let is_small = stencil.nodes.len() <= LARGEST_RARE_STENCIL;
+            let is_narrow = stencil.nodes.iter().all(|node| node.number_type <= NarrowType::F32);
+            match sources {
+                Sources::Bytes => true,
+                Sources::Shorts => is_small,
+                Sources::Floats => program.precision == Precision::F32 || (is_small && is_narrow),
+            }
+        };
+        self.kernel.as_ref().and_then(|_| stencil(program, &self.plan, sources)).filter(repays)
     }
 
     /// Its [`Candidate::head`], if that repays its share of a user's build. Compiled Rust is fast enough

@@ -20,6 +20,10 @@ use crate::{
 
 /// A kernel with more calls of `exp` keeps them, for the sake of the build.
 const MOST_INLINED_EXPS: usize = 3;
+/// A kernel with more windows calls their loads too, if it has so many statements for each. It must keep such
+/// values in memory anyway.
+const MOST_INLINED_WINDOWS: usize = 12;
+const STATEMENTS_PER_CALLED_WINDOW: usize = 6;
 
 /// What some code mentions.
 #[derive(Default)]
@@ -99,6 +103,7 @@ pub struct Body<'b> {
     /// Whether loops look at the clock.
     polls: bool,
     inlines_exp: bool,
+    inlines_loads: bool,
     /// The reads whose row and shift are the same for a whole span.
     windows: Vec<(Value, &'b Access)>,
     /// What a kernel computes only once for each row.
@@ -166,7 +171,10 @@ impl<'b> Body<'b> {
             .flat_map(|kernel| kernel.row.definitions(&kernel.names))
             .flatten()
             .collect();
+        let size = kernel.map_or(0, |kernel| kernel.pixels.size());
         Self {
+            inlines_loads: windows.len() <= MOST_INLINED_WINDOWS
+                || size < STATEMENTS_PER_CALLED_WINDOW * windows.len(),
             touched,
             kernel,
             integers,
@@ -268,7 +276,8 @@ impl<'b> Body<'b> {
         match *stmt {
             Stmt::Let(value, _) if self.windows.iter().any(|&(read, _)| read == value) => {
                 let (name, window) = (tokens::value(value), numbered("w", value.0));
-                quote!(let #name = #window.load::<L>(x);)
+                let load = ident(if self.inlines_loads { "load" } else { "load_apart" });
+                quote!(let #name = #window.#load::<L>(x);)
             }
             Stmt::Let(value, ref expr) => self.definition(value, expr),
             Stmt::LetChannels(ref values, ref access) => self.read_channels(values, access),

@@ -26,6 +26,20 @@ fn values_of_the_column_agree() {
 }
 
 #[test]
+fn the_ends_of_long_rows_agree_with_their_middles() {
+    for formula in [
+        "j(-1) + 2*j(17) + i/3",
+        "const boundary = 2; j(-40, 1)*sin(x/9) + j(1, -1)/7",
+        "j(500)/3 + j(-500) + j[3]",
+        "a = i/3; j(1) > 254 ? a = exp(j(-1)/99); [a, j(2)/7]",
+    ] {
+        for width in [288, 601, 2100] {
+            assert_engines_agree(formula, [width, 2, 1, 2]);
+        }
+    }
+}
+
+#[test]
 fn a_context_keeps_no_columns_of_another_fill() {
     for engine in Engine::others(Mode::Fill) {
         let options = Options::new().tuning(engine.tuning).free_inputs(true);

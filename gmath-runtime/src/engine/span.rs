@@ -191,9 +191,13 @@ impl Window<'_> {
         if const { is_seldom_run::<L>() } { self.load_apart(x) } else { self.load_inline(x) }
     }
 
+    /// The same by a call, which adds less to a build.
     #[inline(never)]
-    fn load_apart<L: PixelLanes>(&self, x: usize) -> L {
-        self.load_inline(x)
+    pub fn load_apart<L: PixelLanes>(&self, x: usize) -> L {
+        L::outlined(
+            #[inline(always)]
+            || self.load_inline(x),
+        )
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]

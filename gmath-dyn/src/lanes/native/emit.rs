@@ -2,27 +2,37 @@
 //!
 //! A node that is still needed is always in a register or a mask, or has a home in memory. Inputs and samples
 //! are loaded late, but before anything can overwrite their source.
+//!
+//! An iteration covers as many vectors as the registers allow. That spares a short loop most of its counting, and
+//! gives a long one something to do while each operation waits for the one before.
 
 use std::ops::Range;
 
 use gmath_compiler::ir::Operand;
-use gmath_core::{impossible, lanes::UNDER_HALF};
+use gmath_core::{
+    impossible,
+    lanes::{MAX_LANES, UNDER_HALF},
+};
 use gmath_runtime::engine::{RowType, SpanKind};
 
 use super::{
     Emitted, Layout, Segment, Stream,
     operation::Binary,
-    tape::{Id, Node},
+    tape::{Id, Node, interleaved},
     x86::{Address, Assembler, Family, Instruction, Location, Logic, Mask, Vector},
 };
 use crate::lanes::Reg;
 
 /// How many of AVX-512's masks can choose lanes.
 const MASKS: usize = 7;
+/// How many registers further vectors leave to shared numbers.
+const LEAST_PINNED: usize = 3;
 
 struct Emitter<'e> {
     assembler: &'e mut Assembler,
     tape: &'e [Node],
+    /// How many vectors the tape has been interleaved for.
+    vectors: usize,
     rows: &'e [Stream],
     uses: Uses,
     /// Where each node is as a whole vector in memory.
@@ -92,12 +102,19 @@ impl Uses {
 /// `None` if the registers are too many for 32-bit offsets.
 pub fn emit(assembler: &mut Assembler, segment: &Segment, layout: Layout) -> Option<Emitted> {
     let start = assembler.bytes.len();
-    let (emitted, unused) = emit_pinning(assembler, segment, layout, 0)?;
+    let (emitted, unused) = emit_pinning(assembler, segment, layout, 1, 0)?;
     if unused == 0 {
         return Some(emitted);
     }
     assembler.bytes.truncate(start);
-    Some(emit_pinning(assembler, segment, layout, unused)?.0)
+    let free = assembler.family.registers() - 1;
+    // The body of a formula's loop is entered for a few vectors at a time, and loses by this.
+    let mut vectors = if segment.any.is_some() { 1 } else { MAX_LANES / assembler.family.lanes() };
+    let needed = free - unused;
+    while vectors > 1 && vectors * needed + LEAST_PINNED > free {
+        vectors /= 2;
+    }
+    Some(emit_pinning(assembler, segment, layout, vectors, free - vectors * needed)?.0)
 }
 
 /// Loads up to `pinned` shared numbers before the loop. Also tells how many registers stayed unused.
@@ -105,24 +122,30 @@ fn emit_pinning(
     assembler: &mut Assembler,
     segment: &Segment,
     layout: Layout,
+    vectors: usize,
     pinned: usize,
 ) -> Option<(Emitted, usize)> {
-    let (tape, numbers) = (&segment.tape[..], layout.block * layout.registers);
+    let (tape, numbers) =
+        (&interleaved(&segment.tape, vectors)[..], layout.block * layout.registers);
     let (lanes, flags) = (assembler.family.lanes(), Vector(assembler.family.registers() as u8 - 1));
     i32::try_from((numbers + lanes * tape.len()) * size_of::<f64>()).ok()?;
-    let register = |reg: Reg| Location::Block(offset(reg.0 as usize * layout.block));
+    let register = |reg: Reg, id: Id| {
+        Location::Block(offset(reg.0 as usize * layout.block + id % vectors * lanes))
+    };
     let mut values = 0;
     for node in tape {
         if let Node::Shared(Operand::Value(value)) = node {
             values = values.max(value.index() + 1);
         }
     }
-    let home = |node: &Node| match *node {
-        Node::Input(at) => Some(register(segment.inputs[at])),
-        Node::Shared(Operand::Const(value)) => Some(Location::Constant(assembler.constant(value))),
+    let home = |(id, node): (Id, &Node)| match *node {
+        Node::Input(at) => Some(register(segment.inputs[at], id)),
+        Node::Shared(Operand::Const(value)) if id % vectors == 0 => {
+            Some(Location::Constant(assembler.constant(value)))
+        }
         _ => None,
     };
-    let homes = tape.iter().map(home).collect();
+    let homes = tape.iter().enumerate().map(home).collect();
     let byte_constants =
         [0.0, UNDER_HALF, 255.0].map(|value| Location::Constant(assembler.constant(value)));
     let entry = assembler.align();
@@ -136,6 +159,7 @@ fn emit_pinning(
     let mut emitter = Emitter {
         assembler,
         tape,
+        vectors,
         rows: &segment.rows,
         uses: Uses::new(tape),
         homes,
@@ -147,7 +171,7 @@ fn emit_pinning(
         addresses,
         numbers,
     };
-    let shared = (0..tape.len()).filter(|&id| matches!(tape[id], Node::Shared(_)));
+    let shared = (0..tape.len()).step_by(vectors).filter(|&id| matches!(tape[id], Node::Shared(_)));
     for id in shared.take(pinned) {
         emitter.fetch(id);
         emitter.pinned += 1;
@@ -160,7 +184,10 @@ fn emit_pinning(
             Node::Keep(output, _) => {
                 let is_old = |node: &Node| matches!(*node, Node::Input(input) if segment.inputs[input] == segment.outputs[output]);
                 if segment.inputs.contains(&segment.outputs[output]) {
-                    tape.iter().position(is_old).into_iter().for_each(|old| emitter.detach(old));
+                    tape.iter()
+                        .position(is_old)
+                        .into_iter()
+                        .for_each(|old| emitter.detach(old + at % vectors));
                 }
             }
             Node::Write(..) => {
@@ -171,13 +198,13 @@ fn emit_pinning(
             }
             _ => {}
         }
-        emitter.node(at, |output| register(segment.outputs[output]));
+        emitter.node(at, |output| register(segment.outputs[output], at));
     }
     let (numbers, unused) =
         (emitter.numbers, emitter.held.iter().filter(|held| held.is_none()).count());
-    assembler.repeat_from(head);
+    assembler.repeat_in_steps(head, vectors * lanes);
     assembler.finish(flags);
-    Some((Emitted { entry, lanes, numbers, values }, unused))
+    Some((Emitted { entry, lanes: vectors * lanes, numbers, values }, unused))
 }
 
 fn offset(numbers: usize) -> i32 {
@@ -217,7 +244,7 @@ impl Emitter<'_> {
                         Location::Value(offset(value.index())),
                     );
                 }
-                (None, Node::Samples(row)) => self.read(row, to),
+                (None, Node::Samples(row)) => self.read(id, row, to),
                 (None, _) if let Some(mask) = self.mask_of(id) => {
                     let mask = Location::Register(mask.as_operand());
                     self.assembler.unary(Instruction::FromMask, to, mask)
@@ -228,18 +255,20 @@ impl Emitter<'_> {
         })
     }
 
-    fn row(&mut self, row: usize, row_type: RowType) -> Location {
+    /// The part of a row that node `id` is for.
+    fn row(&mut self, id: Id, row: usize, row_type: RowType) -> Location {
         let kept =
             self.addresses.iter().find(|(kept, _)| *kept == row).map(|&(_, address)| address);
         if kept.is_none() {
             self.assembler.load_address(Address::SCRATCH, row);
         }
-        Location::Row(kept.unwrap_or(Address::SCRATCH), row_type.pixel_type().size())
+        let ahead = id % self.vectors * self.assembler.family.lanes();
+        Location::Row(kept.unwrap_or(Address::SCRATCH), row_type.pixel_type().size(), ahead)
     }
 
-    fn read(&mut self, row: usize, to: Vector) {
+    fn read(&mut self, id: Id, row: usize, to: Vector) {
         let row_type = self.rows[row].row_type(self.target);
-        let row = self.row(row, row_type);
+        let row = self.row(id, row, row_type);
         match row_type {
             RowType::U8 => {
                 self.assembler.unary(Instruction::LoadBytes, to, row);
@@ -251,8 +280,8 @@ impl Emitter<'_> {
     }
 
     /// Stores the register `from` in a row. It may change `spare`, which may be the same.
-    fn write(&mut self, row: usize, from: Vector, spare: Vector) {
-        let (row, own) = (self.row(row, self.target.results), Location::Register(spare));
+    fn write(&mut self, id: Id, row: usize, from: Vector, spare: Vector) {
+        let (row, own) = (self.row(id, row, self.target.results), Location::Register(spare));
         let ([zero, under_half, greatest], assembler) = (self.byte_constants, &mut *self.assembler);
         match self.target.results {
             RowType::U8 => {
@@ -382,7 +411,7 @@ impl Emitter<'_> {
             }
             Node::Write(row, from) => {
                 let (from, spare) = (self.fetch(from), self.result(at));
-                self.write(row, from, spare);
+                self.write(at, row, from, spare);
             }
             Node::Any(flags) => {
                 let flags = self.location(flags);

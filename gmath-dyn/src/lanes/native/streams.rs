@@ -22,7 +22,7 @@ const FEW_OUTSIDE: usize = 8;
 pub struct Found {
     address: usize,
     /// How many bytes a value has.
-    size: usize,
+    pub size: usize,
     start: usize,
     end: usize,
 }
@@ -37,6 +37,11 @@ impl Found {
             start,
             end,
         }
+    }
+
+    #[inline(always)]
+    pub fn columns(self) -> Range<usize> {
+        self.start..self.end
     }
 
     /// Where some columns are, if they are all there.

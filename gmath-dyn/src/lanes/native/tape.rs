@@ -57,6 +57,33 @@ impl Node {
             Self::Select(all) => all,
         }
     }
+
+    fn operands_mut(&mut self) -> &mut [Id] {
+        match self {
+            Self::Input(_) | Self::Shared(_) | Self::Samples(_) => &mut [],
+            Self::Unary(_, a) | Self::Keep(_, a) | Self::Write(_, a) | Self::Any(a) => {
+                std::slice::from_mut(a)
+            }
+            Self::Binary(_, all) => all,
+            Self::Select(all) => all,
+        }
+    }
+}
+
+/// The tape for so many vectors at once. Each node stands once for each of them in turn, but all use the first
+/// of a shared number.
+pub fn interleaved(tape: &[Node], vectors: usize) -> Vec<Node> {
+    let mut wide = Vec::with_capacity(tape.len() * vectors);
+    for node in tape {
+        for vector in 0..vectors {
+            let mut copy = *node;
+            for id in copy.operands_mut() {
+                *id = *id * vectors + if let Node::Shared(_) = tape[*id] { 0 } else { vector };
+            }
+            wide.push(copy);
+        }
+    }
+    wide
 }
 
 /// Whether the operation is a primitive with an instruction, or consists of such.

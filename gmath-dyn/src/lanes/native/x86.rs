@@ -92,8 +92,9 @@ pub enum Location {
     Spill(i32),
     /// A shared value.
     Value(i32),
-    /// The present pixels of the row whose address is in this register, and whose values have this size.
-    Row(Address, usize),
+    /// The pixels of the row whose address is in this register, and whose values have this size, so many after
+    /// the present ones.
+    Row(Address, usize, usize),
     /// The vector at this position of the code.
     Constant(usize),
 }
@@ -318,7 +319,7 @@ impl Assembler {
     ) {
         let Encoding { map, prefix, opcode, is_wide, part, immediate } = encoding;
         let other = match second {
-            Location::Register(Vector(number)) | Location::Row(Address(number), _) => number,
+            Location::Register(Vector(number)) | Location::Row(Address(number), ..) => number,
             _ => 0,
         };
         // The prefixes hold the higher bits of the registers' numbers, inverted.
@@ -361,7 +362,9 @@ impl Assembler {
             Location::Block(offset) => indexed(RDI, RCX, size_of::<f64>(), offset),
             Location::Spill(offset) => indexed(RDI, NO_INDEX, 1, offset),
             Location::Value(offset) => indexed(RSI, NO_INDEX, 1, offset),
-            Location::Row(address, size) => indexed(address.0 & 7, RCX, size, 0),
+            Location::Row(address, size, ahead) => {
+                indexed(address.0 & 7, RCX, size, (ahead * size) as i32)
+            }
             Location::Register(other) => self.bytes.push(0xc0 | register | other.0 & 7),
             Location::Constant(at) => {
                 self.bytes.push(0x05 | register);
@@ -391,11 +394,6 @@ impl Assembler {
     pub fn load_address(&mut self, to: Address, row: usize) {
         self.bytes.extend([0x48 | (to.0 >> 3) << 2, 0x8b, 0x82 | (to.0 & 7) << 3]);
         self.bytes.extend(((row * size_of::<usize>()) as i32).to_le_bytes());
-    }
-
-    /// Goes back to `head` for the next register of pixels, if there is one.
-    pub fn repeat_from(&mut self, head: usize) {
-        self.repeat_in_steps(head, self.family.lanes());
     }
 
     /// `add rcx, lanes; cmp rcx, r8; jb head`

@@ -117,7 +117,7 @@ impl Emitter<'_> {
         if pinned.is_none() {
             self.assembler.load_address(address, stream);
         }
-        Location::Row(address, size)
+        Location::Row(address, size, 0)
     }
 
     fn holder(&self, value: Id) -> Option<Vector> {

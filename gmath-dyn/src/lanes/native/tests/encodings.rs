@@ -95,10 +95,10 @@ fn addresses() -> Vec<(Location, (Register, Register, u32, u64))> {
         (Location::Block(64), (RDI, RCX, 8, 64)),
         (Location::Spill(0x12_3440), (RDI, None, 1, 0x12_3440)),
         (Location::Value(24), (RSI, None, 1, 24)),
-        (Location::Row(Address::SCRATCH, 1), (RAX, RCX, 1, 0)),
-        (Location::Row(r9, 4), (R9, RCX, 4, 0)),
-        (Location::Row(r10, 8), (R10, RCX, 8, 0)),
-        (Location::Row(r11, 1), (R11, RCX, 1, 0)),
+        (Location::Row(Address::SCRATCH, 1, 0), (RAX, RCX, 1, 0)),
+        (Location::Row(r9, 4, 0), (R9, RCX, 4, 0)),
+        (Location::Row(r10, 8, 8), (R10, RCX, 8, 64)),
+        (Location::Row(r11, 1, 12), (R11, RCX, 1, 12)),
         (Location::Constant(128), (RIP, None, 1, 128)),
     ]
 }
