@@ -1,5 +1,7 @@
 //! The images that a formula is specialised for.
 
+use std::collections::BTreeSet;
+
 use gmath_compiler::{Options, World, candidates::Candidate, ir::Program};
 use gmath_core::{
     Result,
@@ -8,6 +10,10 @@ use gmath_core::{
 
 /// The counts of channels that get code of their own.
 const USUAL_CHANNELS: [usize; 4] = [1, 2, 3, 4];
+const RGB: usize = 3;
+const RGBA: usize = 4;
+/// The most variants for images that differ in their channels.
+const MOST_MIXED: usize = 3;
 
 /// A size that code relies on.
 pub type Assumption = (i64, Measure, usize);
@@ -24,8 +30,14 @@ pub struct Assumptions<'c> {
 enum Guess {
     Nothing,
     NoImages,
-    /// Flat images of this many channels.
-    Channels(usize),
+    /// Flat images of this many channels, but for one that may have another count.
+    Channels(usize, Option<OddImage>),
+}
+
+#[derive(Clone, Copy)]
+struct OddImage {
+    index: i64,
+    channels: usize,
 }
 
 impl<'c> Assumptions<'c> {
@@ -59,8 +71,12 @@ impl World for Assumptions<'_> {
         };
         let guessed = || {
             let size = match (self.guess, measure) {
-                (Guess::Channels(channels), Measure::Channels | Measure::MostChannels) => channels,
-                (Guess::Channels(_), Measure::Depth) => 1,
+                (Guess::Channels(_, Some(odd)), Measure::Channels) if odd.index == image => {
+                    odd.channels
+                }
+                (Guess::Channels(rest, Some(odd)), Measure::MostChannels) => rest.max(odd.channels),
+                (Guess::Channels(all, _), Measure::Channels | Measure::MostChannels) => all,
+                (Guess::Channels(..), Measure::Depth) => 1,
                 _ => return None,
             };
             Some((image, measure, size))
@@ -98,27 +114,79 @@ impl Variant {
     }
 }
 
-fn variant(text: &str, options: &Options, mut world: Assumptions<'_>) -> Option<Variant> {
+fn variant(text: &str, options: &Options, world: &mut Assumptions<'_>) -> Option<Variant> {
     // Where this fails, so does the general program when it is bound, and it says why.
-    let program = gmath_compiler::check(text, options, &mut world).ok()?.program;
-    (!world.made.is_empty()).then(|| Variant::new(world.made, program))
+    let program = gmath_compiler::check(text, options, world).ok()?.program;
+    (!world.made.is_empty()).then(|| Variant::new(world.made.clone(), program))
 }
 
 /// The variants for the usual images.
 pub fn usual(text: &str, options: &Options, declared: &[usize]) -> Vec<Variant> {
-    let world = |channels| Assumptions {
-        guess: Guess::Channels(channels),
-        ..Assumptions::declared(declared)
-    };
-    let mut variants: Vec<_> = USUAL_CHANNELS
-        .into_iter()
-        .filter_map(|channels| variant(text, options, world(channels)))
-        .collect();
+    let world = |guess| Assumptions { guess, ..Assumptions::declared(declared) };
+    let (mut variants, mut measured) = (Vec::new(), BTreeSet::new());
+    for channels in USUAL_CHANNELS {
+        let world = &mut world(Guess::Channels(channels, None));
+        variants.extend(variant(text, options, world));
+        let counts = world.made.iter().filter(|&&(_, measure, _)| measure == Measure::Channels);
+        measured.extend(counts.map(|&(image, ..)| image));
+    }
     variants.dedup_by(|a, b| a.assumptions == b.assumptions);
+    if measured.len() > 1 {
+        let guessing = |guess| variant(text, options, &mut world(guess));
+        let mixed = measured
+            .into_iter()
+            .rev()
+            .take(MOST_MIXED)
+            .filter_map(|index| with_odd_image(index, guessing));
+        for variant in mixed {
+            if variants.iter().all(|known| known.assumptions != variant.assumptions) {
+                variants.push(variant);
+            }
+        }
+    }
     variants
+}
+
+/// The variant in which one image differs from others in colour. It has the fewest channels that the formula
+/// allows, as a mask or a field of offsets does. If that makes it one in colour too, it has alpha.
+fn with_odd_image(index: i64, guessing: impl Fn(Guess) -> Option<Variant>) -> Option<Variant> {
+    let mut guesses = [RGB, RGBA].into_iter().flat_map(|rest| {
+        let others = USUAL_CHANNELS.into_iter().filter(move |&channels| channels != rest);
+        others.map(move |channels| Guess::Channels(rest, Some(OddImage { index, channels })))
+    });
+    guesses.find_map(guessing)
 }
 
 /// The variant for an empty list, where `I` is a scalar.
 pub fn without_images(text: &str, options: &Options) -> Option<Variant> {
-    variant(text, options, Assumptions::no_images())
+    variant(text, options, &mut Assumptions::no_images())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// For each variant, the channels of the first two images.
+    fn counts(text: &str) -> Vec<[usize; 2]> {
+        let of_image = |variant: &Variant, index| {
+            let is_wanted = |made: &&Assumption| (made.0, made.1) == (index, Measure::Channels);
+            variant.assumptions.iter().find(is_wanted).map_or(0, |made| made.2)
+        };
+        let variants = usual(text, &Options::default(), &[]);
+        variants.iter().map(|variant| [0, 1].map(|index| of_image(variant, index))).collect()
+    }
+
+    #[test]
+    fn images_that_must_be_alike_get_no_more_variants() {
+        assert_eq!(counts("I#0 + I#1"), [[1, 1], [2, 2], [3, 3], [4, 4]]);
+        assert_eq!(counts("I#0*i#1"), [[1, 0], [2, 0], [3, 0], [4, 0]]);
+    }
+
+    #[test]
+    fn overlays_masks_and_fields_of_offsets_get_theirs() {
+        assert!(counts("lerp(I#0, (I#1)[0,3], A#1/255)").contains(&[3, 4]));
+        assert!(counts("P = I#1; I#0*P[0]").contains(&[3, 1]));
+        assert!(counts("P = I#1; J(#0, P[0], P[1])").contains(&[3, 2]));
+        assert!(counts("[I#0, 255] + I#1").contains(&[3, 4]));
+    }
 }
