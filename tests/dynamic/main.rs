@@ -8,6 +8,7 @@ mod docs;
 mod errors;
 mod extremes;
 mod fills;
+mod flags;
 mod library;
 mod limits;
 mod matrices;

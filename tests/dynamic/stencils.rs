@@ -95,6 +95,22 @@ fn the_edges_of_each_rule_are_exact() {
     }
 }
 
+#[test]
+fn thresholds_and_whole_quotients_are_exact() {
+    let texts = [
+        "(i + j(1) + j(2))/3 > 85 ? 255 : 0",
+        "0.3 - i/255 <= 0.1 ? j(1) : i/7 >= 1/7",
+        "(norm(i, j(1)) <= 255) + 2*(sqrt(i) < 1) + 4*(i*-0.1 < -25.4)",
+        "(x - 70)/9 < 2 ? i : 9*(y/3 > nan)",
+        "floor(i/32)*32 + 16",
+        "round(i/51)*51 - int((i + j(1))/6) + round((i + j(1))/4)",
+        "floor((i - j(1))/3) + 1/floor(i/300) + floor(i*0.75)",
+    ];
+    for text in texts {
+        [0, 1, 3, 5].into_iter().for_each(|scene| assert_exact(text, Scene::numbered(scene)));
+    }
+}
+
 /// A formula of `i#0` and `i#1`, and the same in Rust.
 type OfTwo = (&'static str, fn(f64, f64) -> f64);
 
@@ -103,7 +119,7 @@ fn fractions_are_stored_as_f64_stores_them_for_every_pair_of_bytes() {
     let [low, high] = [0, 8].map(|bits| Vec::from_iter((0..1 << 16).map(|at| (at >> bits) as u8)));
     let shape = [1 << 16, 1, 1, 1];
     let sources = [&low, &high].map(|values| View::planar(values, shape).unwrap());
-    let formulas: [OfTwo; 11] = [
+    let formulas: [OfTwo; 16] = [
         ("i#0*i#1/255", |a, b| a * (b / 255.0)),
         ("lerp(i#0, 201, i#1/255)", |a, b| a * (1.0 - b / 255.0) + 201.0 * (b / 255.0)),
         ("255*(1 - (1 - i#0/255)*(1 - i#1/255))", |a, b| {
@@ -114,6 +130,11 @@ fn fractions_are_stored_as_f64_stores_them_for_every_pair_of_bytes() {
         ("0.6*i#0 + 0.4*i#1", |a, b| 0.6 * a + 0.4 * b),
         ("(9*i#0 - 5*i#1)/7", |a, b| (9.0 * a - 5.0 * b) / 7.0),
         ("i#0 < i#1 ? i#0/5 : 255 - i#1/3", |a, b| if a < b { a / 5.0 } else { 255.0 - b / 3.0 }),
+        ("round((i#0 + i#1)/6)", |a, b| ((a + b) / 6.0 + 0.5).floor()),
+        ("floor((i#0*i#1)/255)", |a, b| (a * b / 255.0).floor()),
+        ("(i#0 + i#1)/10 <= 0.1*3 + 20", |a, b| ((a + b) / 10.0 <= 0.1 * 3.0 + 20.0).into()),
+        ("0.1*(i#0 - i#1) > 0.3", |a, b| (0.1 * (a - b) > 0.3).into()),
+        ("90 - norm(i#0, i#1) < 25", |a, b| (90.0 - (a * a + b * b).sqrt() < 25.0).into()),
         // These have ties, or come too near to one for `f32`.
         ("0.3*i#0 + 0.7*i#1", |a, b| 0.3 * a + 0.7 * b),
         ("i#0/3*1.5 + i#1/5", |a, b| a / 3.0 * 1.5 + b / 5.0),

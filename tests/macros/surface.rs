@@ -61,6 +61,32 @@ fn any_count_of_channels_runs_unless_one_is_promised() {
 }
 
 #[test]
+fn images_may_differ_in_their_channels() {
+    let over = gmath!("lerp(I#0, (I#1)[0, 3], i#1/4)");
+    for channels in 3..=5 {
+        let mut context = Context::new();
+        context.push(Image::from_planar([1, 1, 1, 3], vec![8.0; 3]).unwrap());
+        let values = (1..=channels).map(|channel| channel as f32).collect();
+        context.push(Image::from_planar([1, 1, 1, channels], values).unwrap());
+        context.fill(&over).unwrap();
+        assert_eq!(context.images()[1].data(), &[6.25, 6.5, 6.75, 4.0, 5.0][..channels]);
+    }
+}
+
+#[test]
+fn long_vectors_of_flags_hold_their_numbers() {
+    let sieve = gmath!(|last| "S = vector5000(1); \
+        for (p = 2, p*p < 5000, ++p, S[p] ? for (q = p*p, q < 5000, q += p, S[q] = 0)); [sum(S) - 2, S[last]]");
+    assert_eq!([sieve(4999.0), sieve(4998.0)], [[669.0, 1.0], [669.0, 0.0]]);
+    assert!(sieve(5000.0)[1].is_nan());
+
+    let marks = gmath!("V = vector(#5000*w, 255); repeat (256, k, V[k*k] = k); [sum(V), V[9]]");
+    let mut context = Context::new();
+    context.push(Image::new([1, 1, 1, 1]).unwrap());
+    assert_eq!(context.eval(&marks).unwrap(), Value::Vector(vec![4929.0 * 255.0 + 2485.0, 3.0]));
+}
+
+#[test]
 fn a_built_in_leaves_its_argument_alone_on_any_count_of_channels() {
     let mut image = Image::from_planar([1, 1, 1, 5], vec![1.0, 2.0, 3.0, 4.0, 5.0]).unwrap();
     image.fill(&gmath!("reverse(I)")).unwrap();
@@ -80,6 +106,8 @@ fn the_time_limit_stops_compiled_loops() {
     context.set_time_limit(Some(Duration::from_millis(20)));
     assert_eq!(context.eval(&endless).unwrap_err().kind(), ErrorKind::Timeout);
     assert_eq!(context.fill(&endless).unwrap_err().kind(), ErrorKind::Timeout);
+    let of_short_loops = gmath!("a = x; while (a >= 0, repeat (500, k, a = (a + k)%9))");
+    assert_eq!(context.eval(&of_short_loops).unwrap_err().kind(), ErrorKind::Timeout);
 }
 
 #[test]

@@ -155,6 +155,18 @@ impl Stmt {
         }
     }
 
+    /// The array that the statement puts a number in, whether once or in many places, and that number.
+    pub fn stored_number(&self) -> Option<(Array, Operand)> {
+        match *self {
+            Stmt::Store(array, _, number) => Some((array, number)),
+            Stmt::Call(ref call) if call.routine == internal::PASTE => match call.arguments[..] {
+                [Argument::Scalar(number), ..] => Some((call.out?, number)),
+                _ => None,
+            },
+            _ => None,
+        }
+    }
+
     /// The image whose pixels the statement itself accesses.
     pub fn image(&self) -> Option<ImageRef> {
         match self {

@@ -8,7 +8,10 @@ use gmath_core::{builtins::internal, narrow::NarrowType, plan::ArraySize};
 use rustc_hash::FxHashSet;
 
 use super::integers::bounds;
-use crate::ir::{Argument, Array, Block, Call, Expr, Operand, Program, Slot, Stmt};
+use crate::{
+    ir::{Array, Block, Call, Expr, Program, Slot, Stmt},
+    stencil::range::Range,
+};
 
 /// A shorter vector fits the first-level cache as it is.
 const SHORTEST: usize = 1 << 12;
@@ -51,23 +54,24 @@ fn byte_arrays(program: &Program) -> FxHashSet<Array> {
     let mut search = Search {
         arrays: candidates.map(|(array, _)| array).collect(),
         assigned: FxHashSet::default(),
-        stored: Vec::new(),
     };
     for section in &program.sections {
-        if search.arrays.is_empty() {
-            break;
+        if !search.arrays.is_empty() {
+            search.statements(section);
         }
-        search.statements(section);
-        if search.stored.is_empty() {
+    }
+    for section in &program.sections {
+        let is_candidate = |(array, _)| search.arrays.contains(&array);
+        if search.arrays.is_empty()
+            || !section.contains(|stmt| stmt.stored_number().is_some_and(is_candidate))
+        {
             continue;
         }
-        let whole = bounds::analyse(section, &program.names);
-        for (array, number) in search.stored.drain(..) {
-            let range = whole.as_ref().and_then(|whole| whole.range(number));
-            if !range.is_some_and(|range| range.fits(NarrowType::U8)) {
-                search.arrays.remove(&array);
-            }
-        }
+        let Some(whole) = bounds::analyse(section, &program.names) else {
+            return FxHashSet::default();
+        };
+        let is_byte = |&range: &Range| bounds::is_integer(range) && range.fits(NarrowType::U8);
+        search.arrays.retain(|array| whole.stored.get(array).is_none_or(is_byte));
     }
     search.arrays
 }
@@ -77,8 +81,6 @@ struct Search {
     arrays: FxHashSet<Array>,
     /// Those that every way to the present statement has assigned as a whole.
     assigned: FxHashSet<Array>,
-    /// The numbers that the section puts in them.
-    stored: Vec<(Array, Operand)>,
 }
 
 impl Search {
@@ -89,7 +91,7 @@ impl Search {
             match *stmt {
                 Stmt::Discard(array) => added.extend(self.assigned.insert(array).then_some(array)),
                 Stmt::Let(_, Expr::Load(array, _)) => self.read(array),
-                Stmt::Store(array, _, number) => self.store(array, number),
+                _ if stmt.stored_number().is_some() => {}
                 Stmt::Call(ref call) => self.call(call),
                 _ => {}
             }
@@ -108,17 +110,11 @@ impl Search {
         }
     }
 
-    fn store(&mut self, array: Array, number: Operand) {
-        self.stored.extend(self.arrays.contains(&array).then_some((array, number)));
-    }
-
     fn call(&mut self, call: &Call) {
-        match (&call.arguments[..], call.out) {
-            (&[Argument::Scalar(number), ..], Some(array)) if call.routine == internal::PASTE => {
-                return self.store(array, number);
-            }
-            (&[Argument::Array(array)], _) if call.routine == internal::SUM => self.read(array),
-            _ => call.arrays().for_each(|array| _ = self.arrays.remove(&array)),
+        if call.routine == internal::SUM {
+            call.arrays().for_each(|array| self.read(array));
+        } else {
+            call.arrays().for_each(|array| _ = self.arrays.remove(&array));
         }
         call.out.inspect(|out| _ = self.arrays.remove(out));
     }
@@ -142,6 +138,7 @@ mod tests {
             "V = vector5000(1); repeat (a, k, V[k] = 0); sum(V)",
             "V = vector5000(); repeat (a, k, V[3*k] = V[k] < a); max(V)",
             "V = vector5000(); repeat (256, k, V[k*a] = k); V[a]",
+            "V = vector5000(1); repeat (a, k, V[k] = 0); V",
             "begin(V = vector5000(255)); V[a] = 7; V[9]",
         ] {
             assert!(has_bytes(formula), "{formula}");
@@ -158,7 +155,6 @@ mod tests {
             "V = vector5000(1); repeat (a, k, V[k] = 0.5); sum(V)",
             "V = vector5000(1); repeat (a, k, ++V[k]); sum(V)",
             "V = vector5000(1); repeat (a, k, V[k] = 0); find(V, 1)",
-            "V = vector5000(1); repeat (a, k, V[k] = 0); V",
             "a ? (V = vector5000(1); 0); repeat (a, k, V[k] = 0); V[9]",
         ] {
             assert!(!has_bytes(formula), "{formula}");

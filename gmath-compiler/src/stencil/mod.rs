@@ -3,6 +3,7 @@
 //! Unless the program allows `f32`, a stencil stores the same bits as the body does in `f64`.
 //! `range` finds which numbers a value can be, `types` chooses a type that holds them all, and
 //! `results`, `rational` and `quotient` have the cases where a rounded value is certain to be stored alike.
+//! `threshold` moves comparisons to integers.
 
 mod evaluate;
 mod locator;
@@ -12,6 +13,7 @@ mod rational;
 mod results;
 #[cfg(test)]
 mod tests;
+mod threshold;
 mod types;
 
 use gmath_core::{

@@ -2,7 +2,7 @@
 //!
 //! Where `rational` has shown that a value is stored as its ideal value is, that fraction may as well be computed
 //! exactly: its numerator first, and then the rounded quotient. A processor divides by a constant if it keeps the
-//! upper half of a product.
+//! upper half of a product. The same serves a formula that rounds a quotient itself, as `floor(i/51)` does.
 
 use gmath_core::{narrow::NarrowType, ops::Op};
 use rustc_hash::FxHashMap;
@@ -51,11 +51,44 @@ impl Builder {
         let raised =
             self.short(Op::Add, &[numerator, Known::constant((denominator / 2).into())])?;
         let dividend = self.short(Op::Greater, &[raised, Known::constant(0.0)])?;
-        let (factor, shift) = reciprocal(denominator, dividend.range.high as u64)?;
-        let largest = (dividend.range.high as u64 * u64::from(factor)) >> u16::BITS;
-        let upper = Known { range: Range::whole(0.0, largest as f64), ..value };
-        let factors = [dividend, Known::constant(factor.into())];
-        let upper = self.computed(Kind::UpperProduct, &factors, NarrowType::U16, upper);
+        self.divided(dividend, denominator, value)
+    }
+
+    /// `op`, which rounds down or to the nearest, of a natural number over a whole constant. `f64` has such a
+    /// quotient on the right side of every whole number and every half.
+    pub fn whole_quotient(&mut self, op: Op, value: Known) -> Option<Known> {
+        let (kind, operands) = self.definition(value)?;
+        let (dividend, constant) = (operands[0], operands.get(1)?.as_constant()?);
+        let divisor = match kind {
+            Kind::Op(Op::Div) => constant,
+            Kind::Op(Op::Mul) if Range::of(constant).fraction_bits.is_some() => 1.0 / constant,
+            _ => return None,
+        };
+        let is_natural = dividend.range.low >= 0.0 && !dividend.range.may_be_negative_zero;
+        if !is_natural || !self.is_short(dividend) || divisor < 2.0 || !is_short(Range::of(divisor))
+        {
+            return None;
+        }
+        let dividend = match op {
+            Op::Round => {
+                self.short(Op::Add, &[dividend, Known::constant((divisor / 2.0).floor())])?
+            }
+            _ => dividend,
+        };
+        Some(self.divided(dividend, divisor as u16, value)?.given(&[value]))
+    }
+
+    /// The quotient of a natural number, without its remainder. It takes the place of `value`.
+    fn divided(&mut self, dividend: Known, divisor: u16, value: Known) -> Option<Known> {
+        let (upper, shift) = if divisor.is_power_of_two() {
+            (dividend, divisor.ilog2() as u8)
+        } else {
+            let (factor, shift) = reciprocal(divisor, dividend.range.high as u64)?;
+            let largest = (dividend.range.high as u64 * u64::from(factor)) >> u16::BITS;
+            let upper = Known { range: Range::whole(0.0, largest as f64), ..value };
+            let factors = [dividend, Known::constant(factor.into())];
+            (self.computed(Kind::UpperProduct, &factors, NarrowType::U16, upper), shift)
+        };
         if shift == 0 {
             Some(upper)
         } else {

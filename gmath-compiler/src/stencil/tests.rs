@@ -45,6 +45,11 @@ fn whole_numbers_take_the_narrowest_type_that_holds_them() {
         ("lerp(i, j(1), j(2)/255)", F32),
         ("i < 128 ? 2*i*j(1)/255 : 255 - 2*(1 - i/255)*(255 - j(1))", F32),
         ("0.6*i + 0.4*j(1)", U16),
+        ("floor(i/32)*32 + 16", I16),
+        ("round((i + j(1))/51)*51", U16),
+        ("(i + j(1) + j(2))/3 > 99.5 ? 255 : 0", I16),
+        ("i/255 < 0.3 ? j(1) : 0", U8),
+        ("norm(i, j(1), j(2)) < 40.2", I32),
     ] {
         assert_eq!(widest(text, Precision::F64, Sources::Bytes), Some(number_type), "{text}");
     }

@@ -264,6 +264,7 @@ impl Builder {
             {
                 Some(a)
             }
+            Op::Floor | Op::Trunc | Op::Int | Op::Round => self.whole_quotient(op, a),
             Op::Mod if is_power && a.range.fits(NarrowType::I32) => {
                 self.op(Op::BitAnd, &[a, Known::constant(divisor? - 1.0)])
             }
@@ -349,6 +350,9 @@ impl Builder {
             let flag = self.in_prologue(Expr::Compare(comparison, a, b));
             let number = self.in_prologue(Expr::Select(flag, Operand::ONE, Operand::ZERO));
             return Known { home: Home::Prologue(number), ..result };
+        }
+        if let Some(truth) = self.threshold(comparison, operands) {
+            return truth;
         }
         let exact = self.exact_type(&operands, &[], |_| true);
         self.computed(Kind::Compare(comparison), &operands, exact, result)

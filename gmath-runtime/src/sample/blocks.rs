@@ -13,7 +13,7 @@ use super::{
     plane::{Batch, MOST_CHANNELS, Plane},
     runs::along,
 };
-use crate::pixels::{PixelType, Pixels, Row, RowType};
+use crate::pixels::{PixelType, Pixels, Row};
 
 /// [`super::read_in_row`] for each vector.
 pub fn read_in_row<L: Lanes>(row: Row<'_>, x: &[Cell<L>], boundary: Boundary, out: &[Cell<L>]) {
@@ -65,8 +65,7 @@ pub fn read_plane<L: PixelLanes>(plane: &Plane<'_>, [x, y]: [&[Cell<L>]; 2], out
     for (row, block) in rows.iter_mut().zip(out) {
         (*row, count) = (block.as_ptr().cast_mut().cast(), count.min(block.len()));
     }
-    let coordinates = [x, y].map(|block| block.as_ptr().cast());
-    let batch = Batch { coordinates, results: rows, row_type: RowType::F64, end: count * L::COUNT };
+    let batch = Batch::of_vectors([x, y].map(|block| block.as_ptr().cast::<L>()), rows, count);
     // SAFETY: each block is a row of that many numbers, and cells may be written through shared references.
     unsafe { plane.read::<L>(&batch) }
 }

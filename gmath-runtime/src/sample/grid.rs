@@ -10,7 +10,7 @@ use super::{
     plane::{Batch, MOST_CHANNELS, Plane},
 };
 use crate::{
-    pixels::{Memory, Pixels, RowType},
+    pixels::{Memory, Pixels},
     simd::Registers,
 };
 
@@ -66,13 +66,7 @@ pub fn read<L: PixelLanes>(
         let first = out.as_mut_ptr();
         let rows: [_; MOST_CHANNELS] =
             std::array::from_fn(|channel| first.wrapping_add(channel).cast());
-        let coordinates = [&at[0], &at[1]].map(|lanes| std::ptr::from_ref(lanes).cast());
-        let batch = Batch {
-            coordinates,
-            results: &rows[..out.len()],
-            row_type: RowType::F64,
-            end: L::COUNT,
-        };
+        let batch = Batch::of_vectors([&raw const at[0], &raw const at[1]], &rows[..out.len()], 1);
         let plane = Plane { image: *image, place: [0.0; 2], interpolation, boundary };
         // SAFETY: lanes that read pixels are their numbers, so each is a row of one vector.
         if unsafe { L::read_plane(&plane, &batch, 0) } == batch.end {

@@ -38,7 +38,22 @@ pub struct Batch<'a> {
     pub(crate) end: usize,
 }
 
-impl Batch<'_> {
+impl<'a> Batch<'a> {
+    /// The batch whose rows are so many vectors of lanes.
+    #[inline(always)]
+    pub(super) fn of_vectors<L: Lanes>(
+        [x, y]: [*const L; 2],
+        results: &'a [*mut u8],
+        count: usize,
+    ) -> Self {
+        Self {
+            coordinates: [x.cast(), y.cast()],
+            results,
+            row_type: RowType::F64,
+            end: count * L::COUNT,
+        }
+    }
+
     /// # Safety
     /// The rows must have a vector at that column.
     #[cfg_attr(not(debug_assertions), inline(always))]

@@ -8,7 +8,7 @@ use gmath_core::ops::{Comparison, Op};
 use rustc_hash::FxHashMap;
 
 use crate::{
-    ir::{Block, Expr, Label, Names, Operand, Stmt, Type, Value, Var},
+    ir::{Array, Block, Expr, Label, Names, Operand, Stmt, Type, Value, Var},
     passes::MOST_WALKS,
     stencil::range::Range,
 };
@@ -123,6 +123,8 @@ pub struct Whole {
     pub vars: Vec<bool>,
     /// The assignments of a value to a variable that always move it the same way.
     pub moves: FxHashMap<(Var, Value), Move>,
+    /// The numbers that are stored in each array, or that it is filled with.
+    pub stored: FxHashMap<Array, Range>,
 }
 
 /// An assignment such as `k += 3`.
@@ -173,11 +175,13 @@ pub fn analyse(code: &Block, names: &Names) -> Option<Whole> {
             values: vec![Range::ANY; names.values as usize],
             vars: Vec::new(),
             moves: FxHashMap::default(),
+            stored: FxHashMap::default(),
         },
     };
     for _ in 0..MOST_WALKS {
         walk.whole.vars = vec![true; names.vars as usize];
         walk.whole.moves.clear();
+        walk.whole.stored.clear();
         walk.block(code, &mut Some(start.clone()));
         if !std::mem::take(&mut walk.has_grown) {
             return Some(walk.whole);
@@ -272,6 +276,14 @@ impl Walk<'_> {
                 *state = self.exits.remove(&label).flatten();
             }
             Stmt::Exit(label) => join(self.exits.entry(label).or_default(), state.take()),
+            _ if let Some((array, number)) = stmt.stored_number() => {
+                let range = self.bounds(number).range();
+                self.whole
+                    .stored
+                    .entry(array)
+                    .and_modify(|all| *all = all.union(range))
+                    .or_insert(range);
+            }
             _ => {}
         }
     }
