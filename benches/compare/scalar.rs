@@ -1,4 +1,4 @@
-//! Formulas without images: one that is parsed and evaluated once, and compiled ones in a loop.
+//! Formulas without images: some that are parsed and evaluated once, and compiled ones in a loop.
 
 use std::hint::black_box;
 
@@ -17,6 +17,14 @@ use crate::{
 const ROUNDS: usize = 20;
 const CALLS: u16 = 20_000;
 const B: f64 = 0.7;
+const ONE_SHOTS: [&str; 6] = [
+    ONE_LINER,
+    "a = 3; b = 4; sqrt(a^2 + b^2)",
+    "t = 0; repeat (100, k, t += k*k); t",
+    "round(12.3456, 0.01)",
+    "cross([1,2,3], [4,5,6])",
+    "invert([1,2,3,4])",
+];
 
 pub fn run(cimg: Option<&CImg>, report: Report) {
     macro_rules! row {
@@ -40,20 +48,20 @@ pub fn run(cimg: Option<&CImg>, report: Report) {
 /// The fastest single call on both sides, since that is what the peer reports.
 fn latency(cimg: Option<&CImg>) -> String {
     const RUNS: usize = 2000;
-    let mut ours = || best_of(RUNS, [&mut || timed(|| gmath_dyn::eval(ONE_LINER).unwrap()).0])[0];
-    let mut theirs = || {
-        cimg.map_or(f64::INFINITY, |cimg| {
-            cimg.run(Mode::Eval, ONE_LINER, &Image::default(), RUNS).0
-        })
+    let row = |text: &str| {
+        let mut ours = || best_of(RUNS, [&mut || timed(|| gmath_dyn::eval(text).unwrap()).0])[0];
+        let mut theirs = || {
+            cimg.map_or(f64::INFINITY, |cimg| cimg.run(Mode::Eval, text, &Image::default(), RUNS).0)
+        };
+        let seconds = best_of(ROUNDS, [&mut ours, &mut theirs]);
+        let figures = seconds.into_iter().filter(|seconds| seconds.is_finite());
+        [format!("`{text}`")]
+            .into_iter()
+            .chain(figures.map(|seconds| figure(seconds * 1e6)))
+            .collect()
     };
-    let seconds = best_of(ROUNDS, [&mut ours, &mut theirs]);
-    let rows: Vec<_> = ["gmath_dyn::eval", "CImg"]
-        .into_iter()
-        .zip(seconds)
-        .filter(|(_, seconds)| seconds.is_finite())
-        .map(|(name, seconds)| vec![name.into(), figure(seconds * 1e6)])
-        .collect();
-    table(&[format!("`{ONE_LINER}`, from text"), "µs".into()], &rows)
+    let header = ["µs, from text", "gmath_dyn::eval", "CImg"];
+    table(&header[..2 + usize::from(cimg.is_some())], &ONE_SHOTS.map(row))
 }
 
 fn in_a_loop(
