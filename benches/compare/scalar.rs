@@ -14,7 +14,7 @@ use crate::{
     workloads::Mode,
 };
 
-const ROUNDS: usize = 20;
+const ROUNDS: usize = 300;
 const CALLS: u16 = 20_000;
 const B: f64 = 0.7;
 const ONE_SHOTS: [&str; 6] = [
@@ -48,12 +48,13 @@ pub fn run(cimg: Option<&CImg>, report: Report) {
 /// The fastest single call on both sides, since that is what the peer reports.
 fn latency(cimg: Option<&CImg>) -> String {
     const RUNS: usize = 2000;
+    const TURNS: usize = 20;
     let row = |text: &str| {
         let mut ours = || best_of(RUNS, [&mut || timed(|| gmath_dyn::eval(text).unwrap()).0])[0];
         let mut theirs = || {
             cimg.map_or(f64::INFINITY, |cimg| cimg.run(Mode::Eval, text, &Image::default(), RUNS).0)
         };
-        let seconds = best_of(ROUNDS, [&mut ours, &mut theirs]);
+        let seconds = best_of(TURNS, [&mut ours, &mut theirs]);
         let figures = seconds.into_iter().filter(|seconds| seconds.is_finite());
         [format!("`{text}`")]
             .into_iter()

@@ -16,7 +16,7 @@ use super::{
     registers::{Allocation, Place},
 };
 use crate::jit::low::{
-    Class, Function, Input, Instruction, Item, Label, Operation, Relation, Stored, Test,
+    Class, Frequency, Function, Input, Instruction, Item, Label, Operation, Relation, Stored, Test,
 };
 
 const TABLE: General = RBX;
@@ -105,14 +105,14 @@ struct OpeningTest {
     rest: Label,
 }
 
-/// By the label of their loop's head.
+/// Those of the loops that end with a plain jump back, by the label of their head.
 fn opening_tests(function: &Function, code: &mut Assembler) -> FxHashMap<usize, OpeningTest> {
     let (ends, mut tests) = (function.loop_ends(), FxHashMap::default());
     for (position, pair) in (1..).zip(function.instructions.array_windows()) {
         if let [(Instruction::Label(Label(head)), _), (Instruction::Branch(leaves, exit), _)] =
             *pair
-            && ends[head]
-                .is_some_and(|end| matches!(function.instructions[end].0, Instruction::Jump(_)))
+            && let Some(end) = ends[head]
+            && let (Instruction::Jump(_), Frequency::Usual) = function.instructions[end]
         {
             tests.insert(head, OpeningTest { position, leaves, exit, rest: code.new_label() });
         }
