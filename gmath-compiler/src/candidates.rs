@@ -38,7 +38,7 @@ const COLOURED: RangeInclusive<usize> = 3..=4;
 const LARGEST_NARROW: usize = 64;
 /// And the most of a head.
 const LARGEST_HEAD: usize = 256;
-/// The most nodes of a stencil for shorts that is built ahead of time.
+/// The most nodes of a stencil for shorts, or an exact one for floats, that is built ahead of time.
 const LARGEST_RARE_STENCIL: usize = 160;
 
 /// Which refinements a candidate has. They are applied in the order of the fields.

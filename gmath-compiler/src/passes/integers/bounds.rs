@@ -137,12 +137,8 @@ pub struct Move {
 
 impl Whole {
     /// The range of a number, if that is an integer.
-    pub fn range(&self, number: Operand) -> Option<Range> {
-        let range = match number {
-            Operand::Const(number) => Range::of(number),
-            Operand::Value(value) => self.values[value.index()],
-            Operand::Bool(_) => Range::ANY,
-        };
+    pub fn range(&self, value: Value) -> Option<Range> {
+        let range = self.values[value.index()];
         is_integer(range).then_some(range)
     }
 }

@@ -84,8 +84,7 @@ impl Integers {
         choice.follow_demands();
         code.walk(&mut |stmt| choice.extend_to_result(stmt));
         let Some(whole) = whole else { return choice.integers };
-        let is_natural =
-            |value| whole.range(Operand::Value(Value(value))).is_some_and(|range| range.low >= 0.0);
+        let is_natural = |value| whole.range(Value(value)).is_some_and(|range| range.low >= 0.0);
         Self {
             naturals: (0..names.values).map(is_natural).collect(),
             short_loops: short_loops::charges(code, &whole),
@@ -159,7 +158,7 @@ impl<'c> Choice<'c> {
         code.walk(&mut |stmt| {
             let Stmt::Let(value, ref expr) = *stmt else { return };
             if types.value(value) == Type::Int
-                || whole.is_some_and(|whole| whole.range(Operand::Value(value)).is_some())
+                || whole.is_some_and(|whole| whole.range(value).is_some())
             {
                 let is_computed = possible.can_compute(expr);
                 possible.values[value.index()] =
