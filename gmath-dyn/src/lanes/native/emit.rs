@@ -27,6 +27,9 @@ use crate::lanes::Reg;
 const MASKS: usize = 7;
 /// How many registers further vectors leave to shared numbers.
 const LEAST_PINNED: usize = 3;
+/// How many rows a loop fetches ahead, and by how many bytes.
+const MOST_PREFETCHED: usize = 12;
+const PREFETCH_DISTANCE: usize = 2 << 10;
 
 struct Emitter<'e> {
     assembler: &'e mut Assembler,
@@ -177,6 +180,7 @@ fn emit_pinning(
         emitter.pinned += 1;
     }
     let head = emitter.assembler.bytes.len();
+    emitter.prefetch();
     let mut first_unread = 0;
     for (at, node) in tape.iter().enumerate() {
         // Loads wait until they are needed, but not until their source has been overwritten.
@@ -255,15 +259,38 @@ impl Emitter<'_> {
         })
     }
 
-    /// The part of a row that node `id` is for.
-    fn row(&mut self, id: Id, row: usize, row_type: RowType) -> Location {
+    /// Asks for later pixels of the rows. The processor would by itself, but not across pages, and so not
+    /// while the driver prepares the next span.
+    fn prefetch(&mut self) {
+        let rows = self.rows;
+        let is_new = |&at: &usize| !rows[..at].iter().any(|other| other.is_along(&rows[at]));
+        let is_in_image = |&at: &usize| match rows[at] {
+            Stream::Tabulated(_) => false,
+            Stream::Written(_) => self.target.results == RowType::F32,
+            _ => true,
+        };
+        let wanted: Vec<_> = (0..rows.len()).filter(is_in_image).filter(is_new).collect();
+        for row in wanted.into_iter().take(MOST_PREFETCHED) {
+            let size = rows[row].row_type(self.target).pixel_type().size();
+            let address = self.address(row);
+            self.assembler.prefetch(address, size, PREFETCH_DISTANCE / size);
+        }
+    }
+
+    /// The register that has a row's address, until the next is asked for.
+    fn address(&mut self, row: usize) -> Address {
         let kept =
             self.addresses.iter().find(|(kept, _)| *kept == row).map(|&(_, address)| address);
         if kept.is_none() {
             self.assembler.load_address(Address::SCRATCH, row);
         }
+        kept.unwrap_or(Address::SCRATCH)
+    }
+
+    /// The part of a row that node `id` is for.
+    fn row(&mut self, id: Id, row: usize, row_type: RowType) -> Location {
         let ahead = id % self.vectors * self.assembler.family.lanes();
-        Location::Row(kept.unwrap_or(Address::SCRATCH), row_type.pixel_type().size(), ahead)
+        Location::Row(self.address(row), row_type.pixel_type().size(), ahead)
     }
 
     fn read(&mut self, id: Id, row: usize, to: Vector) {

@@ -74,6 +74,15 @@ impl Stream {
         }
     }
 
+    /// Whether both read the same row, perhaps at different shifts.
+    fn is_along(&self, other: &Self) -> bool {
+        let row = |stream: &Self| match *stream {
+            Self::Read { image, start, .. } => Some((image, start)),
+            _ => None,
+        };
+        row(self).is_some() && row(self) == row(other)
+    }
+
     /// The values that say which row it is.
     fn values(&self) -> impl Iterator<Item = Value> {
         let operands = match *self {

@@ -396,6 +396,13 @@ impl Assembler {
         self.bytes.extend(((row * size_of::<usize>()) as i32).to_le_bytes());
     }
 
+    /// `prefetcht0`, on a row. It neither reads nor faults.
+    pub fn prefetch(&mut self, Address(number): Address, size: usize, ahead: usize) {
+        const NEAREST_CACHE: Vector = Vector(1);
+        self.bytes.extend([0x40 | number >> 3, 0x0f, 0x18]);
+        self.operands(NEAREST_CACHE, Location::Row(Address(number), size, ahead), 0);
+    }
+
     /// `add rcx, lanes; cmp rcx, r8; jb head`
     pub fn repeat_in_steps(&mut self, head: usize, lanes: usize) {
         self.bytes.extend([0x48, 0x83, 0xc1, lanes as u8, 0x4c, 0x39, 0xc1, 0x0f, 0x82]);
