@@ -66,6 +66,30 @@ fn renamed(code: &Block, old: &Names, names: &mut Names) -> Block {
     copy
 }
 
+/// Undoes [`split_rows`] where a row serves only the access that follows it, which then finds its pixel sooner.
+fn join_lone_rows(code: &mut Block, names: &Names) {
+    let mut uses = vec![0_usize; names.values as usize];
+    code.walk(&mut |stmt| {
+        stmt.operands(&mut |operand| {
+            operand.value().into_iter().for_each(|value| uses[value.index()] += 1)
+        })
+    });
+    code.rewrite(&mut |mut stmt, out| {
+        if let Stmt::Let(_, Expr::Read(access)) | Stmt::Write(access, _) = &mut stmt
+            && let Position::InRow { start, x } = access.position
+            && let Some(Stmt::Let(value, Expr::RowStart(row))) = out.last()
+            && start == Operand::Value(*value)
+            && uses[value.index()] == 1
+        {
+            let [y, z, c] = row.coordinates;
+            access.position =
+                Position::At { coordinates: [x, y, z, c], interpolation: Mode::NEAREST };
+            out.pop();
+        }
+        out.push(stmt);
+    });
+}
+
 struct Rows<'p> {
     program: &'p Program,
     results: Results,
@@ -194,6 +218,8 @@ impl<'p> Rows<'p> {
             tidy(&mut code, &mut names, Tuning::NO_TRADES, Slots::all);
             hoist::hoist(&mut code, &names);
             verify::after("hoist", &[&code], &names, Stage::Scalar);
+            join_lone_rows(&mut code, &names);
+            verify::after("join lone rows", &[&code], &names, Stage::Scalar);
         }
         Scalar { code, names }
     }

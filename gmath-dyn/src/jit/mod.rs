@@ -51,6 +51,14 @@ pub struct Costs {
 /// The most steps that are compiled.
 pub const LONGEST: usize = COSTS.longest;
 
+/// Which shapes of images some code serves. Only the first code for a step is tied to its images, so that ever
+/// new shapes do not mean ever new code.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Shapes {
+    BuiltIn,
+    Any,
+}
+
 /// The machine code of one section.
 #[derive(Default)]
 pub struct Natives {
@@ -61,8 +69,8 @@ pub struct Natives {
     announced: AtomicI64,
     /// `None` if it could not be compiled.
     from_start: OnceLock<Option<Box<Native>>>,
-    /// By the step that a run was at when it turned out to be long, and for other kinds of images than
-    /// the first.
+    /// By the step that a run was at when it turned out to be long, and for other kinds or shapes of images
+    /// than the first.
     others: Mutex<Vec<(usize, Option<Arc<Native>>)>>,
 }
 
@@ -104,8 +112,8 @@ impl Natives {
             return None;
         }
         if is_start {
-            let first =
-                self.from_start.get_or_init(|| compile(code, 0, env).map(Box::new)).as_ref()?;
+            let make = || compile(code, 0, Shapes::BuiltIn, env).map(Box::new);
+            let first = self.from_start.get_or_init(make).as_ref()?;
             if first.layout().suits(env) {
                 return first.run(code, frame, env);
             }
@@ -124,7 +132,9 @@ impl Natives {
         {
             return native.clone();
         }
-        let native = compile(code, at, env).map(Arc::new);
+        let is_first = at > 0 && natives.iter().all(|&(entry, _)| entry != at);
+        let shapes = if is_first { Shapes::BuiltIn } else { Shapes::Any };
+        let native = compile(code, at, shapes, env).map(Arc::new);
         natives.push((at, native.clone()));
         native
     }
@@ -136,7 +146,9 @@ pub fn cost(code: &Code) -> i64 {
 }
 
 /// `None` if this processor has no back end or the memory limit leaves no room. The interpreter goes on then.
-fn compile(code: &Code, at: usize, env: &Env<'_>) -> Option<Native> {
+fn compile(code: &Code, at: usize, shapes: Shapes, env: &Env<'_>) -> Option<Native> {
     let _room = env.limits().reserve(Pool::Code, code.steps.len() * COSTS.bytes_per_step).ok()?;
-    Native::compile(code, Layout::of(code, Some(env)), at)
+    let layout = Layout::of(code, Some(env));
+    let layout = if shapes == Shapes::BuiltIn { layout.with_shapes(code, env) } else { layout };
+    Native::compile(code, layout, at)
 }

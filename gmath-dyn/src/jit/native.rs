@@ -14,7 +14,7 @@ use gmath_runtime::{
 
 use super::{
     back_end::Machine,
-    table::{FAILED, ImageKind, LIST, LIST_LENGTH, Layout, Listed, STATE, VALUES, VARS},
+    table::{FAILED, ImageKind, LIST, LIST_LENGTH, Layout, Listed, STATE, VALUES, VARS, pixels_of},
     translate::translate,
 };
 use crate::{
@@ -65,7 +65,7 @@ impl Native {
         unsafe { self.machine.call(table) }
     }
 
-    /// `None` if the frame is not one that the code was made for.
+    /// `None` if the frame or the shapes of the images are not those that the code was made for.
     pub fn run(&self, code: &Code, frame: &mut Frame, env: &mut Env<'_>) -> Option<Result<()>> {
         let layout = &self.layout;
         if frame.vars.len() < layout.vars || frame.values.len() < code.values {
@@ -89,6 +89,12 @@ impl Native {
             table[words.length] = array.len();
         }
         describe_images(layout, env, table);
+        let has_shape = |(at, shape): (usize, &Option<[usize; 4]>)| {
+            shape.is_none_or(|shape| shape == layout.image(at).shape.map(|word| table[word]))
+        };
+        if !layout.shapes.iter().enumerate().all(has_shape) {
+            return None;
+        }
         let listed = 0..if layout.uses_list { env.image_count() } else { 0 };
         let list: Vec<_> =
             listed.map(|at| Listed::of(&env.target(Which::Listed(at as f64)))).collect();
@@ -99,8 +105,9 @@ impl Native {
         let mut state = State { code, layout, frame, env, failure: None };
         table[STATE] = (&raw mut state).expose_provenance();
         // SAFETY: the code touches only variables and values below the counts checked above, and arrays
-        // and images at indices that it has compared with the lengths in the table. No step moves an
-        // array, and after one that may move an image, `interpret` renews their addresses.
+        // and images at indices that it has compared with the lengths in the table, or with the shapes
+        // checked above. No step moves an array. Code that may move an image has no shapes built in, and
+        // `interpret` then renews their addresses.
         unsafe { self.machine.call(table.as_mut_ptr()) };
         many.into_iter().for_each(|many| state.frame.scratch.keep(many));
         Some(match state.failure {
@@ -115,7 +122,7 @@ impl Native {
 fn describe_images(layout: &Layout, env: &Env<'_>, table: &mut [usize]) {
     for (at, &image) in layout.images.iter().enumerate() {
         let words = layout.image(at);
-        let pixels = env.source(scalar::which(&[], image));
+        let pixels = pixels_of(image, env);
         // An image of another kind looks empty, which leaves each access to the interpreter.
         let Listed { address, length, shape } = match layout.kinds[at] {
             ImageKind::Plain => Listed::of(&pixels),

@@ -97,6 +97,8 @@ pub struct Layout {
     pub images: Vec<ImageRef>,
     /// The kind of each of those.
     pub kinds: Vec<ImageKind>,
+    /// And its shape, if it is plain and the code has that built in.
+    pub shapes: Vec<Option<[usize; 4]>>,
     /// Whether the code looks images up in the [`LIST`].
     pub uses_list: bool,
 }
@@ -135,9 +137,25 @@ impl Layout {
         self.image(self.images.len()).address
     }
 
-    /// Whether the run's images are of the kinds that the code was made for.
+    /// Whether the run's images are of the kinds and shapes that the code was made for.
     pub fn suits(&self, env: &Env<'_>) -> bool {
-        self.images.iter().zip(&self.kinds).all(|(&image, &kind)| kind_of(image, env) == kind)
+        self.images.iter().zip(&self.kinds).zip(&self.shapes).all(|((&image, &kind), shape)| {
+            let pixels = pixels_of(image, env);
+            ImageKind::of(&pixels) == kind
+                && shape.is_none_or(|shape| shape == Listed::of(&pixels).shape)
+        })
+    }
+
+    /// The same with the shapes of the run's plain images built in, unless the code may change those. An address
+    /// then takes half as many instructions.
+    pub fn with_shapes(mut self, code: &Code, env: &Env<'_>) -> Self {
+        if !code.steps.iter().any(Step::reallocates) {
+            for (shape, &image) in self.shapes.iter_mut().zip(&self.images) {
+                let listed = Listed::of(&pixels_of(image, env));
+                *shape = (listed.length > 0).then_some(listed.shape);
+            }
+        }
+        self
     }
 
     /// The layout of some code, for the images of a run if there is one.
@@ -169,7 +187,9 @@ impl Layout {
                 layout.uses_list = true;
             } else if !layout.images.contains(&image) {
                 layout.images.push(image);
-                layout.kinds.push(env.map_or(ImageKind::Plain, |env| kind_of(image, env)));
+                let kind = env.map(|env| ImageKind::of(&pixels_of(image, env)));
+                layout.kinds.push(kind.unwrap_or(ImageKind::Plain));
+                layout.shapes.push(None);
             }
         }
         // The list is described once for each run.
@@ -178,8 +198,9 @@ impl Layout {
     }
 }
 
-fn kind_of(image: ImageRef, env: &Env<'_>) -> ImageKind {
-    ImageKind::of(&env.source(scalar::which(&[], image)))
+/// One of [`Layout::images`].
+pub fn pixels_of<'e>(image: ImageRef, env: &'e Env<'_>) -> Pixels<'e> {
+    env.source(scalar::which(&[], image))
 }
 
 #[cfg(test)]

@@ -237,10 +237,16 @@ impl Function {
     }
 
     pub fn integer(&mut self, operation: IntegerOperation, a: Input, b: Input) -> Input {
+        use {
+            Input::Integer,
+            IntegerOperation::{Add, Mul, Sub},
+        };
         match (operation, a, b) {
-            (IntegerOperation::Mul, Input::Integer(0), _) => a,
-            (IntegerOperation::Add, Input::Integer(0), other)
-            | (IntegerOperation::Add, other, Input::Integer(0)) => other,
+            (Add, Integer(a), Integer(b)) => Integer(a.wrapping_add(b)),
+            (Sub, Integer(a), Integer(b)) => Integer(a.wrapping_sub(b)),
+            (Mul, Integer(a), Integer(b)) => Integer(a.wrapping_mul(b)),
+            (Mul, Integer(0), _) | (Mul, _, Integer(1)) | (Add, _, Integer(0)) => a,
+            (Add, Integer(0), _) => b,
             _ => self.compute(Operation::Integer(operation, a, b)),
         }
     }

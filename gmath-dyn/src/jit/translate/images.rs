@@ -64,7 +64,12 @@ impl Translator<'_> {
         if let Some(at) = self.layout.position(image) {
             let (words, view) = (self.layout.image(at), self.view(image));
             let [address, length] = [words.address, words.length].map(Input::Word);
-            return Image { address, length, shape: words.shape.map(Input::Word), view };
+            let Some(shape) = self.layout.shapes[at] else {
+                return Image { address, length, shape: words.shape.map(Input::Word), view };
+            };
+            let constant = |size: usize| Input::Integer(size as i64);
+            let length = constant(shape.iter().product());
+            return Image { address, length, shape: shape.map(constant), view };
         }
         let index = image.index().unwrap_or_else(|| impossible("an image is not in the table"));
         let (index, count) = (self.integer(index), Input::Word(LIST_LENGTH));
