@@ -176,6 +176,26 @@ pub struct Wavefront {
     pub skew: Option<usize>,
 }
 
+/// By which value of its pixel a result could be looked up.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum PointKey {
+    /// The one that it replaces, as in a tone curve.
+    OwnChannel,
+    /// That of the first channel, as in a palette.
+    FirstChannel,
+}
+
+impl PointKey {
+    /// The channel that has the key for a channel of the results.
+    #[inline]
+    pub fn channel(self, of_result: usize) -> usize {
+        match self {
+            Self::OwnChannel => of_result,
+            Self::FirstChannel => 0,
+        }
+    }
+}
+
 /// A read that the driver makes at the x and y which a kernel gives in place of two channels.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Warp {
@@ -222,8 +242,8 @@ pub struct Plan {
     pub target_channels: [usize; 2],
     /// Whether the body may change the shape of an image.
     pub reallocates: bool,
-    /// Whether the result depends on nothing but the pixel's own value and its channel.
-    pub is_point_function: bool,
+    /// The one value of the pixel that each result depends on, beside its channel, if it is a point function.
+    pub point_key: Option<PointKey>,
     /// Whether neighbouring pixels on lanes may read different rows.
     pub scatters_reads: bool,
     /// The read that gives the results, if the kernel gives only its x and y.

@@ -10,13 +10,14 @@ use gmath_compiler::{
     candidates::{Candidate, Strategy},
     ir::{Block, Names, Program, Stmt},
     lower::{self, Kernel, Results},
+    stencil,
 };
 use gmath_core::{
     Precision, Span as TextSpan,
     builtins::Effect,
     narrow::NarrowType,
     plan::{Fact, Measure, Plan, Section},
-    stencil::RESULT_TYPES,
+    stencil::{RESULT_TYPES, Signature},
 };
 use gmath_runtime::engine::{
     Effects, Engine, Env, Frame, InstructionSet, Limits, Pool, Reservation, Run, Sources, Span,
@@ -320,7 +321,7 @@ impl Engine for Evaluation {
     }
 }
 
-/// A stencil that is made when a fill first asks for it.
+/// The code of a stencil, which is made when a fill first asks for it.
 type LazyStencil = OnceLock<Option<Box<StencilCode>>>;
 
 /// A candidate for running at each pixel.
@@ -330,8 +331,10 @@ pub struct Fill {
     pub kernel: Result<Kernel, Obstacle>,
     /// For each [`Arithmetic`].
     lanes: [OnceLock<Box<LaneCode>>; Arithmetic::COUNT],
-    /// Without and with AVX-512, for each of [`Sources`] and of [`RESULT_TYPES`].
-    stencils: [[[LazyStencil; RESULT_TYPES.len()]; Sources::ALL.len()]; 2],
+    /// For each of [`Sources`].
+    stencils: [OnceLock<Option<Box<stencil::Stencil>>>; Sources::ALL.len()],
+    /// Without and with AVX-512, for each of those and of [`RESULT_TYPES`].
+    stencil_code: [[[LazyStencil; RESULT_TYPES.len()]; Sources::ALL.len()]; 2],
     head: OnceLock<Option<Box<(Fill, Effects)>>>,
     /// The body is made only if lanes cannot be used.
     sections: [OnceLock<Tiered>; 6],
@@ -348,8 +351,20 @@ impl Fill {
             _ => section(program.sections[which as usize].clone(), &program.names, tuning).into(),
         });
         let results = if stores { Results::Stored } else { Results::Kept };
-        let (lanes, stencils, head, pair) = Default::default();
-        Self { candidate, plan, kernel, lanes, stencils, head, sections, pair, results, tuning }
+        let (lanes, stencils, stencil_code, head, pair) = Default::default();
+        Self {
+            candidate,
+            plan,
+            kernel,
+            lanes,
+            stencils,
+            stencil_code,
+            head,
+            sections,
+            pair,
+            results,
+            tuning,
+        }
     }
 
     fn section(&self, section: Section) -> &Tiered {
@@ -444,18 +459,20 @@ impl Engine for Fill {
         sources: Sources,
         results: NarrowType,
         set: InstructionSet,
+        is_wanted: &dyn Fn(&Signature) -> bool,
     ) -> Option<&dyn Stencil> {
+        let program = &self.candidate.program;
+        let derive = || stencil::stencil(program, &self.plan, sources).map(Box::new);
+        let stencil = self.stencils[sources as usize].get_or_init(derive).as_deref();
+        let stencil = stencil.filter(|stencil| is_wanted(&stencil.signature))?;
         let make = || {
-            let stencil =
-                gmath_compiler::stencil::stencil(&self.candidate.program, &self.plan, sources)?;
             // These gain so little that the stencil's VM would lose to the kernel.
             let needs_code = !stencil.signature.beats_kernel
-                || (sources == Sources::Floats
-                    && self.candidate.program.precision == Precision::F64);
+                || (sources == Sources::Floats && program.precision == Precision::F64);
             let code = StencilCode::new(stencil, results, self.tuning.jit, set)?;
             (!needs_code || !code.is_interpreted()).then(|| Box::new(code))
         };
-        let of_set = &self.stencils[usize::from(set == InstructionSet::Avx512)];
+        let of_set = &self.stencil_code[usize::from(set == InstructionSet::Avx512)];
         let at = RESULT_TYPES.iter().position(|&of| of == results)?;
         Some(of_set[sources as usize][at].get_or_init(make).as_deref()?)
     }

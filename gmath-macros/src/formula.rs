@@ -316,7 +316,7 @@ fn plan_of(plan: &Plan) -> TokenStream {
         assigns_pixels,
         target_channels: [least, most],
         reallocates,
-        is_point_function,
+        point_key,
         scatters_reads,
         warp,
         sweep,
@@ -349,6 +349,8 @@ fn plan_of(plan: &Plan) -> TokenStream {
         quote!(Wavefront { distance: #distance, far_reads: Cow::Borrowed(&[#(#far_reads),*]), skew: #skew })
     }));
     let (list_length, warp) = (tokens::option(*list_length), tokens::option(warp.map(warp_of)));
+    let point_key =
+        tokens::option(point_key.map(tokens::variant).map(|key| quote!(PointKey::#key)));
     // The target's `usize` may be narrower than ours.
     let most = if *most == usize::MAX { quote!(usize::MAX) } else { quote!(#most) };
     let (lane_arrays, written_images) =
@@ -368,7 +370,7 @@ fn plan_of(plan: &Plan) -> TokenStream {
             assigns_pixels: #assigns_pixels,
             target_channels: [#least, #most],
             reallocates: #reallocates,
-            is_point_function: #is_point_function,
+            point_key: #point_key,
             scatters_reads: #scatters_reads,
             warp: #warp,
             sweep: Sweep::#sweep,

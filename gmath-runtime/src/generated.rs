@@ -119,8 +119,10 @@ impl Engine for Variant {
         sources: Sources,
         _: narrow::NarrowType,
         _: InstructionSet,
+        is_wanted: &dyn Fn(&Signature) -> bool,
     ) -> Option<&dyn Stencil> {
-        Some(self.stencils.iter().find(|stencil| stencil.signature.sources == sources)?)
+        let stencil = self.stencils.iter().find(|stencil| stencil.signature.sources == sources)?;
+        is_wanted(&stencil.signature).then_some(stencil)
     }
 
     fn run_lanes(

@@ -84,7 +84,7 @@ impl Kernel {
         plan.arrays = self.names.arrays.clone().into();
         plan.lane_arrays = self.lane_arrays().into();
         plan.warp = self.warp;
-        plan.scatters_reads = !plan.is_point_function
+        plan.scatters_reads = plan.point_key.is_none()
             && self.pixels.contains(|stmt| match stmt {
                 Stmt::Output(Operand::Const(1.0), y) => self.warp.is_some() && self.varying.operand(*y),
                 Stmt::Let(_, Expr::Read(access)) | Stmt::LetChannels(_, access) => {

@@ -9,7 +9,7 @@ use gmath_core::{
     Span,
     builtins::Effect,
     ops::Op,
-    plan::{Plan, Reach, Register, Section, Sweep},
+    plan::{Plan, PointKey, Reach, Register, Section, Sweep},
 };
 
 use super::{
@@ -80,7 +80,7 @@ pub fn unanalysed(program: &Program) -> Plan {
         assigns_pixels,
         target_channels: [0, usize::MAX],
         reallocates,
-        is_point_function: false,
+        point_key: None,
         scatters_reads: false,
         warp: None,
         sweep: Sweep::Rows,
@@ -129,10 +129,9 @@ pub fn analyse(program: &Program) -> Analysis {
     let mut plan = Plan {
         sweep,
         independent: obstacle.is_none(),
-        is_point_function: sweep.ignores_position()
-            && listed.is_empty()
-            && source_reach == Reach::OwnPixel
-            && reads.is_point_function(body),
+        point_key: (sweep.ignores_position() && listed.is_empty())
+            .then(|| reads.point_key(body, source_reach))
+            .flatten(),
         source_reach,
         listed_reach: listed.into_iter().collect(),
         cost: cost(body),
@@ -287,9 +286,27 @@ impl Reads<'_> {
         }
     }
 
-    /// Whether each result depends only on the value that it replaces. All reads are of the own pixel,
-    /// and its position serves for nothing else.
-    fn is_point_function(&self, body: &Block) -> bool {
+    /// The one value that each result depends on. All reads are at the pixel's own position, which serves for
+    /// nothing else.
+    fn point_key(&self, body: &Block, reach: Reach) -> Option<PointKey> {
+        let reads_other_channel = |stmt: &Stmt| {
+            matches!(stmt, Stmt::Let(_, Expr::Read(access))
+                if !matches!(access.position, Position::At { coordinates: [.., Operand::Const(0.0)], .. }))
+        };
+        // A call could fail on a value that the image does not have, and a loop could hang.
+        if body.contains(|stmt| matches!(stmt, Stmt::Call(_) | Stmt::Loop(..))) {
+            None
+        } else if reach == Reach::OwnPixel && self.keeps_channels_apart(body) {
+            Some(PointKey::OwnChannel)
+        } else {
+            let is_own_position = matches!(reach, Reach::OwnPixel | Reach::OtherRows(0));
+            (is_own_position && !body.contains(reads_other_channel))
+                .then_some(PointKey::FirstChannel)
+        }
+    }
+
+    /// Whether each result depends only on the value that it replaces.
+    fn keeps_channels_apart(&self, body: &Block) -> bool {
         let mut values = vec![Dependence::Nothing; self.definitions.len()];
         // All that is assigned, and all branches, are taken as one.
         let (mut state, mut outputs) = (Dependence::Nothing, Vec::new());
@@ -314,8 +331,6 @@ impl Reads<'_> {
                     };
                 }
                 Stmt::Output(channel, _) => outputs.push((*channel, dependence)),
-                // A call could fail on a value that the image does not have, and a loop could hang.
-                Stmt::Call(_) | Stmt::Loop(..) => state = Dependence::More,
                 _ => state = state.and(dependence),
             }
         });

@@ -133,7 +133,7 @@ pub fn stencil(program: &Program, plan: &Plan, sources: Sources) -> Option<Stenc
     let table_cost = if sources == Sources::Bytes { BYTE_TABLE_COST } else { SINGLE_TABLE_COST };
     stencil.signature.beats_table = cost <= table_cost * stencil.results.len();
     let loses_to_table =
-        sources == Sources::Bytes && plan.is_point_function && !stencil.signature.beats_table;
+        sources == Sources::Bytes && plan.point_key.is_some() && !stencil.signature.beats_table;
     stencil.signature.beats_kernel =
         !is_exact || 100 * cost <= LARGEST_SHARE * stencil.cost_in_doubles();
     // A kernel needs shorts converted to floats and back.

@@ -61,7 +61,7 @@ pub struct StencilCode {
 
 impl StencilCode {
     pub fn new(
-        stencil: Stencil,
+        stencil: &Stencil,
         result_type: NarrowType,
         #[cfg_attr(not(native_stencils), expect(unused))] jit: Jit,
         #[cfg_attr(not(native_stencils), expect(unused))] set: InstructionSet,
@@ -79,13 +79,13 @@ impl StencilCode {
         }
         let offset = |node: NodeId| offsets[node.0];
         let interpreted =
-            || Machine::new(&stencil, result_type, offset, lines).map(Body::Interpreted);
+            || Machine::new(stencil, result_type, offset, lines).map(Body::Interpreted);
         #[cfg(not(native_stencils))]
         let body = interpreted()?;
         #[cfg(native_stencils)]
         let body = match crate::lanes::native::x86::Family::of(set)
             .filter(|_| jit != Jit::Never)
-            .and_then(|family| native::Native::new(family, &stencil, result_type, offset, lines))
+            .and_then(|family| native::Native::new(family, stencil, result_type, offset, lines))
         {
             Some(code) => {
                 let columns = stencil.nodes.iter().position(|node| node.kind == Kind::Column);
@@ -93,12 +93,15 @@ impl StencilCode {
             }
             None => interpreted()?,
         };
-        let prologue = Code::new(stencil.prologue, &stencil.names);
+        let prologue = Code::new(stencil.prologue.clone(), &stencil.names);
         Some(Self {
-            signature: stencil.signature,
+            signature: stencil.signature.clone(),
             result_type,
             prologue,
-            locator: (Code::new(stencil.locator.code, &stencil.names), stencil.locator.coordinates),
+            locator: (
+                Code::new(stencil.locator.code.clone(), &stencil.names),
+                stencil.locator.coordinates.clone(),
+            ),
             uniforms,
             body,
             serial: SERIAL.fetch_add(1, Relaxed),

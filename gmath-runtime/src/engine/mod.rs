@@ -84,12 +84,13 @@ pub trait Engine: Sync {
     /// threads run would interrupt them.
     fn expect_spans(&self, _kind: SpanKind, _env: &Env<'_>) {}
 
-    /// The body as a stencil for such images, if it has one.
+    /// The body as a stencil for such images, if it has one whose signature is wanted.
     fn stencil(
         &self,
         _sources: Sources,
         _results: narrow::NarrowType,
         _set: InstructionSet,
+        _is_wanted: &dyn Fn(&Signature) -> bool,
     ) -> Option<&dyn Stencil> {
         None
     }

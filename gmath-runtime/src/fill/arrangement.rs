@@ -5,7 +5,7 @@
 //! such, which lets reads load whole words.
 #![allow(unsafe_code)]
 
-use gmath_core::plan::{Plan, Reach, Sweep, position};
+use gmath_core::plan::{Plan, PointKey, Reach, Sweep, position};
 
 use crate::{
     env::{Env, Which},
@@ -83,15 +83,12 @@ impl Arrangement {
         })
     }
 
-    /// The image from whose values alone the results of so many channels follow, each from the one in its place.
-    pub fn point_source(&self, plan: &Plan, stored: usize) -> Option<Pixels<'static>> {
-        self.list.last().copied().filter(|source| {
-            plan.is_point_function
-                && !plan.may_skip
-                && !plan.prefix.forces_threads()
-                && source.shape()[..3] == self.out.shape()[..3]
-                && (1..=source.shape()[3]).contains(&stored)
-        })
+    /// The image from one of whose values each result of so many channels follows, and which value that is.
+    pub fn point_source(&self, plan: &Plan, stored: usize) -> Option<(Pixels<'static>, PointKey)> {
+        let (source, key) = (*self.list.last()?, plan.point_key?);
+        let has_keys = source.shape()[..3] == self.out.shape()[..3]
+            && key.channel(stored.checked_sub(1)?) < source.shape()[3];
+        (has_keys && !plan.may_skip && !plan.prefix.forces_threads()).then_some((source, key))
     }
 
     /// Reshapes the target and the images that are read, if they all have one shape.

@@ -1,8 +1,10 @@
-//! A costly function of the pixel's own value is computed once for each of the 65,536 values of a `u16`, and
+//! A costly function of one value of its pixel is computed once for each of the 65,536 values of a `u16`, and
 //! then looked up. The table is in the target's type, so nothing is converted.
 #![allow(unsafe_code)]
 
 use std::ops::Range;
+
+use gmath_core::plan::PointKey;
 
 use super::{arrangement::Arrangement, table::tabulate, worker::Work};
 use crate::{
@@ -19,6 +21,7 @@ const MOST_CHANNELS: usize = 4;
 
 pub struct ShortTable {
     source: Pixels<'static>,
+    key: PointKey,
     results: Buffer,
 }
 
@@ -32,16 +35,17 @@ impl ShortTable {
         let (plan, [width, height, depth, channels]) = (work.engine.plan(), images.out.shape());
         let is_large = width * height * depth >= LEAST_USES * SHORT_KEYS;
         let is_costly = plan.cost >= LEAST_COST * if plan.gives_vector { work.stored } else { 1 };
-        let source = images.point_source(plan, work.stored).filter(|source| {
+        let source = images.point_source(plan, work.stored).filter(|(source, _)| {
             source.pixel_type() == PixelType::U16
                 && channels.max(source.shape()[3]) <= MOST_CHANNELS
         });
-        let Some(source) = source.filter(|_| is_large && is_costly && run.tally.is_none()) else {
+        let Some((source, key)) = source.filter(|_| is_large && is_costly && run.tally.is_none())
+        else {
             return Ok(None);
         };
         let keys: Vec<_> = (0..=u16::MAX).collect();
         let results = tabulate(run, work, &keys, source.shape()[3], images.out.pixel_type())?;
-        Ok(Some(Self { source, results }))
+        Ok(Some(Self { source, key, results }))
     }
 
     /// Gives some columns of the row at `[y, z]` their results.
@@ -49,7 +53,8 @@ impl ShortTable {
     /// # Safety
     /// No other thread may use `out`, or write those columns of the source.
     pub unsafe fn apply(&self, place: [usize; 2], columns: Range<usize>, out: Strip<'_>) {
+        let keys = self.source.strip(place, columns);
         // SAFETY: as the caller promises.
-        unsafe { out.look_up(&self.source.strip(place, columns), &self.results.strip(SHORT_KEYS)) }
+        unsafe { out.look_up(&keys, self.key, &self.results.strip(SHORT_KEYS)) }
     }
 }

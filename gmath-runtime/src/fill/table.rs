@@ -1,8 +1,10 @@
-//! A function of the pixel's own value is computed once for each of the 256 values of a byte, and then
+//! A function of one value of its pixel is computed once for each of the 256 values of a byte, and then
 //! looked up. In an image of `f32`, spans that hold any other value are computed as usual.
 #![allow(unsafe_code)]
 
 use std::slice::from_raw_parts;
+
+use gmath_core::plan::PointKey;
 
 use super::{
     arrangement::Arrangement,
@@ -32,6 +34,7 @@ pub struct Table {
     /// The same again for each channel, if they are `f32` that bytes look up.
     planes: Vec<BytePlanes>,
     source_type: RowType,
+    key: PointKey,
     /// Whether the work's tally would find nothing to count, so that the fill can do without it.
     pub is_lossless: bool,
 }
@@ -43,7 +46,7 @@ impl Table {
         images: &Arrangement,
     ) -> Result<Option<Self>> {
         let plan = work.engine.plan();
-        let Some(source) = images.point_source(plan, work.stored) else { return Ok(None) };
+        let Some((source, key)) = images.point_source(plan, work.stored) else { return Ok(None) };
         let (source_type, result_type) =
             (source.pixel_type().loaded_as(), work.result_type(images.out.pixel_type()));
         let ([width, height, depth, channels], stored) = (work.shape, work.stored);
@@ -55,7 +58,7 @@ impl Table {
             || ((!is_cheap || is_as_fast) && width * height * depth >= LEAST_PIXELS);
         let applies = matches!(source.pixel_type(), PixelType::U8 | PixelType::F32)
             && channels.max(source.shape()[3]) <= MOST_CHANNELS;
-        if !applies || !repays {
+        if !applies || !repays || !(run.settings.is_eager || seems_to_hold_bytes(source)) {
             return Ok(None);
         }
         let keys: [u8; ENTRIES] = std::array::from_fn(|key| key as u8);
@@ -63,15 +66,15 @@ impl Table {
         // SAFETY: the results are ours alone.
         let is_clean = |tally: &Tally| unsafe { tally.is_clean(&results.strip(ENTRIES), work.set) };
         if source_type != RowType::U8 || !tally.is_some_and(is_clean) {
-            return Ok(Some(Self::of(results, source_type, false)));
+            return Ok(Some(Self::of(results, source_type, key, false)));
         }
         let exact = Buffer::for_rows(own_type.pixel_type(), [ENTRIES, stored], None);
         // SAFETY: both buffers are ours alone.
         unsafe { exact.strip(ENTRIES).copy_from(&results.strip(ENTRIES), work.set) };
-        Ok(Some(Self::of(exact, source_type, true)))
+        Ok(Some(Self::of(exact, source_type, key, true)))
     }
 
-    fn of(results: Buffer, source_type: RowType, is_lossless: bool) -> Self {
+    fn of(results: Buffer, source_type: RowType, key: PointKey, is_lossless: bool) -> Self {
         let tables = results.strip(ENTRIES);
         let has_planes = (source_type, tables.pixel_type()) == (RowType::U8, PixelType::F32);
         let planes_of = |channel| {
@@ -80,7 +83,7 @@ impl Table {
             std::array::from_fn(|byte| table.map(|entry| entry[byte]))
         };
         let planes = (0..tables.channel_count()).filter(|_| has_planes).map(planes_of).collect();
-        Self { results, planes, source_type, is_lossless }
+        Self { results, planes, source_type, key, is_lossless }
     }
 
     /// Gives all channels of a span of the row at `[y, z]` their results, unless it has other values
@@ -97,7 +100,7 @@ impl Table {
         let mut rows = [None; MOST_CHANNELS];
         let rows = &mut rows[..tables.channel_count()];
         for (channel, row) in rows.iter_mut().enumerate() {
-            let from = span.values(&source.row([y, z, channel]), 0.0).run(
+            let from = span.values(&source.row([y, z, self.key.channel(channel)]), 0.0).run(
                 self.source_type,
                 span.start,
                 count,
@@ -114,7 +117,9 @@ impl Table {
             }
             *row = Some((table, from, to));
         }
-        for (channel, &(table, from, to)) in rows.iter().flatten().enumerate() {
+        // The first channel may hold the keys of all, so it is replaced last.
+        for (channel, row) in rows.iter().enumerate().rev() {
+            let Some((table, from, to)) = *row else { continue };
             // SAFETY: the runs and the table are of these types, and two runs are the same or apart.
             unsafe {
                 match (self.source_type, span.result_type()) {
@@ -179,13 +184,24 @@ unsafe fn look_up<K: Number, T: Number>(
     (count / GROUP * GROUP..count).for_each(one);
 }
 
+/// Whether any of a few values from all over an image is a byte. If none is, hardly a span has only such.
+fn seems_to_hold_bytes(image: Pixels<'_>) -> bool {
+    const SAMPLES: usize = 7;
+    let sample = |at: usize| image.value(image.count() / (2 * SAMPLES) * (2 * at + 1));
+    (0..SAMPLES).filter_map(sample).any(|value| is_byte(value as f32))
+}
+
 /// Whether every value is a whole number from 0 to 255.
 fn are_bytes(values: &[f32], set: InstructionSet) -> bool {
-    let is_byte = |value: f32| f32::from(byte(value)).to_bits() == value.to_bits();
     set.vectorise(
         #[inline(always)]
         || values.iter().fold(true, |all, &value| all & is_byte(value)),
     )
+}
+
+#[inline(always)]
+fn is_byte(value: f32) -> bool {
+    f32::from(byte(value)).to_bits() == value.to_bits()
 }
 
 /// The value as a byte, if it is one: adding 2^23 leaves a whole number in the lowest bits.

@@ -2,6 +2,8 @@
 
 use std::{marker::PhantomData, ops::Range};
 
+use gmath_core::plan::PointKey;
+
 use super::{
     Order, PixelType, Pixels, Rights, merge_axes,
     shuffle::{self, WIDEST},
@@ -133,9 +135,9 @@ impl<'a> Strip<'a> {
     /// are `u16`, and the tables have an entry of this strip's type for every key.
     ///
     /// # Safety
-    /// A key must be the value that it replaces, or no part of this strip. No other thread may be using
+    /// The keys must be this strip, or no part of it. No other thread may be using
     /// this strip or writing the others.
-    pub unsafe fn look_up(&self, keys: &Strip<'_>, tables: &Strip<'_>) {
+    pub unsafe fn look_up(&self, keys: &Strip<'_>, key: PointKey, tables: &Strip<'_>) {
         /// So many columns stay in the cache while their channels take turns.
         const PIECE: usize = 1 << 10;
         let is_whole =
@@ -143,15 +145,17 @@ impl<'a> Strip<'a> {
         if !is_whole || keys.pixel_type != PixelType::U16 || !self.is_writable() {
             return;
         }
-        let (width, channels) = (self.width.min(keys.width), self.channels.min(keys.channels));
+        let width = self.width.min(keys.width);
         for first in (0..width).step_by(PIECE) {
-            for channel in 0..channels.min(tables.channels) {
+            // The first channel may hold the keys of all, so it is replaced last.
+            let channels = (0..self.channels.min(tables.channels)).rev();
+            for channel in channels.filter(|&channel| key.channel(channel) < keys.channels) {
                 // SAFETY: as the caller promises, and all three have these columns and this channel.
                 unsafe {
                     shuffle::look_up(
                         self.pixel_type.size(),
                         tables.start(channel),
-                        (keys.address(first, channel).cast(), keys.step),
+                        (keys.address(first, key.channel(channel)).cast(), keys.step),
                         (self.address(first, channel), self.step),
                         PIECE.min(width - first),
                     )

@@ -193,6 +193,7 @@ unsafe fn with_taps<L: Registers, const N: usize>(
     if const { N <= 2 } {
         attempt!(read_inside, U8, 1, 1, None);
         attempt!(read_inside, U8, 4, 4, Some(1));
+        attempt!(read_inside, U16, 1, 1, None);
         attempt!(read_inside, U16, 3, 3, Some(1));
         attempt!(read_inside, F32, 3, 3, Some(1));
     }

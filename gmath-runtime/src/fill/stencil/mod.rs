@@ -25,6 +25,8 @@ use crate::{
 /// Smaller fills, and shorter rows, do not repay setting up the streams.
 const LEAST_VALUES: usize = 1 << 12;
 const LEAST_WIDTH: usize = CHUNK;
+/// Fewer values do not repay a table where a stencil is cheap.
+const LEAST_PERMUTED_VALUES: usize = 1 << 18;
 /// Fewer rows do not repay running a locator for each column.
 const LEAST_LOCATED_ROWS: usize = 64;
 /// The bounds on the columns of a span that has lines, and how many bytes of the cache those may take.
@@ -86,21 +88,25 @@ impl<'a> Choice<'a> {
             PixelType::U16 => NarrowType::U16,
             _ => NarrowType::F32,
         };
+        let has_table = plan.point_key.is_some() && read.iter().all(|&of| of == PixelType::U8);
+        // Permutations look bytes up as fast as memory delivers them.
+        let has_fast_table = target == PixelType::U8
+            && set.permutes_bytes()
+            && images.out.count() >= LEAST_PERMUTED_VALUES
+            && images.point_source(plan, images.out.shape()[3]).is_some();
+        let is_wanted = |signature: &Signature| {
+            let is_for_table = has_fast_table
+                || !signature.beats_table
+                || (target == PixelType::U8 && signature.sources != Sources::Bytes);
+            fits(signature, images.target.shape(), target)
+                && (signature.beats_kernel || kernel_converts)
+                && !(has_table && is_for_table)
+        };
         let stencil = Sources::ALL
             .into_iter()
             .filter(|&sources| suits(sources, &read, target))
-            .find_map(|sources| {
-                engine
-                    .stencil(sources, results, set)
-                    .filter(|stencil| fits(stencil.signature(), images.target.shape(), target))
-                    .filter(|stencil| stencil.signature().beats_kernel || kernel_converts)
-            })?;
+            .find_map(|sources| engine.stencil(sources, results, set, &is_wanted))?;
         let signature = stencil.signature();
-        let is_for_table = !signature.beats_table
-            || (target == PixelType::U8 && signature.sources != Sources::Bytes);
-        if plan.is_point_function && read.iter().all(|&of| of == PixelType::U8) && is_for_table {
-            return None;
-        }
 
         let sources: Vec<_> = (signature.taps.iter())
             .map(|tap| {
