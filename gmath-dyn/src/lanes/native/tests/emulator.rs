@@ -57,7 +57,7 @@ impl Emulator {
             match instruction.mnemonic() {
                 Mnemonic::Ret => return self.general[RAX.number()] as u32,
                 Mnemonic::Jb if self.is_below => at = instruction.near_branch64(),
-                Mnemonic::Jb | Mnemonic::Vzeroupper => {}
+                Mnemonic::Jb | Mnemonic::Vzeroupper | Mnemonic::Prefetcht0 => {}
                 Mnemonic::Cmp => {
                     self.is_below = self.word(&instruction, 0) < self.word(&instruction, 1)
                 }
