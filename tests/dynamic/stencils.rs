@@ -231,6 +231,37 @@ fn floats_are_compared_chosen_and_rounded_as_in_f64() {
 }
 
 #[test]
+fn functions_of_the_first_channel_are_exact() {
+    let texts = [
+        "99 + 99*sin(i0/40 + [0, 2, 4])",
+        "99 + 99*cos(R/9 + c)",
+        "[R^0.9, sqrt(R)*G, R^1.1]",
+        "[exp(R/50), R]",
+    ];
+    for text in texts {
+        [0, 1, 3, 7, 8, 15]
+            .into_iter()
+            .for_each(|scene| assert_exact(text, Scene::numbered(scene)));
+    }
+}
+
+#[test]
+fn machine_code_and_the_vm_agree_on_each_math_function() {
+    let of_one = "exp log log2 log10 cbrt sin cos tan atan asin acos tanh".split(' ');
+    let of_two = ["i^j(1)", "i^3", "i^-0.7", "i^4", "(-2)^i", "atan2(i, j(1))", "atan2(-0, i)"];
+    for text in of_one.map(|name| format!("{name}(i)")).chain(of_two.map(String::from)) {
+        let [interpreted, native] =
+            [Jit::Never, Jit::Always].map(|jit| compiled(&text, Precision::F32, jit));
+        for scene in [Scene::numbered(1).with_odd_floats(), Scene::numbered(3)] {
+            for driver in Driver::for_stencils() {
+                let (got, want) = (scene.fills(driver, &native), scene.fills(driver, &interpreted));
+                assert_eq!(difference(&got, &want), None, "{text}, {scene:?}, {driver:?}");
+            }
+        }
+    }
+}
+
+#[test]
 fn single_precision_is_close() {
     for (at, text) in [
         "1.2*i - 0.4*j(1, -1) + 10",

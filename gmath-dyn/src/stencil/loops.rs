@@ -169,7 +169,7 @@ fn approximation(op: Op) -> Option<Loop> {
     macro_rules! among {
         ($($op:ident)*) => {
             match op {
-                $(Op::$op => Some((|task| _ = Op::$op.visit_approximation(Run(task))) as Loop),)*
+                $(Op::$op => Some((|task| _ = Op::$op.visit_approximation::<f32, _>(Run(task))) as Loop),)*
                 _ => None,
             }
         };

@@ -5,7 +5,7 @@
 
 use super::{
     opcodes::{self, Opcode, Shape},
-    select::{Action, Id, Tape},
+    select::{Action, Id, Stream, Tape},
 };
 use crate::lanes::native::x86::{Address, Assembler, Encoding, Location, Mask, Part, Vector};
 
@@ -31,6 +31,8 @@ struct Emitter<'t> {
     holders: Vec<Option<Id>>,
     /// The streams whose addresses stay in registers.
     pinned: Vec<usize>,
+    /// The stream whose address this iteration has loaded last.
+    in_scratch: Option<usize>,
     taps: usize,
     storage: usize,
 }
@@ -38,7 +40,7 @@ struct Emitter<'t> {
 /// The table of addresses has `taps` taps and then the results. Spills go after `storage` bytes.
 pub fn emit(tape: &Tape, taps: usize, storage: usize) -> Emitted {
     let mut uses = vec![Vec::new(); tape.entries.len()];
-    let is_store = |action| matches!(action, Action::Result { .. } | Action::Keep(_));
+    let is_store = |action| matches!(action, Action::Result(_) | Action::Keep(_));
     for (at, entry) in tape.entries.iter().enumerate().rev() {
         if is_store(entry.action) || !uses[at].is_empty() {
             entry.operands.iter().for_each(|operand| uses[operand.0].push(at));
@@ -54,16 +56,13 @@ pub fn emit(tape: &Tape, taps: usize, storage: usize) -> Emitted {
     };
     let homes = tape.entries.iter().map(|entry| entry.action).map(home).collect();
     let stream = |action| match action {
-        Action::Tap { tap, .. } => Some(tap),
-        Action::Result { result, .. } => Some(taps + result),
+        Action::Tap(tap) => Some(tap.index),
+        Action::Result(result) => Some(taps + result.index),
         _ => None,
     };
-    let pinned: Vec<_> = tape
-        .entries
-        .iter()
-        .filter_map(|entry| stream(entry.action))
-        .take(Address::FREE.len())
-        .collect();
+    let mut pinned: Vec<_> = tape.entries.iter().filter_map(|entry| stream(entry.action)).collect();
+    pinned.dedup();
+    pinned.truncate(Address::FREE.len());
 
     let entry = assembler.align();
     pinned
@@ -78,6 +77,7 @@ pub fn emit(tape: &Tape, taps: usize, storage: usize) -> Emitted {
         homes,
         holders: vec![None; tape.family.registers()],
         pinned,
+        in_scratch: None,
         taps,
         storage,
     };
@@ -89,7 +89,7 @@ pub fn emit(tape: &Tape, taps: usize, storage: usize) -> Emitted {
         }
     }
     let Emitter { mut assembler, storage, .. } = emitter;
-    assembler.repeat_in_steps(head, tape.lanes);
+    assembler.repeat_in_steps(head, tape.lanes * tape.vectors);
     assembler.leave();
     Emitted { code: assembler.bytes, entry, storage }
 }
@@ -111,13 +111,14 @@ impl Emitter<'_> {
         self.assembler.encode(encoding, None, registers, last);
     }
 
-    fn stream(&mut self, stream: usize, size: usize) -> Location {
-        let pinned = self.pinned.iter().position(|&pinned| pinned == stream);
+    /// Its index counts through the taps and then the results.
+    fn stream(&mut self, Stream { index, size, start }: Stream) -> Location {
+        let pinned = self.pinned.iter().position(|&pinned| pinned == index);
         let address = pinned.map_or(Address::SCRATCH, |at| Address::FREE[at]);
-        if pinned.is_none() {
-            self.assembler.load_address(address, stream);
+        if pinned.is_none() && self.in_scratch.replace(index) != Some(index) {
+            self.assembler.load_address(address, index);
         }
-        Location::Row(address, size, 0)
+        Location::Row(address, size, start)
     }
 
     fn holder(&self, value: Id) -> Option<Vector> {
@@ -127,7 +128,7 @@ impl Emitter<'_> {
     /// Where a value that is in no register is. It may use the scratch address.
     fn memory(&mut self, value: Id) -> Location {
         match (self.tape.entries[value.0].action, self.homes[value.0]) {
-            (Action::Tap { tap, size }, _) => self.stream(tap, size),
+            (Action::Tap(tap), _) => self.stream(tap),
             (_, Some(home)) => home,
             (_, None) => gmath_core::impossible("a stencil's value is nowhere"),
         }
@@ -145,7 +146,7 @@ impl Emitter<'_> {
         if let Some(held) = self.holders[at].take()
             && !self.uses[held.0].is_empty()
             && self.homes[held.0].is_none()
-            && !matches!(self.tape.entries[held.0].action, Action::Tap { .. })
+            && !matches!(self.tape.entries[held.0].action, Action::Tap(_))
         {
             let home = Location::Spill(self.storage as i32);
             self.storage += self.tape.family.bytes();
@@ -173,7 +174,7 @@ impl Emitter<'_> {
         for &operand in leading {
             registers.push(self.in_register(operand, &registers));
         }
-        let is_tap = matches!(self.tape.entries[last.0].action, Action::Tap { .. });
+        let is_tap = matches!(self.tape.entries[last.0].action, Action::Tap(_));
         // The smallest instruction reads 16 bytes, which may be more than a stream has left.
         let may_be_in_memory = match opcode.shape {
             Shape::Reversed | Shape::Shift(_) => false,
@@ -228,7 +229,9 @@ impl Emitter<'_> {
         let register = self.in_register(value, &[]);
         self.uses[value.0].pop();
         let to = match entry.action {
-            Action::Result { result, size } => self.stream(self.taps + result, size),
+            Action::Result(result) => {
+                self.stream(Stream { index: self.taps + result.index, ..result })
+            }
             Action::Keep(offset) => Location::Spill(offset as i32),
             _ => gmath_core::impossible("an entry that stores has nowhere to store"),
         };

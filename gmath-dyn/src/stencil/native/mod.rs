@@ -1,6 +1,8 @@
 //! A stencil as one loop of AVX2 or AVX-512 code, which keeps its values in registers. It gives what the VM gives.
 
+mod approximate;
 mod emit;
+mod interleave;
 mod opcodes;
 mod select;
 

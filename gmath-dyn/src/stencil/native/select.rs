@@ -1,6 +1,6 @@
 //! Chooses the instructions for a stencil's nodes.
 //!
-//! An iteration covers as many pixels as a register holds of the stencil's widest type, so every value
+//! A vector covers as many pixels as a register holds of the stencil's widest type, so every value
 //! is in one register, of which a narrower type uses only the lower part. The results are stored last,
 //! since they may lie where the taps do.
 
@@ -24,19 +24,41 @@ use crate::{jit::trace, lanes::native::x86::Family};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Id(pub usize);
 
+/// A vector of a tap's values, or of a result's.
+#[derive(Clone, Copy, Debug)]
+pub struct Stream {
+    /// The position among the taps, or among the results.
+    pub index: usize,
+    /// How many bytes a value has.
+    pub size: usize,
+    /// How many pixels after the iteration's first it starts.
+    pub start: usize,
+}
+
+impl Stream {
+    fn new(index: usize, of: NarrowType) -> Self {
+        Self { index, size: of.size(), start: 0 }
+    }
+
+    pub fn ahead(self, pixels: usize) -> Self {
+        Self { start: self.start + pixels, ..self }
+    }
+}
+
 /// What an entry of the tape does.
 #[derive(Clone, Copy, Debug)]
 pub enum Action {
-    /// A tap's present values, which have this size each.
-    Tap { tap: usize, size: usize },
+    Tap(Stream),
+    /// The x of each pixel, which is counted at this offset of the thread's storage.
+    Columns(usize),
     /// The vector at this offset of the thread's storage, in bytes.
     Stored(usize),
     /// A register's worth of these eight bytes.
     Constant(u64),
     /// The last operand may be in memory, if it fills the register or the opcode widens it.
     Compute(Opcode),
-    /// Stores the operand in a result's stream, whose values have this size.
-    Result { result: usize, size: usize },
+    /// Stores the operand.
+    Result(Stream),
     /// Stores the operand at this offset of the thread's storage.
     Keep(usize),
 }
@@ -50,9 +72,9 @@ pub struct Entry {
 
 /// The outcome of a comparison: all bits of a lane are set where it holds, or else where it does not.
 #[derive(Clone, Copy)]
-struct Mask {
-    bits: Id,
-    is_inverted: bool,
+pub struct Mask {
+    pub bits: Id,
+    pub is_inverted: bool,
 }
 
 /// The value of a node, and the mask that it was made from if it is a comparison.
@@ -61,8 +83,9 @@ type Selected = (Id, Option<Mask>);
 pub struct Tape {
     pub family: Family,
     pub entries: Vec<Entry>,
-    /// How many pixels an iteration covers.
+    /// How many pixels a vector covers, and how many vectors an iteration does.
     pub lanes: usize,
+    pub vectors: usize,
 }
 
 /// The tape of a stencil, unless it has a node that the VM does as well. `offsets` says where in the
@@ -75,16 +98,17 @@ pub fn select(
     offsets: impl Fn(NodeId) -> usize,
 ) -> Option<Tape> {
     let widest = nodes.iter().map(|node| node.number_type).chain([result_type]).max()?;
-    let mut tape = Tape { family, entries: Vec::new(), lanes: family.bytes() / widest.size() };
+    let mut tape =
+        Tape { family, entries: Vec::new(), lanes: family.bytes() / widest.size(), vectors: 1 };
     let mut selected: Vec<Selected> = Vec::new();
     for (at, &Node { number_type: of, kind, ref operands }) in nodes.iter().enumerate() {
         let values: Vec<_> = operands.iter().map(|operand| selected[operand.0].0).collect();
         selected.push(match (kind, &values[..]) {
-            (Kind::Tap(tap), _) => (tape.push(Action::Tap { tap, size: of.size() }, &[], of), None),
+            (Kind::Tap(tap), _) => (tape.push(Action::Tap(Stream::new(tap, of)), &[], of), None),
             (Kind::Uniform(_), _) => {
                 (tape.push(Action::Stored(offsets(NodeId(at))), &[], of), None)
             }
-            (Kind::Column, _) => (tape.columns(offsets(NodeId(at))), None),
+            (Kind::Column, _) => (tape.push(Action::Columns(offsets(NodeId(at))), &[], I32), None),
             (Kind::Convert, &[value]) => {
                 (tape.convert(value, nodes[operands[0].0].number_type, of)?, None)
             }
@@ -93,6 +117,14 @@ pub fn select(
                     return None;
                 };
                 (tape.compute(opcodes::shift(op, of, count as u8)?, &[value], of), None)
+            }
+            (Kind::Op(op), _) if !op.is_light() => {
+                let constant = |operand: &NodeId| match nodes[operand.0].kind {
+                    Kind::Uniform(number) => number.constant(),
+                    _ => None,
+                };
+                let known: Vec<_> = values.into_iter().zip(operands.iter().map(constant)).collect();
+                (tape.approximation(op, &known)?, None)
             }
             (Kind::Op(op), _) => (tape.operation(op, &values, of)?, None),
             (Kind::Fused, _) => (tape.compute(opcodes::FUSED, &values, of), None),
@@ -118,13 +150,13 @@ pub fn select(
         })
         .collect::<Option<_>>()?;
     for (result, value) in stored.into_iter().enumerate() {
-        tape.push(Action::Result { result, size: result_type.size() }, &[value], result_type);
+        tape.push(Action::Result(Stream::new(result, result_type)), &[value], result_type);
     }
-    Some(tape)
+    Some(tape.interleaved())
 }
 
 impl Tape {
-    fn push(&mut self, action: Action, operands: &[Id], of: NarrowType) -> Id {
+    pub fn push(&mut self, action: Action, operands: &[Id], of: NarrowType) -> Id {
         self.entries.push(Entry {
             action,
             operands: operands.to_vec(),
@@ -133,11 +165,11 @@ impl Tape {
         Id(self.entries.len() - 1)
     }
 
-    fn compute(&mut self, opcode: Opcode, operands: &[Id], of: NarrowType) -> Id {
+    pub fn compute(&mut self, opcode: Opcode, operands: &[Id], of: NarrowType) -> Id {
         self.push(Action::Compute(opcode), operands, of)
     }
 
-    fn constant(&mut self, value: f64, of: NarrowType) -> Id {
+    pub fn constant(&mut self, value: f64, of: NarrowType) -> Id {
         let width = 8 * of.size();
         let lane = match of {
             F64 => value.to_bits(),
@@ -156,18 +188,8 @@ impl Tape {
             .map_or_else(|| self.push(Action::Constant(pattern), &[], of), Id)
     }
 
-    /// The columns of this iteration. It leaves those of the next in the storage.
-    fn columns(&mut self, offset: usize) -> Id {
-        let stored = self.push(Action::Stored(offset), &[], I32);
-        let columns = self.compute(opcodes::MOVE, &[stored], I32);
-        let step = self.constant(self.lanes as f64, I32);
-        let next = self.compute(opcodes::ADD_I32, &[columns, step], I32);
-        self.push(Action::Keep(offset), &[next], I32);
-        columns
-    }
-
     /// Narrowing saturates, which changes no number that fits.
-    fn convert(&mut self, value: Id, from: NarrowType, to: NarrowType) -> Option<Id> {
+    pub fn convert(&mut self, value: Id, from: NarrowType, to: NarrowType) -> Option<Id> {
         Some(match (from, to) {
             _ if from == to => value,
             (I16, U16) | (U16, I16) => value,
@@ -227,7 +249,7 @@ impl Tape {
         Some(if is_in_memory { self.compute(opcodes::MOVE, &[value], to) } else { value })
     }
 
-    fn operation(&mut self, op: Op, operands: &[Id], of: NarrowType) -> Option<Id> {
+    pub fn operation(&mut self, op: Op, operands: &[Id], of: NarrowType) -> Option<Id> {
         if let Some(opcode) = opcodes::operation(op, of) {
             return Some(self.compute(opcode, &operands[..op.arity()], of));
         }
@@ -284,7 +306,13 @@ impl Tape {
         Some(number(self, &values, result))
     }
 
-    fn compare(&mut self, comparison: Comparison, a: Id, b: Id, of: NarrowType) -> Option<Mask> {
+    pub fn compare(
+        &mut self,
+        comparison: Comparison,
+        a: Id,
+        b: Id,
+        of: NarrowType,
+    ) -> Option<Mask> {
         if !of.is_integer() {
             return Some(Mask {
                 bits: self.compute(
@@ -308,7 +336,7 @@ impl Tape {
         })
     }
 
-    fn blend(&mut self, mask: Mask, yes: Id, no: Id, of: NarrowType) -> Id {
+    pub fn blend(&mut self, mask: Mask, yes: Id, no: Id, of: NarrowType) -> Id {
         let [set, clear] = if mask.is_inverted { [no, yes] } else { [yes, no] };
         self.compute(opcodes::blend(self.family), &[mask.bits, clear, set], of)
     }
