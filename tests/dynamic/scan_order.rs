@@ -1,8 +1,9 @@
 //! Lanes that run ahead of a fill in scan order change no result, nor do threads that share its rows.
 
 use gmath::{Context, Dialect, Image};
+use gmath_dyn::{Jit, Tuning};
 use gmath_tests::{
-    engines::{Engine, Mode, WIDE, disagreement, sample_images},
+    engines::{Driver, Engine, Mode, WIDE, disagreement, sample_images},
     programs,
 };
 use proptest::{collection::vec, prelude::*};
@@ -142,6 +143,25 @@ fn any_number_of_threads_diffuses_errors_as_a_plain_loop_does() {
         }
     }
     assert!([1, 2, 5].into_iter().all(|threads| dithered(threads).data() == wanted));
+}
+
+/// The first machine code of a formula has the shapes of its images built in.
+#[test]
+fn one_formula_serves_images_of_changing_shapes() {
+    let text = ">i(#0, x + 1, y + 2) += i(#0, y, x, 0, 1); i(#0, x, 2*y) + j(-1, -1) + i[#0, 3*x]";
+    for jit in [Jit::Always, Jit::InLoops] {
+        let compile = |tuning| gmath_dyn::Options::new().tuning(tuning).compile(text).unwrap();
+        let formula = compile(Tuning { optimises: true, jit });
+        for (size, channels) in [([37, 6], 3), ([5, 9], 1), ([37, 6], 3), ([6, 37], 3), ([0, 0], 0)]
+        {
+            let fill = |formula: &gmath_dyn::Compiled| {
+                let images = sample_images(size, channels);
+                Driver::PLAIN.run(images, |context| context.fill(formula).map(|()| None))
+            };
+            let wanted = fill(&compile(Engine::REFERENCE.tuning));
+            assert_eq!(fill(&formula).difference(&wanted), None, "{size:?}, {jit:?}");
+        }
+    }
 }
 
 /// Machine code holds `k` as an integer, and may take over before or after the body first assigns it.
