@@ -75,24 +75,29 @@ impl Grid<'_> {
         let (slices, past_slice) = boundary.taps::<L, N>(z, depth);
         let (across, down) = (Weights::<L, N>::at(past_column), Weights::<L, N>::at(past_row));
         let (zero, base) = (L::splat(0.0), Weights::<L, N>::BASE);
-        let needed = if L::all(past_slice.equal(zero)) { base..base + 1 } else { 0..N };
+        let needed = |is_on_base| if is_on_base { base..base + 1 } else { 0..N };
+        let needed_slices = needed(L::all(past_slice.equal(zero)));
+        // Beyond an edge that repeats, only one tap has a weight. The others count only if they are not finite.
+        let is_finite = self.memory.pixel_type().is_integer();
+        let needed_columns = needed(is_finite && L::all(past_column.equal(zero)));
+        let needed_rows = needed(is_finite && L::all(past_row.equal(zero)));
 
         let mut channel = c;
         for out in out {
             let of_channel = self.moved(self.start(), 3, boundary.channel(channel, channels));
             let mut planes = [zero; N];
-            for k in needed.clone() {
+            for k in needed_slices.clone() {
                 let (slice, mut lines) = (self.moved(of_channel, 2, slices[k]), [zero; N]);
-                for (line, &row) in lines.iter_mut().zip(&rows) {
-                    let (row, mut taps) = (self.moved(slice, 1, row), [zero; N]);
-                    for (tap, &column) in taps.iter_mut().zip(&columns) {
-                        *tap = self.shared_value(self.moved(row, 0, column));
+                for line in needed_rows.clone() {
+                    let (row, mut taps) = (self.moved(slice, 1, rows[line]), [zero; N]);
+                    for tap in needed_columns.clone() {
+                        taps[tap] = self.shared_value(self.moved(row, 0, columns[tap]));
                     }
-                    *line = across.blend(taps);
+                    lines[line] = across.blend(taps);
                 }
                 planes[k] = down.blend(lines);
             }
-            *out = if needed.len() > 1 {
+            *out = if needed_slices.len() > 1 {
                 Weights::through_slices(past_slice, planes)
             } else {
                 planes[base]
