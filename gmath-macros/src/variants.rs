@@ -147,8 +147,8 @@ pub fn usual(text: &str, options: &Options, declared: &[usize]) -> Vec<Variant> 
     variants
 }
 
-/// The variant in which one image differs from others in colour. It has the fewest channels that the formula
-/// allows, as a mask or a field of offsets does. If that makes it one in colour too, it has alpha.
+/// The first variant that passes the checker in which the image at `index` has other channels than the rest.
+/// The rest are RGB, or else RGBA. That image has as few as it can, which suits a mask or a field of offsets.
 fn with_odd_image(index: i64, guessing: impl Fn(Guess) -> Option<Variant>) -> Option<Variant> {
     let mut guesses = [RGB, RGBA].into_iter().flat_map(|rest| {
         let others = USUAL_CHANNELS.into_iter().filter(move |&channels| channels != rest);

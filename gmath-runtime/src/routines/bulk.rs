@@ -4,7 +4,7 @@
 use std::ops::Range;
 
 use gmath_core::{
-    lanes::{Lanes, MAX_LANES, ROUNDER, index},
+    lanes::{Lanes, MAX_LANES, ROUNDER},
     ops::{Op, Visitor},
 };
 
@@ -123,9 +123,7 @@ pub fn sum(_: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
 /// See [`gmath_core::builtins::internal::FILL_BYTES`].
 pub fn fill_bytes(_: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
     unpack!(args => byte: f64, start: f64, count: f64);
-    let part = bytes_mut(out).get_mut(index(start)..).unwrap_or_default();
-    let count = index(count).min(part.len());
-    part[..count].fill(byte as u8);
+    part_of(bytes_mut(out), start, count).fill(byte as u8);
     Ok(())
 }
 

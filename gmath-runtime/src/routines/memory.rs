@@ -17,13 +17,11 @@ use crate::{
 /// See [`gmath_core::builtins::internal::PASTE`].
 pub fn paste(_: &mut Env<'_>, args: Args<'_>, out: &mut [f64]) -> Result<()> {
     unpack!(args => values: &[f64], start: f64, count: f64);
-    let part = out.get_mut(index(start)..).unwrap_or_default();
-    let count = index(count).min(part.len());
+    let part = part_of(out, start, count);
+    let common = part.len().min(values.len());
     match values {
-        &[value] => part[..count].fill(value),
-        values => {
-            part[..count.min(values.len())].copy_from_slice(&values[..count.min(values.len())])
-        }
+        &[value] => part.fill(value),
+        _ => part[..common].copy_from_slice(&values[..common]),
     }
     Ok(())
 }

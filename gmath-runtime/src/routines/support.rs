@@ -2,7 +2,7 @@
 
 use std::cell::Cell;
 
-use gmath_core::lanes::Sample;
+use gmath_core::lanes::{Sample, index};
 
 pub(super) use super::arguments::unpack;
 use super::{Args, arguments::FromArgs};
@@ -248,4 +248,11 @@ pub(super) fn member<T: Copy>(all: &[T], number: f64) -> Result<T> {
     all.get(number as usize)
         .copied()
         .ok_or_else(|| bad_argument(format!("there is no mode {number}")))
+}
+
+/// `count` components from `start` on, as far as there are any.
+pub(super) fn part_of<T>(components: &mut [T], start: f64, count: f64) -> &mut [T] {
+    let rest = components.get_mut(index(start)..).unwrap_or_default();
+    let count = index(count).min(rest.len());
+    &mut rest[..count]
 }
