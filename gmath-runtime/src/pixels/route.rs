@@ -249,6 +249,15 @@ impl Strip<'_> {
     pub unsafe fn copy_from(&self, from: &Strip<'_>, set: InstructionSet) {
         let (width, channels) =
             (self.width().min(from.width()), self.channel_count().min(from.channel_count()));
+        // Planning would take as long as copying a short row.
+        if (self.step(), from.step(), self.pixel_type()) == (1, 1, from.pixel_type()) {
+            let bytes = width * self.pixel_type().size();
+            for channel in (0..channels).filter(|_| self.is_writable() && bytes > 0) {
+                // SAFETY: as the caller promises, and both have these values.
+                unsafe { self.start(channel).copy_from_nonoverlapping(from.start(channel), bytes) };
+            }
+            return;
+        }
         // Without a conversion, values need no room on their way unless both sides are strided.
         let is_whole =
             |strip: &Strip<'_>| strip.packed_width().is_none_or(|width| width == channels);

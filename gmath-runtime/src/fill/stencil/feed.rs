@@ -20,6 +20,8 @@ use crate::{
 /// Lines of more channels, or with wider margins, than these would not stay in the cache.
 const MOST_CHANNELS: usize = 16;
 const WIDEST_MARGIN: i64 = 1 << 10;
+/// In a list of columns, what reads as 0.
+const NO_COLUMN: u32 = u32::MAX;
 
 /// Taps that can share lines. Position `k` of a line stands for column `scale*k + phase`.
 pub struct Feed {
@@ -62,11 +64,11 @@ pub struct Outlet {
 }
 
 /// The feeds of a stencil's taps, and for each pass the outlets of all taps. `images` has the image of
-/// each tap, and `passes` counts the channels that the stencil runs on.
+/// each tap. The stencil runs on rows of `width` columns, in `passes` channels.
 pub fn feeds(
     signature: &Signature,
     images: &[Pixels<'static>],
-    passes: usize,
+    [width, passes]: [usize; 2],
     are_inline: bool,
 ) -> Option<(Vec<Feed>, Vec<Outlet>)> {
     let (mut feeds, mut places) = (Vec::<Feed>::new(), Vec::new());
@@ -78,8 +80,9 @@ pub fn feeds(
         places.push((at, feeds[at].take_in(tap, passes)));
     }
     let is_small = |feed: &Feed| {
+        let picks = feed.located.is_some() || !feed.is_inside(feed.ends(0..width));
         feed.channels.len() <= MOST_CHANNELS
-            && (feed.located.is_none() || feed.image.shape()[0] < u32::MAX as usize)
+            && (!picks || feed.source.shape()[0] < NO_COLUMN as usize)
             && feed.shifts[1] - feed.shifts[0] <= WIDEST_MARGIN
     };
     if !feeds.iter().all(is_small) || passes > MOST_CHANNELS {
@@ -201,40 +204,64 @@ impl Feed {
         strip.every(self.scale as usize).channels(self.channels.clone())
     }
 
+    /// The first position that some columns of results read, and the one after the last.
+    #[inline(always)]
+    fn ends(&self, columns: Range<usize>) -> [i64; 2] {
+        [columns.start as i64 + self.shifts[0], columns.end as i64 + self.shifts[1]]
+    }
+
+    /// Whether all positions between two ends are inside the image.
+    #[inline(always)]
+    fn is_inside(&self, [start, end]: [i64; 2]) -> bool {
+        start >= 0 && self.scale * (end - 1) + self.phase < self.source.shape()[0] as i64
+    }
+
+    /// The column of the source that the boundary gives a position.
+    fn column_of(&self, position: i64) -> u32 {
+        let (pixel, channel) = (position.div_euclid(self.spread), position.rem_euclid(self.spread));
+        let x = (self.scale * pixel + self.phase) as f64;
+        sample::resolved(x, self.image.shape()[0], self.boundary)
+            .map_or(NO_COLUMN, |x| (x as i64 * self.spread + channel) as u32)
+    }
+
     /// Copies some positions of a row to the start of a line.
     ///
     /// # Safety
     /// No other thread may be writing them.
     unsafe fn copy(
         &self,
-        [y, z]: [usize; 2],
-        Range { start, end }: Range<i64>,
-        line: &Buffer,
+        row: [usize; 2],
+        ends @ [start, end]: [i64; 2],
+        (line, margins): (Strip<'_>, &mut Margins),
         set: InstructionSet,
     ) {
-        let inside = self.inside([y, z]);
+        let inside = self.inside(row);
         let [low, high] = [0, inside.width() as i64].map(|edge| edge.clamp(start, end));
-        if low < high {
-            let to = line.strip(usize::MAX).columns((low - start) as usize..usize::MAX);
-            // SAFETY: the line is ours, and the caller vouches for the image.
-            unsafe { to.copy_from(&inside.columns(low as usize..high as usize), set) };
+        if margins.ends.replace(ends) != Some(ends) {
+            margins.columns.clear();
+            margins.columns.extend((start..low).chain(high..end).map(|at| self.column_of(at)));
         }
-        for position in (start..low).chain(high..end) {
-            let (pixel, inline_channel) = match self.spread {
-                1 => (position, 0),
-                spread => (position.div_euclid(spread), position.rem_euclid(spread) as usize),
-            };
-            let x = sample::resolved(
-                (self.scale * pixel + self.phase) as f64,
-                self.image.shape()[0],
-                self.boundary,
-            );
-            for (plane, channel) in self.channels.clone().enumerate() {
-                let value = x.and_then(|x| self.image.get([x, y, z, channel + inline_channel]));
-                line.pixels().set([(position - start) as usize, 0, 0, plane], value.unwrap_or(0.0));
+        let from = |position: i64| line.columns((position - start) as usize..usize::MAX);
+        let (before, after) = margins.columns.split_at((low - start) as usize);
+        let whole = self.source.strip(row, 0..usize::MAX).channels(self.channels.clone());
+        // SAFETY: the line is ours, and the caller vouches for the image.
+        unsafe {
+            if low < high {
+                from(low).copy_from(&inside.columns(low as usize..high as usize), set);
             }
+            line.pick_from(&whole, before, set);
+            from(high).pick_from(&whole, after, set);
         }
     }
+}
+
+/// What the positions of a line read that are outside the image. That is the same in every row.
+#[derive(Default)]
+struct Margins {
+    /// The ends of the line.
+    ends: Option<[i64; 2]>,
+    /// For the positions before the image and then those after it, a column of the source.
+    columns: Vec<u32>,
 }
 
 /// Room for a copy of some positions of a row.
@@ -292,6 +319,7 @@ pub struct Lines {
     longest: usize,
     /// If the feed's x is located, the column that each of the target's reads. It is outside if that reads as 0.
     columns: Vec<u32>,
+    margins: Margins,
     /// For each of the feed's rows, where it is in the image and where its values are, for the present
     /// span. It has neither if it reads as 0.
     rows: Vec<Option<[usize; 2]>>,
@@ -309,6 +337,7 @@ impl Lines {
                 .collect(),
             longest,
             columns: Vec::new(),
+            margins: Margins::default(),
             rows: vec![None; feed.rows.len()],
             planes: vec![None; feed.rows.len()],
         }
@@ -317,7 +346,7 @@ impl Lines {
     /// Takes note of what the target's next column reads.
     pub fn add_column(&mut self, feed: &Feed, located: &Located) {
         self.columns.extend(feed.located.map(|Place(at)| {
-            feed.resolve_located(0, located[usize::from(at)]).map_or(u32::MAX, |x| x as u32)
+            feed.resolve_located(0, located[usize::from(at)]).map_or(NO_COLUMN, |x| x as u32)
         }));
     }
 
@@ -333,15 +362,13 @@ impl Lines {
         route: &mut Route,
         set: InstructionSet,
     ) {
-        let ends @ [start, end] =
-            [columns.start as i64 + feed.shifts[0], columns.end as i64 + feed.shifts[1]];
+        let ends @ [start, end] = feed.ends(columns);
         for (row, of_tap) in self.rows.iter_mut().zip(&feed.rows) {
             let y =
                 of_tap.located.map_or(of_tap.y.at(y) as f64, |Place(at)| located[usize::from(at)]);
             *row = feed.resolve_located(1, y).zip(feed.resolve(2, of_tap.z.at(z))).map(Into::into);
         }
-        let is_inside =
-            start >= 0 && feed.scale * (end - 1) + feed.phase < feed.source.shape()[0] as i64;
+        let is_inside = feed.is_inside(ends);
         let inside = |row| feed.inside(row).columns(start as usize..end as usize);
         for at in 0..self.rows.len() {
             self.planes[at] = self.rows[at].and_then(|row| match self.blocks.get(at) {
@@ -396,7 +423,7 @@ impl Lines {
                 let columns = &self.columns[ends[0] as usize..ends[1] as usize];
                 line.values.strip(usize::MAX).pick_from(&feed.inside(row), columns, set);
             } else {
-                feed.copy(row, ends[0]..ends[1], &line.values, set);
+                feed.copy(row, ends, (line.values.strip(usize::MAX), &mut self.margins), set);
             }
         }
         &line.values

@@ -118,7 +118,8 @@ impl<'a> Choice<'a> {
             (!plan.gives_vector).then(|| inline_target(signature, &sources, images.out)).flatten();
         let out = inline.unwrap_or(images.out);
         let passes = if plan.gives_vector { 1 } else { out.shape()[3] };
-        let (feeds, outlets) = feed::feeds(signature, &sources, passes, inline.is_some())?;
+        let (feeds, outlets) =
+            feed::feeds(signature, &sources, [out.shape()[0], passes], inline.is_some())?;
         let is_located =
             [0, 1].map(|axis| signature.taps.iter().any(|tap| tap.located[axis].is_some()));
         let [width, height, depth, _] = out.shape();
