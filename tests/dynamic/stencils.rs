@@ -191,6 +191,19 @@ fn long_rows_are_exact_from_block_to_block() {
 }
 
 #[test]
+fn each_span_of_a_row_has_margins_of_its_own() {
+    for boundary in 0..4 {
+        // The first image ends within the first span, and the doubled columns halfway along the row.
+        let text =
+            format!("const boundary = {boundary}; max(j(-3), j(2)) - j(#0, -1) + i(2*x - 5)");
+        for scene in [boundary, 7 - boundary] {
+            assert_exact(&text, Scene::numbered(scene).with_longest_rows());
+        }
+    }
+    assert_exact("const boundary = 3; j(-3) - j(2)", Scene::numbered(0).with_longest_rows());
+}
+
+#[test]
 fn computed_columns_and_rows_are_exact() {
     let texts = [
         "I(w - 1 - x, y)",

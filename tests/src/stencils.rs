@@ -81,6 +81,11 @@ impl Scene {
         Self { size: [1100, 2], ..self }
     }
 
+    /// The same with rows of several spans.
+    pub fn with_longest_rows(self) -> Self {
+        Self { size: [8300, 1], ..self }
+    }
+
     /// The greatest value of the sources.
     pub fn top(self) -> f64 {
         if self.depths[0] == Depth::U16 { 65535.0 } else { 255.0 }
