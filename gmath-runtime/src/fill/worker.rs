@@ -25,8 +25,8 @@ const SPAN_COST: usize = 1 << 23;
 const SPAN_UNIT: usize = 1 << 9;
 /// The longest span that stays in the cache while its channels take turns, or its rows are converted.
 const CACHED_SPAN: usize = 1 << 11;
-/// The same where all rows are bytes, which take a quarter of the room.
-const CACHED_BYTE_SPAN: usize = 4 * CACHED_SPAN;
+/// The same where all rows are bytes. They take less room, and so little time that starting a span shows.
+const CACHED_BYTE_SPAN: usize = 8 * CACHED_SPAN;
 
 /// What the threads of a fill on lanes share.
 #[derive(Clone, Copy)]
