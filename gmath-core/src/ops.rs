@@ -21,6 +21,15 @@ pub trait Visitor<R> {
     fn visit<const N: usize>(self, kernel: impl Fn([R; N]) -> R) -> Self::Output;
 }
 
+/// Operands, of which there must be enough, run the kernel once on themselves.
+impl<R: Copy> Visitor<R> for &[R] {
+    type Output = R;
+
+    fn visit<const N: usize>(self, kernel: impl Fn([R; N]) -> R) -> R {
+        kernel(std::array::from_fn(|k| self[k]))
+    }
+}
+
 /// Defines [`Primitive`], and hands all rows on to `operations`, where primitives count as light.
 macro_rules! with_primitive_enum {
     (

@@ -1,20 +1,10 @@
 //! The `f32` math functions are as accurate as `docs/performance.md` says.
 
-use gmath_core::ops::{Op, Visitor};
-
-struct At([f32; 2]);
-
-impl Visitor<f32> for At {
-    type Output = f32;
-
-    fn visit<const N: usize>(self, kernel: impl Fn([f32; N]) -> f32) -> f32 {
-        kernel(std::array::from_fn(|k| self.0[k]))
-    }
-}
+use gmath_core::ops::Op;
 
 /// The approximate and the exact result.
 fn results(op: Op, [a, b]: [f32; 2]) -> (f64, f64) {
-    (op.visit_approximation(At([a, b])).unwrap().into(), op.apply([a.into(), b.into(), 0.0]))
+    (op.visit_approximation(&[a, b][..]).unwrap().into(), op.apply([a.into(), b.into(), 0.0]))
 }
 
 /// Numbers of both signs whose sizes are spread evenly over the exponents.

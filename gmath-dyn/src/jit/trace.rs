@@ -8,7 +8,7 @@ use std::{cell::RefCell, ops};
 use gmath_compiler::ir::{Expr, Operand, Value};
 use gmath_core::{
     lanes::{IntegerOp, Real},
-    ops::{Comparison, Op, Visitor, exact_inverse},
+    ops::{Comparison, Op, exact_inverse},
 };
 
 thread_local! {
@@ -18,18 +18,8 @@ thread_local! {
 
 /// The result of a light operation, and the expressions of the new values from `first_free` on.
 pub fn expand(op: Op, operands: [Operand; 3], first_free: u32) -> Option<(Operand, Vec<Expr>)> {
-    struct Apply([Operand; 3]);
-
-    impl Visitor<Symbol> for Apply {
-        type Output = Operand;
-
-        fn visit<const N: usize>(self, kernel: impl Fn([Symbol; N]) -> Symbol) -> Operand {
-            kernel(std::array::from_fn(|k| Symbol(self.0[k]))).0
-        }
-    }
-
     TAPE.set((first_free, Vec::new()));
-    Some((op.visit_light(Apply(operands))?, TAPE.take().1))
+    Some((op.visit_light(&operands.map(Symbol)[..])?.0, TAPE.take().1))
 }
 
 /// A number or a flag.

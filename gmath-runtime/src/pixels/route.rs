@@ -251,10 +251,11 @@ impl Strip<'_> {
             (self.width().min(from.width()), self.channel_count().min(from.channel_count()));
         // Planning would take as long as copying a short row.
         if (self.step(), from.step(), self.pixel_type()) == (1, 1, from.pixel_type()) {
-            let bytes = width * self.pixel_type().size();
-            for channel in (0..channels).filter(|_| self.is_writable() && bytes > 0) {
+            let size = self.pixel_type().size();
+            for channel in (0..channels).filter(|_| self.is_writable() && width > 0) {
+                let (from, to) = (from.start(channel), self.start(channel));
                 // SAFETY: as the caller promises, and both have these values.
-                unsafe { self.start(channel).copy_from_nonoverlapping(from.start(channel), bytes) };
+                unsafe { shuffle::copy_strided(size, (from, 1), (to, 1), width) };
             }
             return;
         }

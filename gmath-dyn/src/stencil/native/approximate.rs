@@ -10,7 +10,7 @@ use gmath_core::{
     lanes::{IntegerOp, Real},
     math::approximate::Single,
     narrow::NarrowType::{self, F32, I32},
-    ops::{Comparison, Op, Visitor},
+    ops::{Comparison, Op},
 };
 
 use super::{
@@ -29,24 +29,11 @@ enum Symbol<'t> {
 impl Tape {
     /// An operation that has an approximation. An operand may have a constant that it is known to be.
     pub(super) fn approximation(&mut self, op: Op, operands: &[(Id, Option<f64>)]) -> Option<Id> {
-        struct Apply<'t>(Vec<Symbol<'t>>);
-
-        impl<'t> Visitor<Symbol<'t>> for Apply<'t> {
-            type Output = Symbol<'t>;
-
-            fn visit<const N: usize>(
-                self,
-                body: impl Fn([Symbol<'t>; N]) -> Symbol<'t>,
-            ) -> Symbol<'t> {
-                body(std::array::from_fn(|k| self.0[k]))
-            }
-        }
-
         let tape = RefCell::new(Self { entries: std::mem::take(&mut self.entries), ..*self });
         let symbol = |&(id, constant): &(Id, Option<f64>)| {
             constant.map_or(Symbol::Computed(&tape, id), Symbol::splat)
         };
-        let result = op.visit_approximation(Apply(operands.iter().map(symbol).collect()));
+        let result = op.visit_approximation(&operands.iter().map(symbol).collect::<Vec<_>>()[..]);
         let result = result.map(|result| result.on(&mut tape.borrow_mut()));
         *self = tape.into_inner();
         result
@@ -114,25 +101,12 @@ impl<'t> Symbol<'t> {
 
     /// Joins two flags, either of which decides the outcome if it is `deciding`.
     fn join(self, other: Self, op: Op, deciding: bool) -> Self {
-        match (self.truth(), other.truth()) {
-            (Some(own), _) => {
-                if own == deciding {
-                    self
-                } else {
-                    other
-                }
+        for [flag, rest] in [[self, other], [other, self]] {
+            if let Some(holds) = flag.truth() {
+                return if holds == deciding { flag } else { rest };
             }
-            (_, Some(its)) => {
-                if its == deciding {
-                    other
-                } else {
-                    self
-                }
-            }
-            _ => Self::operation((op, I32), [self, other], |_| {
-                impossible("unknown flags are folded")
-            }),
         }
+        Self::operation((op, I32), [self, other], |_| impossible("unknown flags are folded"))
     }
 }
 
@@ -187,13 +161,8 @@ impl Real for Symbol<'_> {
     }
     fn select(flag: Self, yes: Self, no: Self) -> Self {
         match flag.truth() {
-            Some(holds) => {
-                if holds {
-                    yes
-                } else {
-                    no
-                }
-            }
+            Some(true) => yes,
+            Some(false) => no,
             None => Self::step(
                 [flag, yes, no],
                 |_| impossible("an unknown flag is folded"),
